@@ -1,0 +1,40 @@
+"""The decorator of every compiled kernel."""
+
+import inspect
+from collections.abc import Callable
+from functools import cache
+from hashlib import blake2b
+from pathlib import Path
+from typing import Any, TypeVar
+
+from numba import njit
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# NaN and infinity keep their meaning, since kernels must report them.
+_FAST_MATH = {"contract", "arcp", "nsz"}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile the function without the GIL, and cache it on disk where there is somewhere to write.
+
+    numba refreshes a cached function only when its own file changes, not when a kernel that it calls does. So the
+    cache name carries a hash of the whole folder: keep kernels that call each other in one folder of their own.
+    """
+    function.__qualname__ += "_" + _folder_hash(Path(inspect.getfile(function)).parent)
+    options = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH}
+    try:
+        return njit(cache=True, **options)(function)
+    except RuntimeError:
+        return njit(**options)(function)
+
+
+def inlined(function: _Function) -> _Function:
+    """A small helper that kernels in the same folder call from their inner loops."""
+    return njit(inline="always", error_model="numpy", fastmath=_FAST_MATH)(function)
+
+
+@cache
+def _folder_hash(folder: Path) -> str:
+    sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
+    return blake2b(sources, digest_size=4).hexdigest()

@@ -1,0 +1,25 @@
+"""A limit on the time of one solve."""
+
+import math
+import time
+
+from core.errors import DeadlineExceeded
+
+
+class Deadline:
+    """Engines call `check` between short pieces of work, so a subclass may also pause a solve there."""
+
+    def __init__(self, seconds: float = math.inf) -> None:
+        self._end = time.monotonic() + seconds
+
+    def cancel(self) -> None:
+        """Stop the solve at its next check. Safe from any thread."""
+        self._end = -math.inf
+
+    def remaining(self) -> float:
+        """Seconds left."""
+        return self._end - time.monotonic()
+
+    def check(self) -> None:
+        if time.monotonic() > self._end:
+            raise DeadlineExceeded("the solve used up its time; ask for a looser tolerance or a lower order")

@@ -1,0 +1,1 @@
+"""The numerical methods. Each says what it supports, and none knows finance."""

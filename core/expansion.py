@@ -1,0 +1,60 @@
+"""What is asked of a solve: how far to expand, and what to report beside V and Z."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from core.formulas.expression import Expression
+from core.problem import Problem
+
+Scheme = Literal["series", "recursive"]
+EngineName = Literal["pde", "analytic", "asymptotic", "monte_carlo"]
+
+MAX_ORDER = 200
+
+
+@dataclass(frozen=True, slots=True)
+class Expansion:
+    """`None` leaves a choice to the solver.
+
+    With no `order`, orders are added until `tolerance` bounds the absolute error of the value. With one, `tolerance`
+    bounds the numerical error of each term and of their sum, and the default scheme is the series.
+    """
+
+    order: int | None = None
+    scheme: Scheme | None = None
+    tolerance: float | None = None
+    engine: EngineName | None = None
+    generator_epsilon: float = 1.0
+    feedback_epsilon: float = 1.0
+    seed: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class ExposureQuery:
+    """The profile of `uncovered`, an expression in the clean value, under the clean measure."""
+
+    times: tuple[float, ...]
+    quantile: float
+    uncovered: Expression
+
+
+@dataclass(frozen=True, slots=True)
+class Bump:
+    """A sensitivity, taken as (value of `up` − value of `down`) / `width` on one grid or one set of paths."""
+
+    name: str
+    up: Problem
+    down: Problem
+    width: float
+
+
+@dataclass(frozen=True, slots=True)
+class Outputs:
+    """`spots` are other starting values of the first factor. `time_decay` adds the sensitivity `theta`, ∂V/∂t."""
+
+    attribution: bool = False
+    spots: tuple[float, ...] = ()
+    paths: int = 0
+    exposure: ExposureQuery | None = None
+    bumps: tuple[Bump, ...] = ()
+    time_decay: bool = False

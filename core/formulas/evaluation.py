@@ -1,0 +1,92 @@
+"""Expressions evaluated on arrays."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from core.arrays import Array
+from core.formulas.expression import Expression, walk
+from core.formulas.piecewise import Piecewise
+
+_BY_ELEMENT: Mapping[str, Callable[..., Array]] = {
+    "mul": np.multiply,
+    "div": np.divide,
+    "exp": np.exp,
+    "log": np.log,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "tanh": np.tanh,
+    "ncdf": ndtr,
+}
+_REDUCTIONS: Mapping[str, np.ufunc] = {
+    "sum": np.add,
+    "prod": np.multiply,
+    "largest": np.maximum,
+    "smallest": np.minimum,
+}
+
+
+def evaluate(root: Expression, inputs: Mapping[Expression, ArrayLike]) -> Array:
+    """The expression at the given values of its variables.
+
+    The last axis of every input and of the result runs over components, and has length 1 for a number. The axes before
+    it broadcast. Where a formula is undefined the result is NaN, with no warning; an impulse counts as 0.
+    """
+    return evaluate_all((root,), inputs)[0]
+
+
+def evaluate_all(roots: Sequence[Expression], inputs: Mapping[Expression, ArrayLike]) -> list[Array]:
+    """Several expressions, with what they share evaluated once."""
+    nodes = list(walk(roots))
+    last_reader = {arg: node for node in nodes for arg in node.args}
+    for root in roots:
+        last_reader.pop(root, None)
+    values: dict[Expression, Array] = {}
+    with np.errstate(all="ignore"):
+        for node in nodes:
+            if node.op == "variable":
+                values[node] = np.atleast_1d(np.asarray(inputs[node], dtype=float))
+                continue
+            values[node] = _applied(node, [values[arg] for arg in node.args])
+            for arg in node.args:
+                if last_reader.get(arg) is node:
+                    values.pop(arg, None)
+    return [values[root] for root in roots]
+
+
+def _applied(node: Expression, args: list[Array]) -> Array:
+    match node.op:
+        case "constant" | "vector":
+            return np.array(node.data, ndmin=1)
+        case "piecewise":
+            return _piecewise(node.data, args[0])
+        case "add":
+            return reduce(np.add, args)
+        case "power":
+            return args[0] ** node.data
+        case "where":
+            return np.where(args[0] != 0, args[1], args[2]) + 0 * args[0]
+        case "pick":
+            return args[0][..., node.data : node.data + 1]
+        case "stack":
+            return np.concatenate(np.broadcast_arrays(*args), axis=-1)
+        case "impulse":
+            return np.zeros_like(args[0])
+    if node.op in _REDUCTIONS:
+        return _REDUCTIONS[node.op].reduce(args[0], axis=-1, keepdims=True)
+    return _BY_ELEMENT[node.op](*args)
+
+
+def _piecewise(function: Piecewise, a: Array) -> Array:
+    if not function.knots:
+        return function.slopes[0] * a + function.intercepts[0]
+    knots = np.array((*function.knots, np.nan))
+    piece = np.searchsorted(knots[:-1], a)
+    slopes = np.take(function.slopes, piece)
+    # A flat piece stays finite at infinity, as max(log(0), 0) must.
+    lines = np.take(function.intercepts, piece) + np.where((slopes == 0) & np.isinf(a), 0.0, slopes * a)
+    return np.where(knots[piece] == a, np.take((*function.points, 0.0), piece), lines)

@@ -1,0 +1,144 @@
+"""The one problem type that every engine solves.
+
+    dX = (drift + ε·drift_feedback) dt + (diffusion + ε·diffusion_feedback) · dW + jumps
+    dV = (discount·V + theta·Z − coupon − ε·g(t, X, V, Z)) dt + Z · dW − payments
+
+Each part is an expression in the variables of `core.formulas.variables`. Where a part has a component per factor or
+per Brownian motion, one number stands for them all.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+from core.formulas.expression import ZERO, Expression, total
+from core.formulas.functions import pick
+
+Bounds = tuple[float, float]
+
+UNBOUNDED: Bounds = (-math.inf, math.inf)
+
+
+@dataclass(frozen=True, slots=True)
+class Diffusion:
+    """The matrix with entries scale[i]·rows[i][j]. Without `rows` it is diagonal, a Brownian motion per factor."""
+
+    scale: Expression
+    rows: tuple[tuple[Expression, ...], ...] | None = None
+
+    def entry(self, factor: int, noise: int) -> Expression:
+        if self.rows is None:
+            return pick(self.scale, factor) if factor == noise else ZERO
+        return pick(self.scale, factor) * self.rows[factor][noise]
+
+    def expressions(self) -> tuple[Expression, ...]:
+        return (self.scale, *(entry for row in self.rows or () for entry in row))
+
+
+@dataclass(frozen=True, slots=True)
+class Jumps:
+    """At the rate `intensity` the first factor is multiplied by e^J, J normal. The drift holds any compensator."""
+
+    intensity: float
+    mean: float
+    volatility: float
+
+
+@dataclass(frozen=True, slots=True)
+class Process:
+    """The forward process with no feedback; its parts read t and x.
+
+    `domain` has the natural bounds of each factor, if any. A factor that reaches one stays inside the domain: it has no
+    diffusion there, and moves only as far as its drift points inward.
+    """
+
+    start: tuple[float, ...]
+    drift: Expression
+    diffusion: Diffusion
+    domain: tuple[Bounds, ...] = ()
+    jumps: Jumps | None = None
+
+    @property
+    def dimension(self) -> int:
+        return len(self.start)
+
+    @property
+    def noises(self) -> int:
+        return len(self.diffusion.rows[0]) if self.diffusion.rows else len(self.start)
+
+    def bounds(self, factor: int) -> Bounds:
+        return self.domain[factor] if self.domain else UNBOUNDED
+
+
+@dataclass(frozen=True, slots=True)
+class Payment:
+    """An amount in t and x, paid at a time. The terminal condition is the payment at maturity."""
+
+    time: float
+    amount: Expression
+
+
+@dataclass(frozen=True, slots=True)
+class Term:
+    """A named part of the generator g. It may read every variable."""
+
+    name: str
+    rate: Expression
+
+
+@dataclass(frozen=True, slots=True)
+class Equation:
+    """One component of V, with at most one payment at any time, in rising order of time."""
+
+    payments: tuple[Payment, ...]
+    terms: tuple[Term, ...] = ()
+    discount: Expression = ZERO
+    coupon: Expression = ZERO
+
+    @property
+    def generator(self) -> Expression:
+        return total([term.rate for term in self.terms])
+
+
+@dataclass(frozen=True, slots=True)
+class CleanMeasure:
+    """The drift and discount under which the payments are worth the clean value M, where that is not order 0."""
+
+    drift: Expression
+    discount: Expression
+
+
+@dataclass(frozen=True, slots=True)
+class Problem:
+    """A forward-backward SDE. `size` is a typical amount of V, from which the default tolerance follows."""
+
+    process: Process
+    equations: tuple[Equation, ...]
+    maturity: float
+    theta: Expression = ZERO
+    drift_feedback: Expression = ZERO
+    diffusion_feedback: Diffusion | None = None
+    clean_measure: CleanMeasure | None = None
+    size: float | None = None
+
+    @property
+    def is_coupled(self) -> bool:
+        return self.drift_feedback != ZERO or self.diffusion_feedback is not None
+
+    def perturbations(self) -> tuple[Expression, ...]:
+        """Every expression that ε multiplies."""
+        feedback = self.diffusion_feedback.expressions() if self.diffusion_feedback else ()
+        return (*(term.rate for equation in self.equations for term in equation.terms), self.drift_feedback, *feedback)
+
+    def linear_part(self) -> "Problem":
+        """The problem whose value is order 0."""
+        equations = tuple([Equation(each.payments, (), each.discount, each.coupon) for each in self.equations])
+        return Problem(self.process, equations, self.maturity, self.theta, size=self.size)
+
+    def clean_part(self) -> "Problem":
+        """The problem whose value is M."""
+        linear = self.linear_part()
+        if self.clean_measure is None:
+            return linear
+        equations = tuple([replace(each, discount=self.clean_measure.discount) for each in linear.equations])
+        process = replace(self.process, drift=self.clean_measure.drift)
+        return replace(linear, process=process, equations=equations, theta=ZERO)

@@ -1,0 +1,92 @@
+"""The one result type that every engine gives."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import fsum
+
+from core.arrays import Array
+
+Vector = tuple[float, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Order:
+    """One term of the expansion at the start, with ε applied. `error` is the numerical error of `value`."""
+
+    value: float
+    z: Vector
+    error: float
+    cached: bool = False
+    by_volatility_order: Vector | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Notice:
+    """A warning that comes with an answer."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True, slots=True)
+class Rung:
+    """The value at another spot, its first two derivatives in the spot, and its whole estimated error."""
+
+    spot: float
+    value: float
+    delta: float
+    gamma: float
+    error: float
+
+
+@dataclass(frozen=True, slots=True)
+class Paths:
+    """Simulated paths: `x` and `z` by path, time and component, `v` by path and time."""
+
+    times: Array
+    x: Array
+    v: Array
+    z: Array
+
+
+@dataclass(frozen=True, slots=True)
+class Exposure:
+    """Discounted expected positive and negative exposure and the quantile, by time; `error` bounds all three."""
+
+    times: Vector
+    epe: Vector
+    ene: Vector
+    pfe: Vector
+    error: float
+
+
+@dataclass(frozen=True, slots=True)
+class Solution:
+    """V and Z of one equation, by order. `delta` and `gamma` have an entry per factor; an engine may have no gamma."""
+
+    orders: tuple[Order, ...]
+    delta: Vector
+    gamma: Vector | None
+    numerical_error: float
+    truncation_error: float
+    tolerance: float
+    engine: str
+    scheme: str
+    warnings: tuple[Notice, ...] = ()
+    attribution: Mapping[str, float] | None = None
+    ladder: tuple[Rung, ...] | None = None
+    paths: Paths | None = None
+    exposure: Exposure | None = None
+    sensitivities: Mapping[str, float] | None = None
+
+    @property
+    def value(self) -> float:
+        return fsum([order.value for order in self.orders])
+
+    @property
+    def z(self) -> Vector:
+        return tuple(map(fsum, zip(*[order.z for order in self.orders], strict=True)))
+
+    @property
+    def converged(self) -> bool:
+        return self.numerical_error + self.truncation_error <= self.tolerance

@@ -1,0 +1,115 @@
+"""The one entry to the engines."""
+
+import math
+from dataclasses import replace
+
+from core.deadline import Deadline
+from core.engines.choice import ENGINES, solve_with
+from core.engines.task import Task
+from core.errors import InvalidInput, NotConverged
+from core.expansion import MAX_ORDER, Expansion, Outputs
+from core.formulas.expression import ZERO
+from core.immediate import split_immediate, with_immediate, worthless
+from core.problem import Diffusion, Problem, Term
+from core.solution import Solution
+from core.store import NoStore, Store
+from core.tolerance import default_tolerance
+
+_DEFAULT_EXPANSION = Expansion()
+_NO_OUTPUTS = Outputs()
+
+
+def solve(
+    problem: Problem,
+    expansion: Expansion = _DEFAULT_EXPANSION,
+    store: Store | None = None,
+    *,
+    outputs: Outputs = _NO_OUTPUTS,
+    deadline: Deadline | None = None,
+) -> Solution:
+    """V and Z of a problem with one equation, by order. Raises a `PricerError` where it cannot stand behind them."""
+    if len(problem.equations) != 1:
+        raise InvalidInput("equations", "solve takes one equation; use solve_system")
+    return solve_system(problem, expansion, store, outputs=outputs, deadline=deadline)[0]
+
+
+def solve_system(
+    problem: Problem,
+    expansion: Expansion = _DEFAULT_EXPANSION,
+    store: Store | None = None,
+    *,
+    outputs: Outputs = _NO_OUTPUTS,
+    deadline: Deadline | None = None,
+) -> tuple[Solution, ...]:
+    """As `solve`, with a solution for each equation."""
+    _check(expansion)
+    later = _prepared(problem, expansion)
+    scheme = expansion.scheme or ("recursive" if expansion.order is None else "series")
+    if outputs.bumps:
+        bumps = [replace(b, up=_prepared(b.up, expansion), down=_prepared(b.down, expansion)) for b in outputs.bumps]
+        outputs = replace(outputs, bumps=tuple(bumps))
+
+    def task_for(engine: str) -> Task:
+        tolerance = expansion.tolerance or default_tolerance(problem, sampling=engine == "monte_carlo")
+        limit = deadline or Deadline()
+        return Task(later, expansion.order, scheme, tolerance, expansion.seed, outputs, store or NoStore(), limit)
+
+    if problem.maturity > 0:
+        solutions = solve_with(expansion.engine, task_for)
+    else:
+        solutions = worthless(task_for(expansion.engine or "pde"), expansion.engine or "pde")
+    solutions = with_immediate(solutions, problem, later)
+    for solution in solutions:
+        _require_sound(solution, expansion)
+    return solutions
+
+
+def warm_up() -> None:
+    """Compile or load every kernel now, so that no solve waits for it."""
+    for engine in ENGINES.values():
+        engine.warm_up()
+
+
+def _check(expansion: Expansion) -> None:
+    if expansion.order is not None and not 0 <= expansion.order <= MAX_ORDER:
+        raise InvalidInput("expansion.order", f"must be between 0 and {MAX_ORDER}")
+    if expansion.tolerance is not None and not 0 < expansion.tolerance < math.inf:
+        raise InvalidInput("expansion.tolerance", "must be a positive number")
+    if expansion.engine is not None and expansion.engine not in ENGINES:
+        raise InvalidInput("expansion.engine", f"must be one of {', '.join(ENGINES)}")
+    if expansion.scheme not in (None, "series", "recursive"):
+        raise InvalidInput("expansion.scheme", "must be series or recursive")
+
+
+def _prepared(problem: Problem, expansion: Expansion) -> Problem:
+    """The problem with ε applied and without what it pays at once."""
+    problem = split_immediate(problem)
+    if (epsilon := expansion.generator_epsilon) != 1:
+        equations = [
+            replace(equation, terms=tuple([Term(term.name, term.rate * epsilon) for term in equation.terms]))
+            for equation in problem.equations
+        ]
+        problem = replace(problem, equations=tuple(equations))
+    if problem.is_coupled:
+        epsilon, feedback = expansion.feedback_epsilon, problem.diffusion_feedback
+        scale = feedback.scale * epsilon if feedback else ZERO
+        feedback = Diffusion(scale, feedback.rows) if feedback and scale != ZERO else None
+        problem = replace(problem, drift_feedback=problem.drift_feedback * epsilon, diffusion_feedback=feedback)
+    return problem
+
+
+def _require_sound(solution: Solution, expansion: Expansion) -> None:
+    finite = tuple([o for o in solution.orders if math.isfinite(o.value + o.error + sum(o.z))])
+    errors = solution.numerical_error + solution.truncation_error
+    figures = [errors, *solution.delta, *(solution.gamma or ())]
+    figures += [*(solution.attribution or {}).values(), *(solution.sensitivities or {}).values()]
+    figures += [rung.value + rung.delta + rung.gamma + rung.error for rung in solution.ladder or ()]
+    if len(finite) < len(solution.orders) or not math.isfinite(sum(figures)):
+        raise NotConverged("The solution is not finite: it blows up, or overflows, before the maturity.", finite)
+    if expansion.order is None and not solution.converged:
+        raise NotConverged(
+            f"After {len(finite) - 1} orders on the {solution.engine} engine the numerical error is "
+            f"{solution.numerical_error:.1e} and the truncation error {solution.truncation_error:.1e}, against a "
+            f"tolerance of {solution.tolerance:.1e}. Ask for a looser tolerance, or for a numeric order.",
+            finite,
+        )
