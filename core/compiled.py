@@ -15,18 +15,23 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _FAST_MATH = {"contract", "arcp", "nsz"}
 
 
-def kernel(function: _Function) -> _Function:
+def kernel(function: _Function, allocates: bool = True) -> _Function:
     """Compile the function without the GIL, and cache it on disk where there is somewhere to write.
 
     numba refreshes a cached function only when its own file changes, not when a kernel that it calls does. So the
     cache name carries a hash of the whole folder: keep kernels that call each other in one folder of their own.
     """
     function.__qualname__ += "_" + _folder_hash(Path(inspect.getfile(function)).parent)
-    options = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH}
+    options = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH, "_nrt": allocates}
     try:
         return njit(cache=True, **options)(function)
     except RuntimeError:
         return njit(**options)(function)
+
+
+def lean_kernel(function: _Function) -> _Function:
+    """A kernel that allocates nothing, so that views of its arrays need no reference counts."""
+    return kernel(function, allocates=False)
 
 
 def inlined(function: _Function) -> _Function:
