@@ -1,0 +1,173 @@
+"""The modified Craig–Sneyd scheme: implicit along each axis in turn, with mixed derivatives and jumps explicit."""
+
+import math
+
+import numpy as np
+
+from core.arrays import Array, Indices
+from core.compiled import inlined, lean_kernel
+from core.engines.pde.kernels.differences import difference, transposed_difference
+from core.engines.pde.kernels.line import Payments
+from core.engines.pde.kernels.operators import ABOVE, BANDS, BELOW, DIAGONAL
+from core.engines.pde.kernels.tables import COUNT, IMPLICITNESS, SLOPE_ABOVE, SLOPE_BELOW, STRIDE, TIME
+from core.engines.pde.kernels.tape import Tables
+
+# Rows of `work` before those of the pivots, of which each axis has one.
+WORK_ROWS = 6
+
+# The last axis is swept this many lines at a time, so that their chains of dependent operations overlap.
+_LANES = 8
+
+# The operators and discount rates of the steps, the jump matrix by source node, and whether all are transposed.
+Steps = tuple[Array, Array, Array, bool]
+
+
+@lean_kernel
+def march_adi(
+    out: Array, steps: Steps, tables: Tables, first: int, source: Array, payments: Payments, work: Array
+) -> None:
+    """As `march_line`, on any number of axes."""
+    operators, rates, jumps, transposed = steps
+    sizes, _, clock = tables
+    amounts, paid = payments
+    value, earlier, explicit, change, pivots = work[0], work[1], work[2], work[3], work[WORK_ROWS:]
+    for k in range(len(source) - 1, -1, -1):
+        if paid[k] >= 0:
+            amount = amounts[paid[k]]
+            for i in range(len(value)):
+                value[i] += amount[i]
+        operator, now, result = operators[min(k, len(operators) - 1)], source[k], out[first + k]
+        dt = abs(clock[first + k + 1, TIME] - clock[first + k, TIME])
+        decay = math.exp(-rates[min(k, len(rates) - 1)] * dt)
+        weight = clock[first + k, IMPLICITNESS]
+        # In two dimensions 0.4 is stable at any correlation and, unlike 0.5, damps the finest modes.
+        theta = 0.4 if weight < 1 and len(sizes) == 2 else weight
+        for i in range(len(value)):
+            value[i] *= decay
+            explicit[i] = dt * (weight * now[i] + (1 - weight) * decay * earlier[i])
+            earlier[i] = now[i]
+        _add_operator(explicit, value, (operator, jumps, transposed), tables, (dt, dt), work)
+        _solve_axes(change, explicit, operator, pivots, sizes, theta * dt, True)
+        if weight < 1:
+            _add_operator(explicit, change, (operator, jumps, transposed), tables, ((0.5 - theta) * dt, dt / 2), work)
+            _solve_axes(change, explicit, operator, pivots, sizes, theta * dt, False)
+        for i in range(len(value)):
+            value[i] = result[i] = value[i] + change[i]
+
+
+@lean_kernel
+def _add_operator(
+    out: Array,
+    values: Array,
+    parts: tuple[Array, Array, bool],
+    tables: Tables,
+    shares: tuple[float, float],
+    work: Array,
+) -> None:
+    """Add one share of the operator along the axes, and another of its mixed derivatives and jumps."""
+    operator, jumps, transposed = parts
+    sizes, axes, _ = tables
+    along, across = shares
+    dimension = len(sizes)
+    for axis in range(dimension if along else 0):
+        _add_bands(out, values, operator[BANDS * axis :], sizes[axis, STRIDE], along)
+    if len(jumps):
+        _add_jumps(out, values, jumps, sizes[0, STRIDE], across)
+    if len(operator) == BANDS * dimension:
+        return
+    once, twice = work[4], work[5]
+    pair = BANDS * dimension
+    for axis in range(1, dimension):
+        slopes = (axes[axis, SLOPE_BELOW], axes[axis, SLOPE_ABOVE])
+        if not transposed:
+            difference(once, values, slopes, sizes[axis, COUNT], sizes[axis, STRIDE], across)
+        for second in range(axis):
+            covariance, others = operator[pair], (axes[second, SLOPE_BELOW], axes[second, SLOPE_ABOVE])
+            if transposed:
+                for i in range(len(out)):
+                    twice[i] = across * covariance[i] * values[i]
+                transposed_difference(once, twice, others, sizes[second, COUNT], sizes[second, STRIDE])
+                transposed_difference(twice, once, slopes, sizes[axis, COUNT], sizes[axis, STRIDE])
+                for i in range(len(out)):
+                    out[i] += twice[i]
+            else:
+                difference(twice, once, others, sizes[second, COUNT], sizes[second, STRIDE], 1.0)
+                for i in range(len(out)):
+                    out[i] += covariance[i] * twice[i]
+            pair += 1
+
+
+@lean_kernel
+def _add_bands(out: Array, values: Array, bands: Array, stride: int, share: float) -> None:
+    # The bands are zero where they would reach past the end of a line, so lines need no separate loops.
+    below, diagonal, above = bands[BELOW, stride:], bands[DIAGONAL], bands[ABOVE]
+    later, following = out[stride:], values[stride:]
+    for i in range(len(later)):
+        out[i] += share * (diagonal[i] * values[i] + above[i] * following[i])
+    for i in range(len(later), len(out)):
+        out[i] += share * diagonal[i] * values[i]
+    for i in range(len(later)):
+        later[i] += share * below[i] * values[i]
+
+
+@lean_kernel
+def _add_jumps(out: Array, values: Array, jumps: Array, stride: int, share: float) -> None:
+    for j in range(len(jumps)):
+        column, landing = jumps[j], values[j * stride :]
+        if stride == 1:
+            amount = share * landing[0]
+            for i in range(len(column)):
+                out[i] += amount * column[i]
+            continue
+        for i in range(len(column)):
+            line, weight = out[i * stride :], share * column[i]
+            for k in range(stride):
+                line[k] += weight * landing[k]
+
+
+@lean_kernel
+def _solve_axes(out: Array, known: Array, operator: Array, pivots: Array, sizes: Indices, dt: float, new: bool) -> None:
+    """Apply the inverse of 1 − dt·bands for each axis; the pivots are kept unless the step is `new`."""
+    for i in range(len(out)):
+        out[i] = known[i]
+    for axis in range(len(sizes)):
+        count, stride = sizes[axis, COUNT], sizes[axis, STRIDE]
+        bands = operator[BANDS * axis :]
+        system = (bands[BELOW], bands[DIAGONAL], bands[ABOVE], pivots[axis])
+        if stride > 1:
+            for start in range(0, len(out), count * stride):
+                _sweep(out, system, (start, count, stride), stride, 1, dt, new)
+        else:
+            for start in range(0, len(out), count * _LANES):
+                _sweep(out, system, (start, count, 1), min(_LANES, (len(out) - start) // count), count, dt, new)
+
+
+@inlined
+def _sweep(
+    out: Array,
+    system: tuple[Array, Array, Array, Array],
+    line: tuple[int, int, int],
+    lanes: int,
+    gap: int,
+    dt: float,
+    new: bool,
+) -> None:
+    """Thomas's algorithm on `lanes` lines that lie `gap` apart. Unsigned indices spare the test for negative ones."""
+    below, diagonal, above, inverse = system
+    start, count, stride = line
+    step = np.uint64(stride)
+    for lane in range(lanes):
+        i = np.uint64(start + lane * gap)
+        inverse[i] = 1 / (1 - dt * diagonal[i])
+        out[i] *= inverse[i]
+    for j in range(1, count):
+        for lane in range(lanes if new else 0):
+            i = np.uint64(start + j * stride + lane * gap)
+            inverse[i] = 1 / (1 - dt * (diagonal[i] + dt * below[i] * above[i - step] * inverse[i - step]))
+        for lane in range(lanes):
+            i = np.uint64(start + j * stride + lane * gap)
+            out[i] = (out[i] + dt * below[i] * out[i - step]) * inverse[i]
+    for j in range(count - 2, -1, -1):
+        for lane in range(lanes):
+            i = np.uint64(start + j * stride + lane * gap)
+            out[i] += dt * above[i] * inverse[i] * out[i + step]

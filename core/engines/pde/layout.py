@@ -1,0 +1,69 @@
+"""The plan of a family of meshes, each a refinement of the last by its level.
+
+A layout is part of every cache key, so it depends as little as it can on the exact start and on the generator.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from core.engines.affine import time_knots
+from core.engines.pde.axis import Axis
+from core.engines.pde.drag import with_drag
+from core.engines.pde.scalar import ScalarProblem
+from core.engines.pde.spans import RESOLUTIONS, Spanner
+from core.formulas.expression import walk
+
+# An axis along which nothing is paid carries a smoother function, and needs fewer nodes.
+_UNPAID_COARSENING = 1.5
+
+
+class Layout(NamedTuple):
+    """`steps` has, for each period between the `breaks`, its time steps at level 1 and how many are fully implicit."""
+
+    axes: tuple[Axis, ...]
+    breaks: tuple[float, ...]
+    steps: tuple[tuple[int, int], ...]
+
+    def nodes(self, level: int) -> int:
+        """The size of one function on the mesh, over all its slices."""
+        return math.prod([axis.lattice(level)[2] for axis in self.axes]) * level * sum([n for n, _ in self.steps])
+
+    def longest_step(self) -> float:
+        """At level 1."""
+        return max(
+            [2 * abs(end - start) / n for (start, end), (n, _) in zip(pairwise(self.breaks), self.steps, strict=True)]
+        )
+
+
+def plan(scalar: ScalarProblem, start: Sequence[float], dates: Sequence[float] = ()) -> tuple[Layout, float]:
+    """The layout, and the rate at which the non-linear terms act. With `dates`, it has those and a node at the start."""
+    maturity = scalar.problem.maturity
+    payments = [payment for equation in scalar.equations for payment in equation.payments]
+    sources = [*scalar.problem.perturbations(), *[equation.coupon for equation in scalar.equations]]
+    knots = {*scalar.coefficient_knots, *time_knots(sources, maturity), *[payment.time for payment in payments], *dates}
+    breaks = tuple(sorted({0.0, maturity, *knots}))
+    first_date = min([maturity, *dates, *[payment.time for payment in payments if "x" in payment.amount.names]])
+    axes = Spanner(scalar, start, first_date, anchored=not dates).axes()
+    if scalar.dimension > 1:
+        paid = set(walk([payment.amount for payment in payments]))
+        axes = [
+            axis if factor in paid else axis._replace(spacing=axis.spacing * _UNPAID_COARSENING)
+            for axis, factor in zip(axes, scalar.factors, strict=True)
+        ]
+    stiffness = 0.0
+    if not scalar.is_linear:
+        axes, stiffness = with_drag(scalar, axes, breaks)
+    return Layout(tuple(axes), breaks, tuple([_steps(scalar, axes, *period) for period in pairwise(breaks)])), stiffness
+
+
+def _steps(scalar: ScalarProblem, axes: Sequence[Axis], start: float, end: float) -> tuple[int, int]:
+    """The further off a period ends, the more its errors are smoothed on their way to the start."""
+    count = math.ceil(RESOLUTIONS[scalar.dimension].steps * math.sqrt((end - start) / end))
+    if jumps := scalar.problem.process.jumps:
+        count = max(count, math.ceil(jumps.intensity * (end - start)))
+    # Steps that grow as τ² damp the finest modes by themselves, unless even the first is long for the smallest cell.
+    first_step = (end - start) / scalar.problem.maturity / count**2
+    stiffness = max([2 * first_step * (axis.spread / (axis.width * axis.spacing)) ** 2 for axis in axes])
+    return count, 2 if stiffness > 1.5 and count > 1 else 1

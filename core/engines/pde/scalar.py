@@ -1,0 +1,106 @@
+"""A problem rewritten in numbers alone, with the variables numbered as `program` expects.
+
+A function on the grid has a row for each component of V. A coupled problem adds a row for each component of Z, which
+then is no longer a multiple of the gradient. Rows of the clean value, where it is read, follow those.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+from core.engines.affine import time_knots
+from core.formulas import variables
+from core.formulas.expression import ZERO, Expression, total, variable
+from core.formulas.functions import components, stack, substituted
+from core.problem import Diffusion, Equation, Payment, Problem, Term
+
+Matrix = list[list[Expression]]
+
+
+def dot(left: Sequence[Expression], right: Sequence[Expression]) -> Expression:
+    products = [a * b for a, b in zip(left, right, strict=True)]
+    return products[0] if len(products) == 1 else total(products)
+
+
+def field(row: int) -> Expression:
+    return variable("v", 1, row)
+
+
+class ScalarProblem:
+    """`drift` has theta absorbed into it; `own_drift` is that of the process."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        process = problem.process
+        self.dimension, self.noises, self.count = process.dimension, process.noises, len(problem.equations)
+        self.is_coupled = problem.is_coupled
+        self.rows = self.count * (1 + self.noises) if self.is_coupled else self.count
+        self.factors = [variable("x", 1, axis) for axis in range(self.dimension)]
+        self._renamed = {variables.state(self.dimension): stack(self.factors)} if self.dimension > 1 else {}
+        self.diffusion = self._matrix(process.diffusion)
+        self.theta = self._vector(problem.theta, self.noises)
+        self.drift = self.own_drift = self._vector(process.drift, self.dimension)
+        if problem.theta != ZERO:
+            self.drift = [b - dot(row, self.theta) for b, row in zip(self.drift, self.diffusion, strict=True)]
+        perturbations = problem.perturbations()
+        self.reads_clean = any("clean" in part.names for part in perturbations)
+        if self.dimension > 1 or any("z" in part.names or "clean" in part.names for part in perturbations):
+            self._rename_solution()
+        self.equations = [self._equation(equation) for equation in problem.equations]
+        self.generators = [equation.generator for equation in self.equations]
+        self.drift_feedback = self._vector(problem.drift_feedback, self.dimension)
+        self.diffusion_feedback = self._matrix(problem.diffusion_feedback or Diffusion(ZERO))
+        self.is_linear = not self.is_coupled and all(generator == ZERO for generator in self.generators)
+
+    def gradient(self, row: int) -> list[Expression]:
+        return [variable("gradient", 1, row * self.dimension + axis) for axis in range(self.dimension)]
+
+    def loading(self, row: int, diffusion: Matrix) -> list[Expression]:
+        """Z, if that row is V and that matrix the diffusion."""
+        return [dot(self.gradient(row), column) for column in zip(*diffusion, strict=True)]
+
+    def z_rows(self, equation: int) -> range:
+        return range(self.count + equation * self.noises, self.count + (equation + 1) * self.noises)
+
+    def coefficients(self) -> list[Expression]:
+        """All that the linear operator is made of."""
+        return [*self.drift, *(entry for row in self.diffusion for entry in row), *(e.discount for e in self.equations)]
+
+    @cached_property
+    def whole_diffusion(self) -> Matrix:
+        pairs = zip(self.diffusion, self.diffusion_feedback, strict=True)
+        return [[base + feedback for base, feedback in zip(*rows, strict=True)] for rows in pairs]
+
+    @cached_property
+    def whole_drift(self) -> list[Expression]:
+        parts = zip(self.drift, self.drift_feedback, self.diffusion_feedback, strict=True)
+        return [drift + feedback - dot(row, self.theta) for drift, feedback, row in parts]
+
+    @cached_property
+    def coefficient_knots(self) -> list[float]:
+        return time_knots(self.coefficients(), self.problem.maturity)
+
+    def _rename_solution(self) -> None:
+        for equation in range(self.count):
+            z = map(field, self.z_rows(equation)) if self.is_coupled else self.loading(equation, self.diffusion)
+            self._renamed[variables.martingale_part(self.noises, equation)] = stack(z)
+            self._renamed[variables.gradient(self.dimension, equation)] = stack(self.gradient(equation))
+            self._renamed[variables.clean_value(equation)] = field(self.rows + equation)
+
+    def _vector(self, root: Expression, size: int) -> list[Expression]:
+        if self._renamed and root.names:
+            return components(substituted(root, self._renamed), size)
+        return [root] * size if root.op == "constant" else components(root, size)
+
+    def _matrix(self, diffusion: Diffusion) -> Matrix:
+        scales = self._vector(diffusion.scale, self.dimension)
+        if diffusion.rows is None:
+            return [[scale if i == j else ZERO for j in range(self.noises)] for i, scale in enumerate(scales)]
+        return [[s * self._vector(entry, 1)[0] for entry in row] for s, row in zip(scales, diffusion.rows, strict=True)]
+
+    def _equation(self, equation: Equation) -> Equation:
+        return Equation(
+            tuple([Payment(payment.time, self._vector(payment.amount, 1)[0]) for payment in equation.payments]),
+            tuple([Term(term.name, self._vector(term.rate, 1)[0]) for term in equation.terms]),
+            self._vector(equation.discount, 1)[0],
+            self._vector(equation.coupon, 1)[0],
+        )

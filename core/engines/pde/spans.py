@@ -1,0 +1,295 @@
+"""Each factor's axis, from its linear dynamics: exactly where its law is known, and from pilot paths elsewhere."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Sequence
+from itertools import pairwise
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+
+from core.engines.affine import is_stepwise_in_time, lines_in
+from core.engines.pde.axis import CLOSED, LIMITED, OPEN, STILL, Axis, Chart, Path
+from core.engines.pde.kernels.tables import ARC, LINEAR, LOG, ROOT
+from core.engines.pde.pilot import Factor, Flight, fly, noiseless_paths
+from core.engines.pde.scalar import ScalarProblem
+from core.engines.pde.structure import bounds_of, is_proportional, log_chart
+from core.formulas.evaluation import evaluate_all
+from core.formulas.expression import walk
+from core.formulas.variables import TIME
+from core.problem import UNBOUNDED, Bounds, Jumps
+
+
+class Resolution(NamedTuple):
+    """In standard deviations: how far an axis reaches, the width of its dense middle, and its window of starts.
+
+    `spacing` is the step in u, and `steps` the number of time steps, at level 1.
+    """
+
+    deviations: float
+    width: float
+    window: float
+    spacing: float
+    steps: float
+
+
+RESOLUTIONS = {
+    1: Resolution(6.5, 2.0, 1.0, 0.125, 6.0),
+    2: Resolution(5.5, 1.5, 0.5, 0.25, 4.0),
+    3: Resolution(4.8, 1.5, 0.25, 0.4, 2.5),
+}
+
+# Relative to the factor. Below the first spread no start shares an axis; the second pads an axis that has none.
+_TINY_SPREAD, _PADDING = 1e-4, 1e-3
+
+_WIDEST_LOG_WINDOW, _WIDEST_LOG_MIDDLE = 0.25, 4.0
+
+# A factor that its drift carries further than this many standard deviations gets a moving frame.
+_DRIFT_DOMINATED = 4.0
+
+
+class _Spreads(NamedTuple):
+    """Standard deviations at the horizon and at the first date that needs resolving, and the reach down and up."""
+
+    last: float
+    first: float
+    down: float
+    up: float
+
+
+class _Periods(NamedTuple):
+    """Between the knots of its curves a factor has the drift push + growth·x, and y has a constant variance rate."""
+
+    times: list[float]
+    pushes: list[float]
+    growths: list[float]
+    variances: list[float]
+
+
+class Spanner:
+    """Plans the axes of one problem. `first_date` is the earliest at which detail in the state matters."""
+
+    def __init__(self, scalar: ScalarProblem, start: Sequence[float], first_date: float, anchored: bool) -> None:
+        self._scalar, self._start, self._first_date = scalar, start, first_date
+        self._resolution = RESOLUTIONS[scalar.dimension]
+        self._window = self._resolution.window if anchored else 0.0
+        self._times = [0.0, *scalar.coefficient_knots, scalar.problem.maturity]
+
+    def axes(self) -> list[Axis]:
+        numbers = range(self._scalar.dimension)
+        charts = [self._chart(i) for i in numbers]
+        exact = [self._exact_axis(i, *charts[i]) for i in numbers]
+        if None not in exact:
+            return [axis for axis in exact if axis]
+        factors = tuple([self._factor(i, *charts[i], exact[i]) for i in numbers])
+        flights = fly(factors, tuple(sorted({self._first_date, *self._times[1:]})), self._resolution.deviations)
+        return [exact[i] or self._piloted_axis(i, factors, flights[i]) for i in numbers]
+
+    def _chart(self, i: int) -> tuple[Chart, Bounds]:
+        scalar, start = self._scalar, self._start[i]
+        bounds = scalar.problem.process.bounds(i)
+        half_line = (0.0, math.inf) if start > 0 else (-math.inf, 0.0)
+        if bounds == half_line or (bounds == UNBOUNDED and not scalar.is_coupled):
+            parts = (scalar.drift[i], *scalar.diffusion[i])
+            if start and (bounds == half_line or any(part.names for part in parts)) and is_proportional(scalar, i):
+                return Chart(LOG, 0.0, math.copysign(1.0, start)), half_line
+        if bounds == UNBOUNDED and not any("x" in entry.names for entry in scalar.diffusion[i]):
+            return Chart(), bounds
+        bounds = bounds_of(scalar, i)
+        return log_chart(scalar, i, bounds) or Chart(), bounds
+
+    def _exact_axis(self, i: int, chart: Chart, bounds: Bounds) -> Axis | None:
+        periods = self._periods(i, chart) if chart.kind == LOG or bounds == UNBOUNDED else None
+        if periods is None:
+            return None
+        lengths = [end - start for start, end in pairwise(periods.times)]
+        swell = 0.0 if chart.kind == LOG else sum([abs(g) * dt for g, dt in zip(periods.growths, lengths, strict=True)])
+        if swell > 1:
+            return None
+        variance, early = (_integral(periods.times, periods.variances, t) for t in (math.inf, self._first_date))
+        spread = math.sqrt(variance) * math.exp(swell)
+        reach = self._resolution.deviations * spread + (variance / 2 if chart.kind == LOG else 0.0)
+        spreads = _Spreads(spread, math.sqrt(early), reach, reach)
+        if i == 0 and (jumps := self._scalar.problem.process.jumps):
+            spreads = _with_jumps(spreads, jumps, self._times[-1], self._resolution.deviations)
+        path = _mean_path(periods, chart, 0.0) if chart.kind == LOG else STILL
+        window = self._window_of(i, chart, min(spreads.last, 2 * spreads.first))
+        centre = self._anchor(i, chart, path, window)
+        if chart.kind == LINEAR:
+            path = _mean_path(periods, chart, centre)
+            # The frame cuts the corners of a curved mean.
+            bow = max([abs(p[2] * g) * dt**2 / 4 for p, g, dt in zip(path, periods.growths, lengths, strict=False)])
+            if bow > spread:
+                return None
+            spreads = spreads._replace(down=reach + bow, up=reach + bow)
+        return self._axis(i, chart, path, (centre, window), spreads)
+
+    def _periods(self, i: int, chart: Chart) -> _Periods | None:
+        parts = (self._scalar.drift[i], *self._scalar.diffusion[i])
+        if chart.origin or not is_stepwise_in_time(parts):
+            return None
+        middles = [start / 2 + end / 2 for start, end in pairwise(self._times)]
+        drift, *loadings = [lines_in(part, self._scalar.factors[i], middles) or [] for part in parts]
+        used = 1 if chart.kind == LOG else 0
+        if not (drift and all(loadings)) or any(line[1 - used] for lines in loadings for line in lines):
+            return None
+        if chart.kind == LOG and any(push for push, _ in drift):
+            return None
+        variances = [sum([line[used] * line[used] for line in lines]) for lines in zip(*loadings, strict=True)]
+        periods = _Periods(self._times, [line[0] for line in drift], [line[1] for line in drift], variances)
+        return periods if math.isfinite(sum(map(sum, periods))) else None
+
+    def _factor(self, i: int, chart: Chart, bounds: Bounds, exact: Axis | None) -> Factor:
+        scalar = self._scalar
+        factor = Factor(scalar.factors[i], scalar.drift[i], tuple(scalar.diffusion[i]), bounds, chart, 0.0, 0.0)
+        if exact:
+            return factor._replace(centre=exact.centre, window=exact.window)
+        inputs = {TIME: self._first_date / 2, **dict(zip(scalar.factors, self._start, strict=True))}
+        spread = math.hypot(*[entry.item() for entry in evaluate_all(factor.loadings, inputs)])
+        spread *= math.sqrt(self._first_date) / (abs(self._start[i] - chart.origin) if chart.kind == LOG else 1.0)
+        # Rounded to a power of two, since this spread depends on the start and the axis must not.
+        spread = 2.0 ** round(math.log2(spread)) if 0 < spread < math.inf and (i == 0 or chart.kind == LOG) else 0.0
+        window = self._window_of(i, chart, spread)
+        centre = self._anchor(i, chart, self._growth_path(i, chart) or STILL, window)
+        if chart.kind == LINEAR and not bounds[0] < centre - 2 * window <= centre + 2 * window < bounds[1]:
+            centre, window = self._start[i], 0.0
+        return factor._replace(centre=centre, window=window)
+
+    def _growth_path(self, i: int, chart: Chart) -> Path | None:
+        """The exact frame of a factor whose drift is a known multiple of it."""
+        drift, middles = self._scalar.drift[i], [start / 2 + end / 2 for start, end in pairwise(self._times)]
+        if chart.kind != LOG or chart.origin or not is_stepwise_in_time([drift]):
+            return None
+        lines = lines_in(drift, self._scalar.factors[i], middles)
+        if lines is None or any(push or not math.isfinite(growth) for push, growth in lines):
+            return None
+        return _mean_path(_Periods(self._times, [], [growth for _, growth in lines], []), chart, 0.0)
+
+    def _piloted_axis(self, i: int, factors: tuple[Factor, ...], flight: Flight) -> Axis:
+        factor = factors[i]
+        chart, place = factor.chart, (factor.centre, factor.window)
+        path, travel = self._growth_path(i, chart), float(np.abs(flight.middle - factor.centre).max())
+        down, up = float((flight.middle - flight.low).max()), float((flight.high - flight.middle).max())
+        room = (float(flight.middle.min()) - factor.bounds[0], factor.bounds[1] - float(flight.middle.max()))
+        room = (math.inf, math.inf) if chart.kind == LOG else room
+        if (
+            path is None
+            and travel > _DRIFT_DOMINATED * flight.spread.max()
+            and 2 * down <= room[0]
+            and 2 * up <= room[1]
+        ):
+            paths = noiseless_paths(factors, self._times[-1])
+            path = paths[i] if paths else None
+            flight = flight._replace(spread=np.maximum(flight.spread, _PADDING * travel))
+        if path is None:
+            flight = flight._replace(spread=np.hypot(flight.spread, flight.middle - factor.centre))
+            down, up = factor.centre - float(flight.low.min()), float(flight.high.max()) - factor.centre
+            room = room if chart.kind == LOG else (factor.centre - factor.bounds[0], factor.bounds[1] - factor.centre)
+        spreads = _Spreads(
+            float(flight.spread.max()), float(flight.spread[flight.times <= self._first_date].max()), down, up
+        )
+        least = self._resolution.deviations * spreads.last / 2
+        spreads = spreads._replace(down=max(down, least), up=max(up, least))
+        axis = self._axis(i, chart, path or STILL, place, spreads)
+        near = (3 * (axis.centre - axis.low) > room[0], 3 * (axis.high - axis.centre) > room[1])
+        if not any(near):
+            return axis
+        if path is None:
+            return _closed(axis, factor.bounds, near)
+        low, high = max(axis.low, axis.centre - room[0]), min(axis.high, axis.centre + room[1])
+        return axis._replace(low=low, high=high, edges=(LIMITED if near[0] else OPEN, LIMITED if near[1] else OPEN))
+
+    def _window_of(self, i: int, chart: Chart, spread: float) -> float:
+        if spread < _TINY_SPREAD * self._unit(i, chart):
+            return 0.0
+        return min(self._window * spread, _WIDEST_LOG_WINDOW if chart.kind == LOG else math.inf)
+
+    def _unit(self, i: int, chart: Chart) -> float:
+        return 1.0 if chart.kind == LOG else abs(self._start[i])
+
+    def _anchor(self, i: int, chart: Chart, path: Path, window: float) -> float:
+        """The nearest point of a lattice through the middle strike: most starts then lie well inside their window."""
+        y = chart.coordinate(self._start[i])
+        if not window:
+            return y
+        origin = median(self._strikes(i, chart, path) or [0.0])
+        return origin + 2 * window * round((y - origin) / (2 * window))
+
+    def _strikes(self, i: int, chart: Chart, path: Path) -> list[float]:
+        """Where in the frame the payments have kinks."""
+        factor, strikes, starts = self._scalar.factors[i], [], [piece[0] for piece in path]
+        for equation in self._scalar.equations:
+            for payment in equation.payments:
+                start, offset, speed, *_ = path[bisect_right(starts, payment.time) - 1]
+                moved = offset + speed * (payment.time - start)
+                kinked = [node for node in walk([payment.amount]) if node.op == "piecewise" and node.args[0] == factor]
+                strikes += [chart.coordinate(knot) - moved for node in kinked for knot in node.data.knots]
+        return [strike for strike in strikes if math.isfinite(strike)]
+
+    def _axis(self, i: int, chart: Chart, path: Path, place: tuple[float, float], spreads: _Spreads) -> Axis:
+        (centre, window), resolution = place, self._resolution
+        spread, unit = spreads.last, self._unit(i, chart) or (0.0 if spreads.last else 1.0)
+        if not window and spread < _TINY_SPREAD * unit:
+            # Cells as small as a tiny spread would drown gamma in rounding, so pad them where no strike is in the way.
+            clear = min([abs(strike - centre) for strike in self._strikes(i, chart, path)], default=math.inf)
+            spread = max(spread, min(_PADDING * unit, clear / 12), 1e-9 * unit)
+        width = max(resolution.width * (min(spread, 2 * spreads.first) or spread), spread / 100, window)
+        if spread > spreads.last:
+            width = resolution.width * spread
+        width = min(width, _WIDEST_LOG_MIDDLE) if chart.kind == LOG else width
+        least = resolution.deviations * spread if spread > spreads.last else 0.0
+        low, high = centre - window - max(spreads.down, least), centre + window + max(spreads.up, least)
+        path = path if any(piece[1] or piece[2] for piece in path) else STILL
+        return Axis(chart, path, centre, window, spread, width, low, high, spreads.last > 0, resolution.spacing)
+
+
+def _integral(times: Sequence[float], rates: Sequence[float], until: float) -> float:
+    return sum([rate * (min(b, until) - a) for (a, b), rate in zip(pairwise(times), rates, strict=True) if a < until])
+
+
+def _mean_path(periods: _Periods, chart: Chart, centre: float) -> Path:
+    """Straight pieces through the mean at each knot, which is exact for a lognormal factor."""
+    pieces, offset = [], 0.0
+    for k, (start, end) in enumerate(pairwise(periods.times)):
+        speed = growth = periods.growths[k]
+        if chart.kind != LOG:
+            swell = growth * (end - start)
+            speed = (periods.pushes[k] + growth * (centre + offset)) * (math.expm1(swell) / swell if swell else 1.0)
+        pieces.append((start, offset, speed, 0.0, 0.0))
+        offset += speed * (end - start)
+    return tuple(pieces)
+
+
+def _with_jumps(spreads: _Spreads, jumps: Jumps, horizon: float, deviations: float) -> _Spreads:
+    """Each number of jumps reaches as far as leaves it the same tail probability as the diffusion alone has."""
+    expected = jumps.intensity * horizon
+    if not expected:
+        return spreads
+    down, up = spreads.down, spreads.up
+    for count in range(1, int(expected + 12 * math.sqrt(expected)) + 20):
+        log_chance = count * math.log(expected) - expected - math.lgamma(count + 1)
+        if (allowance := deviations**2 + 2 * log_chance) > 0:
+            variance = spreads.last**2 + count * jumps.volatility**2
+            reach = math.sqrt(allowance * variance) + variance / 2
+            down, up = max(down, reach - count * jumps.mean), max(up, reach + count * jumps.mean)
+    added = expected * (jumps.mean**2 + jumps.volatility**2) + (expected * jumps.mean) ** 2
+    last = math.sqrt(spreads.last**2 + min(expected, 1.0) * added)
+    return _Spreads(last, spreads.first or last / 8, down, up)
+
+
+def _closed(axis: Axis, bounds: Bounds, near: tuple[bool, bool]) -> Axis:
+    """The axis in a coordinate that ends on the near bounds, with nodes that crowd there as a square root needs."""
+    if all(near):
+        chart, edges = Chart(ARC, bounds[0], bounds[1] - bounds[0]), (CLOSED, CLOSED)
+    else:
+        chart, edges = Chart(ROOT, bounds[0], 1.0) if near[0] else Chart(ROOT, bounds[1], -1.0), (CLOSED, OPEN)
+    centre = chart.coordinate(axis.centre)
+
+    def converted(distance: float) -> float:
+        return abs(chart.coordinate(axis.centre + distance) - chart.coordinate(axis.centre - distance)) / 2
+
+    high = math.pi / 2 if all(near) else chart.coordinate(axis.high if near[0] else axis.low)
+    window = max([abs(chart.coordinate(axis.centre + side * axis.window) - centre) for side in (-1, 1)])
+    spread, width = converted(axis.spread), converted(axis.width)
+    return Axis(chart, STILL, centre, window, spread, width, 0.0, high, axis.moves, axis.spacing, edges)
