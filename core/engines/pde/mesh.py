@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from core.arrays import Array, Indices
-from core.engines.pde.axis import CLOSED, Axis
 from core.engines.pde.kernels import tables
 from core.engines.pde.kernels.reading import STENCIL, interpolate
 from core.engines.pde.kernels.tape import run_tape
-from core.engines.pde.layout import Layout
+from core.engines.pde.planning.axis import CLOSED, Axis
+from core.engines.pde.planning.layout import Layout
 from core.engines.pde.program import Program
 
 # Nodes handled between two looks at the deadline.
@@ -56,7 +56,7 @@ class Mesh:
             run_tape(out, program.tape, self.tables, first, joined, 0, registers)
         else:
             run_tape(
-                out, program.tape, self.tables, first, _writable(fields[0]) if fields else _NO_FIELDS, first, registers
+                out, program.tape, self.tables, first, writable(fields[0]) if fields else _NO_FIELDS, first, registers
             )
         return out
 
@@ -64,7 +64,7 @@ class Mesh:
         """By point and row: the value, the first derivatives and the pure second ones. The default slice is the first."""
         out = np.empty((len(points), len(function), 1 + 2 * len(self.shape)))
         where = (points, np.zeros(len(points), dtype=np.int64) if slices is None else slices)
-        interpolate(out, _writable(function), self.tables, where, walls, np.empty((3, 3, STENCIL)))
+        interpolate(out, writable(function), self.tables, where, walls, np.empty((3, 3, STENCIL)))
         return out
 
     def states(self, n: int) -> list[Array]:
@@ -76,7 +76,7 @@ class Mesh:
         ]
 
 
-def _writable(function: Array) -> Array:
+def writable(function: Array) -> Array:
     """A store may hand out read-only arrays, for which numba would compile every kernel again."""
     return function if function.flags.writeable and function.flags.aligned else function.copy()
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Array
-from core.engines.pde.axis import OPEN, Axis
 from core.engines.pde.kernels.tables import LOG
+from core.engines.pde.planning.axis import OPEN, Axis
 from core.engines.pde.scalar import ScalarProblem, dot, field
 from core.formulas.evaluation import evaluate_all
 from core.formulas.expression import ZERO, Expression, total

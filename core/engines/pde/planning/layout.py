@@ -9,10 +9,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from core.engines.affine import time_knots
-from core.engines.pde.axis import Axis
-from core.engines.pde.drag import with_drag
+from core.engines.pde.planning.axis import Axis
+from core.engines.pde.planning.drag import with_drag
+from core.engines.pde.planning.spans import RESOLUTIONS, Spanner
 from core.engines.pde.scalar import ScalarProblem
-from core.engines.pde.spans import RESOLUTIONS, Spanner
 from core.formulas.expression import walk
 
 # An axis along which nothing is paid carries a smoother function, and needs fewer nodes.

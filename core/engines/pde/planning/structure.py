@@ -8,8 +8,8 @@ import numpy as np
 
 from core.arrays import Array
 from core.engines.affine import is_stepwise_in_time
-from core.engines.pde.axis import STILL, Axis, Chart
 from core.engines.pde.kernels.tables import LOG
+from core.engines.pde.planning.axis import STILL, Axis, Chart
 from core.engines.pde.scalar import ScalarProblem
 from core.formulas.evaluation import evaluate_all
 from core.formulas.expression import ZERO, Expression, walk

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from core.engines.affine import is_stepwise_in_time, lines_in
-from core.engines.pde.axis import CLOSED, LIMITED, OPEN, STILL, Axis, Chart, Path
 from core.engines.pde.kernels.tables import ARC, LINEAR, LOG, ROOT
-from core.engines.pde.pilot import Factor, Flight, fly, noiseless_paths
+from core.engines.pde.planning.axis import CLOSED, LIMITED, OPEN, STILL, Axis, Chart, Path
+from core.engines.pde.planning.pilot import Factor, Flight, fly, noiseless_paths
+from core.engines.pde.planning.structure import bounds_of, is_proportional, log_chart
 from core.engines.pde.scalar import ScalarProblem
-from core.engines.pde.structure import bounds_of, is_proportional, log_chart
 from core.formulas.evaluation import evaluate_all
 from core.formulas.expression import walk
 from core.formulas.variables import TIME

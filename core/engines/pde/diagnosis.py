@@ -1,0 +1,94 @@
+"""Why a function came out not finite: which formula is undefined, and where."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from core.arrays import Array, Indices
+from core.engines.pde.kernels.tables import TIME
+from core.engines.pde.marching import Marcher
+from core.engines.pde.mesh import Mesh
+from core.engines.pde.planning.axis import CLOSED, LIMITED, Axis
+from core.engines.pde.planning.layout import Layout
+from core.engines.pde.program import Program
+from core.errors import InvalidInput, NotConverged
+from core.formulas.expression import Expression
+
+# Beyond this share of an axis's reach lie a few paths in a million, and a formula need not be defined there.
+_REMOTE = 0.66
+
+
+class OutOfBounds(InvalidInput):
+    """A formula is undefined only where hardly any path goes. `layout` stops short of there."""
+
+    def __init__(self, field: str, message: str, layout: Layout) -> None:
+        super().__init__(field, message)
+        self.layout = layout
+
+
+def require_defined(marcher: Marcher, fields: Sequence[Array] = (), order: int = 0, recursive: bool = False) -> None:
+    """Blame the formula that spoilt an order. If there is none the order overflowed, which only the recursion survives."""
+    mesh = marcher.mesh
+    for field, program, runs in _suspects(marcher, order, recursive):
+        first_slice = np.full(mesh.nodes, -1)
+        for first, count in runs:
+            spoilt = ~np.isfinite(mesh.run(program, first, count, fields)).all(axis=0)
+            first_slice = np.where(spoilt.any(axis=0), first + spoilt.argmax(axis=0), first_slice)
+        if (first_slice >= 0).any():
+            raise _refusal(field, mesh, first_slice, fields[0] if order else None, 0 if recursive else order)
+    if not recursive:
+        raise NotConverged(f"Order {order} is not finite: it blows up, or overflows, before the maturity.")
+
+
+def _suspects(marcher: Marcher, order: int, recursive: bool) -> Iterator[tuple[str, Program, list[tuple[int, int]]]]:
+    sources, mesh = marcher.sources, marcher.mesh
+    scalar = sources.scalar
+    parts: list[tuple[str, Expression]]
+    if order:
+        parts = [(f"generator.{term.name}", term.rate) for equation in scalar.equations for term in equation.terms]
+        parts += [("drift_feedback", part) for part in scalar.drift_feedback]
+        parts += [("diffusion_feedback", part) for row in scalar.diffusion_feedback for part in row]
+    else:
+        parts = [("drift", part) for part in scalar.own_drift] + [("theta", part) for part in scalar.theta]
+        parts += [("diffusion", part) for row in scalar.diffusion for part in row]
+        parts += [(name, getattr(equation, name)) for equation in scalar.equations for name in ("discount", "coupon")]
+    for field, part in parts:
+        yield field, sources.series_share(part, order) if order and not recursive else sources.single(part), mesh.runs
+    for payment in [payment for equation in scalar.equations for payment in equation.payments if not order]:
+        yield "terminal", sources.payment(payment), [(mesh.slice_at(payment.time), 1)]
+
+
+def _refusal(field: str, mesh: Mesh, first_slice: Indices, function: Array | None, order: int) -> InvalidInput:
+    """`first_slice` has, for each node, the first slice on which the formula is undefined, or −1."""
+    nodes = np.flatnonzero(first_slice >= 0)
+    places = np.unravel_index(nodes, mesh.shape)
+    axes = mesh.layout.axes
+    shares = np.array([_shares_of_reach(axis, mesh.level)[place] for axis, place in zip(axes, places, strict=True)])
+    farthest = np.abs(shares).argmax(axis=0)
+    nearest = np.abs(shares).max(axis=0).argmin()
+    node, n = nodes[nearest], first_slice[nodes[nearest]]
+    x = ", ".join(f"{values[place[nearest]]:.6g}" for values, place in zip(mesh.states(n), places, strict=True))
+    where = f"t = {mesh.clock[n, TIME]:.6g}, x = {x if len(axes) == 1 else f'[{x}]'}"
+    where += "" if function is None else f", v = {function[0, n, node]:.6g}"
+    message = f"{'is not finite' if order < 2 else f'has no finite derivative for order {order}'} at {where}"
+    trimmed = [_trimmed(axis, shares[i, farthest == i]) for i, axis in enumerate(axes)]
+    if None in trimmed:
+        return InvalidInput(field, f"{message}, which the state can reach; guard it there with max or where")
+    return OutOfBounds(field, message, mesh.layout._replace(axes=tuple([axis for axis in trimmed if axis])))
+
+
+def _shares_of_reach(axis: Axis, level: int) -> Array:
+    """Each node's distance from the centre over that of the edge on its side, signed."""
+    first, step, count = axis.lattice(level)
+    distances = axis.width * np.sinh(first + step * np.arange(count))
+    return distances / np.maximum(np.where(distances < 0, axis.centre - axis.low, axis.high - axis.centre), 1e-300)
+
+
+def _trimmed(axis: Axis, shares: Array) -> Axis | None:
+    ends, edges = [axis.low, axis.high], list(axis.edges)
+    for side, spoilt in enumerate((-shares[shares < 0], shares[shares >= 0])):
+        if len(spoilt):
+            if spoilt.min() < _REMOTE or edges[side] == CLOSED:
+                return None
+            ends[side], edges[side] = axis.centre + (ends[side] - axis.centre) * 0.95 * float(spoilt.min()), LIMITED
+    return axis._replace(low=ends[0], high=ends[1], edges=(edges[0], edges[1]))

@@ -1,0 +1,42 @@
+"""Which levels of a layout a solve may use."""
+
+from collections.abc import Iterator
+
+from core.engines.pde.planning.layout import Layout
+from core.engines.pde.scalar import ScalarProblem
+from core.errors import Unsupported
+
+# Each level doubles the one before the last. In three factors that would be sixteen times the work, so steps are finer.
+_LEVELS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
+_THREE_FACTOR_LEVELS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12)
+
+# Nodes of one function over all its slices, numbers held at once on the finest level, and operations in a pass of jumps.
+_MOST_NODES = 12_500_000
+_MOST_NUMBERS = 50_000_000
+_MOST_JUMP_WORK = 1_500_000_000
+
+
+def usable_levels(scalar: ScalarProblem, layout: Layout, functions: int, stiffness: float = 0.0) -> Iterator[int]:
+    """At least three levels on which that many functions fit in memory, from the coarsest that is of any use.
+
+    Level 1 is too coarse to extrapolate from, and so is one whose steps are long beside the rate `stiffness`.
+    """
+
+    def fits(level: int) -> bool:
+        nodes = layout.nodes(level)
+        if scalar.problem.process.jumps and nodes * layout.axes[0].lattice(level)[2] > _MOST_JUMP_WORK:
+            return False
+        return nodes <= _MOST_NODES and nodes * scalar.rows * functions <= _MOST_NUMBERS
+
+    levels = _THREE_FACTOR_LEVELS if scalar.dimension == 3 else _LEVELS
+    coarsest = max(2, stiffness * layout.longest_step())
+    first = min(sum([level < coarsest for level in levels]), len(levels) - 3)
+    while not fits(levels[first + 2]):
+        if not first:
+            raise Unsupported("The grid would pass its memory limit. Use fewer dates, a lower order, or monte_carlo.")
+        first -= 1
+    yield from levels[first : first + 3]
+    for level in levels[first + 3 :]:
+        if not fits(level):
+            return
+        yield level

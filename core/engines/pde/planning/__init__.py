@@ -1,0 +1,1 @@
+"""Where the nodes and time steps go, decided before any solve."""

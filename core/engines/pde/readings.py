@@ -1,0 +1,65 @@
+"""The terms at the start, and at fixed probes around it by which their error is judged."""
+
+import numpy as np
+
+from core.arrays import Array
+from core.engines.pde.mesh import NO_WALLS
+from core.engines.pde.orders import Orders
+from core.engines.pde.planning.axis import Axis
+from core.expansion import Scheme
+
+# Shares of the window, by axis. None lies on a node, and they are the same for every start in the window, so that a
+# moved spot needs the same levels.
+_PROBES = ((-0.97, -0.43, 0.07, 0.53, 0.99), (-0.93, 0.87, -0.11, -0.79, 0.95), (0.91, -0.89, 0.13, -0.83, 0.85))
+
+# Figures of one row at one point: the value, then the first derivatives, then the second.
+VALUE = 0
+
+
+class Readings:
+    """Point 0 is the start."""
+
+    def __init__(self, orders: Orders, scheme: Scheme) -> None:
+        self.orders, self.scheme = orders, scheme
+        start, axes = orders.scalar.problem.process.start, orders.layout.axes
+        self.points = np.array([[start[i], *_probes(axis, i, start[i])] for i, axis in enumerate(axes)]).T.copy()
+        self._known: dict[int, Array] = {}
+
+    def terms(self, level: int, order: int) -> Array:
+        """By order, row, figure and point."""
+        if len(known := self._known.get(level, ())) <= order:
+            heads = self.orders.heads(level, self.scheme, order)
+            known = self._known[level] = self.read(level, heads)
+            if order > 1 and self.scheme == "series" and len(walls := self.walls(level)):
+                known[2:] = self.read(level, heads[2:], walls)
+        return known[: order + 1]  # type: ignore[return-value]
+
+    def values(self, level: int, order: int) -> Array:
+        """V alone: by order, equation and point."""
+        return self.terms(level, order)[:, : self.orders.scalar.count, VALUE]
+
+    def read(self, level: int, heads: Array, walls: Array = NO_WALLS) -> Array:
+        figures = self.orders.mesh(level).read(heads.reshape(-1, 1, heads.shape[-1]), self.points, walls)
+        return figures.transpose(1, 2, 0).reshape(*heads.shape[:2], -1, len(self.points))
+
+    def walls(self, level: int) -> Array:
+        """Where on the first slice of a line the generator switches, counted in cells.
+
+        From order 2 on a term of the series is not smooth there, and from order 4 not continuous.
+        """
+        sources, found = self.orders.sources, [NO_WALLS]
+        for switch in sources.switches if self.orders.scalar.dimension == 1 else ():
+            argument = self.orders.mesh(level).run(sources.single(switch.args[0]), 0, 1, self.orders.series(level, 0))
+            gaps = argument[0, 0] - np.array(switch.data.knots)[:, None]
+            before, after = gaps[:, :-1], gaps[:, 1:]
+            crossed = ((before > 0) != (after > 0)) & (np.abs(after - before) > 1e-12 * np.abs(argument).max())
+            found.append(np.nonzero(crossed)[1] + before[crossed] / (before[crossed] - after[crossed]))
+        return np.concatenate(found)
+
+
+def _probes(axis: Axis, number: int, start: float) -> list[float]:
+    reach = axis.window or (0.3 * axis.spread if number == 0 and axis.moves else 0.0)
+    if not reach:
+        return [start] * len(_PROBES[number])
+    reach = min(reach, 0.25 * (axis.high - axis.low))
+    return [axis.chart.state(axis.inside(axis.centre + reach * share)) for share in _PROBES[number]]

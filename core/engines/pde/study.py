@@ -1,0 +1,152 @@
+"""One task solved at its start: the terms, their errors, and the functions behind them."""
+
+import math
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from core.arrays import Array
+from core.engines.pde.diagnosis import OutOfBounds
+from core.engines.pde.levels import usable_levels
+from core.engines.pde.limits import highest_series_order, require_series_exists
+from core.engines.pde.orders import Orders
+from core.engines.pde.planning.layout import Layout, plan
+from core.engines.pde.readings import VALUE, Readings
+from core.engines.pde.refinement import TAIL_SHARE, Refined, Unsettled, refine_order, refine_recursion, refined
+from core.engines.pde.scalar import ScalarProblem
+from core.engines.pde.sources import Sources
+from core.engines.pde.truncation import Remainder, is_diverging, remainder
+from core.engines.task import SERIES_DIVERGING, Task
+from core.errors import InvalidInput, NotConverged
+from core.formulas.evaluation import evaluate_all
+from core.formulas.variables import TIME
+from core.solution import Order, Solution
+
+# How often a layout may be cut back from where a formula is undefined.
+_TRIMS = 5
+
+# Order 0, the clean value and two iterates.
+_RECURSION_FUNCTIONS = 4
+
+
+def study_of(task: Task) -> "Study":
+    sources = Sources(ScalarProblem(task.problem))
+    layout, stiffness = plan(sources.scalar, task.problem.process.start)
+    for _ in range(_TRIMS):
+        try:
+            return Study(task, sources, layout, stiffness)
+        except OutOfBounds as error:
+            layout, last = error.layout, error
+    raise InvalidInput(last.field, last.message)
+
+
+class Study:
+    def __init__(self, task: Task, sources: Sources, layout: Layout, stiffness: float) -> None:
+        self.task, self.scalar, self._stiffness = task, sources.scalar, stiffness
+        self._growth = stiffness * task.problem.maturity
+        self.orders = Orders(sources, layout, task.deadline)
+        self.readings = Readings(self.orders, task.scheme)
+        highest = (
+            0 if task.scheme == "recursive" else highest_series_order(sources) if task.order is None else task.order
+        )
+        self.orders.shelf.fetch(task.store, self.scalar, layout, range(1, highest + 1))
+        if task.order is None and task.scheme == "recursive" and not self.scalar.is_linear:
+            self.refined, self._rest, self._diverging = self._recursion()
+        else:
+            self.refined, self._rest, self._diverging = self._terms(
+                self._enough_terms() if task.order is None else task.order
+            )
+        self.orders.save()
+
+    def solutions(self) -> tuple[Solution, ...]:
+        solutions, dimension = [], self.scalar.dimension
+        for equation, terms in enumerate(self._terms_by_equation(self.refined)):
+            _, *slopes = self.refined.terms[:, equation].sum(axis=0).tolist()
+            solution = Solution(
+                terms,
+                delta=tuple(slopes[:dimension]),
+                gamma=tuple(slopes[dimension:]),
+                numerical_error=self.refined.errors[-1, equation].item(),
+                truncation_error=self._rest[equation],
+                tolerance=self.task.tolerance,
+                engine="pde",
+                scheme=self.task.scheme,
+                warnings=(SERIES_DIVERGING,) if self._diverging[equation] else (),
+            )
+            solutions.append(solution)
+        return tuple(solutions)
+
+    def _levels(self, order: int) -> Iterator[int]:
+        held = 1 if self.scalar.is_linear else _RECURSION_FUNCTIONS + (order if self.task.scheme == "series" else 0)
+        return usable_levels(self.scalar, self.orders.layout, held, self._stiffness)
+
+    def _recursion(self) -> tuple[Refined, list[float], list[bool]]:
+        try:
+            result = refine_recursion(self.readings, self._levels(0), self._growth, self.task.tolerance)
+        except Unsettled as error:
+            raise self._unsettled(error.levels[-2:]) from None
+        tail = self.orders.recursion(result.levels[-1]).tail(result.order, self._growth)
+        return result, [tail] * self.scalar.count, [False] * self.scalar.count
+
+    def _terms(self, order: int) -> tuple[Refined, list[float], list[bool]]:
+        tolerance = self.task.tolerance
+        if self.task.scheme == "series":
+            require_series_exists(self.readings, next(self._levels(order)), order)
+        result = refine_order(self.readings, self._levels(order), order, tolerance)
+        rest = self._remainder(result.levels, order)
+        return (
+            result,
+            rest.sizes.tolist(),
+            is_diverging(self.readings, result.levels[-1], order, rest, tolerance).tolist(),
+        )
+
+    def _remainder(self, levels: list[int], order: int) -> Remainder:
+        return remainder(self.readings, levels, order, self._growth, self.task.tolerance)
+
+    def _enough_terms(self) -> int:
+        """The first order of the series that leaves little enough out."""
+        if self.scalar.is_linear:
+            return 0
+        highest = highest_series_order(self.orders.sources)
+        levels = list(islice(self._levels(highest), 4))
+        for order in range(1, highest + 1):
+            sizes = self._remainder(levels, order).sizes
+            if sizes.max() <= TAIL_SHARE * self.task.tolerance:
+                return order
+            if not sizes.max() < 1e17 * self.task.tolerance:
+                break
+        raise NotConverged(
+            f"The series leaves {sizes.max():.1e} out after order {order}, the last that it can give for this problem, "
+            f'against a tolerance of {self.task.tolerance:.1e}. Use the scheme "recursive", or a looser tolerance.',
+            self._terms_by_equation(refined(self.readings, levels, order))[0],
+        )
+
+    def _unsettled(self, levels: list[int]) -> NotConverged:
+        changes = [self.orders.recursion(level).changes for level in levels]
+        order = min([sum([change < 1e100 for change in each]) for each in changes]) - 1
+        return NotConverged(
+            f"The recursion does not converge: order {order} still changes V by {changes[-1][order]:.1e}. The solution "
+            "blows up before the maturity, or the non-linear terms are too strong beside the linear ones. Move a known "
+            "part of them into the linear problem, or ask for a numeric order.",
+            self._terms_by_equation(refined(self.readings, levels, max(order, 0)))[0],
+        )
+
+    def _terms_by_equation(self, result: Refined) -> list[tuple[Order, ...]]:
+        cached = [self.orders.was_cached(self.task.scheme, order) for order in range(result.order + 1)]
+        values, errors = result.terms[:, :, VALUE].T.tolist(), result.errors[:-1].T.tolist()
+        return [
+            tuple(
+                map(Order, values[equation], map(tuple, self._z(result, equation).tolist()), errors[equation], cached)
+            )
+            for equation in range(self.scalar.count)
+        ]
+
+    def _z(self, result: Refined, equation: int) -> Array:
+        """By order and Brownian motion."""
+        scalar = self.scalar
+        if scalar.is_coupled:
+            return result.terms[:, scalar.z_rows(equation), VALUE]
+        inputs = {TIME: math.ulp(0.0), **dict(zip(scalar.factors, scalar.problem.process.start, strict=True))}
+        diffusion = np.array(evaluate_all([entry for row in scalar.diffusion for entry in row], inputs))
+        return result.terms[:, equation, 1 : 1 + scalar.dimension] @ diffusion.reshape(scalar.dimension, -1)
