@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from numba import njit
+from numba.core.types import unliteral
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -24,9 +25,13 @@ def kernel(function: _Function, allocates: bool = True) -> _Function:
     function.__qualname__ += "_" + _folder_hash(Path(inspect.getfile(function)).parent)
     options = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH, "_nrt": allocates}
     try:
-        return njit(cache=True, **options)(function)
+        dispatcher = njit(cache=True, **options)(function)
     except RuntimeError:
-        return njit(**options)(function)
+        dispatcher = njit(**options)(function)
+    # A kernel called with a constant would otherwise be compiled once more for each such constant.
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, names: template(tuple(map(unliteral, args)), names)
+    return dispatcher
 
 
 def lean_kernel(function: _Function) -> _Function:

@@ -85,7 +85,7 @@ def _with_slopes(amount: Expression, point: Array, directions: Array) -> list[Ar
     """The amount at a point, and its first two derivatives along each direction."""
     x, direction = state(len(point)), variable("direction", len(point))
     slope = derivative(amount, {x: direction})
-    inputs = {TIME: 0.0, x: point, direction: directions}
+    inputs = {TIME: np.zeros(1), x: point, direction: directions}
     figures = evaluate_all((amount, slope, derivative(slope, {x: direction})), inputs)
     if not np.isfinite(figures[0]).all():
         raise InvalidInput("terminal", f"is not finite at t = 0, x = {point.tolist()[:5]}")

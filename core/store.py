@@ -3,7 +3,7 @@
 import marshal
 from collections.abc import Mapping, Sequence
 from hashlib import blake2b
-from typing import Protocol
+from typing import Any, Protocol
 
 from core.arrays import Array
 from core.formulas.expression import Expression
@@ -41,7 +41,7 @@ def store_key(engine: str, label: str, *dependencies: object) -> str:
     return f"{engine}:{label}:{blake2b(text, digest_size=16).hexdigest()}"
 
 
-def _plain(item: object) -> object:
+def _plain(item: object) -> Any:
     if isinstance(item, Expression):
         return item.digest
     if isinstance(item, tuple | list):

@@ -23,7 +23,7 @@ def _typical_amount(problem: Problem) -> float:
     """The largest amount paid within about a standard deviation of the start."""
     process = problem.process
     start = np.array(process.start)
-    inputs = {TIME: 0.0, state(process.dimension): start}
+    inputs = {TIME: np.zeros(1), state(process.dimension): start}
     scale, *entries = evaluate_all(process.diffusion.expressions(), inputs)
     spread = np.abs(scale) * math.sqrt(problem.maturity)
     if entries:

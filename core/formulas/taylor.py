@@ -50,7 +50,7 @@ class Series:
             case "add" | "stack" | "pick" | "sum":
                 return rebuilt(node, [self._of(arg, k) for arg in node.args])
             case "mul":
-                return self._convolved(*node.args, k, first=0)
+                return self._convolved(node.args[0], node.args[1], k, first=0)
             case "div":
                 numerator, divisor = node.args
                 return (self._of(numerator, k) - self._convolved(divisor, node, k, first=1)) / self._of(divisor, 0)

@@ -1,6 +1,7 @@
 """Why a function came out not finite: which formula is undefined, and where."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -18,7 +19,13 @@ from core.formulas.expression import Expression
 _REMOTE = 0.66
 
 
-class OutOfBounds(InvalidInput):
+# How often a layout may be cut back from where a formula is undefined.
+_TRIMS = 5
+
+_Result = TypeVar("_Result")
+
+
+class _OutOfBounds(InvalidInput):
     """A formula is undefined only where hardly any path goes. `layout` stops short of there."""
 
     def __init__(self, field: str, message: str, layout: Layout) -> None:
@@ -26,8 +33,18 @@ class OutOfBounds(InvalidInput):
         self.layout = layout
 
 
+def with_trimming(layout: Layout, work: Callable[[Layout], _Result]) -> _Result:
+    """The work done on the layout, or on one that stops short of where a formula turned out undefined."""
+    for _ in range(_TRIMS):
+        try:
+            return work(layout)
+        except _OutOfBounds as error:
+            layout, refusal = error.layout, InvalidInput(error.field, error.message)
+    raise refusal
+
+
 def require_defined(marcher: Marcher, fields: Sequence[Array] = (), order: int = 0, recursive: bool = False) -> None:
-    """Blame the formula that spoilt an order. If there is none the order overflowed, which only the recursion survives."""
+    """Blame the formula that spoilt an order. Without one the order overflowed, which only the recursion survives."""
     mesh = marcher.mesh
     for field, program, runs in _suspects(marcher, order, recursive):
         first_slice = np.full(mesh.nodes, -1)
@@ -74,7 +91,7 @@ def _refusal(field: str, mesh: Mesh, first_slice: Indices, function: Array | Non
     trimmed = [_trimmed(axis, shares[i, farthest == i]) for i, axis in enumerate(axes)]
     if None in trimmed:
         return InvalidInput(field, f"{message}, which the state can reach; guard it there with max or where")
-    return OutOfBounds(field, message, mesh.layout._replace(axes=tuple([axis for axis in trimmed if axis])))
+    return _OutOfBounds(field, message, mesh.layout._replace(axes=tuple([axis for axis in trimmed if axis])))
 
 
 def _shares_of_reach(axis: Axis, level: int) -> Array:

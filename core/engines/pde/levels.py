@@ -10,7 +10,7 @@ from core.errors import Unsupported
 _LEVELS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
 _THREE_FACTOR_LEVELS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12)
 
-# Nodes of one function over all its slices, numbers held at once on the finest level, and operations in a pass of jumps.
+# Nodes of one function over all its slices, numbers held at once on the finest level, and products in a pass of jumps.
 _MOST_NODES = 12_500_000
 _MOST_NUMBERS = 50_000_000
 _MOST_JUMP_WORK = 1_500_000_000

@@ -7,13 +7,13 @@ from itertools import accumulate
 
 import numpy as np
 
-from core.arrays import Array
+from core.arrays import Array, Indices
 from core.deadline import Deadline
 from core.engines.pde.jumps import jump_matrix
 from core.engines.pde.kernels import tables
 from core.engines.pde.kernels.adi import WORK_ROWS, march_adi
 from core.engines.pde.kernels.line import Payments, factorise, march_line
-from core.engines.pde.kernels.operators import BANDS, fill_operators
+from core.engines.pde.kernels.operators import ABOVE, BANDS, BELOW, fill_operators
 from core.engines.pde.mesh import Mesh
 from core.engines.pde.program import Program
 from core.engines.pde.sources import Sources
@@ -59,6 +59,21 @@ class Marcher:
             steps, rates = self.steps(equation, first, count), self.mesh.run(rate, first, count, fields)
             self.advance(function[0], steps, first, rates[0], self.payments(-1, first, count), work)
         return function
+
+    def spread(self, masses: Array) -> Array:
+        """On a mesh whose time runs backwards: where the discounted masses have gone by each slice."""
+        mesh = self.mesh
+        spread, work = np.empty((mesh.slices, mesh.nodes)), np.zeros((WORK_ROWS + len(mesh.shape), mesh.nodes))
+        work[0] = masses
+        jumps = self.jumps.T.copy()
+        for first, count in mesh.runs:
+            self._deadline.check()
+            operators, rates = self.operators(0, first, count)
+            steps = (_transposed(operators, mesh.sizes[:, tables.STRIDE]), rates, jumps, True)
+            march_adi(
+                spread, steps, mesh.tables, first, np.zeros((count, mesh.nodes)), self.payments(-1, first, count), work
+            )
+        return spread
 
     def complete(self, function: Array, loadings: Program, fields: Sequence[Array]) -> None:
         """Fill the rows of Z."""
@@ -168,3 +183,13 @@ class Marcher:
     def _fits(self, array: Array) -> bool:
         self._room -= array.size
         return self._room >= 0
+
+
+def _transposed(operators: Array, strides: Indices) -> Array:
+    """Each node's bands exchanged with its neighbours'. They are zero at a line's ends, so nothing wraps around."""
+    transposed = operators.copy()
+    for axis, stride in enumerate(strides):
+        below, above = BANDS * axis + BELOW, BANDS * axis + ABOVE
+        transposed[:, below] = np.roll(operators[:, above], stride, axis=-1)
+        transposed[:, above] = np.roll(operators[:, below], -stride, axis=-1)
+    return transposed

@@ -61,7 +61,7 @@ class Mesh:
         return out
 
     def read(self, function: Array, points: Array, walls: Array = NO_WALLS, slices: Indices | None = None) -> Array:
-        """By point and row: the value, the first derivatives and the pure second ones. The default slice is the first."""
+        """By point and row: the value, the first derivatives and the pure second ones. By default on slice 0."""
         out = np.empty((len(points), len(function), 1 + 2 * len(self.shape)))
         where = (points, np.zeros(len(points), dtype=np.int64) if slices is None else slices)
         interpolate(out, writable(function), self.tables, where, walls, np.empty((3, 3, STENCIL)))

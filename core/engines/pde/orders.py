@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -27,7 +27,10 @@ class Orders:
         self._meshes: dict[int, Mesh] = {}
         self._marchers: dict[int, Marcher] = {}
         self._recursions: dict[int, Recursion] = {}
-        self._steady: bool | None = None
+
+    @cached_property
+    def steady(self) -> bool:
+        return is_steady(self.scalar, self.layout.axes)
 
     def mesh(self, level: int) -> Mesh:
         if level not in self._meshes:
@@ -36,10 +39,8 @@ class Orders:
 
     def marcher(self, level: int) -> Marcher:
         if level not in self._marchers:
-            if self._steady is None:
-                self._steady = is_steady(self.scalar, self.layout.axes)
             # Only the level in use keeps its operators.
-            self._marchers = {level: Marcher(self.sources, self.mesh(level), self._steady, self.deadline)}
+            self._marchers = {level: Marcher(self.sources, self.mesh(level), self.steady, self.deadline)}
         return self._marchers[level]
 
     def first(self, level: int) -> Array:
@@ -59,6 +60,12 @@ class Orders:
         for k in range(1, order + 1):
             fields.append(self._shelved(str(k), level, partial(self._series_term, level, k, fields)))
         return fields
+
+    def term(self, level: int, order: int) -> Array:
+        """One order of the series."""
+        if order == 0:
+            return self.first(level)
+        return np.zeros_like(self.first(level)) if self.scalar.is_linear else self.series(level, order)[-1]
 
     def recursion(self, level: int) -> Recursion:
         if level not in self._recursions:

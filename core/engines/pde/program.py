@@ -111,7 +111,7 @@ class _Compiler:
         return self._emit({"t": tape.TIME, "x": tape.STATE, "v": tape.FIELD}[name], number)
 
     def _summed(self, terms: Sequence[Expression]) -> int:
-        lines = [(t.args[0], *t.data.intercepts, *t.data.slopes) if _is_line(t) else (t, 0.0, 1.0) for t in terms]
+        lines = [(t.args[0], t.data.intercepts[0], t.data.slopes[0]) if _is_line(t) else (t, 0.0, 1.0) for t in terms]
         base, offset, weight = lines[0]
         result = self._result(base)
         for base, intercept, slope in lines[1:]:

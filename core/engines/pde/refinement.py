@@ -19,7 +19,7 @@ _ROUNDING = 2e-15
 # Levels in a row on which the recursion may fail before the problem is blamed.
 _ATTEMPTS = 3
 
-# Past this many nodes, refining stops if the error is this many times the tolerance: no level within the limit would do.
+# Past this many nodes, refining stops if the error is this many times the tolerance: no usable level would do.
 _LARGE, _OUT_OF_REACH = 1_000_000, 2000.0
 
 

@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from core.arrays import Array
-from core.engines.pde.diagnosis import OutOfBounds
+from core.engines.pde.diagnosis import with_trimming
 from core.engines.pde.levels import usable_levels
 from core.engines.pde.limits import highest_series_order, require_series_exists
 from core.engines.pde.orders import Orders
@@ -18,13 +18,10 @@ from core.engines.pde.scalar import ScalarProblem
 from core.engines.pde.sources import Sources
 from core.engines.pde.truncation import Remainder, is_diverging, remainder
 from core.engines.task import SERIES_DIVERGING, Task
-from core.errors import InvalidInput, NotConverged
+from core.errors import NotConverged
 from core.formulas.evaluation import evaluate_all
 from core.formulas.variables import TIME
 from core.solution import Order, Solution
-
-# How often a layout may be cut back from where a formula is undefined.
-_TRIMS = 5
 
 # Order 0, the clean value and two iterates.
 _RECURSION_FUNCTIONS = 4
@@ -33,12 +30,7 @@ _RECURSION_FUNCTIONS = 4
 def study_of(task: Task) -> "Study":
     sources = Sources(ScalarProblem(task.problem))
     layout, stiffness = plan(sources.scalar, task.problem.process.start)
-    for _ in range(_TRIMS):
-        try:
-            return Study(task, sources, layout, stiffness)
-        except OutOfBounds as error:
-            layout, last = error.layout, error
-    raise InvalidInput(last.field, last.message)
+    return with_trimming(layout, lambda cut: Study(task, sources, cut, stiffness))
 
 
 class Study:
@@ -98,7 +90,7 @@ class Study:
         return (
             result,
             rest.sizes.tolist(),
-            is_diverging(self.readings, result.levels[-1], order, rest, tolerance).tolist(),
+            is_diverging(self.readings, result.levels[-1], order, rest, tolerance),
         )
 
     def _remainder(self, levels: list[int], order: int) -> Remainder:

@@ -1,7 +1,7 @@
 """What the orders left out are worth.
 
-No few terms foretell the rest: one may vanish by symmetry, and with a kink the next may not exist. So the recursion is run
-to convergence on the coarse levels, and the sum of the terms is compared with it there.
+No few terms foretell the rest: one may vanish by symmetry, and with a kink the next may not exist. So the recursion is
+run to convergence on the coarse levels, and the sum of the terms is compared with it there.
 """
 
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ _ATTEMPTS = 2
 
 
 class Remainder(NamedTuple):
-    """By equation. Where the recursion does not converge it is not `measured`, and only as large as the nearby terms."""
+    """By equation. Where the recursion does not converge it is not `measured`, but judged by the nearby terms."""
 
     sizes: Array
     measured: bool
@@ -54,14 +54,14 @@ def remainder(readings: Readings, levels: Sequence[int], order: int, growth: flo
     return Remainder(_nearby_terms(readings, levels[0], order), False) if sizes is None else Remainder(sizes, True)
 
 
-def is_diverging(readings: Readings, level: int, order: int, rest: Remainder, tolerance: float) -> Array:
+def is_diverging(readings: Readings, level: int, order: int, rest: Remainder, tolerance: float) -> list[bool]:
     """By equation: whether the terms still grow, and not merely because the one before vanished."""
     if order == 0 or not rest.measured:
-        return (rest.sizes > tolerance) & (not rest.measured)
+        return [size > tolerance and not rest.measured for size in rest.sizes.tolist()]
     before, last = np.abs(readings.values(level, order)[-2:])
     everywhere = (last.max(axis=-1) > before.max(axis=-1)) & (order > 1)
     growing = (last[:, 0] > before[:, 0]) & (everywhere | (rest.sizes > 0.35 * last[:, 0]))
-    return (growing & (last[:, 0] > tolerance)) | (rest.sizes > np.maximum(last.max(axis=-1), tolerance))
+    return ((growing & (last[:, 0] > tolerance)) | (rest.sizes > np.maximum(last.max(axis=-1), tolerance))).tolist()
 
 
 def _nearby_terms(readings: Readings, level: int, order: int) -> Array:

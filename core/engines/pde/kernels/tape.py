@@ -1,4 +1,4 @@
-"""The interpreter of compiled expressions. Each instruction acts on a whole time slice, so nothing is compiled per request.
+"""The interpreter of compiled expressions. An instruction acts on a whole slice, so no request needs numba.
 
 An instruction is its operation, its result's register and three operands: registers, offsets into `numbers`, or counts.
 """

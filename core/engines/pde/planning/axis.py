@@ -33,6 +33,13 @@ class Chart(NamedTuple):
             + self.unit * (y if self.kind == LINEAR else y * y if self.kind == ROOT else math.sin(y) ** 2)
         )
 
+    def bounds(self) -> tuple[float, float]:
+        """The range of x."""
+        if self.kind == LINEAR:
+            return -math.inf, math.inf
+        far = self.origin + self.unit * (1.0 if self.kind == ARC else math.inf)
+        return min(self.origin, far), max(self.origin, far)
+
     def coordinate(self, x: float) -> float:
         """y at x; beyond a bound, y at the bound."""
         xi = (x - self.origin) / self.unit

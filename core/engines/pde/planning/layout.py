@@ -30,6 +30,12 @@ class Layout(NamedTuple):
         """The size of one function on the mesh, over all its slices."""
         return math.prod([axis.lattice(level)[2] for axis in self.axes]) * level * sum([n for n, _ in self.steps])
 
+    def reversed_from(self, date: float) -> "Layout":
+        """The layout of a march from time 0 forward to one of the breaks. It starts from a spike, so damps more."""
+        periods = self.breaks.index(date)
+        steps = ((self.steps[0][0], 2), *self.steps[1:periods])
+        return Layout(self.axes, self.breaks[periods::-1], steps[::-1])
+
     def longest_step(self) -> float:
         """At level 1."""
         return max(
@@ -38,7 +44,7 @@ class Layout(NamedTuple):
 
 
 def plan(scalar: ScalarProblem, start: Sequence[float], dates: Sequence[float] = ()) -> tuple[Layout, float]:
-    """The layout, and the rate at which the non-linear terms act. With `dates`, it has those and a node at the start."""
+    """The layout, and the rate at which the non-linear terms act. With `dates` it is centred on the start."""
     maturity = scalar.problem.maturity
     payments = [payment for equation in scalar.equations for payment in equation.payments]
     sources = [*scalar.problem.perturbations(), *[equation.coupon for equation in scalar.equations]]

@@ -1,0 +1,51 @@
+"""The value at other spots. Each is a solve of its own, with its own error; those in one window share functions."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from core.engines.pde.study import study_of
+from core.engines.task import Task
+from core.errors import InvalidInput, NotConverged, Unsupported
+from core.solution import Rung
+from core.store import Entry, Store
+
+
+def ladder(task: Task) -> list[tuple[Rung, ...]]:
+    """By equation."""
+    task = replace(task, store=_Recent(task.store))
+    rungs = {spot: _rungs(task, spot) for spot in sorted(set(task.outputs.spots))}
+    return list(zip(*[rungs[spot] for spot in task.outputs.spots], strict=True))
+
+
+def _rungs(task: Task, spot: float) -> list[Rung]:
+    process = task.problem.process
+    low, high = process.bounds(0)
+    if not low <= spot <= high:
+        raise InvalidInput("outputs.spots", f"{spot:g} is outside the range of the state, {low:g} to {high:g}")
+    task.deadline.check()
+    problem = replace(task.problem, process=replace(process, start=(spot, *process.start[1:])))
+    try:
+        solutions = study_of(replace(task, problem=problem)).solutions()
+    except (NotConverged, Unsupported) as error:
+        raise type(error)(f"At the spot {spot:g} of the ladder: {error}") from None
+    return [
+        Rung(spot, each.value, each.delta[0], (each.gamma or (0.0,))[0], each.numerical_error + each.truncation_error)
+        for each in solutions
+    ]
+
+
+class _Recent:
+    """Keeps the entries of the last solve in front of a store, which may keep nothing."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._entries: dict[str, Entry | None] = {}
+
+    def get(self, keys: Sequence[str]) -> Sequence[Entry | None]:
+        if list(keys) != list(self._entries):
+            self._entries = dict(zip(keys, self._store.get(keys), strict=True))
+        return list(self._entries.values())
+
+    def put(self, key: str, entry: Entry) -> None:
+        self._entries[key] = entry
+        self._store.put(key, entry)

@@ -1,0 +1,23 @@
+"""Small solves that between them call every kernel."""
+
+from dataclasses import replace
+
+from core.deadline import Deadline
+from core.engines.pde.engine import solve
+from core.engines.task import Task
+from core.expansion import ExposureQuery, Outputs
+from core.formulas.expression import constant
+from core.formulas.functions import positive_part
+from core.formulas.variables import clean_value, state, value
+from core.problem import Diffusion, Equation, Jumps, Payment, Problem, Process, Term
+from core.store import NoStore
+
+
+def warm_up() -> None:
+    x = state()
+    process = Process((1.0,), constant(0.0), Diffusion(0.2 * x))
+    equation = Equation((Payment(1.0, x - 1.0),), (Term("loss", -0.01 * positive_part(value())),))
+    outputs = Outputs(exposure=ExposureQuery((0.5,), 0.9, clean_value()))
+    for jumps in (None, Jumps(0.1, 0.0, 0.1)):
+        problem = Problem(replace(process, jumps=jumps), (equation,), 1.0)
+        solve(Task(problem, None, "recursive", 0.01, 0, outputs, NoStore(), Deadline()))
