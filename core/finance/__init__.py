@@ -1,0 +1,52 @@
+"""Models, legs and adjustments in a desk's words. A `NettingSet` of them makes a problem for `core.solve`.
+
+Rates are decimals a year, continuously compounded, and times are years from now.
+"""
+
+from core.finance.adjustments.collateral import Collateral
+from core.finance.adjustments.credit import Credit, Party
+from core.finance.adjustments.custom import Custom
+from core.finance.adjustments.differential_rates import DifferentialRates
+from core.finance.adjustments.funding import Funding
+from core.finance.cds import hazard_from_cds
+from core.finance.cir import Cir
+from core.finance.curves import Curve
+from core.finance.dates import Calendar
+from core.finance.legs import Call, Cash, DigitalCall, DigitalPut, Forward, Payoff, Put
+from core.finance.models.bachelier import Bachelier
+from core.finance.models.black_scholes import BlackScholes
+from core.finance.models.cev import Cev
+from core.finance.models.heston import Heston
+from core.finance.models.local_volatility import LocalVolatility, VolatilityTable
+from core.finance.models.merton import Merton
+from core.finance.models.multi_asset import MultiAsset
+from core.finance.netting_set import NettingSet
+
+__all__ = [
+    "Bachelier",
+    "BlackScholes",
+    "Calendar",
+    "Call",
+    "Cash",
+    "Cev",
+    "Cir",
+    "Collateral",
+    "Credit",
+    "Curve",
+    "Custom",
+    "DifferentialRates",
+    "DigitalCall",
+    "DigitalPut",
+    "Forward",
+    "Funding",
+    "Heston",
+    "LocalVolatility",
+    "Merton",
+    "MultiAsset",
+    "NettingSet",
+    "Party",
+    "Payoff",
+    "Put",
+    "VolatilityTable",
+    "hazard_from_cds",
+]

@@ -1,0 +1,24 @@
+"""The cost of funding what collateral does not cover."""
+
+from dataclasses import dataclass
+
+from core.finance.adjustments.adjustment import VALUE, Adjustment, Uncovered, negative_part
+from core.finance.curves import Rate, in_time
+from core.finance.market import Market
+from core.formulas.functions import positive_part
+from core.problem import Term
+
+
+@dataclass(frozen=True)
+class Funding(Adjustment):
+    """fca = −borrowing_spread·U⁺ and fba = lending_spread·U⁻, where U is the uncovered part of V."""
+
+    borrowing_spread: Rate = 0.0
+    lending_spread: Rate = 0.0
+
+    def terms(self, market: Market, uncovered: Uncovered) -> list[Term]:
+        exposure = uncovered(VALUE)
+        return [
+            Term("fca", -in_time(self.borrowing_spread) * positive_part(exposure)),
+            Term("fba", in_time(self.lending_spread) * negative_part(exposure)),
+        ]

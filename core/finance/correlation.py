@@ -1,0 +1,49 @@
+"""Correlations, as loadings on independent Brownian motions."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from core.arrays import Array
+from core.errors import InvalidInput
+
+Matrix = Sequence[Sequence[float]]
+
+_FIELD = "model.correlation"
+_ROUNDING = 1e-10
+
+
+def loadings_of(correlation: float | Matrix, size: int) -> Matrix | None:
+    """The lower Cholesky factor, or `None` for independence. One number is the correlation of every pair."""
+    matrix = _checked(correlation, size)
+    if np.count_nonzero(matrix) == size:
+        return None
+    lower = np.zeros((size, size))
+    for j in range(size):
+        column = matrix[j:, j] - lower[j:, :j] @ lower[j, :j]
+        # A factor that the earlier ones already span needs no Brownian motion of its own.
+        if column[0] > _ROUNDING:
+            lower[j:, j] = column / math.sqrt(column[0])
+    return (lower / np.linalg.norm(lower, axis=1, keepdims=True)).tolist()
+
+
+def complement(correlation: float) -> float:
+    """The loading on a factor's own Brownian motion."""
+    return math.sqrt((1 - correlation) * (1 + correlation))
+
+
+def _checked(correlation: float | Matrix, size: int) -> Array:
+    if isinstance(correlation, int | float):
+        matrix = np.where(np.eye(size), 1.0, correlation)
+    elif len(correlation) == size and all(len(row) == size for row in correlation):
+        matrix = np.array(correlation, dtype=float)
+    else:
+        raise InvalidInput(_FIELD, f"must be one number or a {size} by {size} matrix, a row and a column per asset")
+    if np.abs(matrix - matrix.T).max() > _ROUNDING or np.abs(np.diag(matrix) - 1).max() > _ROUNDING:
+        raise InvalidInput(_FIELD, "must be symmetric, with ones on its diagonal")
+    if (least := np.linalg.eigvalsh(matrix)[0]) < -_ROUNDING:
+        raise InvalidInput(
+            _FIELD, f"is not positive semi-definite (it has the eigenvalue {least:.3g}); move the correlations toward 0"
+        )
+    return matrix

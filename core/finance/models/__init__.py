@@ -1,0 +1,1 @@
+"""The laws of the assets under the pricing measure, one a file."""

@@ -1,0 +1,29 @@
+"""The normal model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from core.finance.curves import Rate, in_time, levels
+from core.finance.dynamics import Dynamics
+from core.finance.market import Market
+from core.finance.models.model import SingleAsset, steps_around
+from core.formulas.expression import lift
+from core.problem import UNBOUNDED
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bachelier(SingleAsset):
+    """dS = (r − q)·S dt + volatility dW. The volatility is in units of price, and S may be negative."""
+
+    volatility: Rate
+
+    def dynamics(self, market: Market) -> Dynamics:
+        volatility = lift(in_time(self.volatility) + market.shift.vega)
+        return Dynamics((self.spot,), self.carry(market) * market.assets, volatility, (UNBOUNDED,))
+
+    def price_scales(self) -> Sequence[float]:
+        return (max(abs(self.spot), *levels(self.volatility)),)
+
+    def vega_steps(self) -> tuple[float, float]:
+        volatilities = levels(self.volatility)
+        return steps_around(min(volatilities), 5e-4 * (max(volatilities) or abs(self.spot) or 1.0))

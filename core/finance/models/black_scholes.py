@@ -1,0 +1,35 @@
+"""The lognormal model."""
+
+from dataclasses import dataclass
+
+from core.finance.curves import Rate, in_time, levels
+from core.finance.dynamics import POSITIVE, Dynamics
+from core.finance.market import Market
+from core.finance.models.model import SingleAsset, steps_around
+from core.formulas.expression import Expression
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lognormal(SingleAsset):
+    """dS = (r − q)·S dt + volatility·S dW."""
+
+    volatility: Rate
+
+    def dynamics(self, market: Market) -> Dynamics:
+        s, volatility = market.assets, in_time(self.volatility) + market.shift.vega
+        return Dynamics((self.spot,), self.carry(market) * s, volatility * s, (POSITIVE,))
+
+    def vega_steps(self) -> tuple[float, float]:
+        return steps_around(min(levels(self.volatility)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class BlackScholes(Lognormal):
+    """dS = (r − q)·S dt + volatility·S dW. In the real world S grows at `drift`, which leaves the price as it is."""
+
+    drift: Rate | None = None
+
+    def risk_premium(self, market: Market) -> Expression | None:
+        if self.drift is None:
+            return None
+        return (market.spread_of(self.drift) + in_time(self.dividend_yield)) * market.assets

@@ -1,0 +1,24 @@
+"""Constant elasticity of variance."""
+
+from dataclasses import dataclass
+
+from core.finance.curves import Rate, in_time, levels
+from core.finance.dynamics import POSITIVE, Dynamics
+from core.finance.market import Market
+from core.finance.models.model import SingleAsset, steps_around
+from core.formulas.functions import power
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cev(SingleAsset):
+    """dS = (r − q)·S dt + volatility·S^elasticity dW, absorbed at 0."""
+
+    volatility: Rate
+    elasticity: float
+
+    def dynamics(self, market: Market) -> Dynamics:
+        s, volatility = market.assets, in_time(self.volatility) + market.shift.vega
+        return Dynamics((self.spot,), self.carry(market) * s, volatility * power(s, self.elasticity), (POSITIVE,))
+
+    def vega_steps(self) -> tuple[float, float]:
+        return steps_around(min(levels(self.volatility)), 1e-4 * self.spot ** (1 - self.elasticity))

@@ -1,0 +1,27 @@
+"""Merton's lognormal jumps."""
+
+import math
+from dataclasses import dataclass
+
+from core.finance.dynamics import Dynamics
+from core.finance.market import Market
+from core.finance.models.black_scholes import Lognormal
+from core.formulas.expression import Operand
+from core.problem import Jumps
+
+
+@dataclass(frozen=True, kw_only=True)
+class Merton(Lognormal):
+    """A lognormal price that is multiplied by e^J at the rate `jump_intensity`, J normal. The drift compensates."""
+
+    jump_intensity: float
+    jump_mean: float
+    jump_volatility: float
+
+    def dynamics(self, market: Market) -> Dynamics:
+        jumps = Jumps(float(self.jump_intensity), float(self.jump_mean), float(self.jump_volatility))
+        moves = self.jump_intensity and (self.jump_mean or self.jump_volatility)
+        return super().dynamics(market)._replace(jumps=jumps if moves else None)
+
+    def carry(self, market: Market) -> Operand:
+        return super().carry(market) - self.jump_intensity * math.expm1(self.jump_mean + self.jump_volatility**2 / 2)

@@ -1,0 +1,58 @@
+"""What every model has."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from core.finance.curves import Rate, in_time
+from core.finance.dynamics import Dynamics
+from core.finance.market import Market
+from core.formulas.expression import Expression, Operand
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model(ABC):
+    """`rate` is risk-free. For FX, `dividend_yield` is the foreign rate."""
+
+    rate: Rate
+    dividend_yield: Rate = 0.0
+
+    # Factors that follow the assets in the state, such as a variance.
+    hidden_factors: ClassVar[int] = 0
+
+    @abstractmethod
+    def prices(self) -> Sequence[float]:
+        """Of each asset, now."""
+
+    @abstractmethod
+    def dynamics(self, market: Market) -> Dynamics:
+        """The law of `market.factors`, with the volatility moved by `market.shift.vega`."""
+
+    def price_scales(self) -> Sequence[float]:
+        """A typical size of each asset's price."""
+        return self.prices()
+
+    def vega_steps(self) -> tuple[float, float]:
+        """How far to move the volatility up and down to measure vega."""
+        return 1e-4, 1e-4
+
+    def risk_premium(self, market: Market) -> Expression | None:
+        """The first asset's real-world drift less its risk-neutral one, if the model has one."""
+        return None
+
+    def carry(self, market: Market) -> Operand:
+        return market.rate - in_time(self.dividend_yield)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SingleAsset(Model):
+    spot: float
+
+    def prices(self) -> Sequence[float]:
+        return (self.spot,)
+
+
+def steps_around(lowest_volatility: float, step: float = 1e-4) -> tuple[float, float]:
+    """Steps that keep the volatility from turning negative, where the value would bend back."""
+    return step, min(step, lowest_volatility)

@@ -1,0 +1,47 @@
+"""Several correlated lognormal assets."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from core.errors import InvalidInput
+from core.finance.correlation import Matrix, loadings_of
+from core.finance.curves import Rate, in_time, levels
+from core.finance.dynamics import POSITIVE, Dynamics
+from core.finance.market import Market
+from core.finance.models.model import Model, steps_around
+from core.formulas.expression import Expression, Operand, lift
+from core.formulas.functions import stack
+
+
+@dataclass(frozen=True, kw_only=True)
+class MultiAsset(Model):
+    """dSᵢ = (r − qᵢ)·Sᵢ dt + volatilitiesᵢ·Sᵢ dWᵢ. Without `dividend_yields`, each asset has `dividend_yield`."""
+
+    spots: Sequence[float]
+    volatilities: Sequence[Rate]
+    correlation: float | Matrix
+    dividend_yields: Sequence[Rate] | None = None
+
+    def __post_init__(self) -> None:
+        for name, entries in (("volatilities", self.volatilities), ("dividend_yields", self.dividend_yields)):
+            if entries is not None and len(entries) != len(self.spots):
+                raise InvalidInput(f"model.{name}", f"needs one entry for each of the {len(self.spots)} spots")
+        if self.dividend_yields is not None and self.dividend_yield:
+            raise InvalidInput("model.dividend_yield", "give either this or dividend_yields, not both")
+
+    def prices(self) -> Sequence[float]:
+        return self.spots
+
+    def dynamics(self, market: Market) -> Dynamics:
+        s, count = market.assets, len(self.spots)
+        carry = _vector([market.rate - in_time(each) for each in self.dividend_yields or (self.dividend_yield,)])
+        volatility = _vector([in_time(each) + market.shift.vega for each in self.volatilities])
+        loadings = loadings_of(self.correlation, count)
+        return Dynamics(tuple(self.spots), carry * s, volatility * s, (POSITIVE,) * count, loadings)
+
+    def vega_steps(self) -> tuple[float, float]:
+        return steps_around(min(min(levels(each)) for each in self.volatilities))
+
+
+def _vector(entries: list[Operand]) -> Expression:
+    return lift(entries[0]) if len(set(entries)) == 1 else stack(entries)

@@ -1,0 +1,131 @@
+"""A netting set, and the problem whose solution is its value."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from typing import Literal
+
+from core.errors import InvalidInput
+from core.expansion import Bump, ExposureQuery, Outputs
+from core.finance.adjustments.adjustment import VALUE, Adjustment
+from core.finance.adjustments.collateral import Collateral
+from core.finance.adjustments.credit import Credit
+from core.finance.book import Book
+from core.finance.cir import Cir
+from core.finance.curves import Rate, in_time, require_rising
+from core.finance.legs import Leg
+from core.finance.market import Market, Shift
+from core.finance.models.model import Model
+from core.formulas.expression import Expression, lift
+from core.formulas.functions import components, pick, stack
+from core.formulas.reader import FormulaReader, Parameters
+from core.formulas.variables import clean_value, gradient, state
+from core.problem import CleanMeasure, Equation, Payment, Problem, Process, Term
+
+_NO_SHIFT = Shift()
+_RATE_STEP = 1e-5
+
+
+@dataclass(frozen=True)
+class NettingSet:
+    """Legs under one model, with adjustments that act on their sum. `parameters` are for its formulas.
+
+    The last two fields change how the value is split into orders, but not the sum of all orders. `linear_spread` moves
+    a rate from the generator into the discount of order 0. A `"perturbed"` risk premium leaves the asset its real-world
+    drift at order 0, and corrects for that in the generator.
+    """
+
+    model: Model
+    legs: Sequence[Leg]
+    adjustments: Sequence[Adjustment] = ()
+    parameters: Parameters = field(default_factory=dict)
+    linear_spread: Rate = 0.0
+    risk_premium: Literal["absorbed", "perturbed"] = "absorbed"
+
+    def problem(self) -> Problem:
+        market = self._market(_NO_SHIFT)
+        book = Book(self.legs, market, self.model.price_scales())
+        return self._problem(market, book.payments(), book.size())
+
+    def outputs(
+        self,
+        *,
+        attribution: bool = False,
+        spots: Sequence[float] = (),
+        exposure_times: Sequence[float] = (),
+        quantile: float = 0.95,
+        sensitivities: bool = False,
+    ) -> Outputs:
+        """What to ask of `core.solve` beside the value. A hazard rate that is absent has no sensitivity."""
+        exposure = None
+        if len(exposure_times):
+            require_rising(exposure_times, "outputs.exposure.times")
+            exposure = ExposureQuery(tuple(map(float, exposure_times)), quantile, self._uncovered(clean_value()))
+        bumps = tuple(self._bumps()) if sensitivities else ()
+        return Outputs(attribution, tuple(map(float, spots)), 0, exposure, bumps, time_decay=sensitivities)
+
+    @cached_property
+    def _extra_factors(self) -> Mapping[str, Cir]:
+        return {name: factor for each in self.adjustments for name, factor in each.extra_factors().items()}
+
+    def _market(self, shift: Shift) -> Market:
+        prices, names = self.model.prices(), tuple(self._extra_factors)
+        variables = _variables(len(prices), self.model.hidden_factors, names)
+        maturity = max([leg.maturity for leg in self.legs], default=0.0) + 0.0
+        return Market(*variables, prices, in_time(self.model.rate), maturity, FormulaReader(self.parameters), shift)
+
+    def _problem(self, market: Market, payments: tuple[Payment, ...], size: float | None) -> Problem:
+        dynamics = self.model.dynamics(market)
+        for name, factor in self._extra_factors.items():
+            dynamics = dynamics.joined(factor.dynamics(market.extra_factors[name]), factor.correlation)
+        terms = [term for each in self.adjustments for term in each.terms(market, self._uncovered)]
+        if len({term.name for term in terms}) < len(terms):
+            raise InvalidInput("adjustments", "takes at most one adjustment of each kind")
+        process, discount, clean = dynamics.process(), lift(market.rate), None
+        if self.linear_spread or self.risk_premium == "perturbed":
+            clean = CleanMeasure(process.drift, discount)
+        if self.linear_spread:
+            discount += in_time(self.linear_spread)
+            terms.append(Term("linear_spread", in_time(self.linear_spread) * VALUE))
+        if self.risk_premium == "perturbed":
+            process, correction = self._in_the_real_world(process, market)
+            terms.append(correction)
+        equation = Equation(payments, tuple(terms), discount)
+        return Problem(process, (equation,), market.maturity, clean_measure=clean, size=size)
+
+    def _in_the_real_world(self, process: Process, market: Market) -> tuple[Process, Term]:
+        """The process with its real-world drift, and −θZ, which is written to hold at zero volatility too."""
+        premium = self.model.risk_premium(market)
+        if premium is None:
+            raise InvalidInput("expansion.risk_premium", '"perturbed" needs a black_scholes model with a drift')
+        first, *others = components(process.drift, process.dimension)
+        correction = Term("risk_premium", -premium * pick(gradient(process.dimension), 0))
+        return replace(process, drift=stack([first + premium, *others])), correction
+
+    def _uncovered(self, value: Expression) -> Expression:
+        for each in self.adjustments:
+            if isinstance(each, Collateral):
+                return each.uncovered(value)
+        return value
+
+    def _bumps(self) -> Iterator[Bump]:
+        base = self.problem()
+        steps = {"vega": self.model.vega_steps(), "rho": (_RATE_STEP, _RATE_STEP)}
+        for credit in self.adjustments:
+            if isinstance(credit, Credit):
+                parties = {"counterparty_hazard": credit.counterparty, "own_hazard": credit.own}
+                steps |= {name: (_RATE_STEP, _RATE_STEP) for name, party in parties.items() if party}
+        for name, (up, down) in steps.items():
+            markets = [self._market(Shift(**{name: move})) for move in (up, -down)]
+            higher, lower = (self._problem(market, base.equations[0].payments, base.size) for market in markets)
+            yield Bump(name, higher, lower, up + down)
+
+
+@lru_cache(maxsize=32)
+def _variables(
+    assets: int, hidden: int, names: tuple[str, ...]
+) -> tuple[Expression, Expression, Expression, Mapping[str, Expression]]:
+    """The state, the model's part of it, the assets, and the extra factors by name."""
+    x = state(assets + hidden + len(names))
+    factors, prices = (x if n == x.size else stack([pick(x, i) for i in range(n)]) for n in (assets + hidden, assets))
+    return x, factors, prices, {name: pick(x, i) for i, name in enumerate(names, assets + hidden)}

@@ -1,0 +1,175 @@
+"""The `adjustments` of a price request."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Discriminator, Field, Tag
+
+from core import InvalidInput, finance
+from core.finance import curves
+from core.finance.adjustments.adjustment import Adjustment
+from schemas.curves import CdsCurve, Rate, RateCurve
+from schemas.fields import NUMBER, OBJECT, Correlation, Formula, FormulaText, Magnitude, Share, Speed, Strict, shape_of
+from schemas.market_data import USUAL_HAZARD, USUAL_VOLATILITY, MarketData, inside
+
+_SPREAD = "over `rate`, a decimal a year, or a curve."
+
+
+class CirHazard(Strict):
+    """A stochastic hazard rate, which becomes a further state variable."""
+
+    type: Literal["cir"] = Field(description="dλ = κ (θ − λ) dt + η √λ dB.")
+    initial: Speed = Field(description="λ now, a decimal a year.")
+    mean_reversion: Speed = Field(description="κ, per year.")
+    long_run: Speed = Field(description="θ, a decimal a year.")
+    volatility: Speed = Field(description="η, a decimal a year.")
+    correlation: Correlation = Field(default=0.0, description="Correlation of B with the first asset, from −1 to 1.")
+
+    def resolve(self, data: MarketData, field: str) -> finance.Cir:
+        data.suspect(max(self.initial, self.long_run), USUAL_HAZARD, field)
+        data.suspect(self.volatility, USUAL_VOLATILITY, f"{field}.volatility")
+        return finance.Cir(self.initial, self.mean_reversion, self.long_run, self.volatility, self.correlation)
+
+
+def _hazard_form(value: Any) -> str | None:
+    is_process = isinstance(value, CirHazard) or (isinstance(value, dict) and not {"type", "initial"}.isdisjoint(value))
+    return "cir" if is_process else shape_of(value)
+
+
+_Hazard = Annotated[
+    Annotated[Speed, NUMBER] | FormulaText | Annotated[RateCurve, OBJECT] | Annotated[CirHazard, Tag("cir")],
+    Discriminator(
+        _hazard_form,
+        custom_error_type="shape",
+        custom_error_message="must be a number, a curve, a formula in t and s, or a CIR process",
+    ),
+]
+
+
+class Party(Strict):
+    """A party that may default. Give `hazard_rate` or `cds_spreads`."""
+
+    hazard_rate: _Hazard | None = Field(
+        default=None,
+        description="Default intensity, a decimal a year: a number, a curve, a formula in `t` and `s`, or CIR.",
+    )
+    cds_spreads: CdsCurve | None = Field(
+        default=None, description="Par spreads, from which the hazard rate is bootstrapped."
+    )
+    recovery: Share = Field(description="Share of a claim that is recovered at default, from 0 to 1.")
+
+    def resolve(self, data: MarketData, rate: curves.Rate, field: str) -> finance.Party:
+        if self.hazard_rate is not None and self.cds_spreads is None:
+            return finance.Party(_hazard(self.hazard_rate, data, f"{field}.hazard_rate"), self.recovery)
+        if self.hazard_rate is not None or self.cds_spreads is None:
+            raise InvalidInput(f"{field}.hazard_rate", "give either this or cds_spreads, and not both")
+        spreads = data.cds_spreads(self.cds_spreads, f"{field}.cds_spreads")
+        with inside(field):
+            return finance.Party(finance.hazard_from_cds(spreads, self.recovery, rate), self.recovery)
+
+
+def _hazard(
+    given: float | str | RateCurve | CirHazard, data: MarketData, field: str
+) -> curves.Rate | str | finance.Cir:
+    if isinstance(given, str):
+        return given
+    if isinstance(given, CirHazard):
+        return given.resolve(data, field)
+    hazard = data.rate(given, field, USUAL_HAZARD)
+    if (lowest := min(curves.levels(hazard))) < -1e-12:
+        raise InvalidInput(field, f"must not be negative at any time, but comes to {lowest:g}")
+    return hazard
+
+
+class Credit(Strict):
+    """Default of either party: the terms `cva` and `dva`."""
+
+    counterparty: Party | None = Field(default=None, description="The other party, whose default costs the holder.")
+    own: Party | None = Field(default=None, description="The holder, whose own default cancels part of a debt.")
+    close_out: Literal["replacement", "risk_free"] = Field(
+        default="replacement", description="What is claimed at default: the adjusted value, or the clean one."
+    )
+
+    def resolve(self, data: MarketData, rate: curves.Rate) -> finance.Credit:
+        counterparty, own = (
+            party.resolve(data, rate, f"adjustments.credit.{role}") if party else None
+            for role, party in (("counterparty", self.counterparty), ("own", self.own))
+        )
+        return finance.Credit(counterparty, own, self.close_out)
+
+
+class Funding(Strict):
+    """Funding of what collateral does not cover: the terms `fca` and `fba`."""
+
+    borrowing_spread: Rate = Field(default=0.0, description=f"Paid to fund a positive value: {_SPREAD}")
+    lending_spread: Rate = Field(default=0.0, description=f"Earned on a negative value: {_SPREAD}")
+
+    def resolve(self, data: MarketData, rate: curves.Rate) -> finance.Funding:
+        return finance.Funding(
+            data.rate(self.borrowing_spread, "adjustments.funding.borrowing_spread"),
+            data.rate(self.lending_spread, "adjustments.funding.lending_spread"),
+        )
+
+
+class Collateral(Strict):
+    """Continuous margining, which shrinks the credit and funding terms, and its interest: the term `colva`."""
+
+    counterparty_threshold: Magnitude | None = Field(
+        default=0.0, description="In currency: the counterparty posts what it owes above this. `null`: it never posts."
+    )
+    own_threshold: Magnitude | None = Field(
+        default=0.0, description="In currency: the holder posts what it owes above this. `null`: it never posts."
+    )
+    fraction: Share = Field(
+        default=1.0, description="Share of the excess over a threshold that is posted, from 0 to 1."
+    )
+    received_spread: Rate = Field(default=0.0, description=f"Paid on collateral received: {_SPREAD}")
+    posted_spread: Rate = Field(default=0.0, description=f"Earned on collateral posted: {_SPREAD}")
+
+    def resolve(self, data: MarketData, rate: curves.Rate) -> finance.Collateral:
+        received = data.rate(self.received_spread, "adjustments.collateral.received_spread")
+        posted = data.rate(self.posted_spread, "adjustments.collateral.posted_spread")
+        return finance.Collateral(self.counterparty_threshold, self.own_threshold, self.fraction, received, posted)
+
+
+class DifferentialRates(Strict):
+    """A hedge whose cash earns `rate` but is borrowed at a higher one: the term `differential_rates`."""
+
+    borrowing_rate: Rate = Field(description="The whole rate, not a spread: a decimal a year, or a curve.")
+    side: Literal["seller", "holder"] | None = Field(
+        default=None,
+        description="Who hedges. By default `seller`, the cost of replication; required beside other adjustments.",
+    )
+
+    def resolve(self, data: MarketData, rate: curves.Rate) -> finance.DifferentialRates:
+        field = "adjustments.differential_rates.borrowing_rate"
+        borrowing_rate = data.rate(self.borrowing_rate, field)
+        if max(curves.levels(borrowing_rate)) < min(curves.levels(rate)):
+            data.warn("borrowing_below_rate", f"{field} is below model.rate. It is the whole rate, not a spread.")
+        return finance.DifferentialRates(borrowing_rate, self.side or "seller")
+
+
+class Adjustments(Strict):
+    """The terms of the generator g. V is the value to the holder of the legs."""
+
+    credit: Credit | None = Field(default=None, description="Default of either party.")
+    funding: Funding | None = Field(default=None, description="Spreads on the uncollateralised value.")
+    collateral: Collateral | None = Field(default=None, description="A collateral agreement.")
+    differential_rates: DifferentialRates | None = Field(
+        default=None, description="Different rates to borrow and to lend."
+    )
+    custom: Formula | None = Field(
+        default=None,
+        description="A further term, in currency a year: a formula in `t`, `s`, `v` and `z`. Positive adds value.",
+    )
+
+    def resolve(self, data: MarketData, rate: curves.Rate) -> list[Adjustment]:
+        given = (self.credit, self.funding, self.collateral, self.differential_rates)
+        adjustments: list[Adjustment] = [each.resolve(data, rate) for each in given if each]
+        if self.custom is not None:
+            adjustments.append(finance.Custom(self.custom))
+        if self.differential_rates and self.differential_rates.side is None and len(adjustments) > 1:
+            message = 'is required beside other adjustments, which are the holder\'s; choose "holder" or "seller"'
+            raise InvalidInput("adjustments.differential_rates.side", message)
+        if self.differential_rates and self.funding:
+            data.warn("funding_counted_twice", "funding and differential_rates both charge for borrowing.")
+        return adjustments

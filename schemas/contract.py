@@ -1,0 +1,108 @@
+"""The `contract` of a price request."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from core import InvalidInput, finance
+from core.finance.legs import Leg, Vanilla
+from core.finance.underlyings import Underlying
+from schemas import limits
+from schemas.fields import NUMBER, OBJECT, TEXT, Amount, Formula, Strict, Time, by_shape, entries
+from schemas.market_data import MarketData
+
+_VANILLAS: dict[str, type[Vanilla]] = {
+    "call": finance.Call,
+    "put": finance.Put,
+    "forward": finance.Forward,
+    "digital_call": finance.DigitalCall,
+    "digital_put": finance.DigitalPut,
+}
+
+
+class Basket(Strict):
+    """A weighted sum of the assets' prices."""
+
+    weights: Annotated[list[Amount], entries(limits.ASSETS)] = Field(description="Units of each asset, of any sign.")
+
+
+_Underlying = Annotated[
+    Annotated[int, Field(ge=0), NUMBER]
+    | Annotated[Literal["min", "max", "geometric_mean"], TEXT]
+    | Annotated[Basket, OBJECT],
+    by_shape('an index, "min", "max", "geometric_mean" or {"weights": [...]}'),
+]
+
+
+class _Leg(Strict):
+    type: str
+    quantity: Amount = Field(default=1.0, description="Units held; negative if sold.")
+    maturity: Time | None = Field(
+        default=None, description="When it pays: years from now, a date or a tenor. By default the contract's maturity."
+    )
+    underlying: _Underlying | None = Field(
+        default=None,
+        description="Under `multi_asset`, what S is: an asset's index from 0, a statistic of all, or a basket.",
+    )
+
+    def _underlying(self) -> Underlying:
+        return tuple(self.underlying.weights) if isinstance(self.underlying, Basket) else self.underlying
+
+
+class StruckLeg(_Leg):
+    """An option or a forward."""
+
+    type: Literal["call", "put", "forward", "digital_call", "digital_put"] = Field(
+        description="These pay (S − K)⁺, (K − S)⁺, S − K, 1 if S > K, and 1 if S < K."
+    )
+    strike: Amount = Field(description="The strike K, in currency.")
+
+    def resolve(self, maturity: float) -> Leg:
+        kind = _VANILLAS[self.type]
+        return kind(self.strike, maturity=maturity, quantity=self.quantity, underlying=self._underlying())
+
+
+class CashLeg(_Leg):
+    """A fixed payment, such as a coupon or a fee."""
+
+    type: Literal["cash"] = Field(description="Pays `amount`.")
+    amount: Amount = Field(description="In currency; negative if paid away.")
+
+    def resolve(self, maturity: float) -> Leg:
+        return finance.Cash(self.amount, maturity=maturity, quantity=self.quantity)
+
+
+class FormulaLeg(_Leg):
+    """Any European payoff."""
+
+    type: Literal["formula"] = Field(description="Pays `payoff`.")
+    payoff: Formula = Field(description="In currency: a formula in `s`, the underlying or else the vector of assets.")
+
+    def resolve(self, maturity: float) -> Leg:
+        return finance.Payoff(self.payoff, maturity=maturity, quantity=self.quantity, underlying=self._underlying())
+
+
+class Contract(Strict):
+    """One netting set. Adjustments act on the sum of its legs."""
+
+    maturity: Time | None = Field(
+        default=None, description="Of the legs that name none of their own: years from now, a date or a tenor."
+    )
+    legs: list[Annotated[StruckLeg | CashLeg | FormulaLeg, Field(discriminator="type")]] = Field(
+        min_length=1, max_length=limits.LEGS, description="The payments, in any sequence."
+    )
+
+    def live_legs(self, data: MarketData) -> dict[int, Leg]:
+        """By their place in the request. Each of the others gets a warning."""
+        default = None if self.maturity is None else data.maturity(self.maturity, "contract.maturity")
+        live = {}
+        for index, leg in enumerate(self.legs):
+            own = leg.maturity
+            maturity = default if own is None else data.maturity(own, f"contract.legs.{index}.maturity")
+            if maturity is None:
+                raise InvalidInput(f"contract.legs.{index}.maturity", "is required, unless contract.maturity is given")
+            if maturity < 0:
+                data.warn("expired_leg", f"contract.legs.{index} matured on {own or self.maturity} and is left out.")
+            else:
+                live[index] = leg.resolve(maturity)
+        return live

@@ -1,0 +1,53 @@
+"""Rates and volatilities, flat or by time."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from schemas import limits
+from schemas.fields import NUMBER, OBJECT, Magnitude, Speed, Strict, Time, by_shape, entries
+
+_Level = Annotated[float, Field(ge=-limits.RATE, le=limits.RATE)]
+_POINTS = entries(limits.CURVE_POINTS)
+
+
+class _Pillars(Strict):
+    times: Annotated[list[Time], _POINTS] = Field(description="Rising times: years from now, dates or tenors.")
+
+
+class RateCurve(_Pillars):
+    """A rate by time. Give `values` or `zero_rates`."""
+
+    values: Annotated[list[_Level], _POINTS] | None = Field(
+        default=None,
+        description="Instantaneous rates, decimals a year. Each holds up to its time, and the last one beyond.",
+    )
+    zero_rates: Annotated[list[_Level], _POINTS] | None = Field(
+        default=None,
+        description="Continuously compounded zero rates, decimals a year. Forward rates are flat between them.",
+    )
+
+
+class VolatilityCurve(_Pillars):
+    """A volatility by time."""
+
+    values: Annotated[list[Magnitude], _POINTS] = Field(
+        description="Instantaneous volatilities, in the field's unit. Each holds up to its time, the last one beyond."
+    )
+
+
+class CdsCurve(Strict):
+    """Par spreads of credit default swaps, with quarterly premiums and accrued premium paid at default."""
+
+    times: Annotated[list[Time], entries(limits.CDS_QUOTES)] = Field(
+        description="Rising maturities of the swaps: years from now, dates or tenors."
+    )
+    values: Annotated[list[Speed], entries(limits.CDS_QUOTES)] = Field(
+        description="Par spreads, decimals a year: 0.012 is 120 basis points."
+    )
+
+
+Rate = Annotated[Annotated[_Level, NUMBER] | Annotated[RateCurve, OBJECT], by_shape("a number or a curve")]
+Volatility = Annotated[
+    Annotated[Magnitude, NUMBER] | Annotated[VolatilityCurve, OBJECT], by_shape("a number or a curve")
+]

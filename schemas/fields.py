@@ -1,0 +1,80 @@
+"""The kinds of field that requests share."""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag
+
+from core.formulas.reader import MAX_LENGTH
+from schemas import limits
+
+
+class Strict(BaseModel):
+    """Takes no unknown field, no number that is not finite, and no text or boolean in place of a number."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+
+NUMBER, TEXT, LIST, MATRIX, OBJECT = (Tag(f"<{name}>") for name in ("number", "text", "list", "matrix", "object"))
+
+_SHAPES = {int: NUMBER, float: NUMBER, str: TEXT, list: LIST, dict: OBJECT}
+
+
+def shape_of(value: Any) -> str | None:
+    tag = OBJECT if isinstance(value, BaseModel) else _SHAPES.get(type(value))
+    return tag.tag if tag else None
+
+
+def by_shape(wanted: str) -> Discriminator:
+    """Chooses among the forms of a field by the JSON type of the input, so that only that form's faults are told."""
+    return Discriminator(shape_of, custom_error_type="shape", custom_error_message=f"must be {wanted}")
+
+
+def by_depth(wanted: str) -> Discriminator:
+    """As `by_shape`, but a list that holds lists is a matrix."""
+
+    def depth_of(value: Any) -> str | None:
+        return MATRIX.tag if type(value) is list and list in map(type, value) else shape_of(value)
+
+    return Discriminator(depth_of, custom_error_type="shape", custom_error_message=f"must be {wanted}")
+
+
+def entries(most: int, least: int = 1) -> Any:
+    return Field(min_length=least, max_length=most)
+
+
+Amount = Annotated[float, Field(ge=-limits.AMOUNT, le=limits.AMOUNT)]
+Magnitude = Annotated[float, Field(ge=0, le=limits.AMOUNT)]
+Price = Annotated[float, Field(ge=limits.SMALLEST_PRICE, le=limits.AMOUNT)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Correlation = Annotated[float, Field(ge=-1, le=1)]
+Speed = Annotated[float, Field(ge=0, le=limits.RATE)]
+Years = Annotated[float, Field(ge=0, le=limits.YEARS)]
+Name = Annotated[str, Field(min_length=1, max_length=limits.NAME_LENGTH)]
+
+Time = Annotated[
+    Annotated[Years, NUMBER] | Annotated[Name, TEXT],
+    by_shape('a number of years, a date such as "2027-06-30" or a tenor such as "6M"'),
+]
+
+FormulaText = Annotated[str, Field(max_length=MAX_LENGTH), TEXT]
+FormulaNumber = Annotated[float, NUMBER]
+Formula = Annotated[FormulaNumber | FormulaText, by_shape("a formula or a number")]
+
+_Parameter = Annotated[
+    FormulaNumber | Annotated[list[float], entries(limits.FACTORS), LIST], by_shape("a number or a list of numbers")
+]
+_Id = Annotated[
+    Annotated[str, Field(max_length=limits.ID_LENGTH), TEXT] | Annotated[int, Field(ge=-(2**63), lt=2**63), NUMBER],
+    by_shape("text or a whole number"),
+]
+
+
+class Request(Strict):
+    """What every request may carry."""
+
+    id: _Id | None = Field(default=None, description="Any label. It is echoed in the answer and changes nothing else.")
+    parameters: dict[Name, _Parameter] = Field(
+        default_factory=dict,
+        max_length=limits.PARAMETERS,
+        description="Numbers or lists of numbers, in any unit, that the formulas use by name.",
+    )

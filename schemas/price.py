@@ -1,0 +1,130 @@
+"""The request of `/v1/price`."""
+
+from collections.abc import Mapping
+from typing import Annotated
+
+from pydantic import Field
+
+from core import InvalidInput, finance
+from core.expansion import Outputs
+from core.finance.dates import DayCount
+from core.finance.legs import Leg
+from schemas import limits
+from schemas.adjustments import Adjustments
+from schemas.contract import Contract
+from schemas.expansion import PriceExpansion
+from schemas.fields import Amount, Name, Request, Strict, Time, entries
+from schemas.market_data import MarketData
+from schemas.models import Bachelier, Model
+from schemas.resolved import Resolved
+from schemas.validation import InvalidRequest
+
+# Where the parts of a problem that an engine may find fault with come from.
+_SOURCES = {
+    "drift": "model",
+    "diffusion": "model",
+    "discount": "model.rate",
+    "terminal": "contract.legs",
+    "generator": "adjustments",
+    "generator.cva": "adjustments.credit.counterparty.hazard_rate",
+    "generator.dva": "adjustments.credit.own.hazard_rate",
+    "generator.close_out": "adjustments.credit",
+    "generator.custom": "adjustments.custom",
+}
+
+_NO_ADJUSTMENTS = Adjustments()
+_DEFAULT_EXPANSION = PriceExpansion()
+_NO_OUTPUTS = Outputs()
+
+
+class ExposureQuery(Strict):
+    """The profile of the clean value net of collateral, risk-neutral and after each date's payments."""
+
+    times: Annotated[list[Time], entries(limits.OUTPUT_POINTS)] = Field(description="Years from now, dates or tenors.")
+    quantile: float = Field(
+        default=0.95, gt=0, lt=1, description="The probability that `pfe` is not exceeded, a decimal."
+    )
+
+
+class PriceOutputs(Strict):
+    """What to report beside the value."""
+
+    attribution: bool = Field(default=False, description="Adds each named term's share of the value, in currency.")
+    spots: Annotated[list[Amount], entries(limits.OUTPUT_POINTS, least=0)] | None = Field(
+        default=None, description="Other prices of the (first) asset, in currency, at which to report a `ladder`."
+    )
+    exposure: ExposureQuery | None = Field(default=None, description="Adds the exposure profile, in currency.")
+    sensitivities: bool = Field(default=False, description="Adds vega, rho, theta and both hazard sensitivities.")
+
+
+class PriceRequest(Request):
+    """A netting set in a desk's words. Rates are decimals a year, continuously compounded; times are years from now."""
+
+    valuation_date: Name | None = Field(
+        default=None,
+        description="Today, as year-month-day. With it, any time may be such a date or a tenor such as `6M`.",
+        json_schema_extra={"format": "date"},
+    )
+    day_count: DayCount = Field(default="ACT/365F", description="How dates and tenors become years.")
+    model: Model = Field(description="The law of the asset, and the risk-free rate.")
+    contract: Contract = Field(description="The legs of one netting set.")
+    adjustments: Adjustments | None = Field(default=None, description="What makes the price non-linear.")
+    expansion: PriceExpansion | None = Field(default=None, description="Order, tolerance and method.")
+    outputs: PriceOutputs | None = Field(default=None, description="What to report beside the value.")
+
+    def resolve(self) -> Resolved:
+        """Raises `InvalidRequest` where fields that are each well formed do not fit together."""
+        try:
+            data = MarketData(self.valuation_date, self.day_count)
+            legs = self.contract.live_legs(data)
+        except InvalidInput as error:
+            raise InvalidRequest.at(error.field, error.message) from None
+        try:
+            return self._resolved(data, legs)
+        except InvalidInput as error:
+            raise InvalidRequest.at(_as_requested(error.field, list(legs)), error.message) from None
+
+    def _resolved(self, data: MarketData, legs: Mapping[int, Leg]) -> Resolved:
+        model, expansion = self.model.resolve(data), self.expansion or _DEFAULT_EXPANSION
+        netting_set = finance.NettingSet(
+            model,
+            list(legs.values()),
+            (self.adjustments or _NO_ADJUSTMENTS).resolve(data, model.rate),
+            self.parameters,
+            data.rate(expansion.linear_spread, "expansion.linear_spread"),
+            expansion.risk_premium,
+        )
+        problem, query = netting_set.problem(), self.outputs and self.outputs.exposure
+        times = data.times(query.times, "outputs.exposure.times") if query else []
+        outputs = self._outputs(netting_set, times)
+        return Resolved(problem, expansion.resolve(), outputs, self.id, self._source_of, data.warnings, times)
+
+    def _outputs(self, netting_set: finance.NettingSet, exposure_times: list[float]) -> Outputs:
+        if (wanted := self.outputs) is None:
+            return _NO_OUTPUTS
+        for index, spot in enumerate(wanted.spots or ()):
+            if spot < limits.SMALLEST_PRICE and not isinstance(self.model, Bachelier):
+                raise InvalidInput(f"outputs.spots.{index}", "must be positive under this model")
+        return netting_set.outputs(
+            attribution=wanted.attribution,
+            spots=wanted.spots or (),
+            exposure_times=sorted(set(exposure_times)),
+            quantile=wanted.exposure.quantile if wanted.exposure else 0.95,
+            sensitivities=wanted.sensitivities,
+        )
+
+    def _source_of(self, part: str) -> str:
+        formulas = [index for index, leg in enumerate(self.contract.legs) if leg.type == "formula"]
+        if part == "terminal" and len(formulas) == 1:
+            return f"contract.legs.{formulas[0]}.payoff"
+        if part == "diffusion" and hasattr(self.model, "volatility"):
+            return "model.volatility"
+        return _SOURCES.get(part, "adjustments" if part.startswith("generator") else part)
+
+
+def _as_requested(field: str, places: list[int]) -> str:
+    """A netting set counts only its live legs."""
+    if not field.startswith("legs."):
+        return field
+    _, index, rest = field.split(".", 2)
+    return f"contract.legs.{places[int(index)]}.{rest}"

@@ -1,0 +1,75 @@
+"""A request that is ready for `core`, and the way back from its solution."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from core import Expansion, InvalidInput, Outputs, Problem, Solution
+from core.solution import Exposure, Notice
+from schemas.answers import VERSION, Sensitivities, order_answers
+from schemas.validation import InvalidRequest
+
+Json = dict[str, Any]
+
+
+@dataclass(slots=True)
+class Resolved:
+    """Solve `problem` with `expansion` and `outputs`, then call `answer`, or `blame` for an `InvalidInput`."""
+
+    problem: Problem
+    expansion: Expansion
+    outputs: Outputs
+    id: str | int | None
+    source_of: Callable[[str], str]
+    warnings: Sequence[Notice] = ()
+    exposure_times: Sequence[float] = ()
+    is_system: bool = False
+
+    def answer(self, solutions: Sequence[Solution]) -> Json:
+        """An `Answer` or a `SystemAnswer`, as plain data."""
+        label = {} if self.id is None else {"id": self.id}
+        if self.is_system:
+            return label | {"components": [self._answer(solution) for solution in solutions]}
+        return label | self._answer(solutions[0])
+
+    def blame(self, error: InvalidInput) -> InvalidRequest:
+        """The fault that an engine found in a part of the problem, laid on the field from which that part came."""
+        return InvalidRequest.at(self.source_of(error.field), error.message)
+
+    def _answer(self, solution: Solution) -> Json:
+        return {
+            "value": solution.value,
+            "z": list(solution.z),
+            "delta": list(solution.delta),
+            "gamma": None if solution.gamma is None else list(solution.gamma),
+            "orders": order_answers(solution.orders),
+            "error": {"numerical": solution.numerical_error, "truncation": solution.truncation_error},
+            "tolerance": solution.tolerance,
+            "converged": bool(solution.converged),
+            "engine": solution.engine,
+            "scheme": solution.scheme,
+            **self._extras(solution),
+            "warnings": [{"code": each.code, "message": each.message} for each in (*self.warnings, *solution.warnings)],
+            "version": VERSION,
+        }
+
+    def _extras(self, solution: Solution) -> Json:
+        extras: Json = {}
+        if solution.attribution is not None:
+            extras["attribution"] = dict(solution.attribution)
+        if solution.ladder is not None:
+            extras["ladder"] = [{name: getattr(rung, name) for name in rung.__slots__} for rung in solution.ladder]
+        if solution.exposure is not None:
+            extras["exposure"] = self._exposure(solution.exposure)
+        if solution.sensitivities is not None:
+            extras["sensitivities"] = dict.fromkeys(Sensitivities.model_fields, 0.0) | dict(solution.sensitivities)
+        if solution.paths is not None:
+            extras["paths"] = {name: getattr(solution.paths, name).tolist() for name in solution.paths.__slots__}
+        return extras
+
+    def _exposure(self, exposure: Exposure) -> Json:
+        """In the sequence of the request's times, which the engine had sorted."""
+        places = {time: place for place, time in enumerate(exposure.times)}
+        profiles = {"times": exposure.times, "epe": exposure.epe, "ene": exposure.ene, "pfe": exposure.pfe}
+        asked = {name: [profile[places[time]] for time in self.exposure_times] for name, profile in profiles.items()}
+        return {**asked, "error": exposure.error}
