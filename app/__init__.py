@@ -1,0 +1,5 @@
+"""The service and the command line around `core`. Its routes, commands and settings are public; its modules are not."""
+
+from importlib.metadata import version
+
+VERSION = version("fbsde-pricer")

@@ -1,0 +1,1 @@
+"""The HTTP side: routes, guards, and what is observed of each request."""

@@ -1,0 +1,50 @@
+"""Puts the application together."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+
+from app import VERSION
+from app.logs import AccessLog
+from app.settings import Settings
+from app.web.keys import Keys
+from app.web.observation import Observation
+from app.web.openapi import DESCRIPTION, complete_openapi
+from app.web.pricing import add_pricing
+from app.web.probes import add_probes
+from app.web.responses import add_error_handlers
+from app.web.service import Service
+
+
+def create_app(settings: Settings) -> FastAPI:
+    access_log = AccessLog()
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        app.state.service = Service(settings)
+        try:
+            yield
+        finally:
+            app.state.service.close()
+            access_log.flush()
+
+    app = FastAPIOffline(
+        title="fbsde-pricer",
+        version=VERSION,
+        description=DESCRIPTION,
+        lifespan=lifespan,
+        redoc_url=None,
+        static_url="/docs/static",
+        swagger_ui_parameters={"validatorUrl": None, "displayRequestDuration": True},
+        generate_unique_id_function=lambda route: route.name,
+        separate_input_output_schemas=False,
+    )
+    app.state.keys = Keys(settings)
+    app.add_middleware(Observation, access_log=access_log)
+    add_error_handlers(app)
+    add_pricing(app)
+    add_probes(app)
+    complete_openapi(app)
+    return app
