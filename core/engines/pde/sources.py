@@ -41,7 +41,7 @@ class Sources:
             rows = scalar.whole_diffusion if with_feedback else scalar.diffusion
             parts = [part for pull, row in zip(drift, rows, strict=True) for part in (pull, dot(row, row))]
             mixed = [dot(row, other) for axis, row in enumerate(rows) for other in rows[:axis]]
-            return [scalar.equations[equation].discount, *parts, *(mixed if any(m != ZERO for m in mixed) else ())]
+            return [scalar.equations[equation].discount, *parts, *mixed]
 
         return self._program(("coefficients", equation, with_feedback), roots)
 
