@@ -16,6 +16,7 @@ CODES: Mapping[str, tuple[int, str]] = {
     "not_found": (404, "Not found"),
     "method_not_allowed": (405, "Method not allowed"),
     "request_timeout": (408, "The body arrived too slowly"),
+    "cancelled": (409, "The job was cancelled"),
     "too_large": (413, "The body is too large"),
     "unsupported_media_type": (415, "Unsupported media type"),
     "invalid_request": (422, "The request is invalid"),

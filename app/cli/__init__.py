@@ -11,10 +11,10 @@ from collections.abc import Sequence
 from pydantic import ValidationError
 
 from app import VERSION
-from app.cli import serve
+from app.cli import price, serve, worker
 from app.settings import Settings
 
-_COMMANDS = (serve,)
+_COMMANDS = (serve, price, worker)
 _USAGE_ERROR = 2
 
 

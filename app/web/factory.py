@@ -7,11 +7,14 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 from app import VERSION
+from app.explorer import add_explorer
 from app.logs import AccessLog
 from app.settings import Settings
+from app.web import batches, jobs
 from app.web.keys import Keys
 from app.web.observation import Observation
 from app.web.openapi import DESCRIPTION, complete_openapi
+from app.web.portfolios import Portfolios
 from app.web.pricing import add_pricing
 from app.web.probes import add_probes
 from app.web.responses import add_error_handlers
@@ -24,9 +27,11 @@ def create_app(settings: Settings) -> FastAPI:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         app.state.service = Service(settings)
+        app.state.portfolios = Portfolios(settings)
         try:
             yield
         finally:
+            app.state.portfolios.close()
             app.state.service.close()
             access_log.flush()
 
@@ -42,9 +47,13 @@ def create_app(settings: Settings) -> FastAPI:
         separate_input_output_schemas=False,
     )
     app.state.keys = Keys(settings)
-    app.add_middleware(Observation, access_log=access_log)
     add_error_handlers(app)
     add_pricing(app)
+    app.include_router(batches.router)
+    app.include_router(jobs.router)
     add_probes(app)
+    add_explorer(app)
     complete_openapi(app)
+    # Added last, it is outermost.
+    app.add_middleware(Observation, access_log=access_log)
     return app

@@ -1,0 +1,48 @@
+"""Child processes that start with the kernels loaded, yield to the service, and die with their parent."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable
+from multiprocessing.process import BaseProcess
+from typing import Any
+
+from app.logs import configure_logs
+from app.settings import Settings
+from core import warm_up
+
+# Single requests come first, then batches, then jobs.
+BATCH_NICENESS = 5
+JOB_NICENESS = 12
+
+
+def start_process(work: Callable[..., None], settings: Settings, *arguments: object) -> BaseProcess:
+    """Run `work(settings, *arguments)`. The first call waits for the template, and later ones take milliseconds."""
+    can_fork = "forkserver" in multiprocessing.get_all_start_methods()
+    context: Any = multiprocessing.get_context("forkserver" if can_fork else "spawn")
+    context.set_forkserver_preload(["app.batch.template"])
+    process = context.Process(target=_run, args=(work, can_fork, settings, *arguments), daemon=True)
+    process.start()
+    return process
+
+
+def lower_priority(niceness: int) -> None:
+    if hasattr(os, "nice"):
+        os.nice(niceness)
+
+
+def _run(work: Callable[..., None], is_warm: bool, settings: Settings, *arguments: object) -> None:
+    # Ctrl-C reaches the whole group, and it is for the parent to say when the work stops.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    configure_logs(settings.log_level)
+    if not is_warm:
+        warm_up()
+    work(settings, *arguments)
+
+
+def _exit_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)

@@ -1,0 +1,92 @@
+"""Answers as text for people. Each figure is shown down to the digit after the first that its tolerance touches."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from rich.cells import cell_len
+
+from app.files.csv_results import refusal_text
+
+Json = Mapping[str, Any]
+
+_ID_WIDTH = 24
+_ENTRY_WIDTHS = (18, 18, 18, 9, 6)
+
+
+def answer_lines(answer: Json) -> Iterator[str]:
+    """The orders of one answer, then its totals and whatever else it was asked for."""
+    for number, component in enumerate(answer.get("components", ())):
+        yield from (f"Component {number}", *answer_lines(component), "")
+    if "components" in answer:
+        return
+    tolerance, error = answer["tolerance"], answer["error"]
+    yield from _aligned([("order", "V term", "error", "V so far", "Z term"), *_order_rows(answer["orders"], tolerance)])
+    verdict = "converged" if answer["converged"] else "not within tolerance"
+    yield ""
+    yield f"value  {_within(answer['value'], tolerance)} ± {error['numerical'] + error['truncation']:.1e}, {verdict}"
+    yield f"error  {error['numerical']:.1e} numerical, {error['truncation']:.1e} truncation; tolerance {tolerance:.1e}"
+    yield from (f"{name:6} {_vector(answer[name])}" for name in ("z", "delta", "gamma") if answer[name])
+    yield f"engine {answer['engine']}, {answer['scheme']}"
+    for table in _output_tables(answer):
+        yield from ("", *_aligned(table))
+    yield from _warning_lines(answer)
+
+
+def entry_lines(entries: Iterable[Json]) -> Iterator[str]:
+    """A line per netting set, in columns of a fixed width, so that each can be shown as it comes."""
+    yield _entry_line("id", ("value", "order 0", "adjustment", "error", "orders"))
+    for position, entry in enumerate(entries):
+        label = f"(item {position})" if entry["id"] is None else printable(str(entry["id"]))
+        if "error" in entry:
+            yield f"{_entry_line(label, ())}  {entry['error']['code']}: {printable(refusal_text(entry['error']))}"
+            continue
+        answer = entry["result"]
+        value, first = answer["value"], answer["orders"][0]["value"]
+        amounts = [_within(amount, answer["tolerance"]) for amount in (value, first, value - first)]
+        line = _entry_line(label, (*amounts, f"{sum(answer['error'].values()):.1e}", f"0-{len(answer['orders']) - 1}"))
+        yield line if answer["converged"] else f"{line}  not within tolerance"
+        yield from (f"  {warning}" for warning in _warning_lines(answer))
+
+
+def printable(text: str) -> str:
+    """Users' text must not send commands to the terminal."""
+    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
+
+
+def _order_rows(orders: Sequence[Json], tolerance: float) -> Iterator[Sequence[str]]:
+    for term in orders:
+        value, so_far = _within(term["value"], tolerance), _within(term["cumulative"], tolerance)
+        yield str(term["order"]), value, f"{term['error']:.1e}", so_far, _vector(term["z"])
+
+
+def _output_tables(answer: Json) -> Iterator[list[Sequence[str]]]:
+    for name in ("attribution", "sensitivities"):
+        if answer.get(name):
+            yield [(name, ""), *((printable(part), f"{size:,.6g}") for part, size in answer[name].items())]
+    if ladder := answer.get("ladder"):
+        yield [list(ladder[0]), *([f"{figure:,.7g}" for figure in rung.values()] for rung in ladder)]
+    if exposure := answer.get("exposure"):
+        names = ("times", "epe", "ene", "pfe")
+        yield [names, *zip(*([f"{figure:,.6g}" for figure in exposure[name]] for name in names), strict=True)]
+
+
+def _warning_lines(answer: Json) -> Iterator[str]:
+    return (f"warning {warning['code']}: {printable(warning['message'])}" for warning in answer["warnings"])
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ("  ".join(map(str.rjust, row, widths)).rstrip() for row in rows)
+
+
+def _entry_line(label: str, cells: Sequence[str]) -> str:
+    return " ".join([label + " " * (_ID_WIDTH - cell_len(label)), *map(str.rjust, cells, _ENTRY_WIDTHS)])
+
+
+def _within(amount: float, tolerance: float) -> str:
+    return f"{amount:z,.{min(max(1 - math.floor(math.log10(tolerance)), 0), 15)}f}"
+
+
+def _vector(components: Sequence[float]) -> str:
+    return ", ".join([*(f"{component:.6g}" for component in components[:3]), *["..."] * (len(components) > 3)])

@@ -1,0 +1,88 @@
+// What one answer shows by itself: its value and its orders.
+
+import { lineChart } from "./charts.js";
+import { html } from "./dom.js";
+import { error, vector, within } from "./format.js";
+
+export const note = (text) => html("p", { class: "note" }, text);
+
+export const card = (id, title, caption, ...content) =>
+  html("section", { id, class: "card" }, html("h2", {}, title), note(caption), ...content);
+
+const badge = (text, tone = "") => html("span", { class: `badge ${tone}` }, text);
+
+const figure = (name, text, attributes = {}) =>
+  html("dl", {}, html("dt", { class: "caption" }, name), html("dd", attributes, text));
+
+export function ordersTable(orders, tolerance) {
+  const row = (term) => [
+    String(term.order),
+    within(term.value, tolerance ?? term.error),
+    `± ${error(term.error)}`,
+    within(term.cumulative, tolerance ?? term.error),
+    vector(term.z),
+    term.cached ? badge("cached", "good") : badge("computed"),
+  ];
+  const cells = (tag, contents) => html("tr", {}, contents.map((content) => html(tag, {}, content)));
+  const head = html("thead", {}, cells("th", ["Order", "V term", "Numerical error", "V so far", "Z term", "Source"]));
+  const body = html("tbody", {}, orders.map((term) => cells("td", row(term))));
+  return html("div", { class: "scroll" }, html("table", { id: "orders" }, head, body));
+}
+
+const wholeError = (answer) => answer.error.numerical + answer.error.truncation;
+
+export function summary(answer, milliseconds) {
+  const badges = [
+    answer.converged ? badge("converged", "good") : badge("not within tolerance", "caution"),
+    badge(`${answer.engine} · ${answer.scheme}`),
+    badge(`${Math.round(milliseconds)} ms`),
+  ];
+  const headline = html(
+    "div",
+    { class: "headline" },
+    figure("Value", within(answer.value, Math.min(wholeError(answer), answer.tolerance)), { id: "value" }),
+    figure("Error", `± ${error(wholeError(answer))}`),
+    figure("Delta", vector(answer.delta)),
+    figure("Z", vector(answer.z)),
+    html("div", { class: "row" }, badges),
+  );
+  const warnings = answer.warnings.map(({ code, message }) => html("p", { class: "warning" }, `${code}: ${message}`));
+  return html("section", { class: "card wide" }, headline, warnings, ordersTable(answer.orders, answer.tolerance));
+}
+
+const BY_ORDER = { xLabel: "order", whole: true };
+
+function valueByOrder(answer) {
+  const points = answer.orders.map(({ order, cumulative }) => ({
+    x: order,
+    y: cumulative,
+    error: Math.abs(cumulative - answer.value) + wholeError(answer),
+  }));
+  const chart = lineChart([{ name: "V so far", tone: "blue", points, dots: true }], BY_ORDER);
+  return card("value-by-order", "V by order", "Bars: the whole error of stopping at that order.", chart);
+}
+
+function zByOrder(answer) {
+  const series = ["green", "orange", "blue"].slice(0, answer.z.length).map((tone, index) => {
+    let sum = 0;
+    const points = answer.orders.map(({ order, z }) => {
+      sum += z[index];
+      return { x: order, y: sum, error: Math.abs(sum - answer.z[index]) };
+    });
+    return { name: answer.z.length > 1 ? `Z[${index}] so far` : "Z so far", tone, points, dots: true };
+  });
+  return card("z-by-order", "Z by order", "Bars: what the later orders still add.", lineChart(series, BY_ORDER));
+}
+
+function convergence({ orders, tolerance }) {
+  const sizes = (size) => orders.map((term) => ({ x: term.order, y: size(term) }));
+  const series = [
+    { name: "|term|", tone: "blue", points: sizes((term) => Math.abs(term.value)), dots: true },
+    { name: "its error", tone: "orange", points: sizes((term) => term.error), dots: true },
+    { name: "tolerance", tone: "grey", points: sizes(() => tolerance), dashed: true },
+  ];
+  const chart = lineChart(series, { ...BY_ORDER, log: true });
+  return card("convergence", "Convergence", "The size of each term, on a log scale.", chart);
+}
+
+export const orderCards = (answer) => [valueByOrder(answer), zByOrder(answer), convergence(answer)];

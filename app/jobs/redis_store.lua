@@ -1,0 +1,108 @@
+-- The atomic steps of RedisJobStore. ARGV[1] names the step, and the rest are its arguments.
+--
+--   fbsde-jobs:format          the version of this layout
+--   fbsde-jobs:job:ID          hash: the fields of a Job
+--   fbsde-jobs:items:ID        hash: position -> item
+--   fbsde-jobs:results:ID      hash: position -> result
+--   fbsde-jobs:key:HASH        the id of the job that has this idempotency key
+--   fbsde-jobs:queue           sorted set: slice ("ID:START:STOP") by turn
+--   fbsde-jobs:leases          sorted set: slice by the end of its lease
+--   fbsde-jobs:attempts        hash: slice -> leases since it last saved a result
+
+local function key(...) return table.concat({'fbsde-jobs', ...}, ':') end
+local queue, leases, attempts = key('queue'), key('leases'), key('attempts')
+local clock = redis.call('TIME')
+local now = clock[1] + clock[2] / 1e6
+
+local function job_of(slice) return string.match(slice, '^[^:]+') end
+
+local function is_live(id)
+  local state = redis.call('HGET', key('job', id), 'state')
+  return state == 'queued' or state == 'running'
+end
+
+local function first_turn() return tonumber(redis.call('ZRANGE', queue, 0, 0, 'WITHSCORES')[2] or 0) end
+
+local function drop(slice)
+  redis.call('ZREM', queue, slice)
+  redis.call('ZREM', leases, slice)
+  redis.call('HDEL', attempts, slice)
+end
+
+local steps = {}
+
+function steps.accept(id, idempotency_key, fields, slices)
+  if idempotency_key ~= '' then
+    local earlier = redis.call('GET', key('key', idempotency_key))
+    if earlier and redis.call('EXISTS', key('job', earlier)) == 1 then return earlier end
+  end
+  -- The client sends a step again when its reply was lost.
+  if redis.call('EXISTS', key('job', id)) == 1 then return id end
+  redis.call('HSET', key('job', id), 'idempotency_key', idempotency_key, unpack(cjson.decode(fields)))
+  if idempotency_key ~= '' then redis.call('SET', key('key', idempotency_key), id) end
+  redis.call('PERSIST', key('items', id))
+  local turn = first_turn()
+  for number, slice in ipairs(cjson.decode(slices)) do redis.call('ZADD', queue, turn + number - 1, slice) end
+  return id
+end
+
+function steps.discard(id)
+  if redis.call('EXISTS', key('job', id)) == 0 then redis.call('UNLINK', key('items', id)) end
+end
+
+-- The slices of a job that has ended stay in the queue until their turn, and are dropped then.
+function steps.finish(id, state)
+  if not is_live(id) then return end
+  local job = key('job', id)
+  redis.call('HSET', job, 'state', state, 'finished_at', now)
+  local retention, idempotency_key = unpack(redis.call('HMGET', job, 'retention_seconds', 'idempotency_key'))
+  for _, name in ipairs({job, key('items', id), key('results', id), key('key', idempotency_key)}) do
+    redis.call('PEXPIRE', name, string.format('%d', retention * 1000))
+  end
+end
+
+function steps.waiting() return redis.call('ZCARD', queue) + redis.call('ZCOUNT', leases, 0, now) end
+
+function steps.lease(seconds)
+  while true do
+    local slice = redis.call('ZRANGEBYSCORE', leases, 0, now, 'LIMIT', 0, 1)[1] or redis.call('ZPOPMIN', queue)[1]
+    if not slice then return nil end
+    if is_live(job_of(slice)) then
+      redis.call('ZADD', leases, now + seconds, slice)
+      redis.call('HSET', key('job', job_of(slice)), 'state', 'running')
+      return {slice, redis.call('HINCRBY', attempts, slice, 1)}
+    end
+    drop(slice)
+  end
+end
+
+-- The outcomes follow as position, text, failed (0 or 1), position, ...
+function steps.save(slice, seconds, ...)
+  local id, outcomes = job_of(slice), {...}
+  if not is_live(id) or not redis.call('ZSCORE', leases, slice) then return 0 end
+  redis.call('ZADD', leases, now + seconds, slice)
+  if #outcomes == 0 then return 1 end
+  local added, failed = 0, 0
+  for i = 1, #outcomes, 3 do
+    local new = redis.call('HSETNX', key('results', id), outcomes[i], outcomes[i + 1])
+    added, failed = added + new, failed + new * outcomes[i + 2]
+  end
+  local job = key('job', id)
+  redis.call('HSET', attempts, slice, 1)
+  redis.call('HINCRBY', job, 'failed', failed)
+  if redis.call('HINCRBY', job, 'completed', added) == tonumber(redis.call('HGET', job, 'total')) then
+    steps.finish(id, 'done')
+  end
+  return 1
+end
+
+steps.drop = drop
+
+function steps.hand_back(slice)
+  if redis.call('ZREM', leases, slice) == 1 then
+    redis.call('ZADD', queue, first_turn(), slice)
+    redis.call('HINCRBY', attempts, slice, -1)
+  end
+end
+
+return steps[ARGV[1]](unpack(ARGV, 2))
