@@ -28,7 +28,7 @@ class Settings(BaseSettings):
     cores: PositiveInt = Field(default_factory=usable_cores)
     deadline_seconds: PositiveFloat = Field(default=55.0, le=86_400)
     max_queue: PositiveInt = 256
-    max_body_bytes: PositiveInt = 4 * _MIB
+    max_body_bytes: PositiveInt = 8 * _MIB
 
     cache_bytes: int = Field(default=128 * _MIB, ge=0)
     cache_ttl_seconds: PositiveFloat = Field(default=86_400.0, le=365 * 86_400)

@@ -11,6 +11,7 @@ from app.web.keys import caller
 from app.web.openapi import problems, request_body
 from app.web.responses import respond
 from app.web.service import service_of
+from app.web.shortcut import Shortcut
 from schemas import Answer, PriceRequest, SolveRequest, SystemAnswer, SystemRequest, examples
 
 # The status that proxies log for a client that left before its answer.
@@ -56,6 +57,8 @@ def add_pricing(app: FastAPI) -> None:
     async def solve_system(request: Request) -> Response:
         """As `/v1/solve`, with an answer for each component of V."""
         return await _answer(request, SystemRequest)
+
+    app.add_middleware(Shortcut, routes=app.routes, endpoints=(price, solve, solve_system))
 
 
 async def _answer(request: Request, request_type: RequestType) -> Response:

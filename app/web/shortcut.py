@@ -1,0 +1,27 @@
+"""A way past FastAPI's router and dependency resolution, which cost more than a repeated answer does."""
+
+from collections.abc import Container, Iterable
+
+from fastapi import Request
+from fastapi.routing import APIRoute
+from starlette.routing import BaseRoute
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+
+class Shortcut:
+    """ASGI middleware for POST `endpoints` that take only the request and return a response.
+
+    It passes by the error handlers too: `Observation` answers for what the endpoints raise.
+    """
+
+    def __init__(self, app: ASGIApp, routes: Iterable[BaseRoute], endpoints: Container[object]) -> None:
+        self._app = app
+        self._routes = {each.path: each for each in routes if isinstance(each, APIRoute) and each.endpoint in endpoints}
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope.get("method") == "POST" and (route := self._routes.get(scope["path"])):
+            scope["route"] = route
+            response = await route.endpoint(Request(scope, receive))
+            await response(scope, receive, send)
+        else:
+            await self._app(scope, receive, send)
