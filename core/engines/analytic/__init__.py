@@ -1,0 +1,45 @@
+"""One factor with a normal or lognormal law: order 0 in closed form, orders 1 and 2 by quadrature (paper, §3)."""
+
+from core.deadline import Deadline
+from core.engines.analytic.answer import HIGHEST_ORDER, UNKNOWN_LAW, solutions
+from core.engines.analytic.law import X, coefficients_of
+from core.engines.derived import objection_to_outputs, with_outputs
+from core.engines.outline import fixed_dates, is_linear
+from core.engines.task import Task
+from core.expansion import Outputs
+from core.formulas.expression import ONE, ZERO
+from core.formulas.functions import positive_part
+from core.formulas.variables import value
+from core.problem import Diffusion, Equation, Payment, Problem, Process, Term
+from core.solution import Solution
+from core.store import NoStore
+
+_MOST_DATES = 128
+
+
+def objection(task: Task) -> str | None:
+    problem = task.problem
+    if problem.process.dimension > 1:
+        return "it takes one factor"
+    if problem.is_coupled:
+        return "it takes no feedback into the forward process"
+    if problem.process.jumps or coefficients_of(problem) is None:
+        return UNKNOWN_LAW
+    if any("x" in equation.discount.names for equation in problem.equations):
+        return "it needs a discount rate that does not depend on the factor"
+    if not is_linear(problem):
+        if (task.order or 0) > HIGHEST_ORDER:
+            return f"it stops at order {HIGHEST_ORDER}"
+        if len(fixed_dates(problem)) > _MOST_DATES:
+            return f"it takes at most {_MOST_DATES} dates of payments and curves"
+    return objection_to_outputs(task)
+
+
+def solve(task: Task) -> tuple[Solution, ...]:
+    return with_outputs(solutions, task)
+
+
+def warm_up() -> None:
+    equation = Equation((Payment(1.0, X),), (Term("kink", positive_part(value())),))
+    problem = Problem(Process((0.5,), ZERO, Diffusion(ONE)), (equation,), 1.0)
+    solve(Task(problem, 0, "series", 1.0, 0, Outputs(), NoStore(), Deadline()))

@@ -1,0 +1,106 @@
+"""From the orders at the start to a solution with its errors."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from core.arrays import Array
+from core.engines.analytic.law import Law, X, coefficients_of, loadings
+from core.engines.analytic.orders import Estimate, Orders
+from core.engines.derived import divergence
+from core.engines.outline import is_linear
+from core.engines.task import Task
+from core.errors import Unsupported
+from core.formulas.evaluation import evaluate_all
+from core.formulas.variables import TIME
+from core.solution import Order, Solution
+from core.store import Entry, store_key
+
+HIGHEST_ORDER = 2
+UNKNOWN_LAW = "it needs a factor whose law is normal or lognormal"
+
+_SAFETY = 1.2
+
+
+def solutions(task: Task) -> tuple[Solution, ...]:
+    coefficients = coefficients_of(task.problem)
+    if coefficients is None:
+        raise Unsupported(UNKNOWN_LAW)
+    law = Law(task.problem, coefficients)
+    terms = _Terms(task, law)
+    found: tuple[Solution, ...] = ()
+    for last in range(HIGHEST_ORDER + 1) if task.order is None else [task.order]:
+        estimates = [terms.estimate(order) for order in range(last + 1)]
+        truncation = terms.truncation(last, estimates[-1][0].figures[:, 0])
+        found = tuple(_solution(task, law, estimates, number, error) for number, error in enumerate(truncation))
+        if all(solution.converged for solution in found) or is_linear(task.problem):
+            break
+    return found
+
+
+class _Terms:
+    """The orders and the corrections beyond them, each computed once and kept in the store."""
+
+    def __init__(self, task: Task, law: Law) -> None:
+        self._task, self._orders = task, Orders(task, law)
+        problem, orders = task.problem, range(HIGHEST_ORDER + 1)
+        depends = [(problem.linear_part(),), (problem,), (problem, task.scheme)]
+        self._keys = {str(k): store_key("analytic", str(k), *depends[k], task.tolerance) for k in orders}
+        self._keys |= {
+            f"after{k}": store_key("analytic", "rest", problem, task.scheme, task.tolerance, k) for k in orders
+        }
+        self._stored = dict(zip(self._keys, task.store.get(list(self._keys.values())), strict=True))
+        self._computed: dict[str, Entry] = {}
+
+    def estimate(self, order: int) -> tuple[Estimate, bool]:
+        """The order, and whether it came from the store."""
+        if order and is_linear(self._task.problem):
+            count = len(self._task.problem.equations)
+            return Estimate(np.zeros((count, 3)), np.zeros(count)), False
+        entry = self._entry(str(order), lambda: self._orders.refined(order)._asdict())
+        return Estimate(**entry), self._stored[str(order)] is not None
+
+    def truncation(self, last: int, values: Array) -> list[float]:
+        if is_linear(self._task.problem):
+            return [0.0] * len(values)
+        entry = self._entry(f"after{last}", lambda: {"next": self._orders.left_out(last, np.abs(values).max())})
+        return [_remainder(last, *three) for three in zip(values.tolist(), *entry["next"].tolist(), strict=True)]
+
+    def _entry(self, name: str, compute: Callable[[], Entry]) -> Entry:
+        if (entry := self._stored[name] or self._computed.get(name)) is None:
+            entry = self._computed[name] = compute()
+            self._task.store.put(self._keys[name], entry)
+        return entry
+
+
+def _remainder(order: int, last: float, first: float, second: float) -> float:
+    """A bound on all the corrections after the last order, from the first two of them.
+
+    One may vanish by chance, so the first counts as no less than its neighbours suggest. Later ones are taken to
+    fall as those of an exponential do; where they alternate, they add nothing.
+    """
+    size = max(abs(first), min(math.sqrt(abs(last * second)), 10 * abs(second)), abs(second) / (20 + order))
+    total, term = size + abs(second), abs(second)
+    if size and first * second >= 0:
+        rate = (order + 2) * min(abs(second) / size, 4.0)
+        for k in range(order + 3, 60):
+            term *= rate / k
+            total += term
+    return _SAFETY * total
+
+
+def _solution(
+    task: Task, law: Law, estimates: list[tuple[Estimate, bool]], equation: int, truncation: float
+) -> Solution:
+    entries = evaluate_all(loadings(task.problem), {TIME: 0.0, X: task.problem.process.start})
+    orders = []
+    for (figures, errors), cached in estimates:
+        delta, _ = law.slopes_at_start(figures[equation])
+        z = tuple([delta * entry.item() for entry in entries])
+        orders.append(Order(figures[equation, 0].item(), z, errors[equation].item(), cached))
+    delta, gamma = law.slopes_at_start(np.sum([estimate.figures[equation] for estimate, _ in estimates], axis=0))
+    numerical, warnings = math.fsum([order.error for order in orders]), divergence(orders, truncation, task.tolerance)
+    return Solution(
+        tuple(orders), (delta,), (gamma,), numerical, truncation, task.tolerance, "analytic", task.scheme, warnings
+    )

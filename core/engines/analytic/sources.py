@@ -1,0 +1,62 @@
+"""The source of each order, and of the corrections that the orders asked for leave out."""
+
+from core.engines.analytic.formulas import Formula, lower
+from core.engines.analytic.law import loadings
+from core.expansion import Scheme
+from core.formulas.expression import ZERO, Expression, total, walk
+from core.formulas.functions import components, stack, substituted
+from core.formulas.taylor import Series
+from core.formulas.variables import clean_value, gradient, martingale_part, value
+from core.problem import Problem
+
+_SECANT_STEP = 1e-4
+
+
+class Sources:
+    """Orders up to `last` follow the scheme. Each later one is the recursion's step from the sum of all before it."""
+
+    def __init__(self, problem: Problem, scheme: Scheme, last: int) -> None:
+        self._count, self._scheme, self._last = len(problem.equations), scheme, last
+        entries = loadings(problem)
+        through_gradient = {
+            martingale_part(len(entries), each): stack([entry * gradient(1, each) for entry in entries])
+            for each in range(self._count)
+        }
+
+        def scalar(rate: Expression) -> Expression:
+            return components(substituted(rate, through_gradient))[0]
+
+        self._generators = [scalar(equation.generator) for equation in problem.equations]
+        terms = [term for equation in problem.equations for term in equation.terms]
+        self._blamed = {f"generator.{term.name}": self._moved(scalar(term.rate), 0) for term in terms}
+
+    def of_order(self, order: int) -> Formula:
+        return Formula([self._source(generator, order) for generator in self._generators], self._blamed)
+
+    def _source(self, generator: Expression, order: int) -> Expression:
+        if order == 2 <= self._last and self._scheme == "series":
+            return self._first_variation(generator)
+        earlier = [self._source(generator, each) for each in range(1, order)]
+        return total([self._moved(generator, order - 1), *(-each for each in earlier)])
+
+    def _moved(self, generator: Expression, order: int, share: float = 1.0) -> Expression:
+        """g at order 0 plus a share of the corrections up to this order."""
+        moves = {clean_value(each): value(each) for each in range(self._count)}
+        for name, each in [(name, each) for name in ("v", "gradient") for each in range(self._count)]:
+            corrections = total([lower(name, k, each) for k in range(1, order + 1)])
+            moves[lower(name, 0, each)] = lower(name, 0, each) + share * corrections
+        return substituted(generator, moves)
+
+    def _first_variation(self, generator: Expression) -> Expression:
+        def leaf(node: Expression, k: int) -> Expression:
+            name, equation = node.data
+            if name == "clean":
+                return ZERO if k else value(equation)
+            return node if k == 0 else lower(name, k, equation) if name in ("v", "gradient") else ZERO
+
+        variation = Series(leaf).coefficient(generator, 1)
+        if not any(node.op == "impulse" for node in walk([variation])):
+            return variation
+        # A generator that jumps has a Dirac term. In a secant it is a thin tall panel between two boundaries.
+        here, near, far = (self._moved(generator, 1, steps * _SECANT_STEP) for steps in range(3))
+        return (4 * near - 3 * here - far) / (2 * _SECANT_STEP)

@@ -1,0 +1,127 @@
+"""How far the expansion u is from the solution v, to all orders in δ and ε.
+
+By Itô's formula v − u is the expectation, along paths of the real process, of what u leaves over in the PDE and in the
+payments, discounted by the PDE linearised about u. That is itself small, so a few hundred paths size it well.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import expm
+from scipy.special import ndtr, ndtri
+
+from core.arrays import Array
+from core.deadline import Deadline
+from core.engines.asymptotic.dynamics import Dynamics, Motion
+from core.engines.asymptotic.expansion import History, Polynomials, SpanHistory
+from core.engines.asymptotic.monomials import Cloud
+from core.engines.asymptotic.path import Span, antithetic_normals
+from core.engines.asymptotic.probes import Place, Probe
+from core.engines.asymptotic.reach import KINK_WITHIN_REACH, Kinks, crossed
+from core.engines.outline import amounts_at
+from core.errors import Unsupported
+from core.formulas.evaluation import evaluate_all
+from core.formulas.variables import TIME
+from core.problem import Problem
+
+_PATHS = 512
+
+# Paths with this many times the noise feel for kinks; one nearer than `_REACH` deviations is refused.
+_STRETCH = 3.0
+_REACH = 4.0
+
+
+class Remainder(NamedTuple):
+    """v − u by equation, and a bound on the error of that estimate."""
+
+    mean: Array
+    doubt: Array
+
+
+def remainder(probe: Probe, history: History, expanded: Problem, deadline: Deadline) -> Remainder:
+    """`expanded` is the part of the problem that went into u, and so must be smooth within reach."""
+    tail = _tail(probe, history, expanded, deadline)
+    pairs = _Walk(probe, 1.0, Kinks(()), deadline).through(history).leftovers.reshape(2, _PATHS // 2, -1).mean(axis=0)
+    if not np.abs(pairs).max() < 1e150:
+        raise Unsupported("a formula is undefined or overflows within reach of the path")
+    return Remainder(pairs.mean(axis=0), 3 * pairs.std(axis=0) / math.sqrt(len(pairs)) + tail)
+
+
+def _tail(probe: Probe, history: History, expanded: Problem, deadline: Deadline) -> Array | float:
+    """A bound on what lies beyond kinks and bounds that ordinary paths would not find."""
+    dynamics, amounts = Dynamics(expanded), [payment.amount for each in expanded.equations for payment in each.payments]
+    kinks = Kinks([*dynamics.roots, *dynamics.scales])
+    if not (kinks or expanded.process.domain or Kinks(amounts)):
+        return 0.0
+    walk = _Walk(probe, _STRETCH, kinks, deadline).through(history)
+    if not walk.beyond.any():
+        return 0.0
+    deviations = -_STRETCH * ndtri(min(walk.beyond.mean(), 0.5))
+    if deviations < _REACH:
+        raise Unsupported(KINK_WITHIN_REACH)
+    sizes = np.abs(np.nan_to_num(walk.leftovers[walk.beyond], posinf=0, neginf=0))
+    # The share of the paths is itself uncertain, so the kink is taken to be a little nearer.
+    return ndtr(0.5 - deviations) * np.median(sizes, axis=0)
+
+
+class _Walk:
+    """Euler paths. By path, `leftovers` has those of each equation, and `beyond` whether it has passed a kink."""
+
+    def __init__(self, probe: Probe, stretch: float, kinks: Kinks, deadline: Deadline) -> None:
+        self._probe, self._stretch, self._kinks, self._deadline = probe, stretch, kinks, deadline
+        count, process = len(probe.problem.equations), probe.problem.process
+        self._cloud = Cloud(probe.monomials, np.zeros((_PATHS, process.dimension)))
+        self._normals = antithetic_normals(_PATHS, process.noises)
+        self._discounts, self._mixing = np.ones((_PATHS, count)), np.eye(count)
+        self.leftovers, self.beyond = np.zeros((_PATHS, count)), np.zeros(_PATHS, dtype=bool)
+
+    def through(self, history: History) -> "_Walk":
+        with np.errstate(all="ignore"):
+            for span, record in zip(self._probe.path.spans, history, strict=True):
+                self._cross(span, record)
+        return self
+
+    def _cross(self, span: Span, record: SpanHistory) -> None:
+        probe, on_path = self._probe, []
+        places = [probe.place(span, time, values) for time, values in zip(span.stops, record.values, strict=True)]
+        for place, change, following in zip(places, record.changes, [*places[1:], None], strict=True):
+            self._deadline.check()
+            inputs, motion = probe.motion(place, self._cloud)
+            weight = span.step / 2 if place is places[0] or not following else span.step
+            self._collect(weight * (np.hstack(motion.rates) + probe.values(change, self._cloud)))
+            self._watch_bounds(place, motion)
+            if self._kinks:
+                on_path.append(self._kinks.sides(probe.leading_inputs(place), 1))
+                self.beyond |= crossed(self._kinks.sides(inputs, _PATHS), on_path[-1])
+            if following:
+                self._advance(place, motion, span.step, following.position)
+        self.beyond |= bool(on_path and np.ptp(on_path, axis=0).max() > 1)
+        self._pay(places[-1], span.stops[-1], record.paid)
+
+    def _collect(self, amounts: Array) -> None:
+        self.leftovers += (self._discounts * amounts) @ self._mixing.T
+
+    def _advance(self, place: Place, motion: Motion, step: float, position: Array) -> None:
+        probe, path = self._probe, self._probe.path
+        pull, growth = probe.linearised(place)
+        shocks = probe.dynamics.shocks(motion.scales, next(self._normals)) * self._stretch * math.sqrt(step)
+        distances = self._cloud.distances + np.nan_to_num((motion.drift + pull) * step + shocks)
+        self._cloud = Cloud(probe.monomials, np.clip(distances, path.low - position, path.high - position))
+        self._discounts *= np.exp(-step * np.hstack(np.broadcast_arrays(*motion.discounts)))
+        self._mixing = self._mixing @ expm(growth * step) if growth.any() else self._mixing
+
+    def _watch_bounds(self, place: Place, motion: Motion) -> None:
+        """A bound is a kink where the process would cross it if it were free."""
+        if self._probe.problem.process.domain:
+            path, distances = self._probe.path, self._cloud.distances
+            moving, drift = sum(np.abs(scale) for scale in motion.scales) > 0, motion.drift + place.velocity
+            below, above = distances <= path.low - place.position, distances >= path.high - place.position
+            self.beyond |= ((below & (moving | (drift < 0))) | (above & (moving | (drift > 0)))).any(axis=1)
+
+    def _pay(self, place: Place, date: float, paid: Polynomials) -> None:
+        amounts, when = amounts_at(self._probe.problem, date), {TIME: np.array([date])}
+        inputs, kinks = self._probe.state(place, self._cloud) | when, Kinks(amounts)
+        exact = np.hstack([np.broadcast_to(each, (_PATHS, 1)) for each in evaluate_all(amounts, inputs)])
+        self._collect(exact - self._probe.values(paid, self._cloud))
+        self.beyond |= crossed(kinks.sides(inputs, _PATHS), kinks.sides(self._probe.state(place) | when, 1))
