@@ -1,0 +1,123 @@
+"""Order 0 from any time and state: the discounted payments and coupon along a mirrored pair of paths."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from core.arrays import Array
+from core.engines.monte_carlo.faults import require_finite
+from core.engines.monte_carlo.formulas.adjoint import gradient_of
+from core.engines.monte_carlo.formulas.shape import has_jumps
+from core.engines.monte_carlo.formulas.tape import Tape
+from core.engines.monte_carlo.laws import law_of
+from core.engines.monte_carlo.laws.law import Span, within
+from core.engines.monte_carlo.noise import Noise
+from core.formulas.expression import ZERO, Expression
+from core.formulas.variables import TIME, state
+from core.problem import Problem
+
+
+class _Amounts:
+    """What each equation is paid on one occasion. A rough amount has no gradient along a path."""
+
+    def __init__(self, field: str, amounts: Sequence[Expression], x: Expression, has_slopes: bool) -> None:
+        self._field, self._amounts, self._x = field, amounts, x
+        self.is_rough = not has_slopes or has_jumps(amounts)
+        slopes = [ZERO if self.is_rough else gradient_of(amount, x) for amount in amounts]
+        self.tapes = Tape(amounts), Tape([*amounts, *slopes])
+
+    def __call__(self, times: Array, states: Array, with_slopes: bool) -> list[Array]:
+        """The amounts, then their gradients if asked for."""
+        inputs = {TIME: times, self._x: states}
+        figures = self.tapes[with_slopes](inputs)
+        if not math.isfinite(sum([amount.sum() for amount in figures[: len(self._amounts)]])):
+            require_finite({self._field: self._amounts}, inputs)
+        return figures
+
+
+class Flows:
+    """The coupon of each period between two dates is taken at one random time."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.law, self._equations, self._dimension = law_of(problem), len(problem.equations), problem.process.dimension
+        x, by_date = state(self._dimension), [{p.time: p.amount for p in each.payments} for each in problem.equations]
+        self.dates = sorted({0.0, problem.maturity}.union(*by_date))
+        self._payments = [
+            _Amounts("terminal", [each.get(date, ZERO) for each in by_date], x, self.law.has_slopes)
+            for date in self.dates[1:]
+        ]
+        coupons = [equation.coupon for equation in problem.equations]
+        self._coupon = _Amounts("coupon", coupons, x, self.law.has_slopes) if set(coupons) != {ZERO} else None
+        self._occasions = [*self._payments, *[self._coupon for _ in self._payments if self._coupon]]
+        self.is_rough = any(each.is_rough for each in self._occasions)
+
+    def sample(self, t: Array, x: Array, noise: Noise, with_slopes: bool) -> Array:
+        """What is paid after t, and its gradient if asked for; by equation, twin, component and sample."""
+        stops, states, legs = list(self._stops(t, noise)), x[None], []
+        for span, amounts, weight in stops:
+            move = self.law.move(span, states, noise, mirrored=True)
+            states = move.states
+            legs.append((move, weight, amounts(span.end, states, with_slopes)))
+        found = np.zeros((self._equations, len(x), 1 + with_slopes * self._dimension, len(t)))
+        for equation in range(self._equations):
+            value, gradient = np.zeros((2, 1, 1, 1)), None
+            for move, weight, figures in reversed(legs):
+                value = value + weight * figures[equation]
+                if with_slopes:
+                    slope = figures[self._equations + equation]
+                    slope = slope if np.all(weight == 1) else weight * slope
+                    gradient = move.back(equation, value, slope if gradient is None else gradient + slope)
+                value = move.discounts[equation] * value
+            found[equation, :, :1] = value.mean(axis=0)
+            if gradient is not None:
+                found[equation, :, 1:] = (gradient[0] + gradient[-1]) / 2
+        if with_slopes and self.is_rough:
+            found[:, :, 1:] = self._rough_slopes(stops, t, x, noise) + self.law.has_slopes * found[:, :, 1:]
+        return found
+
+    def steps(self, resolution: int) -> int:
+        """The draws along one path."""
+        count = sum([self.law.steps(low, high, resolution) for low, high in pairwise(self.dates)])
+        return 2 * count if self._coupon else count
+
+    def width(self) -> int:
+        """The most numbers that a formula holds at once for one path."""
+        return max([each.tapes[True].width for each in self._occasions])
+
+    def work(self, resolution: int, with_slopes: bool) -> float:
+        """About how many nanoseconds a pair of paths takes."""
+        forks = [
+            self.law.steps(0.0, date, resolution)
+            for date, each in zip(self.dates[1:], self._payments, strict=True)
+            if each.is_rough
+        ]
+        steps = self.steps(resolution) + with_slopes * sum(forks)
+        return 2 * (steps * self.law.step_work() + sum([each.tapes[with_slopes].work for each in self._occasions]))
+
+    def _stops(self, t: Array, noise: Noise) -> Iterator[tuple[Span, _Amounts, Array]]:
+        """Each stretch of the path, what is paid at its end, and with what weight."""
+        rest, earliest = Span(t, np.full_like(t, self.dates[-1]), 0.0, self.dates[-1]), t.min()
+        for (low, high), payment in zip(pairwise(self.dates), self._payments, strict=True):
+            if high <= earliest:
+                continue
+            span = within(rest, low, high)
+            if self._coupon:
+                length = span.end - span.start
+                middle = span.start + length * noise.uniform(len(t))
+                yield span._replace(end=middle), self._coupon, length
+                span = span._replace(start=middle)
+            yield span, payment, (t < high).astype(float)
+
+    def _rough_slopes(self, stops: list[tuple[Span, _Amounts, Array]], t: Array, x: Array, noise: Noise) -> Array:
+        slopes = np.zeros((self._equations, *x.shape))
+        for span, amounts, weight in stops:
+            if amounts.is_rough:
+                fork = self.law.fork(Span(np.minimum(t, span.end), span.end, 0.0, span.latest), x, noise, is_rough=True)
+                for slope, discount, amount in zip(
+                    slopes, fork.discounts, amounts(span.end, fork.states, False), strict=True
+                ):
+                    paid = discount * amount
+                    slope += weight * (paid[0] - paid[-1]) * fork.weight
+        return slopes

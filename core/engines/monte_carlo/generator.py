@@ -1,0 +1,86 @@
+"""The generator, evaluated on sampled estimates of the solution.
+
+An estimate has the axes (iterate, equation, twin, component, sample). Component 0 is the value and the others, if any,
+are its gradient. Iterate k stands for V^[k], and the last for every later one too. Where the clean value is not order
+0, it follows the equations as so many more.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from core.arrays import Array
+from core.engines.monte_carlo.faults import require_finite
+from core.engines.monte_carlo.formulas.tape import Tape
+from core.engines.monte_carlo.laws.matrix import DiffusionMatrix
+from core.formulas.expression import Expression, variable, walk
+from core.formulas.taylor import derivative
+from core.formulas.variables import SOLUTION_NAMES, TIME, state
+from core.problem import Problem
+
+
+class Generator:
+    """Rates at each iterate: the sources of the recursion (§6). Rate i is discounted as equation `owners[i]` is."""
+
+    def __init__(self, problem: Problem, rates: Sequence[Expression], owners: Sequence[int]) -> None:
+        self.owners = list(owners)
+        self._tape, self._x = Tape(rates), state(problem.process.dimension)
+        self._read = [node for node in walk(rates) if node.op == "variable" and node.data[0] not in ("t", "x")]
+        self._matrix = DiffusionMatrix(problem.process.diffusion) if any("z" in each.names for each in rates) else None
+        self._clean = len(problem.equations) if problem.clean_measure else 0
+        self._fields: dict[str, list[Expression]] = {}
+        for term in [term for equation in problem.equations for term in equation.terms]:
+            self._fields.setdefault(f"generator.{term.name}", []).append(term.rate)
+
+    def __call__(self, t: Array, x: Array, estimate: Array) -> Array:
+        """Shaped as an estimate, with a rate for each equation and one component."""
+        inputs = self._inputs(t, x, estimate)
+        return self._gathered(self._tape(inputs), estimate, inputs)
+
+    def _inputs(self, t: Array, x: Array, estimate: Array) -> dict[Expression, Array]:
+        inputs = {TIME: t, self._x: x}
+        for each in self._read:
+            name, equation = each.data
+            if name == "clean":
+                inputs[each] = estimate[..., :1, self._clean + equation, :, :1, :]
+            elif name == "v":
+                inputs[each] = estimate[..., equation, :, :1, :]
+            else:
+                gradient = estimate[..., equation, :, 1:, :]
+                inputs[each] = (
+                    self._matrix.martingale_part(inputs, gradient) if self._matrix and name == "z" else gradient
+                )
+        return inputs
+
+    def _gathered(self, rates: list[Array], estimate: Array, inputs: Mapping[Expression, Array]) -> Array:
+        found = np.empty((*estimate.shape[:-4], len(rates), estimate.shape[-3], 1, estimate.shape[-1]))
+        for row, rate in enumerate(rates):
+            found[..., row, :, :, :] = rate
+        if not math.isfinite(found.sum()):
+            require_finite(self._fields, inputs)
+        return found
+
+
+class SecondOrderGenerator(Generator):
+    """The sources of V⁽¹⁾, of V⁽¹⁾ + V⁽²⁾ (§2.3) and of the whole solution, in place of the iterates.
+
+    The recursion serves the series too, since its first two iterates are V⁽⁰⁾ and V⁽⁰⁾ + V⁽¹⁾.
+    """
+
+    def __init__(self, problem: Problem, rates: Sequence[Expression], owners: Sequence[int]) -> None:
+        super().__init__(problem, rates, owners)
+        moving = [each for each in self._read if each.data[0] in SOLUTION_NAMES]
+        self._changes = {each: variable(f"change of {each.data[0]}", each.size, each.data[1]) for each in moving}
+        self._slopes = Tape([derivative(rate, self._changes) for rate in rates])
+
+    def __call__(self, t: Array, x: Array, estimate: Array) -> Array:
+        last = estimate.shape[-5] - 1
+        estimate = estimate.take([0, min(1, last), last], axis=-5)
+        inputs = self._inputs(t, x, estimate)
+        rates = self._gathered(self._tape(inputs), estimate, inputs)
+        at_first = {each: inputs[each][..., :1, :, :, :] for each in self._changes}
+        changes = {change: inputs[each][..., 1:2, :, :, :] - at_first[each] for each, change in self._changes.items()}
+        slopes = self._gathered(self._slopes(inputs | at_first | changes), estimate[..., :1, :, :, :, :], inputs)
+        rates[..., 1:2, :, :, :, :] = rates[..., :1, :, :, :, :] + slopes
+        return rates

@@ -1,0 +1,164 @@
+"""Exact steps for correlated normal or lognormal factors whose coefficients are step functions of time."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import exprel
+
+from core.arrays import Array
+from core.engines.affine import is_stepwise_in_time, time_knots
+from core.engines.monte_carlo.formulas.shape import is_line_by_factor
+from core.engines.monte_carlo.formulas.tape import Tape
+from core.engines.monte_carlo.laws.law import MIRRORED, Fork, Move, Span, pieces, within
+from core.engines.monte_carlo.laws.matrix import DiffusionMatrix, product
+from core.engines.monte_carlo.noise import Noise
+from core.formulas.expression import Expression
+from core.formulas.variables import TIME, state
+from core.problem import UNBOUNDED, Problem
+
+# Past this condition number of the diffusion, the weight that gives the gradient is mostly noise.
+_ILL_CONDITIONED = 1e3
+
+
+class Coefficients(NamedTuple):
+    """dy = (level + reversion·y) dt + volatility dW by factor, and the discount by equation; a column per interval.
+
+    y is the state or its logarithm. One row stands for all factors where they agree.
+    """
+
+    knots: Array
+    level: Array
+    reversion: Array
+    volatility: Array
+    discount: Array
+
+
+class _Stage(NamedTuple):
+    """y becomes growth·y + shift + deviation·(loadings·normals)."""
+
+    length: Array
+    growth: Array | None
+    shift: Array
+    deviation: Array
+    normals: Array
+
+
+class ExactLaw:
+    """One draw spans any number of changes of rate, but only one volatility."""
+
+    is_exact = has_slopes = True
+
+    def __init__(self, table: Coefficients, is_lognormal: bool, matrix: DiffusionMatrix, dimension: int) -> None:
+        self._table, self._is_lognormal, self._matrix, self._dimension = table, is_lognormal, matrix, dimension
+        self._inverse = None if matrix.loadings is None else np.linalg.inv(matrix.loadings).T.copy()
+        changes = [table.volatility, *((table.reversion, table.level) if table.reversion.any() else ())]
+        self._firsts = np.flatnonzero(np.append(True, np.diff(np.vstack(changes)).any(axis=0)))
+        self._breaks = np.append(table.knots[self._firsts], table.knots[-1])
+
+    def move(self, span: Span, x: Array, noise: Noise, mirrored: bool) -> Move:
+        states, growth = self._ends(list(self._stages(span, noise)), x, mirrored)
+        discounts = self._discounts(span)
+        return Move(states, discounts, lambda equation, _, gradient: discounts[equation] * gradient * growth)
+
+    def fork(self, span: Span, x: Array, noise: Noise, is_rough: bool) -> Fork:
+        """The weight of Bismut, Elworthy and Li, which needs no smoothness."""
+        stages = list(self._stages(span, noise))
+        length, weight, growth = span.end - span.start, np.zeros((self._dimension, 1)), np.ones(1)
+        for stage in stages:
+            growth = growth if stage.growth is None else growth * stage.growth
+            share = np.where(stage.length > 0, growth * stage.length / (2 * length * stage.deviation), 0.0)
+            weight = weight + share * (
+                stage.normals if self._inverse is None else product(self._inverse, stage.normals)
+            )
+        states, _ = self._ends(stages, x[None], mirrored=True)
+        return Fork(states, self._discounts(span), weight / x if self._is_lognormal else weight)
+
+    def steps(self, earliest: float, latest: float, resolution: int) -> int:
+        return 1 + int(np.count_nonzero((self._breaks > earliest) & (self._breaks < latest)))
+
+    def step_work(self) -> float:
+        correlation = 0.0 if self._inverse is None else 0.04 * self._dimension
+        return 10 + self._dimension * (8 + correlation)
+
+    def _stages(self, span: Span, noise: Noise) -> Iterator[_Stage]:
+        table = self._table
+        for index in pieces(self._breaks, span):
+            part, column = within(span, *self._breaks[index : index + 2]), self._firsts[index, None]
+            length, shift, growth = part.end - part.start, self._integral(table.level, part), None
+            variance = length
+            if (reversion := table.reversion[:, column]).any():
+                growth = np.exp(reversion * length)
+                shift, variance = shift * exprel(reversion * length), length * exprel(2 * reversion * length)
+            deviation = table.volatility[:, column] * np.sqrt(variance)
+            yield _Stage(length, growth, shift, deviation, noise.normal(self._dimension, len(length)))
+
+    def _ends(self, stages: list[_Stage], x: Array, mirrored: bool) -> tuple[Array, Array]:
+        """The states at the end, and their derivative in the start."""
+        growth, shift, shock = np.ones(1), np.zeros(1), None
+        for stage in stages:
+            if stage.growth is not None:
+                growth, shift = growth * stage.growth, shift * stage.growth
+                shock = None if shock is None else shock * stage.growth
+            fresh = stage.deviation * self._matrix.correlated(stage.normals)
+            shift, shock = shift + stage.shift, fresh if shock is None else shock + fresh
+        if shock is None:
+            shock = np.zeros(x.shape[-2:])
+        moves = shock * MIRRORED if mirrored else shock
+        moves += shift
+        if self._is_lognormal:
+            return x * np.exp(moves, out=moves), moves
+        return x * growth + moves, growth
+
+    def _discounts(self, span: Span) -> Array:
+        return np.exp(-self._integral(self._table.discount, span))[:, None, None, None]
+
+    def _integral(self, rates: Array, span: Span) -> Array:
+        knots, passed = self._table.knots, pieces(self._table.knots, span)
+        lows, highs = knots[passed.start : passed.stop, None], knots[passed.start + 1 : passed.stop + 1, None]
+        overlaps = np.maximum(np.minimum(span.end, highs) - np.maximum(span.start, lows), 0.0)
+        return np.einsum("ip,pn->in", rates[:, passed.start : passed.stop], overlaps)
+
+
+def exact_law(problem: Problem) -> ExactLaw | None:
+    """The law, if it is of this kind and every factor has noise of its own."""
+    process, discounts = problem.process, [equation.discount for equation in problem.equations]
+    matrix, dimension, scale = DiffusionMatrix(process.diffusion), process.dimension, process.diffusion.scale
+    parts = [process.drift, scale, *discounts]
+    if matrix.has_formula_rows or process.noises != dimension or any("x" in each.names for each in discounts):
+        return None
+    if not (is_stepwise_in_time(parts) and all(is_line_by_factor(part, dimension) for part in parts[:2])):
+        return None
+    knots = np.array([0.0, *time_knots(parts, problem.maturity), problem.maturity])
+    (level, slope), (normal, lognormal), *rates = (_line(part, knots, dimension) for part in parts)
+    discount, bounds = np.vstack([rate for rate, _ in rates]), set(process.domain)
+    lengths = np.ones(1) if matrix.loadings is None else np.linalg.norm(matrix.loadings, axis=1, keepdims=True)
+    is_lognormal = not (level.any() or normal.any()) and min(process.start) > 0
+    if is_lognormal and bounds <= {UNBOUNDED, (0.0, np.inf)}:
+        table = Coefficients(knots, slope - (lengths * lognormal) ** 2 / 2, 0 * discount[:1], lognormal, discount)
+    elif not lognormal.any() and bounds <= {UNBOUNDED} and (matrix.loadings is None or len(slope) == 1):
+        table = Coefficients(knots, level, slope, normal, discount)
+    else:
+        return None
+    if not _is_invertible(np.abs(table.volatility), matrix.loadings):
+        return None
+    return ExactLaw(table, is_lognormal, matrix, dimension)
+
+
+def _line(part: Expression, knots: Array, dimension: int) -> tuple[Array, Array]:
+    """The intercepts and slopes, by factor and interval."""
+    tape, times = Tape([part]), (knots[:-1] + knots[1:]) / 2
+    at_zero, at_one = (
+        tape({TIME: times, state(dimension): np.full((dimension, 1), x)})[0] + 0 * times for x in (0.0, 1.0)
+    )
+    return _collapsed(at_zero), _collapsed(at_one - at_zero)
+
+
+def _collapsed(rows: Array) -> Array:
+    return rows[:1] if (rows == rows[0]).all() else rows
+
+
+def _is_invertible(volatilities: Array, loadings: Array | None) -> bool:
+    if not volatilities.min() * _ILL_CONDITIONED > volatilities.max():
+        return False
+    return loadings is None or bool(np.linalg.cond(loadings) < _ILL_CONDITIONED)

@@ -1,0 +1,72 @@
+"""What every way of moving the state offers.
+
+States have the axes (side, twin, factor, sample). Twins are starting points that share their random numbers, and the
+two sides of a mirrored move take them with opposite signs.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from core.arrays import Array
+from core.engines.monte_carlo.noise import Noise
+
+MIRRORED = np.array([1.0, -1.0]).reshape(2, 1, 1, 1)
+
+
+class Span(NamedTuple):
+    """Each sample's own start and end, within `earliest` and `latest`, which alone decide the number of steps."""
+
+    start: Array
+    end: Array
+    earliest: float
+    latest: float
+
+
+class Move(NamedTuple):
+    """Where the paths end, and each equation's discount factor on the way.
+
+    `back(equation, f, ∇f)` gives, path by path, the gradient at the start of the discounted f at the end.
+    """
+
+    states: Array
+    discounts: Array
+    back: Callable[[int, Array, Array], Array]
+
+
+class Fork(NamedTuple):
+    """Two sides from each start. For any f, the gradient of E[discounted f] is E[(first − second)·`weight`]."""
+
+    states: Array
+    discounts: Array
+    weight: Array
+
+
+class Law(Protocol):
+    """`is_exact` means that the resolution changes nothing. `has_slopes` means that `Move.back` is unbiased."""
+
+    is_exact: bool
+    has_slopes: bool
+
+    def move(self, span: Span, x: Array, noise: Noise, mirrored: bool) -> Move: ...
+
+    def fork(self, span: Span, x: Array, noise: Noise, is_rough: bool) -> Fork:
+        """`x` has no axis of sides yet. A rough f may be discontinuous."""
+
+    def steps(self, earliest: float, latest: float, resolution: int) -> int:
+        """The number of draws in a span."""
+
+    def step_work(self) -> float:
+        """About how many nanoseconds one step of one path takes."""
+
+
+def pieces(knots: Array, span: Span) -> range:
+    """The indices of the intervals between the knots that any sample passes through."""
+    first = np.searchsorted(knots, span.start.min(), side="right") - 1
+    return range(int(first), int(np.searchsorted(knots, span.end.max())))
+
+
+def within(span: Span, low: float, high: float) -> Span:
+    start, end = (np.minimum(np.maximum(times, low), high) for times in (span.start, span.end))
+    return Span(start, end, max(span.earliest, low), min(span.latest, high))

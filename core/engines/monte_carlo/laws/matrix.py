@@ -1,0 +1,61 @@
+"""The diffusion matrix on paths."""
+
+import numpy as np
+
+from core.arrays import Array
+from core.engines.monte_carlo.formulas.tape import Inputs, Tape
+from core.formulas.expression import Expression, total
+from core.formulas.functions import pick, stack
+from core.problem import Diffusion
+
+
+class DiffusionMatrix:
+    """σ = diag(scale)·rows. `loadings` holds the rows where they are plain numbers."""
+
+    def __init__(self, diffusion: Diffusion) -> None:
+        rows = diffusion.rows
+        self.has_formula_rows = rows is not None and any(entry.names for row in rows for entry in row)
+        self.loadings = None
+        if rows is not None and not self.has_formula_rows:
+            self.loadings = np.array([[entry.data for entry in row] for row in rows])
+        self._rows = Tape([stack(row) for row in rows or ()] if self.has_formula_rows else [])
+        self._scale = Tape([diffusion.scale])
+
+    def correlated(self, normals: Array) -> Array:
+        """The constant loadings, if any, times the normals."""
+        return normals if self.loadings is None else product(self.loadings, normals)
+
+    def times(self, inputs: Inputs, moves: Array) -> Array:
+        """σ·dW."""
+        if self.has_formula_rows:
+            return self._scale(inputs)[0] * (self._matrix(inputs) * moves[..., None, :, :]).sum(axis=-2)
+        return self._scale(inputs)[0] * self.correlated(moves)
+
+    def martingale_part(self, inputs: Inputs, gradient: Array) -> Array:
+        """Z = ∇v·σ."""
+        scaled = self._scale(inputs)[0] * gradient
+        if self.has_formula_rows:
+            return (self._matrix(inputs) * scaled[..., None, :]).sum(axis=-3)
+        return scaled if self.loadings is None else product(self.loadings.T, scaled)
+
+    def volatilities(self, inputs: Inputs) -> Array:
+        """The length of each row of σ."""
+        scale = np.abs(self._scale(inputs)[0])
+        if self.has_formula_rows:
+            return scale * np.linalg.norm(self._matrix(inputs), axis=-2)
+        return scale if self.loadings is None else scale * np.linalg.norm(self.loadings, axis=1, keepdims=True)
+
+    def _matrix(self, inputs: Inputs) -> Array:
+        return np.stack(np.broadcast_arrays(*self._rows(inputs)), axis=-3)
+
+
+def applied_to(diffusion: Diffusion, vector: Expression) -> Expression:
+    """σ·vector, as an expression."""
+    if diffusion.rows is None:
+        return diffusion.scale * vector
+    entries = [pick(vector, j) for j in range(len(diffusion.rows[0]))]
+    return diffusion.scale * stack([total(map(Expression.__mul__, row, entries)) for row in diffusion.rows])
+
+
+def product(matrix: Array, columns: Array) -> Array:
+    return matrix @ columns

@@ -1,0 +1,148 @@
+"""Euler steps for any diffusion, with the first variation (§2.4) run backwards along them."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from core.arrays import Array
+from core.engines.affine import time_knots
+from core.engines.monte_carlo.faults import require_finite
+from core.engines.monte_carlo.formulas.adjoint import gradient_of
+from core.engines.monte_carlo.formulas.shape import has_jumps
+from core.engines.monte_carlo.formulas.tape import Inputs, Tape
+from core.engines.monte_carlo.laws.law import MIRRORED, Fork, Move, Span, pieces, within
+from core.engines.monte_carlo.laws.matrix import DiffusionMatrix, applied_to
+from core.engines.monte_carlo.laws.survey import surveyed
+from core.engines.monte_carlo.noise import REFINEMENT, Noise
+from core.formulas.expression import ONE, Expression, total, variable
+from core.formulas.functions import positive_part, power, reduced, smooth, stack, substituted, where
+from core.formulas.variables import TIME, state
+from core.problem import Diffusion, Problem, Process
+
+_LENGTH, _CARRIED = variable("length"), variable("carried")
+
+# How far apart the sides of a fork start, in standard deviations of the span, at the first resolution.
+_SMOOTH_GAP, _ROUGH_GAP = 1e-5, 0.5
+
+
+class SteppedLaw:
+    """Past a bound a factor has the coefficients of the bound and no noise, until its drift brings it back."""
+
+    is_exact = False
+
+    def __init__(self, problem: Problem) -> None:
+        process, discounts = _rooted(problem.process), [equation.discount for equation in problem.equations]
+        dimension, parts = process.dimension, [process.drift, *process.diffusion.expressions(), *discounts]
+        self._bounds = np.array([process.bounds(i) for i in range(dimension)]).T[..., None]
+        survey = surveyed(process, problem.maturity, self._bounds)
+        self.has_slopes = not (survey.hits_bounds or has_jumps(parts))
+        self._is_bounded = bool(np.isfinite(self._bounds[:, ~survey.proportional]).any())
+        self._knots = np.array([0.0, *time_knots(parts, problem.maturity), problem.maturity])
+        self._steps_a_year, self._noises = survey.steps / problem.maturity, process.noises
+        self._floor = 0.01 * (np.abs(process.start) + np.equal(process.start, 0))[:, None] / math.sqrt(problem.maturity)
+        self._matrix, self._x, self._adjoint = (
+            DiffusionMatrix(process.diffusion),
+            state(dimension),
+            variable("adjoint", dimension),
+        )
+        self._shock = variable("shock", process.noises if self._matrix.has_formula_rows else dimension)
+        self._inside = variable("inside", dimension)
+        change = self._change(process, survey.proportional.tolist())
+        factors = [smooth("exp", -discount * _LENGTH) for discount in discounts]
+        self._forward = Tape([change, *factors])
+        moved = gradient_of(reduced("sum", self._adjoint * change, dimension), self._x)
+        self._backward = [Tape([each * moved + _CARRIED * gradient_of(each, self._x), each]) for each in factors]
+        self._parts = {"drift": [process.drift], "diffusion": process.diffusion.expressions(), "discount": discounts}
+
+    def move(self, span: Span, x: Array, noise: Noise, mirrored: bool) -> Move:
+        trail: list[Inputs] = []
+        states, discounts = self._marched(span, x, noise, mirrored, trail)
+        ends = self._clipped(states)
+        return Move(ends, discounts, partial(self._back, trail, ends == states))
+
+    def fork(self, span: Span, x: Array, noise: Noise, is_rough: bool) -> Fork:
+        """A central difference along random signs, whose width shrinks with the time step."""
+        gap = _ROUGH_GAP / math.sqrt(REFINEMENT**noise.resolution) if is_rough else _SMOOTH_GAP
+        volatilities = self._matrix.volatilities({TIME: span.start, self._x: x})
+        reach = gap * np.maximum(volatilities, self._floor) * np.sqrt(span.end - span.start)
+        starts = np.clip(x + MIRRORED * (reach * noise.signs(*x.shape[-2:])), *self._bounds)
+        states, discounts = self._marched(span, starts, noise, False, None)
+        width = starts[0] - starts[1]
+        return Fork(self._clipped(states), discounts, np.where(width == 0, 0.0, 1 / width))
+
+    def steps(self, earliest: float, latest: float, resolution: int) -> int:
+        lengths = np.diff(np.clip(self._knots, earliest, latest))
+        return int(np.ceil(lengths * self._steps_a_year - 1e-9).clip(lengths > 0).sum()) * REFINEMENT**resolution
+
+    def step_work(self) -> float:
+        return 10 + 8 * self._noises + 1.5 * (self._forward.work + self._backward[0].work)
+
+    def _change(self, process: Process, proportional: list[bool]) -> Expression:
+        """One step. A proportional factor takes it in logarithms, and so never changes sign."""
+        x, diffusion = self._x, process.diffusion
+        noise = applied_to(diffusion, self._shock) if self._matrix.has_formula_rows else diffusion.scale * self._shock
+        euler = process.drift * _LENGTH + (noise * self._inside if self._is_bounded else noise)
+        if not any(proportional):
+            return euler
+        rows = diffusion.rows
+        lengths = stack([total([entry * entry for entry in row]) for row in rows]) if rows else ONE
+        exponent = euler / x - 0.5 * _LENGTH * (lengths * power(diffusion.scale / x, 2))
+        geometric = where(x, x * (smooth("exp", exponent) - 1), 0.0)
+        return geometric if all(proportional) else where(stack(map(float, proportional)), geometric, euler)
+
+    def _grid(self, span: Span, resolution: int) -> Iterator[tuple[Array, Array]]:
+        """The middle and the length of each step."""
+        for index in pieces(self._knots, span):
+            part = within(span, *self._knots[index : index + 2])
+            count = self.steps(part.earliest, part.latest, resolution)
+            length = (part.end - part.start) / max(count, 1)
+            yield from ((part.start + (step + 0.5) * length, length) for step in range(count))
+
+    def _marched(
+        self, span: Span, x: Array, noise: Noise, mirrored: bool, trail: list[Inputs] | None
+    ) -> tuple[Array, Array]:
+        x = np.broadcast_to(x, (2 if mirrored else len(x), *x.shape[1:]))
+        discounts = np.ones((len(self._backward), *x.shape[:2], 1, x.shape[-1]))
+        for time, length in self._grid(span, noise.resolution):
+            shock = self._matrix.correlated(noise.step(self._noises, len(time))) * np.sqrt(length)
+            inputs = {TIME: time, _LENGTH: length, self._shock: shock * MIRRORED if mirrored else shock, self._x: x}
+            if self._is_bounded:
+                low, high = self._bounds
+                inputs |= {self._x: self._clipped(x), self._inside: ((x > low) & (x < high)).astype(float)}
+            change, *factors = self._forward(inputs)
+            moved = x + change
+            if self._is_bounded:
+                moved = np.where(inputs[self._inside], moved, np.clip(moved, np.minimum(x, low), np.maximum(x, high)))
+            for discount, factor in zip(discounts, factors, strict=True):
+                discount *= factor
+            if not math.isfinite(moved.sum() + discounts.sum()):
+                require_finite(self._parts, inputs)
+            if trail is not None:
+                trail.append(inputs)
+            x = moved
+        return x, discounts
+
+    def _back(self, trail: list[Inputs], kept: Array, equation: int, value: Array, gradient: Array) -> Array:
+        gradient = gradient * kept
+        for inputs in reversed(trail):
+            gain, factor = self._backward[equation]({**inputs, self._adjoint: gradient, _CARRIED: value})
+            gradient = factor * gradient + (gain * inputs[self._inside] if self._is_bounded else gain)
+            value = factor * value
+        return gradient
+
+    def _clipped(self, x: Array) -> Array:
+        return np.clip(x, *self._bounds) if self._is_bounded else x
+
+
+def _rooted(process: Process) -> Process:
+    """The process with no noise where a step has overshot the zero of a root, as in √x with no domain given."""
+
+    def guarded(root: Expression) -> Expression:
+        roots = [node for node in root.walk() if node.op == "power" and node.data > 0 and node.data % 1]
+        return substituted(root, {node: power(positive_part(node.args[0]), node.data) for node in roots})
+
+    scale, rows = process.diffusion.scale, process.diffusion.rows
+    rows = rows and tuple([tuple([guarded(entry) if entry.names else entry for entry in row]) for row in rows])
+    return Process(process.start, process.drift, Diffusion(guarded(scale), rows), process.domain)

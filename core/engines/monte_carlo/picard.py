@@ -1,0 +1,127 @@
+"""The recursion of §6 by multilevel Picard sampling.
+
+    U₀ = one sample of order 0
+    Uₗ = the mean of four independent Uₗ₋₁, plus Δₗ
+    Δ₁ = ∫ discounted g(U₀) ds
+    Δₗ = ∫ discounted [g(Uₗ₋₁) − the mean of g over the four Uₗ₋₂ inside that Uₗ₋₁] ds
+
+Each integral is taken at one random time. The levels telescope, E[Uₗ] = E[U₀] + Σ E[Δₖ], and each adds both one
+iterate and four times the inner samples. The two sides of Δₗ share their paths, so that its variance falls faster than
+its cost rises.
+"""
+
+import numpy as np
+
+from core.arrays import Array
+from core.engines.monte_carlo.flows import Flows
+from core.engines.monte_carlo.formulas.shape import has_jumps, has_kinks
+from core.engines.monte_carlo.generator import Generator
+from core.engines.monte_carlo.laws.law import Span
+from core.engines.monte_carlo.noise import Noise
+from core.formulas.variables import SOLUTION_NAMES
+from core.problem import Problem
+
+PARTS = 4
+
+# The numbers in one array, few enough to stay in the cache; and how many such arrays a path may hold on to.
+_ARRAY_SIZE = 2**16
+_ARRAYS_HELD = 16
+
+
+class Picard:
+    """Samples from times t[sample] and states x[twin, factor, sample]. `core.engines.monte_carlo.generator` has the
+    layout of the results. `is_rough` means that a sample may be discontinuous in its start.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        rates = [equation.generator for equation in problem.equations]
+        names = frozenset().union(*[rate.names for rate in rates])
+        self.flows = Flows(problem)
+        self._clean = [Flows(problem.clean_part())] if problem.clean_measure and "clean" in names else []
+        self._generator = Generator(problem, rates, range(len(rates)))
+        self._reads_slopes = bool(names & {"z", "gradient"})
+        self._dimension, self._equations = problem.process.dimension, len(rates)
+        paid = [payment.amount for each in problem.equations for payment in each.payments]
+        paid += [equation.coupon for equation in problem.equations]
+        is_jumpy = has_jumps(rates, SOLUTION_NAMES | {"x", "clean"})
+        self.is_rough = self.flows.is_rough or is_jumpy or (self._reads_slopes and has_kinks([*paid, *rates]))
+        # A clock on which short periods last longer, so that none goes unsampled.
+        self._dates = np.array(self.flows.dates)
+        self._clock = (self._dates / self._dates[-1] + np.linspace(0, 1, len(self._dates))) / 2
+
+    def increment(self, level: int, t: Array, x: Array, noise: Noise, generator: Generator, with_slopes: bool) -> Array:
+        """Δ of a level from 1, for the iterates from 1, with the rates of any generator."""
+        times, length = self._later(t, noise, leans_early=with_slopes and self.is_rough)
+        span, law = Span(t, times, 0.0, self._dates[-1]), self.flows.law
+        fork = law.fork(span, x, noise, self.is_rough) if with_slopes else None
+        move = fork or law.move(span, x[None], noise, mirrored=False)
+        gap = self._gap(level - 1, times, move.states.reshape(-1, *x.shape[1:]), noise, generator)
+        gap = gap.reshape(*gap.shape[:2], -1, len(x), 1, len(t)) * (move.discounts[generator.owners] * length)
+        if fork is None:
+            return gap[:, :, 0]
+        found = np.empty((*gap.shape[:2], len(x), 1 + self._dimension, len(t)))
+        found[..., :1, :] = gap.mean(axis=2)
+        np.multiply(gap[:, :, 0] - gap[:, :, 1], fork.weight, out=found[..., 1:, :])
+        return found
+
+    def batch_size(self, level: int, resolution: int) -> int:
+        """How many samples of a level to draw at once."""
+        return max(1, self._room(level, resolution) // (2 * 3 ** (level - 1) if level else 1))
+
+    def work(self, level: int, resolution: int) -> float:
+        """About how many nanoseconds a sample of U₀, or of a level's Δ, takes."""
+        if level == 0:
+            return self.flows.work(resolution, with_slopes=True)
+        move = self.flows.law.steps(0.0, self._dates[-1], resolution) * self.flows.law.step_work() + 40
+        estimate = sum([each.work(resolution, self._reads_slopes) for each in (self.flows, *self._clean)])
+        for _ in range(level - 1):
+            estimate = PARTS * estimate + (1 + self._reads_slopes) * (move + estimate)
+        return 2 * (move + estimate)
+
+    def _room(self, level: int, resolution: int) -> int:
+        """How many starts fit in one array, with the twins that the levels below will add."""
+        held = 3 * self._dimension * self.flows.steps(resolution) + self.flows.width()
+        footprint = max(self._dimension * self._equations, held // _ARRAYS_HELD, 2)
+        return _ARRAY_SIZE // (footprint * (2**level if self._reads_slopes else 1))
+
+    def _later(self, t: Array, noise: Noise, leans_early: bool) -> tuple[Array, Array]:
+        """A random time after t, and the length of time that it stands for.
+
+        Leaning towards t bounds the weight of a fork, which grows as the inverse root of the time.
+        """
+        share, now = noise.uniform(len(t)), np.interp(t, self._dates, self._clock)
+        share, stretch = (share * share, 2 * share) if leans_early else (share, 1.0)
+        then = now + (1 - now) * share
+        period = np.clip(np.searchsorted(self._clock, then) - 1, 0, len(self._dates) - 2)
+        pace = (np.diff(self._dates) / np.diff(self._clock))[period]
+        times = self._dates[period] + pace * (then - self._clock[period])
+        return np.minimum(np.maximum(times, t), np.nextafter(self._dates[-1], 0)), stretch * (1 - now) * pace
+
+    def _gap(self, level: int, t: Array, x: Array, noise: Noise, generator: Generator) -> Array:
+        if level == 0:
+            return generator(t, x, self._estimate(0, t, x, noise))
+        parts = self._parts(level - 1, t, x, noise)
+        fine = generator(t, x, self._joined(level, parts, t, x, noise))
+        return fine - with_iterates(generator(t, x, parts).mean(axis=0), len(fine))
+
+    def _estimate(self, level: int, t: Array, x: Array, noise: Noise) -> Array:
+        if level:
+            return self._joined(level, self._parts(level - 1, t, x, noise), t, x, noise)
+        samples = [each.sample(t, x, noise, self._reads_slopes) for each in (self.flows, *self._clean)]
+        return (np.concatenate(samples) if self._clean else samples[0])[None]
+
+    def _parts(self, level: int, t: Array, x: Array, noise: Noise) -> Array:
+        if PARTS * len(x) * len(t) > self._room(level, noise.finest):
+            return np.stack([self._estimate(level, t, x, noise) for _ in range(PARTS)])
+        together = self._estimate(level, np.tile(t, PARTS), np.tile(x, PARTS), noise)
+        return np.moveaxis(together.reshape(*together.shape[:-1], PARTS, len(t)), -2, 0)
+
+    def _joined(self, level: int, parts: Array, t: Array, x: Array, noise: Noise) -> Array:
+        estimate = with_iterates(parts.mean(axis=0), level + 1)
+        estimate[1:, : self._equations] += self.increment(level, t, x, noise, self._generator, self._reads_slopes)
+        return estimate
+
+
+def with_iterates(estimate: Array, count: int) -> Array:
+    """The first so many iterates, of which the last one held stands for all later ones."""
+    return estimate.take(range(count), axis=0, mode="clip")

@@ -1,0 +1,122 @@
+"""The cells sampled so far, and what they say about the cells beyond them."""
+
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
+from functools import reduce
+from operator import add
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from core.arrays import Array
+from core.engines.monte_carlo.faults import BLOW_UP
+from core.engines.monte_carlo.noise import Noise
+from core.engines.monte_carlo.statistics.tally import Cell, Sampler, Tally, drawn, work_of
+from core.engines.monte_carlo.statistics.workers import Workers, batches
+from core.errors import InvalidInput, NotConverged
+
+Mask = NDArray[np.bool_]
+
+# Paths with their noise doubled reach about five standard deviations.
+_PROBE_STRETCH = 2.0
+_PROBES = {Cell(0, 0): 128, Cell(1, 0): 64}
+
+# A term this large beside the one before has not begun to shrink.
+_STALLED = 0.85
+
+
+class Edge(NamedTuple):
+    """The bias from leaving out all that lies `beyond` the `last` cells in one direction, by figure.
+
+    `bias` trusts the sampled means, and `doubt` is what their noise could add to it.
+    """
+
+    last: list[Cell]
+    beyond: list[Cell]
+    bias: Array
+    doubt: Array
+    is_growing: Mask
+
+
+class Ledger:
+    def __init__(self, sampler: Sampler, workers: Workers) -> None:
+        self.tallies: dict[Cell, Tally] = {}
+        self._sampler, self._workers = sampler, workers
+        self._extremes: dict[Cell, Array] = {}
+
+    @property
+    def depth(self) -> int:
+        return max(self.tallies).level
+
+    def draw(self, counts: Mapping[Cell, int]) -> None:
+        """Add so many samples to each cell."""
+
+        def jobs() -> Iterator[tuple[Cell, Noise, int]]:
+            for cell in sorted(counts, reverse=True):
+                if cell in _PROBES and cell not in self.tallies:
+                    yield cell, self._workers.noise(0, _PROBE_STRETCH), _PROBES[cell]
+                for count in batches(counts[cell], self._sampler.batch_size(*cell)):
+                    yield cell, self._workers.noise(cell.resolution), count
+
+        work = sum([count * work_of(self._sampler, cell) for cell, count in counts.items()])
+        for cell, tally in self._workers.map(self._tallied, jobs(), work):
+            if tally:
+                self.tallies[cell] = self.tallies[cell] + tally if cell in self.tallies else tally
+        if not all(np.isfinite(each.squares.sum() + each.extras.sum()) for each in self.tallies.values()):
+            raise NotConverged(BLOW_UP)
+
+    def surprise(self, cell: Cell) -> Array:
+        """The size of a rare sample that the cell may have missed so far, by figure.
+
+        The first cells take it from paths sent into the tails, and the others from the cell that they correct.
+        """
+        level, resolution = cell
+        if resolution:
+            return np.sqrt(self.tallies[Cell(level, resolution - 1)].variances) / 2
+        if level > 1:
+            return self.tallies[Cell(level - 1, 0)].sizes / 2
+        means = self.tallies[cell].means
+        return np.abs(self._extremes.get(cell, means) - means).reshape(-1, len(means)).max(axis=0) / 2
+
+    def edges(self) -> list[Edge]:
+        by_level = [sorted(cell for cell in self.tallies if cell.level == level) for level in range(self.depth + 1)]
+        edges = []
+        if self._sampler.first_depth:
+            beyond = [Cell(self.depth + 1, resolution) for resolution in range(1 if self._sampler.is_exact else 2)]
+            edges.append(self._edge(by_level[1:], beyond, least_factor=0.5))
+        if not self._sampler.is_exact:
+            # A time step's bias may fall as slowly as its square root, and the tail is then as large as the last term.
+            for level, cells in enumerate(by_level):
+                edges.append(self._edge([[cell] for cell in cells[1:]], [Cell(level, len(cells))], least_factor=1.0))
+        return edges
+
+    def _edge(self, terms: Sequence[list[Cell]], beyond: list[Cell], least_factor: float) -> Edge:
+        """A geometric tail. Its ratio comes from the sizes of single samples, which are known far better than means."""
+        means = [np.abs(reduce(add, [self.tallies[cell].means for cell in cells])) for cells in terms]
+        sizes = [self.tallies[cells[0]].sizes for cells in terms]
+        noise = np.sqrt(reduce(add, [self.tallies[cell].variances / self.tallies[cell].count for cell in terms[-1]]))
+        ratio, last = np.full_like(noise, np.nan), means[-1]
+        for back in range(1, min(len(terms), 3)):
+            ratio = np.fmin(ratio, np.where(sizes[-1 - back] > 0, sizes[-1] / sizes[-1 - back], np.nan) ** (1 / back))
+        ratio = np.nan_to_num(ratio, nan=0.5)
+        if len(terms) > 1:
+            # One term may vanish by chance.
+            last = np.maximum(last, np.minimum(ratio, 0.25) * means[-2])
+        capped = np.minimum(ratio, _STALLED)
+        factor = np.maximum(capped / (1 - capped), least_factor)
+        return Edge(
+            terms[-1], beyond, factor * last, factor * np.maximum(means[-1] + noise - last, 0.0), ratio > _STALLED
+        )
+
+    def _tallied(self, job: tuple[Cell, Noise, int]) -> tuple[Cell, Tally | None]:
+        cell, noise, count = job
+        if noise.stretch == 1:
+            return cell, Tally.of(drawn(self._sampler, cell, noise, count))
+        # A probe may stray where the problem is undefined and no true path goes.
+        with contextlib.suppress(InvalidInput, NotConverged):
+            sizes = batches(count, self._sampler.batch_size(*cell))
+            figures = np.sort(np.hstack([drawn(self._sampler, cell, noise, size).figures for size in sizes]))
+            if np.isfinite(figures).all():
+                self._extremes[cell] = figures[:, [1, -2]].T
+        return cell, None

@@ -1,0 +1,160 @@
+"""Sample, level by level and resolution by resolution, until each figure is within what is allowed it.
+
+The error of a figure is two standard errors plus the bias from the cells left out. Samples are shared between cells as
+Giles does it, in proportion to √(variance / work).
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from core.arrays import Array
+from core.engines.monte_carlo.statistics.ledger import Ledger, Mask
+from core.engines.monte_carlo.statistics.tally import Cell, Sampler, work_of
+from core.engines.monte_carlo.statistics.workers import SECOND, Workers
+
+MAX_LEVEL = 9
+_MAX_RESOLUTION = 6
+
+_BIAS_SHARE = 0.35
+
+# A round adds a little more than seems needed, but never trusts a variance for many times the samples behind it.
+_MARGIN, _MOST_GROWTH = 1.05, 10
+
+# What is spent even on a goal that is out of reach, for a useful answer.
+_LEAST_EFFORT = 0.2 * SECOND
+
+
+class Goal(NamedTuple):
+    """The error allowed each figure. The `required` get whatever work the deadline permits; the others get as much as
+    those, plus `spare`. A `summed` figure is a sum of levels that must be seen to shrink.
+    """
+
+    allowed: Array
+    required: Mask
+    summed: Mask
+    spare: float
+
+
+class Estimate(NamedTuple):
+    """By figure: `noise` is two standard errors, and the biases come from the levels and the time steps left out."""
+
+    means: Array
+    noise: Array
+    level_bias: Array
+    step_bias: Array
+    is_growing: Mask
+    extras: Array
+    depth: int
+
+    @property
+    def errors(self) -> Array:
+        return self.noise + self.level_bias + self.step_bias
+
+
+def estimated(sampler: Sampler, goal_for: Callable[[Array], Goal], workers: Workers) -> Estimate:
+    """The figures with their errors, which miss the goal where it is out of reach. The goal may depend on the means."""
+    ledger = Ledger(sampler, workers)
+    cells = [Cell(level, 0) for level in range(sampler.first_depth + 1)]
+    if not sampler.is_exact:
+        cells += [Cell(level, 1) for level, _ in cells] + [Cell(0, 2)]
+    counts = {cell: _first_count(cell) for cell in cells}
+    while True:
+        ledger.draw(counts)
+        review = _Review(sampler, ledger)
+        if not (counts := review.next_counts(goal_for(review.estimate.means), workers)):
+            return review.estimate
+
+
+def _first_count(cell: Cell) -> int:
+    return max(32, 512 >> 2 * cell.level + cell.resolution)
+
+
+class _Review:
+    """Where sampling stands after a round. Tables have a row per cell and a column per figure."""
+
+    def __init__(self, sampler: Sampler, ledger: Ledger) -> None:
+        self._sampler, self._cells, self._edges = sampler, list(ledger.tallies), ledger.edges()
+        tallies = list(ledger.tallies.values())
+        self._counts = np.array([[tally.count] for tally in tallies], dtype=float)
+        self._works = np.array([[work_of(sampler, cell)] for cell in self._cells])
+        self._variances = np.array([tally.variances for tally in tallies])
+        self._surprises = np.array([ledger.surprise(cell) ** 2 for cell in self._cells])
+        noise = 2 * np.sqrt(((self._variances + self._surprises / self._counts) / self._counts).sum(axis=0))
+        biases = np.array([edge.bias + edge.doubt for edge in self._edges]).reshape(-1, len(noise))
+        nested = int(sampler.first_depth > 0)
+        self.estimate = Estimate(
+            np.sum([tally.means for tally in tallies], axis=0),
+            noise,
+            biases[:nested].sum(axis=0),
+            biases[nested:].sum(axis=0),
+            self._edges[0].is_growing if nested else np.zeros(len(noise), dtype=bool),
+            np.sum([tally.extras for tally in tallies], axis=0),
+            ledger.depth,
+        )
+
+    def next_counts(self, goal: Goal, workers: Workers) -> dict[Cell, int]:
+        """The samples to add; none when the goal is met or out of reach."""
+        estimate = self.estimate
+        is_growing = estimate.is_growing & goal.summed & (estimate.level_bias > 1e-6 * goal.allowed)
+        is_unmet = (estimate.errors > goal.allowed) | is_growing
+        bias = np.minimum(estimate.level_bias + estimate.step_bias, _BIAS_SHARE * goal.allowed)
+        ideal = self._ideal_counts(goal.allowed - bias)
+        costs, spent = (ideal * self._works).sum(axis=0), (self._counts * self._works).sum()
+        spare = 2 * costs[goal.required].max(initial=0.0) + goal.spare - spent
+        wanted: dict[Cell, float] = {}
+        for figure in np.flatnonzero(is_unmet):
+            more = dict(zip(self._cells, np.maximum(ideal[:, figure] * _MARGIN - self._counts[:, 0], 0), strict=True))
+            is_noisy = estimate.noise[figure] > goal.allowed[figure] - bias[figure]
+            deeper = self._deeper(figure, goal.allowed[figure], is_growing[figure], is_noisy)
+            if deeper is None and goal.required[figure] and spent > _LEAST_EFFORT:
+                return {}
+            more = (more if is_noisy else {}) | (deeper or {})
+            if not goal.required[figure]:
+                more = self._trimmed(more, spare, spent)
+            wanted |= {cell: max(count, wanted.get(cell, 0)) for cell, count in more.items() if count > 0}
+        if not workers.can_afford(self._work(wanted)):
+            wanted = self._trimmed(wanted, _LEAST_EFFORT - spent, spent)
+            if not workers.can_afford(self._work(wanted)):
+                return {}
+        limits = dict(zip(self._cells, (_MOST_GROWTH - 1) * self._counts[:, 0], strict=True))
+        return {cell: math.ceil(min(count, limits.get(cell, count))) for cell, count in wanted.items()}
+
+    def _ideal_counts(self, room: Array) -> Array:
+        """The cheapest counts that bring two standard errors within the room. A surprise weighs less as they rise."""
+        counts = self._counts
+        for _ in range(8):
+            variances = self._variances + self._surprises / counts
+            ideal = np.sqrt(variances / self._works) * np.sqrt(variances * self._works).sum(axis=0) * (2 / room) ** 2
+            ideal = np.minimum(np.nan_to_num(ideal), 1e30)
+            counts = np.maximum(np.sqrt(counts * ideal), self._counts)
+        return ideal
+
+    def _deeper(self, figure: int, allowed: float, is_growing: bool, is_noisy: bool) -> dict[Cell, float] | None:
+        """The samples that lower a figure's bias if it is too high, or `None` where no further cell is allowed."""
+        bias, doubt = (sum([edge[part][figure] for edge in self._edges]) for part in (2, 3))
+        if is_growing:
+            edge = self._edges[0]
+        elif bias + doubt <= _BIAS_SHARE * allowed or (is_noisy and bias - 2 * doubt <= _BIAS_SHARE * allowed):
+            return {}
+        else:
+            edge = max(self._edges, key=lambda edge: edge.bias[figure] + edge.doubt[figure])
+            if edge.doubt[figure] > edge.bias[figure] / 2:
+                return {cell: self._counts[self._cells.index(cell), 0] for cell in edge.last}
+        if edge.beyond[0].level > MAX_LEVEL or edge.beyond[0].resolution > _MAX_RESOLUTION:
+            return None
+        return {cell: _first_count(cell) for cell in edge.beyond}
+
+    def _trimmed(self, counts: dict[Cell, float], budget: float, spent: float) -> dict[Cell, float]:
+        """As much of the counts as the budget pays for, unless that would change little."""
+        if self._work(counts) <= budget:
+            return counts
+        counts = {cell: count for cell, count in counts.items() if cell in self._cells and count > 0}
+        if not counts or budget < spent / 4:
+            return {}
+        return {cell: count * min(1.0, budget / self._work(counts)) for cell, count in counts.items()}
+
+    def _work(self, counts: dict[Cell, float]) -> float:
+        return sum([count * work_of(self._sampler, cell) for cell, count in counts.items()])

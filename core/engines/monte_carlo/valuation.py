@@ -1,0 +1,103 @@
+"""Samples of the orders at the start, and of the figures that are reported with them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from core.arrays import Array, Indices
+from core.engines.monte_carlo.generator import Generator, SecondOrderGenerator
+from core.engines.monte_carlo.laws.matrix import DiffusionMatrix
+from core.engines.monte_carlo.noise import Noise
+from core.engines.monte_carlo.picard import Picard, with_iterates
+from core.engines.monte_carlo.rewriting import decoupled
+from core.engines.monte_carlo.statistics.multilevel import MAX_LEVEL
+from core.engines.monte_carlo.statistics.tally import Draw
+from core.engines.task import Task
+from core.formulas.expression import ZERO
+from core.formulas.variables import TIME, state
+from core.problem import Problem
+
+# So many factors have the error of their delta watched.
+_WATCHED = 3
+
+
+class Rows(NamedTuple):
+    """Where each figure is, by equation first. The `remainder` is the `limit` of the recursion less the `total`."""
+
+    orders: Indices
+    total: Indices
+    limit: Indices
+    remainder: Indices
+    deltas: Indices
+    shares: Indices
+
+    @classmethod
+    def laid_out(cls, equations: int, order: int, dimension: int, shares: int) -> "Rows":
+        table = np.arange(equations * (order + 4 + min(dimension, _WATCHED))).reshape(-1, equations).T
+        total, limit, remainder = table[:, order + 1 : order + 4].T
+        return cls(
+            table[:, : order + 1], total, limit, remainder, table[:, order + 4 :], table.size + np.arange(shares)
+        )
+
+    @property
+    def size(self) -> int:
+        return self.orders.size + 3 * self.total.size + self.deltas.size + self.shares.size
+
+
+class Valuation:
+    """A sampler whose extras are the gradients, by order, equation and factor."""
+
+    def __init__(self, task: Task, with_slopes: bool = True) -> None:
+        self.problem = problem = decoupled(task.problem)
+        self.picard, self._with_slopes = Picard(problem), with_slopes
+        rates = [equation.generator for equation in problem.equations]
+        named = [(index, term) for index, each in enumerate(problem.equations) for term in each.terms]
+        self.shares = named if task.outputs.attribution else []
+        self._equations, self._start = len(rates), np.array(problem.process.start)[None, :, None]
+        self._order = MAX_LEVEL if task.order is None else min(task.order, MAX_LEVEL)
+        kind = SecondOrderGenerator if task.scheme == "series" and task.order == 2 else Generator
+        owners = [*range(len(rates)), *[index for index, _ in self.shares]]
+        self._generator = kind(problem, [*rates, *[term.rate for _, term in self.shares]], owners)
+        self.rows = Rows.laid_out(len(rates), self._order, problem.process.dimension, len(self.shares))
+        self.watched = np.linspace(0, problem.process.dimension - 1, self.rows.deltas.shape[1]).astype(int)
+        self.is_exact = self.picard.flows.law.is_exact
+        self.first_depth = 0 if set(rates) == {ZERO} else 3 if (task.order or 0) > 1 else 2
+
+    def draw(self, level: int, noise: Noise, count: int) -> Draw:
+        t, x = np.zeros(count), np.broadcast_to(self._start, (*self._start.shape[:2], count))
+        if level:
+            sums = self.picard.increment(level, t, x, noise, self._generator, self._with_slopes)[:, :, 0]
+        else:
+            sums = self.picard.flows.sample(t, x, noise, self._with_slopes)[None, :, 0]
+        rows, figures = self.rows, np.zeros((self.rows.size, count))
+        partial = self._partial_sums(level, sums[:, :, 0])
+        figures[rows.orders.T] = np.diff(partial[:, : self._equations], axis=0, prepend=0.0)
+        figures[rows.total], figures[rows.limit] = partial[-1, : self._equations], sums[-1, : self._equations, 0]
+        figures[rows.remainder] = figures[rows.limit] - figures[rows.total]
+        if level:
+            figures[rows.shares] = partial[-1, self._equations :]
+        if self._with_slopes:
+            figures[rows.deltas] = self._partial_sums(level, sums[:, : self._equations, 1 + self.watched])[-1]
+        gradients = self._partial_sums(level, sums[:, : self._equations, 1:].mean(axis=-1))
+        return Draw(figures, np.diff(gradients, axis=0, prepend=0.0))
+
+    def batch_size(self, level: int, resolution: int) -> int:
+        return min(self.picard.batch_size(level, resolution), 2**18 // self.rows.size + 1)
+
+    def work(self, level: int, resolution: int) -> float:
+        return self.picard.work(level, resolution) + 3 * self.rows.size
+
+    def _partial_sums(self, level: int, sums: Array) -> Array:
+        """What a level adds to the sum of the orders up to each."""
+        if level == 0:
+            return np.broadcast_to(sums, (self._order + 1, *sums.shape[1:]))
+        return with_iterates(np.concatenate([np.zeros_like(sums[:1]), sums]), self._order + 1)
+
+
+def typical_moves(problem: Problem, time: float) -> Array:
+    """The standard deviation of each factor after the time, at its first volatility; or 1% of it, if that is more."""
+    start = np.array(problem.process.start)
+    inputs = {TIME: np.zeros(1), state(len(start)): start[:, None]}
+    moves = DiffusionMatrix(problem.process.diffusion).volatilities(inputs)[:, 0] * math.sqrt(time)
+    return np.fmax(moves, 0.01 * (np.abs(start) + (start == 0)) * math.sqrt(min(time, 1.0)))
