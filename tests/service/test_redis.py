@@ -80,7 +80,7 @@ def test_a_damaged_entry_is_a_miss_and_is_replaced(redis_server, connect, damage
     assert_caching(writer)
     cold = priced(writer, request)
     writer.close()
-    for key in redis_server.client.keys():
+    for key in redis_server.client.keys("fbsde:*"):
         redis_server.client.execute_command(damage[0], key, *damage[1:])
     reader = connect(Pricer, redis_server.url)
     assert priced(reader, request) == cold

@@ -24,6 +24,7 @@ def refusal(response, status, code):
     [
         (b"", "empty"),
         (b'{"model":\n}', "line 2"),
+        (b"// my trade\n{}", "near '// my trade'"),
         (VALID.encode() + b"{}", "trailing"),
         (b'{"model": {"spot": 1, "spot": 2}}', 'duplicate key "spot"'),
         (VALID.encode("cp1252"), "UTF-8"),
@@ -31,7 +32,7 @@ def refusal(response, status, code):
         (b'{"id": "\\ud800"}', "hex escape"),
         (b'{"id": ' + b"9" * 5000 + b"}", "out of range"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_body_that_is_not_json_is_refused_with_the_cause(server, body, cause):
     assert cause in refusal(server.client.post("/v1/price", content=body), 400, "malformed_body").detail
