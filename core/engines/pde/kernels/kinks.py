@@ -20,6 +20,9 @@ KINK = -1
 # An argument that changes by less than this share of its largest value crosses a knot by rounding alone.
 _ROUNDING = 1e-12
 
+# The reciprocal of a smaller change may overflow.
+_TINY = 1e-290
+
 
 @lean_kernel
 def sample_piecewise(out: Array, a: Array, table: Array, knots: int, smoothed: bool) -> None:
@@ -44,7 +47,7 @@ def sample_piecewise(out: Array, a: Array, table: Array, knots: int, smoothed: b
 @lean_kernel
 def spread_crossings(out: Array, a: Array, table: Array, knots: int, what: int, sizes: Indices) -> None:
     """Add the kinks' corrections, or the impulses, in each cell in which the argument passes a knot."""
-    noise = 0.0
+    noise = _TINY
     if what != KINK:
         for i in range(len(a)):
             noise = max(noise, _ROUNDING * abs(a[i]))
