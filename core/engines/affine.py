@@ -11,13 +11,16 @@ Line = tuple[float, float]
 
 def time_knots(roots: Iterable[Expression], maturity: float) -> list[float]:
     """The times inside (0, maturity), in order, at which an expression has a kink or a jump in t."""
-    curves = [n for n in walk([r for r in roots if "t" in r.names]) if n.op == "piecewise" and n.args[0] == TIME]
+    if not (timed := [root for root in roots if "t" in root.names]):
+        return []
+    curves = [node for node in walk(timed) if node.op == "piecewise" and node.args[0] == TIME]
     return sorted({knot for curve in curves for knot in curve.data.knots if 0 < knot < maturity})
 
 
 def is_stepwise_in_time(roots: Iterable[Expression]) -> bool:
     """Whether t enters only through step functions."""
-    timed = [root for root in roots if "t" in root.names]
+    if not (timed := [root for root in roots if "t" in root.names]):
+        return True
     readers = [node for node in walk(timed) if TIME in node.args]
     return TIME not in timed and all(node.op == "piecewise" and not any(node.data.slopes) for node in readers)
 

@@ -21,7 +21,7 @@ argument merge, so that a book of options is a single node however it was writte
 """
 
 import marshal
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from hashlib import blake2b
 from math import fsum, isfinite, nan
 from typing import Any, TypeAlias
@@ -36,7 +36,7 @@ _NO_NAMES: frozenset[str] = frozenset()
 class Expression:
     """A node and all below it. `size` counts its components; one component is a number, and broadcasts."""
 
-    __slots__ = ("args", "data", "digest", "names", "op", "size")
+    __slots__ = ("args", "data", "digest", "holds_vectors", "names", "op", "size")
 
     def __init__(self, op: str, args: tuple["Expression", ...] = (), data: Any = None, size: int = 0) -> None:
         self.op = op
@@ -44,8 +44,10 @@ class Expression:
         self.data = data
         self.size: int = size or _common_size(args)
         self.names: frozenset[str] = frozenset(data[:1]) if op == "variable" else _NO_NAMES
+        self.holds_vectors: bool = self.size > 1
         for arg in args:
             self.names |= arg.names
+            self.holds_vectors |= arg.holds_vectors
         plain = tuple(data) if op == "piecewise" else data
         # Version 2 of marshal writes equal values as equal bytes.
         text = marshal.dumps((op, plain, self.size, [arg.digest for arg in args]), 2)
@@ -90,23 +92,23 @@ class Expression:
     def __rtruediv__(self, other: float) -> "Expression":
         return constant(other) / self
 
-    def walk(self) -> Iterator["Expression"]:
+    def walk(self) -> list["Expression"]:
         """Each distinct node once, arguments first."""
         return walk((self,))
 
 
-def walk(roots: Iterable[Expression]) -> Iterator[Expression]:
+def walk(roots: Iterable[Expression]) -> list[Expression]:
     """Each distinct node below the roots once, arguments first."""
-    seen: set[bytes] = set()
-    pending = [(root, False) for root in roots][::-1]
+    done: dict[bytes, Expression] = {}
+    pending = list(roots)[::-1]
     while pending:
-        node, ready = pending.pop()
-        if ready:
-            yield node
-        elif node.digest not in seen:
-            seen.add(node.digest)
-            pending.append((node, True))
-            pending.extend([(arg, False) for arg in node.args])
+        node, waiting = pending[-1], len(pending)
+        for arg in node.args:
+            if arg.digest not in done:
+                pending.append(arg)
+        if len(pending) == waiting:
+            done[node.digest] = pending.pop()
+    return list(done.values())
 
 
 def constant(value: float) -> Expression:
@@ -141,6 +143,9 @@ def linear_form(node: Expression) -> tuple[Piecewise, Expression]:
 
 def total(terms: Iterable[Operand]) -> Expression:
     """The sum, the same whatever the sequence of the terms."""
+    terms = list(terms)
+    if len(terms) == 1 and isinstance(terms[0], Expression):
+        return terms[0]
     numbers: list[float] = []
     groups: dict[Expression, list[Expression]] = {}
     for term in terms:

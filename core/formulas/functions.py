@@ -85,7 +85,9 @@ def compare(symbol: str, left: Operand, right: Operand) -> Expression:
 
 def where(condition: Operand, chosen: Operand, otherwise: Operand) -> Expression:
     """`chosen` where the condition is not 0. The branch that is not taken may be undefined."""
-    switch, chosen, otherwise = compare("!=", condition, 0.0), lift(chosen), lift(otherwise)
+    switch, chosen, otherwise = lift(condition), lift(chosen), lift(otherwise)
+    # Comparing an indicator once more would undo a grid's smoothing of it.
+    switch = switch if switch.op == "mul" and _is_indicator(switch) else compare("!=", switch, 0.0)
     if switch.op == "constant":
         return chosen if switch.data else otherwise
     if chosen == otherwise:
@@ -165,7 +167,7 @@ def substituted(root: Expression, replacements: Mapping[Expression, Expression])
 
 def components(root: Expression, size: int = 1) -> list[Expression]:
     """The `size` components, written with numbers alone: the only vectors left are variables, each under a `pick`."""
-    if all(node.size == 1 for node in root.walk()):
+    if not root.holds_vectors:
         return [root] * size
     parts: dict[Expression, list[Expression]] = {}
     for node in walk((root,)):
@@ -181,6 +183,12 @@ def components(root: Expression, size: int = 1) -> list[Expression]:
         else:
             parts[node] = [rebuilt(node, [arg[i % len(arg)] for arg in args]) for i in range(node.size)]
     return parts[root] if root.size > 1 else parts[root] * size
+
+
+def _is_indicator(node: Expression) -> bool:
+    if node.op == "mul":
+        return all(map(_is_indicator, node.args))
+    return node.op == "piecewise" and not any(node.data.slopes) and {*node.data.intercepts, *node.data.points} <= {0, 1}
 
 
 def _is_line_in(node: Expression, base: Expression) -> bool:

@@ -6,10 +6,11 @@ from typing import TypeVar
 import numpy as np
 
 from core.arrays import Array, Indices
+from core.engines.pde.kernels.meshing import CLOSED, LIMITED
 from core.engines.pde.kernels.tables import TIME
 from core.engines.pde.marching import Marcher
 from core.engines.pde.mesh import Mesh
-from core.engines.pde.planning.axis import CLOSED, LIMITED, Axis
+from core.engines.pde.planning.axis import Axis
 from core.engines.pde.planning.layout import Layout
 from core.engines.pde.program import Program
 from core.errors import InvalidInput, NotConverged
@@ -70,7 +71,7 @@ def _suspects(marcher: Marcher, order: int, recursive: bool) -> Iterator[tuple[s
         parts += [("diffusion", part) for row in scalar.diffusion for part in row]
         parts += [(name, getattr(equation, name)) for equation in scalar.equations for name in ("discount", "coupon")]
     for field, part in parts:
-        yield field, sources.series_share(part, order) if order and not recursive else sources.single(part), mesh.runs
+        yield field, sources.series_share(part, order) if order and not recursive else sources.single(part), mesh.runs()
     for payment in [payment for equation in scalar.equations for payment in equation.payments if not order]:
         yield "terminal", sources.payment(payment), [(mesh.slice_at(payment.time), 1)]
 
@@ -80,7 +81,7 @@ def _refusal(field: str, mesh: Mesh, first_slice: Indices, function: Array | Non
     nodes = np.flatnonzero(first_slice >= 0)
     places = np.unravel_index(nodes, mesh.shape)
     axes = mesh.layout.axes
-    shares = np.array([_shares_of_reach(axis, mesh.level)[place] for axis, place in zip(axes, places, strict=True)])
+    shares = np.array([_shares_of_reach(mesh, i)[place] for i, place in enumerate(places)])
     farthest = np.abs(shares).argmax(axis=0)
     nearest = np.abs(shares).max(axis=0).argmin()
     node, n = nodes[nearest], first_slice[nodes[nearest]]
@@ -91,12 +92,14 @@ def _refusal(field: str, mesh: Mesh, first_slice: Indices, function: Array | Non
     trimmed = [_trimmed(axis, shares[i, farthest == i]) for i, axis in enumerate(axes)]
     if None in trimmed:
         return InvalidInput(field, f"{message}, which the state can reach; guard it there with max or where")
-    return _OutOfBounds(field, message, mesh.layout._replace(axes=tuple([axis for axis in trimmed if axis])))
+    return _OutOfBounds(
+        field, message, Layout([axis for axis in trimmed if axis], mesh.layout.breaks, mesh.layout.steps)
+    )
 
 
-def _shares_of_reach(axis: Axis, level: int) -> Array:
+def _shares_of_reach(mesh: Mesh, number: int) -> Array:
     """Each node's distance from the centre over that of the edge on its side, signed."""
-    first, step, count = axis.lattice(level)
+    axis, (first, step, count) = mesh.layout.axes[number], mesh.layout.lattice(number, mesh.level)
     distances = axis.width * np.sinh(first + step * np.arange(count))
     return distances / np.maximum(np.where(distances < 0, axis.centre - axis.low, axis.high - axis.centre), 1e-300)
 

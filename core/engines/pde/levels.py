@@ -24,7 +24,7 @@ def usable_levels(scalar: ScalarProblem, layout: Layout, functions: int, stiffne
 
     def fits(level: int) -> bool:
         nodes = layout.nodes(level)
-        if scalar.problem.process.jumps and nodes * layout.axes[0].lattice(level)[2] > _MOST_JUMP_WORK:
+        if scalar.problem.process.jumps and nodes * layout.lattice(0, level)[2] > _MOST_JUMP_WORK:
             return False
         return nodes <= _MOST_NODES and nodes * scalar.rows * functions <= _MOST_NUMBERS
 

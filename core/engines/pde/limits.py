@@ -1,7 +1,10 @@
 """What the engine cannot do, and the orders of a series that do not exist."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from core.arrays import Array
 from core.engines.pde.planning.axis import Axis
 from core.engines.pde.readings import Readings
 from core.engines.pde.scalar import ScalarProblem
@@ -64,7 +67,7 @@ def require_series_exists(readings: Readings, level: int, order: int) -> None:
             )
 
 
-def _switches_in_time_alone(gaps: np.ndarray, axes: tuple[Axis, ...]) -> bool:
+def _switches_in_time_alone(gaps: Array, axes: Sequence[Axis]) -> bool:
     """Whether a node near the centre changes side between two slices on which no moving axis shows the switch."""
     fixed = tuple([slice(None) if axis.moves else gaps.shape[1 + i] // 2 for i, axis in enumerate(axes)])
     moving = gaps[(slice(None), *fixed)].reshape(len(gaps), -1)
@@ -73,7 +76,7 @@ def _switches_in_time_alone(gaps: np.ndarray, axes: tuple[Axis, ...]) -> bool:
     return bool((above[1:] & below[:-1]).any() or (below[1:] & above[:-1]).any())
 
 
-def _starts_on(readings: Readings, level: int, knots: tuple[float, ...], head: np.ndarray) -> bool:
+def _starts_on(readings: Readings, level: int, knots: tuple[float, ...], head: Array) -> bool:
     axes = readings.orders.layout.axes
     value, *slopes = readings.read(level, head)[0, 0, : 1 + len(axes), 0].tolist()
     deviations = [

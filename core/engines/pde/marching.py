@@ -3,7 +3,6 @@
 from bisect import bisect_right
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import accumulate
 
 import numpy as np
 
@@ -42,7 +41,7 @@ class Marcher:
         """
         function = np.empty((self._scalar.rows, self.mesh.slices, self.mesh.nodes))
         work = self.new_work(self._scalar.count)
-        for first, count in self.mesh.runs:
+        for first, count in self.mesh.runs():
             self._deadline.check()
             rates = self.mesh.run(source, first, count, fields)
             for equation in range(self._scalar.count):
@@ -54,7 +53,7 @@ class Marcher:
     def accumulate(self, equation: int, rate: Program, fields: Sequence[Array]) -> Array:
         """The discounted integral of one rate under an equation's linear operator."""
         function, work = np.empty((1, self.mesh.slices, self.mesh.nodes)), self.new_work(1)[0]
-        for first, count in self.mesh.runs:
+        for first, count in self.mesh.runs():
             self._deadline.check()
             steps, rates = self.steps(equation, first, count), self.mesh.run(rate, first, count, fields)
             self.advance(function[0], steps, first, rates[0], self.payments(-1, first, count), work)
@@ -66,7 +65,7 @@ class Marcher:
         spread, work = np.empty((mesh.slices, mesh.nodes)), np.zeros((WORK_ROWS + len(mesh.shape), mesh.nodes))
         work[0] = masses
         jumps = self.jumps.T.copy()
-        for first, count in mesh.runs:
+        for first, count in mesh.runs():
             self._deadline.check()
             operators, rates = self.operators(0, first, count)
             steps = (_transposed(operators, mesh.sizes[:, tables.STRIDE]), rates, jumps, True)
@@ -78,7 +77,7 @@ class Marcher:
     def complete(self, function: Array, loadings: Program, fields: Sequence[Array]) -> None:
         """Fill the rows of Z."""
         values = function[: self._scalar.count]
-        for first, count in self.mesh.runs:
+        for first, count in self.mesh.runs():
             function[len(values) :, first : first + count] = self.mesh.run(loadings, first, count, [*fields, values])
 
     def new_work(self, count: int) -> Array:
@@ -122,13 +121,7 @@ class Marcher:
         key = (self._scalar.equations[equation].discount.digest, "period", period)
         if key in self._kept:
             return self._kept[key]
-        # The frame's speed is most exact over a long step.
-        longest = (
-            first
-            if len(self.mesh.layout.steps) == 1
-            else first + int(np.abs(np.diff(self.mesh.clock[first : first + count + 1, tables.TIME])).argmax())
-        )
-        built = self._built(equation, longest, 1, None)
+        built = self._built(equation, self._longest_step(first, count), 1, None)
         if self._fits(built[0]):
             self._kept[key] = built
         return built
@@ -157,10 +150,8 @@ class Marcher:
 
     @cached_property
     def _schedules(self) -> list[dict[int, Program]]:
-        layout = self.mesh.layout
-        slices = dict(zip(layout.breaks[1:], accumulate([n * self.mesh.level for n, _ in layout.steps]), strict=True))
         return [
-            {slices[payment.time]: self.sources.payment(payment) for payment in equation.payments}
+            {self.mesh.slice_at(payment.time): self.sources.payment(payment) for payment in equation.payments}
             for equation in self._scalar.equations
         ]
 
@@ -172,10 +163,15 @@ class Marcher:
         start, end = (bisect_right(knots, self.mesh.clock[n, tables.READ_TIME]) for n in (first, first + count - 1))
         return start if start == end else None
 
+    def _longest_step(self, first: int, count: int) -> int:
+        """The frame's speed is most exact over a long step, or over the one from time 0."""
+        times = self.mesh.clock[first : first + count + 1, tables.TIME]
+        return first + int(np.abs(np.diff(times)).argmax()) if times[0] else first
+
     def _built(self, equation: int, first: int, count: int, feedback: Sequence[Array] | None) -> tuple[Array, Array]:
         program = self.sources.coefficients(equation, feedback is not None)
         coefficients = self.mesh.run(program, first, min(count + 1, self.mesh.slices - first), feedback or ())
-        operators = np.empty((count, program.outputs - 1 + self._scalar.dimension, self.mesh.nodes))
+        operators = np.empty((count, len(coefficients) - 1 + self._scalar.dimension, self.mesh.nodes))
         rates = np.empty(count)
         fill_operators(operators, rates, coefficients, self.mesh.tables, first)
         return operators, rates

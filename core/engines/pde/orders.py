@@ -1,4 +1,4 @@
-"""The functions of each order on one layout, each computed on a level when first needed."""
+"""Order 0, the clean value and the orders of the series on one layout, each computed on a level when first needed."""
 
 import math
 from collections.abc import Callable
@@ -6,31 +6,36 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from core.arrays import Array
+from core.arrays import Array, Indices
 from core.deadline import Deadline
 from core.engines.pde.diagnosis import require_defined
 from core.engines.pde.marching import Marcher
 from core.engines.pde.mesh import Mesh
 from core.engines.pde.planning.layout import Layout
 from core.engines.pde.planning.structure import is_steady
-from core.engines.pde.recursion import Recursion
 from core.engines.pde.scalar import ScalarProblem
 from core.engines.pde.shelf import CLEAN, Shelf
 from core.engines.pde.sources import Sources
-from core.expansion import Scheme
 
 
 class Orders:
     def __init__(self, sources: Sources, layout: Layout, deadline: Deadline) -> None:
         self.sources, self.scalar, self.layout, self.deadline = sources, sources.scalar, layout, deadline
-        self.shelf = Shelf()
+        self.shelf, self.steady = Shelf(), is_steady(self.scalar, layout.axes)
         self._meshes: dict[int, Mesh] = {}
         self._marchers: dict[int, Marcher] = {}
-        self._recursions: dict[int, Recursion] = {}
 
     @cached_property
-    def steady(self) -> bool:
-        return is_steady(self.scalar, self.layout.axes)
+    def line_programs(self) -> tuple[Array, Indices]:
+        """The tapes that `iterate_line` runs, and the slices of level 1 at which the payments are due."""
+        sources, payments = self.sources, self.scalar.equations[0].payments
+        tapes = [
+            sources.coefficients(0, False),
+            sources.coupons(),
+            sources.recursive(),
+            *map(sources.payment, payments),
+        ]
+        return np.concatenate(tapes), np.array([self.layout.slices_before[p.time] for p in payments], dtype=np.int64)
 
     def mesh(self, level: int) -> Mesh:
         if level not in self._meshes:
@@ -45,6 +50,12 @@ class Orders:
 
     def first(self, level: int) -> Array:
         return self._shelved("0", level, lambda: _linear_value(self.marcher(level)))
+
+    def has_first(self, level: int) -> bool:
+        return self.shelf.get("0", "function", level) is not None
+
+    def keep_first(self, level: int, function: Array) -> None:
+        self.shelf.put("0", level, function=function)
 
     def clean(self, level: int) -> list[Array]:
         """The rows of the clean value, where the generator reads it."""
@@ -67,47 +78,10 @@ class Orders:
             return self.first(level)
         return np.zeros_like(self.first(level)) if self.scalar.is_linear else self.series(level, order)[-1]
 
-    def recursion(self, level: int) -> Recursion:
-        if level not in self._recursions:
-            start = (self.first(level), self.clean(level))
-            self._recursions[level] = Recursion(self.mesh(level), lambda: self.marcher(level), start, self.shelf)
-        return self._recursions[level]
-
-    def heads(self, level: int, scheme: Scheme, order: int) -> Array:
-        """The terms up to an order on the first slice, by order, row and node."""
-        if order == 0 or self.scalar.is_linear:
-            head = self.first(level)[None, :, 0]
-            return np.concatenate([head, np.zeros((order, *head.shape[1:]))])
-        if scheme == "recursive":
-            return self.recursion(level).increments(order)
-        fields = self.series(level, order)
-        return np.array([function[:, 0] for function in (fields[0], *fields[-order:])])
-
-    def total(self, level: int, scheme: Scheme, order: int) -> Array:
-        """The sum of the terms up to an order."""
-        if order == 0 or self.scalar.is_linear:
-            return self.first(level)
-        if scheme == "recursive":
-            return self.recursion(level).iterate(order)
-        return sum(self.series(level, order)[-order:], self.first(level))
-
-    def was_cached(self, scheme: Scheme, order: int) -> bool:
-        """Whether nothing of that order had to be computed."""
-        if order == 0 or self.scalar.is_linear:
-            return not self.shelf.has_grown("0")
-        if scheme == "series":
-            return not self.shelf.has_grown(str(order))
-        return all(order not in recursion.computed for recursion in self._recursions.values())
-
-    def save(self) -> None:
-        for recursion in self._recursions.values():
-            recursion.shelve()
-        self.shelf.save()
-
     def _shelved(self, label: str, level: int, computed: Callable[[], Array]) -> Array:
-        function = self.shelf.get(label, str(level))
+        function = self.shelf.get(label, "function", level)
         if function is None:
-            self.shelf.put(label, str(level), function := computed())
+            self.shelf.put(label, level, function=(function := computed()))
         return function
 
     def _clean_value(self, level: int) -> Array:

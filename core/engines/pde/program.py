@@ -1,18 +1,23 @@
-"""Scalar expressions compiled to instructions for the tape kernel.
+"""Scalar expressions compiled to a tape.
 
 Variables are numbered: `x` by axis, `v` by row of the functions read, `gradient` by row and axis, and `hessian` by row
 and two axes.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
+from core.arrays import Array
 from core.engines.pde.kernels import tape
 from core.formulas.expression import Expression, walk
 
-_FUNCTIONS = {
+Program = Array
+
+_OPERATIONS = {
+    "mul": tape.PRODUCT,
+    "div": tape.QUOTIENT,
+    "where": tape.WHERE,
     "exp": tape.EXP,
     "log": tape.LOG,
     "sin": tape.SIN,
@@ -22,140 +27,134 @@ _FUNCTIONS = {
     "ncdf": tape.NCDF,
 }
 
-# How many of an instruction's operands are registers.
-_READS = dict.fromkeys(range(tape.SLOPE_OF), 0) | {tape.SUM: 2, tape.PRODUCT: 2, tape.QUOTIENT: 2, tape.WHERE: 3}
+# How many of an instruction's operands are results of others, where that is not one.
+_READS = {tape.CONSTANT: 0, tape.TIME: 0, tape.STATE: 0, tape.SUM: 2, tape.PRODUCT: 2, tape.QUOTIENT: 2, tape.WHERE: 3}
 
 _LARGEST_PRODUCT_POWER = 8
 
-
-class Program(NamedTuple):
-    tape: tape.Tape
-    registers: int
-    outputs: int
+# A program this short gives each result a register of its own.
+_SHORT = 8
 
 
-def compile_program(roots: Sequence[Expression], dimension: int) -> Program:
-    return _Compiler(roots, dimension).program
+def compile_program(roots: Sequence[Expression], dimension: int, paid: bool = False) -> Program:
+    """With `paid`, kinks are smoothed for a slice that diffuses before anything reads it, such as a payment."""
+    return np.array(_Compiler(dimension, tape.PAID if paid else tape.SMOOTHED).tape_of(roots))
 
 
 class _Compiler:
-    """Gives each result a name of its own, then maps the names onto few registers."""
+    """Names each result by its instruction, then maps the names onto few registers. A negative name is a row read."""
 
-    def __init__(self, roots: Sequence[Expression], dimension: int) -> None:
-        self._dimension = dimension
+    def __init__(self, dimension: int, smoothing: int) -> None:
+        self._dimension, self._smoothing = dimension, smoothing
         self._code: list[list[int]] = []
-        self._numbers = [0.0]
+        self._numbers: list[tuple[float, ...]] = []
         self._results: dict[bytes, int] = {}
-        nodes = list(walk(roots))
-        self._sharp = _read_nonlinearly(nodes)
+        self._sharp: set[bytes] = set()
+
+    def tape_of(self, roots: Sequence[Expression]) -> list[float]:
+        nodes = walk(roots)
+        for node in reversed(nodes):
+            # Kinks below a power or a logarithm stay sharp, since an average may leave its domain.
+            if node.op in ("power", "log") or node.digest in self._sharp:
+                self._sharp.update([arg.digest for arg in node.args])
         for node in nodes:
-            if not _is_line(node):
+            if node.op != "piecewise" or node.data.knots:
                 self._results[node.digest] = self._compiled(node)
-        outputs = [self._result(root) for root in roots]
-        registers = self._allocate(outputs)
-        self.program = Program((np.array(self._code), np.array(self._numbers)), registers, len(roots))
+        self._send_out(roots, {arg.digest for node in nodes for arg in node.args})
+        flat: list[float] = [0, len(self._code) if len(self._code) <= _SHORT else self._allocate(), len(roots)]
+        for line, numbers in zip(self._code, self._numbers, strict=True):
+            flat += (tape.INSTRUCTION + len(numbers), *line, *numbers)
+        flat[tape.LENGTH] = len(flat)
+        return flat
 
-    def _emit(self, op: int, a: int = 0, b: int = 0, c: int = 0) -> int:
-        self._code.append([op, len(self._code), a, b, c])
-        return len(self._code) - 1
-
-    def _offset(self, *numbers: float) -> int:
-        self._numbers += numbers
-        return len(self._numbers) - len(numbers)
+    def _emit(self, op: int, a: int = 0, b: int = 0, c: int = 0, numbers: tuple[float, ...] = ()) -> int:
+        name = len(self._code)
+        self._code.append([op, name, a, b, c])
+        self._numbers.append(numbers)
+        return name
 
     def _result(self, node: Expression) -> int:
         """A straight line is compiled only here, when something other than a sum reads it."""
         if node.digest not in self._results:
-            line = self._offset(*node.data.intercepts, *node.data.slopes)
-            self._results[node.digest] = self._emit(tape.LINE, self._result(node.args[0]), line)
+            line = node.data.intercepts + node.data.slopes
+            self._results[node.digest] = self._emit(tape.LINE, self._result(node.args[0]), numbers=line)
         return self._results[node.digest]
 
     def _compiled(self, node: Expression) -> int:
-        if node.op == "variable":
-            return self._loaded(*node.data)
-        if node.op == "constant":
-            return self._emit(tape.CONSTANT, self._offset(node.data))
-        if node.op == "add":
-            return self._summed(node.args)
-        args = [self._result(arg) for arg in node.args]
         match node.op:
-            case "mul":
-                return self._emit(tape.PRODUCT, *args)
-            case "div":
-                return self._emit(tape.QUOTIENT, *args)
-            case "where":
-                return self._emit(tape.WHERE, *args)
-            case "power":
-                return self._raised(args[0], node.data)
+            case "variable":
+                return self._loaded(*node.data)
+            case "constant":
+                return self._emit(tape.CONSTANT, numbers=(node.data,))
+            case "add":
+                return self._summed(node.args)
             case "piecewise":
                 f = node.data
-                table = self._offset(*f.knots, *f.intercepts, *f.slopes, *f.points, *f.jumps())
-                sharp = node.digest in self._sharp or node.names == {"t"}
-                return self._emit(tape.SHARP if sharp else tape.SMOOTHED, args[0], table, len(f.knots))
+                op = tape.SHARP if node.digest in self._sharp or node.names == {"t"} else self._smoothing
+                table = f.knots + f.intercepts + f.slopes + f.points + f.jumps()
+                return self._emit(op, self._result(node.args[0]), 0, len(f.knots), table)
+            case "power":
+                return self._raised(self._result(node.args[0]), node.data)
             case "impulse":
                 knots, masses, degree = node.data
-                return self._emit(
-                    (tape.IMPULSE, tape.DIPOLE)[degree], args[0], self._offset(*knots, *masses), len(knots)
-                )
-        return self._emit(_FUNCTIONS[node.op], args[0])
+                return self._emit(tape.IMPULSE + degree, self._result(node.args[0]), 0, len(knots), knots + masses)
+        a, b, c = (*map(self._result, node.args), 0, 0)[:3]
+        return self._emit(_OPERATIONS[node.op], a, b, c)
 
     def _loaded(self, name: str, number: int) -> int:
+        if name == "v":
+            return -1 - number
+        if name in ("t", "x"):
+            return self._emit(tape.STATE, 0, number) if name == "x" else self._emit(tape.TIME)
+        row, axis = divmod(number, self._dimension)
         if name == "gradient":
-            return self._emit(tape.SLOPE, *divmod(number, self._dimension))
-        if name == "hessian":
-            slope, second = divmod(number, self._dimension)
-            row, axis = divmod(slope, self._dimension)
-            if axis == second:
-                return self._emit(tape.CURVE, row, axis)
-            return self._emit(tape.SLOPE_OF, self._emit(tape.SLOPE, row, axis), second)
-        return self._emit({"t": tape.TIME, "x": tape.STATE, "v": tape.FIELD}[name], number)
+            return self._emit(tape.SLOPE, -1 - row, axis)
+        row, other = divmod(row, self._dimension)
+        if axis == other:
+            return self._emit(tape.CURVE, -1 - row, axis)
+        return self._emit(tape.SLOPE, self._emit(tape.SLOPE, -1 - row, other), axis)
 
     def _summed(self, terms: Sequence[Expression]) -> int:
-        lines = [(t.args[0], t.data.intercepts[0], t.data.slopes[0]) if _is_line(t) else (t, 0.0, 1.0) for t in terms]
-        base, offset, weight = lines[0]
+        base, offset, weight = _as_line(terms[0])
         result = self._result(base)
-        for base, intercept, slope in lines[1:]:
-            result = self._emit(tape.SUM, result, self._result(base), self._offset(offset + intercept, weight, slope))
+        for base, intercept, slope in map(_as_line, terms[1:]):
+            result = self._emit(tape.SUM, result, self._result(base), 0, (offset + intercept, weight, slope))
             offset, weight = 0.0, 1.0
         return result
 
     def _raised(self, base: int, exponent: float) -> int:
         if exponent not in range(2, _LARGEST_PRODUCT_POWER + 1):
-            return self._emit(tape.POWER, base, self._offset(exponent))
+            return self._emit(tape.POWER, base, numbers=(exponent,))
         result = base
         for _ in range(int(exponent) - 1):
             result = self._emit(tape.PRODUCT, result, base)
         return result
 
-    def _allocate(self, outputs: Sequence[int]) -> int:
-        """A negative target is an output. No result shares its operands' registers, which would stop vectorising."""
-        last_read = {name: line[1] for line in self._code for name in line[2 : 2 + _READS.get(line[0], 1)]}
-        for number, name in enumerate(outputs):
-            if name in last_read or outputs.count(name) > 1:
-                last_read[name] = self._emit(tape.STORE, name)
-                name = last_read[name]
+    def _send_out(self, roots: Sequence[Expression], read: set[bytes]) -> None:
+        """A root is computed straight into its output, unless something else needs it too."""
+        for number, root in enumerate(roots):
+            name = self._result(root)
+            if name < 0 or root.digest in read or (len(roots) > 1 and roots.count(root) > 1):
+                name = self._emit(tape.LINE, name, numbers=(0.0, 1.0))
             self._code[name][1] = -1 - number
+
+    def _allocate(self) -> int:
+        """No result shares its operands' registers, which would stop vectorising. Returns the number of registers."""
+        last_read = {name: at for at, line in enumerate(self._code) for name in line[2 : 2 + _READS.get(line[0], 1)]}
         registers: dict[int, int] = {}
         free: list[int] = []
-        count = 0
-        for name, line in enumerate(self._code):
+        count = 1
+        for at, line in enumerate(self._code):
             if line[1] >= 0:
-                line[1] = registers[name] = free.pop() if free else count
-                count = max(count, line[1] + 1)
+                line[1] = registers[at] = free.pop() if free else count - 1
+                count = max(count, line[1] + 2)
             operands = line[2 : 2 + _READS.get(line[0], 1)]
-            line[2 : 2 + len(operands)] = [registers[operand] for operand in operands]
-            free += [registers[operand] for operand in set(operands) if last_read[operand] == name]
+            line[2 : 2 + len(operands)] = [registers.get(operand, operand) for operand in operands]
+            free += [registers[operand] for operand in set(operands) if operand >= 0 and last_read[operand] == at]
         return count
 
 
-def _is_line(node: Expression) -> bool:
-    return node.op == "piecewise" and not node.data.knots
-
-
-def _read_nonlinearly(nodes: Sequence[Expression]) -> set[bytes]:
-    """The nodes below a power or a logarithm. Their kinks stay sharp, since an average may leave its domain."""
-    below: set[bytes] = set()
-    for node in reversed(nodes):
-        if node.digest in below or node.op in ("power", "log"):
-            below.update([arg.digest for arg in node.args])
-    return below
+def _as_line(node: Expression) -> tuple[Expression, float, float]:
+    if node.op == "piecewise" and not node.data.knots:
+        return node.args[0], node.data.intercepts[0], node.data.slopes[0]
+    return node, 0.0, 1.0

@@ -1,11 +1,12 @@
-"""The terms at the start, and at fixed probes around it by which their error is judged."""
+"""The terms of either scheme: at the start, and at fixed probes around it by which their error is judged."""
 
 import numpy as np
 
 from core.arrays import Array
-from core.engines.pde.mesh import NO_WALLS
+from core.engines.pde.mesh import NO_FIELDS, NO_WALLS
 from core.engines.pde.orders import Orders
 from core.engines.pde.planning.axis import Axis
+from core.engines.pde.recursion import Recursion
 from core.expansion import Scheme
 
 # Shares of the window, by axis. None lies on a node, and they are the same for every start in the window, so that a
@@ -24,15 +25,45 @@ class Readings:
         start, axes = orders.scalar.problem.process.start, orders.layout.axes
         self.points = np.array([[start[i], *_probes(axis, i, start[i])] for i, axis in enumerate(axes)]).T.copy()
         self._known: dict[int, Array] = {}
+        self._recursions: dict[int, Recursion] = {}
+
+    def recursion(self, level: int) -> Recursion:
+        if level not in self._recursions:
+            self._recursions[level] = Recursion(self.orders, level)
+        return self._recursions[level]
+
+    def total(self, level: int, order: int) -> Array:
+        """The sum of the terms up to an order, as a function."""
+        if order == 0 or self.orders.scalar.is_linear:
+            return self.orders.first(level)
+        if self.scheme == "recursive":
+            return self.recursion(level).iterate(order)
+        return sum(self.orders.series(level, order)[-order:], self.orders.first(level))
+
+    def were_cached(self, highest: int) -> list[bool]:
+        """By order: whether nothing of it had to be computed."""
+        grown, higher = self.orders.shelf.has_grown, range(1, highest + 1)
+        if self.orders.scalar.is_linear:
+            return [not grown("0")] * (highest + 1)
+        if self.scheme == "series":
+            return [not grown(str(order)) for order in (0, *higher)]
+        computed = set().union(*[recursion.computed for recursion in self._recursions.values()])
+        return [not grown("0"), *[order not in computed for order in higher]]
+
+    def save(self, will_go_on: bool) -> None:
+        if self.orders.shelf.is_kept:
+            for recursion in self._recursions.values():
+                recursion.shelve(will_go_on)
+            self.orders.shelf.save()
 
     def terms(self, level: int, order: int) -> Array:
         """By order, row, figure and point."""
-        if len(known := self._known.get(level, ())) <= order:
-            heads = self.orders.heads(level, self.scheme, order)
+        if len(known := self._known.get(level, NO_FIELDS)) <= order:
+            heads = self._heads(level, order)
             known = self._known[level] = self.read(level, heads)
             if order > 1 and self.scheme == "series" and len(walls := self.walls(level)):
                 known[2:] = self.read(level, heads[2:], walls)
-        return known[: order + 1]  # type: ignore[return-value]
+        return known[: order + 1]
 
     def values(self, level: int, order: int) -> Array:
         """V alone: by order, equation and point."""
@@ -40,7 +71,7 @@ class Readings:
 
     def read(self, level: int, heads: Array, walls: Array = NO_WALLS) -> Array:
         figures = self.orders.mesh(level).read(heads.reshape(-1, 1, heads.shape[-1]), self.points, walls)
-        return figures.transpose(1, 2, 0).reshape(*heads.shape[:2], -1, len(self.points))
+        return figures.reshape(*heads.shape[:2], -1, len(self.points))
 
     def walls(self, level: int) -> Array:
         """Where on the first slice of a line the generator switches, counted in cells.
@@ -55,6 +86,16 @@ class Readings:
             crossed = ((before > 0) != (after > 0)) & (np.abs(after - before) > 1e-12 * np.abs(argument).max())
             found.append(np.nonzero(crossed)[1] + before[crossed] / (before[crossed] - after[crossed]))
         return np.concatenate(found)
+
+    def _heads(self, level: int, order: int) -> Array:
+        """The terms on the first slice, by order, row and node."""
+        if order == 0 or self.orders.scalar.is_linear:
+            head = self.orders.first(level)[None, :, 0]
+            return np.concatenate([head, np.zeros((order, *head.shape[1:]))])
+        if self.scheme == "recursive":
+            return self.recursion(level).increments(order)
+        fields = self.orders.series(level, order)
+        return np.array([function[:, 0] for function in (fields[0], *fields[-order:])])
 
 
 def _probes(axis: Axis, number: int, start: float) -> list[float]:

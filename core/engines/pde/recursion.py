@@ -1,110 +1,131 @@
 """The recursive scheme on one mesh: each iterate solves the linear problem with the one before in its non-linear terms.
 
-Only the last iterate is kept whole. Of the others there remain the first slice, from which any start is read, and the
-largest change over the box, from which convergence is judged.
+Only the last iterate is kept whole. Of each increment there remain the first slice, from which any start is read, and
+the largest change over the box, from which convergence is judged.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from core.arrays import Array
 from core.engines.pde.diagnosis import require_defined
-from core.engines.pde.kernels.reading import largest_change
-from core.engines.pde.marching import Marcher
-from core.engines.pde.mesh import Mesh, writable
-from core.engines.pde.shelf import RECURSION, Shelf
+from core.engines.pde.kernels.convergence import UNDECIDED, Goal, largest_change, settled_order, tail
+from core.engines.pde.kernels.iteration import iterate_line
+from core.engines.pde.mesh import NO_FIELDS, RUN_NODES, writable
+from core.engines.pde.orders import Orders
+from core.engines.pde.shelf import RECURSION
 from core.expansion import MAX_ORDER
-
-_ROUNDING = 1e-14
-
-# Terms this many times the target leave more rounding in their sum than the target allows.
-_HOPELESS = 1e17
 
 # An iterate that is not finite after a change this many times the first two has blown up; no formula is at fault.
 _BLOWN_UP = 1e3
 
+# Nodes that one compiled call may march before the deadline is seen.
+_CALL_NODES = 1_000_000
+
+_NO_CHANGES = np.empty(0)
+
 
 class Recursion:
-    def __init__(
-        self, mesh: Mesh, marcher: Callable[[], Marcher], start: tuple[Array, list[Array]], shelf: Shelf
-    ) -> None:
-        self._mesh, self._marcher, self._shelf = mesh, marcher, shelf
-        self._first, self.clean = start
+    """`computed` has the orders that were not found on the shelf."""
+
+    def __init__(self, orders: Orders, level: int) -> None:
+        self._orders, self._level, self._mesh = orders, level, orders.mesh(level)
+        self._is_small = orders.scalar.is_one_line and self._mesh.nodes * self._mesh.slices <= RUN_NODES
         self.computed: set[int] = set()
-        heads, changes, last = [shelf.get(RECURSION, f"{name} {mesh.level}") for name in ("heads", "changes", "last")]
-        if heads is None or changes is None or last is None:
-            last = writable(self._first)
-            heads, changes = last[None, :, 0], np.array([largest_change(last, last, 0.0, mesh.sizes)])
-        self._heads, self._last = list(heads), last
+        self._increments, self.changes = NO_FIELDS, _NO_CHANGES
+        self._last: Array | None = None
         self._previous: Array | None = None
-        self.changes: list[float] = changes.tolist()
+        increments, changes = (
+            orders.shelf.get(RECURSION, "increments", level),
+            orders.shelf.get(RECURSION, "changes", level),
+        )
+        if increments is not None and changes is not None:
+            self._increments, self.changes = increments, writable(changes)
+            self._last = orders.shelf.get(RECURSION, "last", level)
 
     def increments(self, order: int) -> Array:
         """On the first slice, by order, row and node."""
-        self._extend(order)
-        heads = np.array(self._heads[: order + 1])
-        heads[1:] -= heads[:-1].copy()
-        return heads
-
-    def head(self, order: int) -> Array:
-        self._extend(order)
-        return self._heads[order]
+        while len(self.changes) <= order:
+            self._extend((order, -1.0, 0.0), order)
+        return self._increments[: order + 1]
 
     def iterate(self, order: int) -> Array:
-        self._extend(order)
-        behind = len(self._heads) - 1 - order
-        if behind == 0:
-            return self._last
-        if behind == 1 and self._previous is not None:
-            return self._previous
-        function = self._first
-        for _ in range(order):
-            function = self._next(function)
+        self.increments(order)
+        function = {1: self._last, 2: self._previous}.get(len(self.changes) - order)
+        if function is None:
+            function = self._orders.first(self._level)
+            for _ in range(order):
+                function = self._next(function)
         return function
 
     def converge(self, target: float, growth: float, least: int = 1) -> int | None:
         """The first order from `least` on whose tail is within the target, or `None` if the iterates do not settle."""
-        for order in range(least, MAX_ORDER + 1):
-            self._extend(order)
-            if self.tail(order, growth) <= target:
-                return order
-            if not self.changes[order] < max(_HOPELESS * target, _BLOWN_UP * self.changes[0]):
-                break
-        return None
+        goal = (least, target, growth)
+        while (order := settled_order(self.changes, goal) if self.changes.size else UNDECIDED) == UNDECIDED:
+            if len(self.changes) > MAX_ORDER:
+                return None
+            self._extend(goal, MAX_ORDER)
+        return order if 0 <= order <= MAX_ORDER else None
 
     def tail(self, order: int, growth: float) -> float:
-        """A bound on all later changes. `growth` is the generator's slope in V times the maturity."""
-        changes = self.changes[: order + 1]
-        if changes[-1] <= _ROUNDING * max(changes) < math.inf:
-            return changes[-1]
-        if order < 2 or not changes[-2] > 0 < changes[-3]:
-            return math.inf
-        ratio = max(changes[-1] / changes[-2], changes[-2] / changes[-3], min(growth / (order + 1), 0.9))
-        return 2 * changes[-1] * ratio / (1 - ratio) if ratio < 1 else math.inf
+        return tail(self.changes, order, growth)
 
-    def shelve(self) -> None:
-        if self.computed and math.isfinite(self.changes[-1]):
-            for name, array in (("heads", self._heads), ("changes", self.changes), ("last", self._last)):
-                self._shelf.put(RECURSION, f"{name} {self._mesh.level}", np.asarray(array))
+    def shelve(self, will_go_on: bool) -> None:
+        """The last iterate serves only a higher order. On a small mesh it is kept only if one is likely."""
+        if self.computed - {0} and math.isfinite(self.changes[-1]):
+            shelf, last = self._orders.shelf, self._last if will_go_on or not self._is_small else None
+            shelf.put(RECURSION, self._level, increments=self._increments, changes=self.changes, last=last)
 
-    def _extend(self, order: int) -> None:
-        while len(self._heads) <= order:
-            self._previous = None
-            last = writable(self._last)
-            function = self._next(last) if math.isfinite(self.changes[-1]) else last
-            change = largest_change(function, last, 1.0, self._mesh.sizes)
-            if change == math.inf and self.changes[-1] <= _BLOWN_UP * max(self.changes[:2]) < math.inf:
-                require_defined(self._marcher(), [last, *self.clean], len(self._heads), recursive=True)
-            self.computed.add(len(self._heads))
-            self._heads.append(function[:, 0].copy())
-            self.changes.append(change)
-            self._previous, self._last = last, function
+    def _extend(self, goal: Goal, highest: int) -> None:
+        """Add at least one iterate, or start again where the last was not kept."""
+        if self._last is None:
+            self._increments, self.changes = NO_FIELDS, _NO_CHANGES
+        known, self._previous = len(self.changes), None
+        if self._is_small and math.isfinite(self.changes[-1] if known else 0.0):
+            self._extend_in_one_call(goal, highest)
+        if len(self.changes) == known:
+            self._extend_by_one()
+        self.computed.update(range(known, len(self.changes)))
+
+    def _extend_in_one_call(self, goal: Goal, highest: int) -> None:
+        """It stops before an iterate that is not finite."""
+        orders, level, mesh = self._orders, self._level, self._mesh
+        orders.deadline.check()
+        if self._last is None and (orders.has_first(level) or orders.scalar.reads_clean):
+            self._extend_by_one()
+        start = NO_FIELDS if self._last is None else np.concatenate([self._last, *orders.clean(level)])
+        highest = min(highest, len(self.changes) + _CALL_NODES // (mesh.nodes * mesh.slices))
+        known, options = (start, self.changes), (level, highest, orders.steady and not orders.scalar.coefficient_knots)
+        first, last, increments, changes = iterate_line(*orders.line_programs, mesh.tables, known, goal, options)
+        if len(first) and not math.isfinite(changes[0]):
+            return
+        if len(first):
+            orders.keep_first(level, first)
+        self._append(increments, changes, last)
+
+    def _extend_by_one(self) -> None:
+        order, sizes = len(self.changes), self._mesh.sizes
+        if self._last is None:
+            first = writable(self._orders.first(self._level))
+            self._append(first[None, :, 0].copy(), np.array([largest_change(first, first, 0.0, sizes)]), first)
+            return
+        last = writable(self._last)
+        function = self._next(last) if math.isfinite(self.changes[-1]) else last
+        change = largest_change(function, last, 1.0, sizes)
+        if change == math.inf and self.changes[-1] <= _BLOWN_UP * self.changes[:2].max() < math.inf:
+            fields = [last, *self._orders.clean(self._level)]
+            require_defined(self._orders.marcher(self._level), fields, order, recursive=True)
+        self._append(function[None, :, 0] - last[:, 0], np.append(self.changes, change), function)
+        self._previous = last
+
+    def _append(self, increments: Array, changes: Array, last: Array) -> None:
+        self._increments = np.concatenate([self._increments, increments]) if len(self.changes) else increments
+        self.changes, self._last = changes, last
 
     def _next(self, function: Array) -> Array:
-        marcher, fields = self._marcher(), [function, *self.clean]
-        coupled = marcher.sources.scalar.is_coupled
+        marcher, fields = self._orders.marcher(self._level), [function, *self._orders.clean(self._level)]
+        coupled = self._orders.scalar.is_coupled
         following = marcher.march(marcher.sources.recursive(), fields, paid=True, feedback=coupled)
         if coupled:
             marcher.complete(following, marcher.sources.recursive_z(), fields)

@@ -7,14 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.arrays import Array
-from core.engines.pde.extrapolation import extrapolated, remaining_error
+from core.engines.pde.extrapolation import JUDGED_LEVELS, errors_of_terms, extrapolated
 from core.engines.pde.readings import Readings
 
 # Shares of the tolerance. The lowest orders get less than the sum, so that the levels which serve them also serve the
 # next order or another counterparty, and they can be reused.
 TAIL_SHARE, _SUM_SHARE, _LOWEST_SHARE = 0.1, 0.9, 0.5
-
-_ROUNDING = 2e-15
 
 # Levels in a row on which the recursion may fail before the problem is blamed.
 _ATTEMPTS = 3
@@ -66,7 +64,7 @@ def refine_recursion(readings: Readings, levels: Iterator[int], growth: float, t
     failed: list[int] = []
     order = 1
     for level in levels:
-        settled = readings.orders.recursion(level).converge(TAIL_SHARE * tolerance, growth, order)
+        settled = readings.recursion(level).converge(TAIL_SHARE * tolerance, growth, order)
         if settled is None:
             failed.append(level)
             if len(used) > 2 or len(failed) == _ATTEMPTS:
@@ -102,6 +100,4 @@ def _may_stop(readings: Readings, used: list[int], excess: float) -> bool:
 
 
 def _errors(readings: Readings, levels: list[int], order: int) -> Array:
-    values = np.array([readings.values(level, order) for level in levels[-4:]])
-    values = np.concatenate([values, values.sum(axis=1, keepdims=True)], axis=1)
-    return remaining_error(levels, values) + _ROUNDING * levels[-1] * np.abs(values[-1, :, :, 0]).max(axis=0)
+    return errors_of_terms(levels, [readings.values(level, order) for level in levels[-JUDGED_LEVELS:]])

@@ -49,6 +49,8 @@ class ScalarProblem:
         self.generators = [equation.generator for equation in self.equations]
         self.drift_feedback = self._vector(problem.drift_feedback, self.dimension)
         self.diffusion_feedback = self._matrix(problem.diffusion_feedback or Diffusion(ZERO))
+        self.coefficient_knots = time_knots(self.coefficients(), problem.maturity)
+        self.is_one_line = self.dimension == self.count == 1 and not (self.is_coupled or process.jumps)
         self.is_linear = not self.is_coupled and all(generator == ZERO for generator in self.generators)
 
     def gradient(self, row: int) -> list[Expression]:
@@ -75,10 +77,6 @@ class ScalarProblem:
         parts = zip(self.drift, self.drift_feedback, self.diffusion_feedback, strict=True)
         return [drift + feedback - dot(row, self.theta) for drift, feedback, row in parts]
 
-    @cached_property
-    def coefficient_knots(self) -> list[float]:
-        return time_knots(self.coefficients(), self.problem.maturity)
-
     def _rename_solution(self) -> None:
         for equation in range(self.count):
             z = map(field, self.z_rows(equation)) if self.is_coupled else self.loading(equation, self.diffusion)
@@ -89,7 +87,7 @@ class ScalarProblem:
     def _vector(self, root: Expression, size: int) -> list[Expression]:
         if self._renamed and root.names:
             return components(substituted(root, self._renamed), size)
-        return [root] * size if root.op == "constant" else components(root, size)
+        return components(root, size)
 
     def _matrix(self, diffusion: Diffusion) -> Matrix:
         scales = self._vector(diffusion.scale, self.dimension)
@@ -98,6 +96,9 @@ class ScalarProblem:
         return [[s * self._vector(entry, 1)[0] for entry in row] for s, row in zip(scales, diffusion.rows, strict=True)]
 
     def _equation(self, equation: Equation) -> Equation:
+        parts = [each.amount for each in equation.payments] + [term.rate for term in equation.terms]
+        if not self._renamed and not any(part.holds_vectors for part in (*parts, equation.discount, equation.coupon)):
+            return equation
         return Equation(
             tuple([Payment(payment.time, self._vector(payment.amount, 1)[0]) for payment in equation.payments]),
             tuple([Term(term.name, self._vector(term.rate, 1)[0]) for term in equation.terms]),

@@ -27,12 +27,20 @@ class Shelf:
         found = zip(self._keys, store.get(list(self._keys.values())), strict=True)
         self._entries = {label: dict(entry) for label, entry in found if entry}
 
-    def get(self, label: str, name: str) -> Array | None:
-        return self._entries[label].get(name) if label in self._entries else None
+    def get(self, label: str, name: str, level: int) -> Array | None:
+        return self._entries[label].get(f"{name} {level}") if label in self._entries else None
 
-    def put(self, label: str, name: str, array: Array) -> None:
-        self._entries.setdefault(label, {})[name] = array
+    def put(self, label: str, level: int, **arrays: Array | None) -> None:
+        entry = self._entries.setdefault(label, {})
+        for name, array in arrays.items():
+            entry.pop(f"{name} {level}", None)
+            if array is not None:
+                entry[f"{name} {level}"] = array
         self._grown.add(label)
+
+    @property
+    def is_kept(self) -> bool:
+        return bool(self._keys)
 
     def has_grown(self, label: str) -> bool:
         return label in self._grown
@@ -45,12 +53,12 @@ class Shelf:
 
 def _keys(scalar: ScalarProblem, layout: Layout, series_orders: Iterable[int]) -> dict[str, str]:
     problem = scalar.problem
-    first = store_key("pde", "0", _linear_inputs(problem), scalar.is_coupled, layout)
+    first = store_key("pde", "0", _linear_inputs(problem), scalar.is_coupled, layout.fingerprint())
     keys = {"0": first}
     if scalar.is_linear:
         return keys
     if scalar.reads_clean and problem.clean_measure:
-        keys[CLEAN] = store_key("pde", CLEAN, _linear_inputs(problem.clean_part()), layout)
+        keys[CLEAN] = store_key("pde", CLEAN, _linear_inputs(problem.clean_part()), first)
     above = (first, keys.get(CLEAN), scalar.generators, problem.drift_feedback, problem.diffusion_feedback)
     keys[RECURSION] = store_key("pde", RECURSION, above)
     return keys | {str(order): store_key("pde", str(order), keys[RECURSION]) for order in series_orders}

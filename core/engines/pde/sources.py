@@ -19,8 +19,8 @@ from core.problem import Payment
 _EPSILON = variable("epsilon")
 _FIELDS = frozenset({"v", "gradient", "hessian"})
 
-# Instructions in one program; the Taylor coefficients of a long formula grow with the square of the order.
-_LONGEST_PROGRAM = 60_000
+# Numbers in one program; the Taylor coefficients of a long formula grow with the square of the order.
+_LONGEST_PROGRAM = 1_500_000
 
 
 class Sources:
@@ -41,16 +41,20 @@ class Sources:
             rows = scalar.whole_diffusion if with_feedback else scalar.diffusion
             parts = [part for pull, row in zip(drift, rows, strict=True) for part in (pull, dot(row, row))]
             mixed = [dot(row, other) for axis, row in enumerate(rows) for other in rows[:axis]]
-            return [scalar.equations[equation].discount, *parts, *mixed]
+            return [scalar.equations[equation].discount, *parts, *(mixed if any(m != ZERO for m in mixed) else ())]
 
         return self._program(("coefficients", equation, with_feedback), roots)
 
     def single(self, root: Expression) -> Program:
         return self._program(("single", root.digest), lambda: [root])
 
+    def paid(self, amount: Expression) -> Program:
+        """An amount that is weighed by a smooth density."""
+        return self._program(("paid", amount.digest), lambda: [amount], paid=True)
+
     def payment(self, payment: Payment) -> Program:
         amount = payment.amount
-        return self.single(substituted(amount, {TIME: constant(payment.time)}) if "t" in amount.names else amount)
+        return self.paid(substituted(amount, {TIME: constant(payment.time)}) if "t" in amount.names else amount)
 
     def coupons(self) -> Program:
         return self._program(("coupons",), lambda: [equation.coupon for equation in self.scalar.equations])
@@ -146,9 +150,11 @@ class Sources:
     def _loadings(self, first_row: int, diffusion: Matrix) -> list[Expression]:
         return [z for row in range(self.scalar.count) for z in self.scalar.loading(first_row + row, diffusion)]
 
-    def _program(self, name: tuple[object, ...], roots: Callable[[], Sequence[Expression]]) -> Program:
+    def _program(
+        self, name: tuple[object, ...], roots: Callable[[], Sequence[Expression]], paid: bool = False
+    ) -> Program:
         if name not in self._programs:
-            program = self._programs[name] = compile_program(roots(), self.scalar.dimension)
-            if len(program.tape[0]) > _LONGEST_PROGRAM:
+            program = self._programs[name] = compile_program(roots(), self.scalar.dimension, paid)
+            if len(program) > _LONGEST_PROGRAM:
                 raise Unsupported("The formulas are too long for this order. Use a lower one, or the recursive scheme.")
         return self._programs[name]

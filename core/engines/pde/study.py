@@ -19,7 +19,8 @@ from core.engines.pde.sources import Sources
 from core.engines.pde.truncation import Remainder, is_diverging, remainder
 from core.engines.task import SERIES_DIVERGING, Task
 from core.errors import NotConverged
-from core.formulas.evaluation import evaluate_all
+from core.formulas.evaluation import evaluate
+from core.formulas.expression import Expression, linear_form
 from core.formulas.variables import TIME
 from core.solution import Order, Solution
 
@@ -49,7 +50,7 @@ class Study:
             self.refined, self._rest, self._diverging = self._terms(
                 self._enough_terms() if task.order is None else task.order
             )
-        self.orders.save()
+        self.readings.save(will_go_on=task.scheme == "recursive" and task.order is not None)
 
     def solutions(self) -> tuple[Solution, ...]:
         solutions, dimension = [], self.scalar.dimension
@@ -78,7 +79,7 @@ class Study:
             result = refine_recursion(self.readings, self._levels(0), self._growth, self.task.tolerance)
         except Unsettled as error:
             raise self._unsettled(error.levels[-2:]) from None
-        tail = self.orders.recursion(result.levels[-1]).tail(result.order, self._growth)
+        tail = self.readings.recursion(result.levels[-1]).tail(result.order, self._growth)
         return result, [tail] * self.scalar.count, [False] * self.scalar.count
 
     def _terms(self, order: int) -> tuple[Refined, list[float], list[bool]]:
@@ -115,7 +116,7 @@ class Study:
         )
 
     def _unsettled(self, levels: list[int]) -> NotConverged:
-        changes = [self.orders.recursion(level).changes for level in levels]
+        changes = [self.readings.recursion(level).changes.tolist() for level in levels]
         order = min([sum([change < 1e100 for change in each]) for each in changes]) - 1
         return NotConverged(
             f"The recursion does not converge: order {order} still changes V by {changes[-1][order]:.1e}. The solution "
@@ -125,7 +126,7 @@ class Study:
         )
 
     def _terms_by_equation(self, result: Refined) -> list[tuple[Order, ...]]:
-        cached = [self.orders.was_cached(self.task.scheme, order) for order in range(result.order + 1)]
+        cached = self.readings.were_cached(result.order)
         values, errors = result.terms[:, :, VALUE].T.tolist(), result.errors[:-1].T.tolist()
         return [
             tuple(
@@ -139,6 +140,14 @@ class Study:
         scalar = self.scalar
         if scalar.is_coupled:
             return result.terms[:, scalar.z_rows(equation), VALUE]
-        inputs = {TIME: math.ulp(0.0), **dict(zip(scalar.factors, scalar.problem.process.start, strict=True))}
-        diffusion = np.array(evaluate_all([entry for row in scalar.diffusion for entry in row], inputs))
-        return result.terms[:, equation, 1 : 1 + scalar.dimension] @ diffusion.reshape(scalar.dimension, -1)
+        start = dict(zip(scalar.factors, scalar.problem.process.start, strict=True))
+        diffusion = np.array([[_value_at(entry, start) for entry in row] for row in scalar.diffusion])
+        return result.terms[:, equation, 1 : 1 + scalar.dimension] @ diffusion
+
+
+def _value_at(root: Expression, start: dict[Expression, float]) -> float:
+    """Just after time 0. Most diffusions are straight lines, which need no numpy."""
+    function, base = linear_form(root)
+    if base in start:
+        return function(start[base])
+    return root.data if root.op == "constant" else evaluate(root, {TIME: math.ulp(0.0), **start}).item()

@@ -36,7 +36,7 @@ def remainder(readings: Readings, levels: Sequence[int], order: int, growth: flo
         return Remainder(np.zeros(count), True)
     used, gaps, failures, sizes = [], [], 0, None
     for level in levels:
-        recursion = readings.orders.recursion(level)
+        recursion = readings.recursion(level)
         settled = recursion.converge(target, growth, order if readings.scheme == "recursive" and order else 1)
         if settled is None:
             failures += 1
@@ -44,7 +44,7 @@ def remainder(readings: Readings, levels: Sequence[int], order: int, growth: flo
                 break
             continue
         used.append(level)
-        limit = readings.read(level, recursion.head(settled)[None, :count])[0, :, VALUE]
+        limit = readings.read(level, recursion.increments(settled)[:, :count].sum(axis=0)[None])[0, :, VALUE]
         gaps.append(limit - readings.values(level, order).sum(axis=0))
         if len(used) > 1:
             gap, doubt = np.abs(extrapolated(used, gaps)[:, 0]), remaining_error(used, gaps)
@@ -66,6 +66,6 @@ def is_diverging(readings: Readings, level: int, order: int, rest: Remainder, to
 
 def _nearby_terms(readings: Readings, level: int, order: int) -> Array:
     """Twice the largest of the last term and the next two increments of the recursion."""
-    following = readings.orders.recursion(level).increments(order + 2)[-2:, : readings.orders.scalar.count]
+    following = readings.recursion(level).increments(order + 2)[-2:, : readings.orders.scalar.count]
     terms = np.abs([readings.values(level, order)[-1] * (order > 0), *readings.read(level, following)[:, :, VALUE]])
     return 2 * np.where(np.isfinite(terms), terms, 0.0).max(axis=(0, 2))

@@ -9,8 +9,7 @@ from core.compiled import inlined, lean_kernel
 from core.engines.pde.kernels.differences import difference, transposed_difference
 from core.engines.pde.kernels.line import Payments
 from core.engines.pde.kernels.operators import ABOVE, BANDS, BELOW, DIAGONAL
-from core.engines.pde.kernels.tables import COUNT, IMPLICITNESS, SLOPE_ABOVE, SLOPE_BELOW, STRIDE, TIME
-from core.engines.pde.kernels.tape import Tables
+from core.engines.pde.kernels.tables import COUNT, IMPLICITNESS, SLOPE_ABOVE, SLOPE_BELOW, STRIDE, TIME, Tables
 
 # Rows of `work` before those of the pivots, of which each axis has one.
 WORK_ROWS = 6
@@ -49,7 +48,9 @@ def march_adi(
         _add_operator(explicit, value, (operator, jumps, transposed), tables, (dt, dt), work)
         _solve_axes(change, explicit, operator, pivots, sizes, theta * dt, True)
         if weight < 1:
-            _add_operator(explicit, change, (operator, jumps, transposed), tables, ((0.5 - theta) * dt, dt / 2), work)
+            _add_operator(
+                explicit, change, (operator, jumps, transposed), tables, ((weight - theta) * dt, weight * dt), work
+            )
             _solve_axes(change, explicit, operator, pivots, sizes, theta * dt, False)
         for i in range(len(value)):
             value[i] = result[i] = value[i] + change[i]

@@ -3,6 +3,7 @@
 Sampled at nodes, a kink leaves an error that depends on where in its cell it falls, and no extrapolation removes that.
 So the two nodes beside each crossing get the integral of the kink against their hat functions, with the argument taken
 as a parabola across the cell. In several dimensions the axes share the correction by the squares of their slopes.
+A payment gets a second difference on top, which removes the next two powers of the cell's part in the error.
 
 A function's `table` holds its n knots, n + 1 intercepts, n + 1 slopes, n values at the knots and n jumps; that of an
 impulse holds its knots and masses.
@@ -14,8 +15,8 @@ from core.arrays import Array, Indices
 from core.compiled import inlined, lean_kernel
 from core.engines.pde.kernels.tables import COUNT, SMOOTHS, STRIDE
 
-# What `spread_crossings` spreads; an impulse is named by its degree.
-KINK = -1
+# What `spread_crossings` spreads.
+KINKS, PAID_KINKS, IMPULSES, DIPOLES = range(4)
 
 # An argument that changes by less than this share of its largest value crosses a knot by rounding alone.
 _ROUNDING = 1e-12
@@ -48,7 +49,7 @@ def sample_piecewise(out: Array, a: Array, table: Array, knots: int, smoothed: b
 def spread_crossings(out: Array, a: Array, table: Array, knots: int, what: int, sizes: Indices) -> None:
     """Add the kinks' corrections, or the impulses, in each cell in which the argument passes a knot."""
     noise = _TINY
-    if what != KINK:
+    if what >= IMPULSES:
         for i in range(len(a)):
             noise = max(noise, _ROUNDING * abs(a[i]))
     for axis in range(len(sizes)):
@@ -119,7 +120,8 @@ def _spread(
     before = 2 * depth / (1 - bow + math.sqrt((1 - bow) ** 2 + 4 * bow * depth))
     after = 1 - before
     slope = rise + bend * (2 * before - 1)
-    if what == KINK:
+    ripple = 0.0
+    if what < IMPULSES:
         turn = table[2 * knots + 2 + knot] - table[2 * knots + 1 + knot]
         side = math.copysign(1.0, rise)
         # Less a twelfth of the second difference, since the nodes further off hold point values and not averages.
@@ -127,14 +129,26 @@ def _spread(
         tilt, curl = side * turn * slope / 6, side * turn * bend / 12
         near = after**2 * (level + after * (tilt + after * curl))
         far = -(before**2) * (level - before * (tilt - before * curl))
+        if what == PAID_KINKS and 0 < place < sizes[axis, COUNT] - 2:
+            # The Bernoulli polynomials of degree 3 and 4, from Euler and Maclaurin's formula.
+            ripple = tilt * ((before * after) ** 2 - 1 / 30) / 4 - level * before * after * (after - before) / 6
     else:
         mass = table[knots + knot] / abs(slope)
         near, far = mass * after, mass * before
-        if what == 1:
+        if what == DIPOLES:
             near = (near * 2 * bend / slope + mass) / slope
             far = (far * 2 * bend / slope - mass) / slope
-    out[node] += near * _share(a, node, axis, rise - bend, sizes)
-    out[node + stride] += far * _share(a, node + stride, axis, rise + bend, sizes)
+    near_share, far_share = (
+        _share(a, node, axis, rise - bend, sizes),
+        _share(a, node + stride, axis, rise + bend, sizes),
+    )
+    out[node] += near * near_share
+    out[node + stride] += far * far_share
+    if ripple:
+        for centre, weight in ((node, ripple * after * near_share), (node + stride, ripple * before * far_share)):
+            out[centre - stride] += weight
+            out[centre] -= 2 * weight
+            out[centre + stride] += weight
 
 
 @inlined

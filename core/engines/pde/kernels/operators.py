@@ -19,11 +19,11 @@ from core.engines.pde.kernels.tables import (
     SLOPE_BELOW,
     STRIDE,
     TIME,
+    Tables,
     frame_of,
 )
-from core.engines.pde.kernels.tape import Tables
 
-# An operator has these three rows for each axis, and then a row for each pair of axes.
+# An operator has these three rows for each axis, and then, if any two are correlated, a row for each pair of axes.
 BELOW, DIAGONAL, ABOVE = range(3)
 BANDS = 3
 
@@ -49,7 +49,7 @@ def fill_operators(operators: Array, rates: Array, coefficients: Array, tables: 
             bands = operators[k, BANDS * axis : BANDS * (axis + 1)]
             _fill_bands(bands, coefficients, tables, (axis, first + k, k, other), rates[k])
         pair = 0
-        for axis in range(dimension):
+        for axis in range(dimension if operators.shape[1] > BANDS * dimension else 0):
             for second in range(axis):
                 near_weight = weight / (frame_of(near, axis, SCALE) * frame_of(near, second, SCALE))
                 far_weight = (1 - weight) / (frame_of(far, axis, SCALE) * frame_of(far, second, SCALE))

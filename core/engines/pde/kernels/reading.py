@@ -1,34 +1,42 @@
-"""Functions on a mesh, read between its nodes and measured over its box."""
+"""Functions on a mesh, read between its nodes."""
 
-import math
+import numpy as np
 
 from core.arrays import Array, Indices
-from core.compiled import inlined, lean_kernel
-from core.engines.pde.kernels.tables import BOX_END, BOX_START, COUNT, NODE, SCALE, SHIFT, STRIDE, frame_of
-from core.engines.pde.kernels.tape import Tables
+from core.compiled import inlined, kernel, lean_kernel
+from core.engines.pde.kernels.tables import COUNT, NODE, SCALE, SHIFT, STRIDE, Tables, frame_of
 
-STENCIL = 6
+_STENCIL = 6
 
 # A stencil that must stay on one side of a wall extrapolates, and a shorter one magnifies less noise.
 _ONE_SIDED = 4
 
 
-@lean_kernel
-def interpolate(
-    out: Array, functions: Array, tables: Tables, where: tuple[Array, Indices], walls: Array, weights: Array
-) -> None:
-    """`out[point, row]` gets the value, each first derivative in x, then each second, by Lagrange polynomials.
+@kernel
+def interpolate(functions: Array, tables: Tables, points: Array, slices: Indices, walls: Array) -> Array:
+    """By row, figure and point: the value, each first derivative in x, then each second, by Lagrange polynomials.
 
-    `where` has the points and the slice of each. No stencil reaches across one of the `walls`, positions on the first
-    axis counted in cells. `weights[axis, derivative, node]` is scratch, for three axes.
+    `slices` has the slice of each point, or is empty for slice 0. No stencil reaches across one of the `walls`, which
+    are positions on the first axis counted in cells.
     """
+    dimension = len(tables[0])
+    out, weights = np.empty((len(functions), 1 + 2 * dimension, len(points))), np.empty((3, 3, _STENCIL))
+    _fill_figures(out, functions, tables, (points, slices, walls), weights)
+    return out
+
+
+@lean_kernel
+def _fill_figures(
+    out: Array, functions: Array, tables: Tables, where: tuple[Array, Indices, Array], weights: Array
+) -> None:
     sizes, axes, clock = tables
-    points, slices = where
+    points, slices, walls = where
     dimension = len(sizes)
     for point in range(len(points)):
+        n = slices[point] if len(slices) else 0
         corner, counts, strides = 0, (1, 1, 1), (0, 0, 0)
         for axis in range(dimension):
-            moment = clock[slices[point]]
+            moment = clock[n]
             scale = frame_of(moment, axis, SCALE)
             xi = (points[point, axis] - frame_of(moment, axis, SHIFT)) / scale
             nodes = axes[axis, NODE, : sizes[axis, COUNT]]
@@ -38,10 +46,10 @@ def interpolate(
             counts = (counts[1], counts[2], count)
             strides = (strides[1], strides[2], sizes[axis, STRIDE])
         for row in range(len(functions)):
-            _gather(out[point, row], functions[row, slices[point], corner:], weights, counts, strides)
+            _gather(out[row, :, point], functions[row, n, corner:], weights, counts, strides)
 
 
-@lean_kernel
+@inlined
 def _gather(
     out: Array, values: Array, weights: Array, counts: tuple[int, int, int], strides: tuple[int, int, int]
 ) -> None:
@@ -72,15 +80,15 @@ def _stencil(nodes: Array, xi: float, walls: Array) -> tuple[int, int]:
         else:
             high = middle
     place = cell + (xi - nodes[cell]) / (nodes[cell + 1] - nodes[cell])
-    start = max(0, min(cell + 1 - STENCIL // 2, len(nodes) - STENCIL))
+    start = max(0, min(cell + 1 - _STENCIL // 2, len(nodes) - _STENCIL))
     low, high = 0, len(nodes)
     for wall in walls:
         if wall < place:
             low = max(low, int(wall) + 1)
         else:
             high = min(high, int(wall) + 1)
-    if (low <= start and start + STENCIL <= high) or high - low < _ONE_SIDED:
-        return start, STENCIL
+    if (low <= start and start + _STENCIL <= high) or high - low < _ONE_SIDED:
+        return start, _STENCIL
     return max(low, min(cell + 1 - _ONE_SIDED // 2, high - _ONE_SIDED)), _ONE_SIDED
 
 
@@ -94,23 +102,3 @@ def _fill_weights(weights: Array, nodes: Array, xi: float, scale: float) -> None
                 factor = (xi - nodes[other]) * rate
                 value, slope, curve = value * factor, slope * factor + value * rate, curve * factor + 2 * slope * rate
         weights[0, j], weights[1, j], weights[2, j] = value, slope / scale, curve / scale**2
-
-
-@lean_kernel
-def largest_change(new: Array, old: Array, kept: float, sizes: Indices) -> float:
-    """The largest |new − kept·old| in the box, over every row and slice; infinite if any is not finite."""
-    last = len(sizes) - 1
-    start, end = sizes[last, BOX_START], sizes[last, BOX_END]
-    largest = total = 0.0
-    for line in range(0, new.shape[2], sizes[last, COUNT]):
-        inside = True
-        for axis in range(last):
-            inside &= sizes[axis, BOX_START] <= line // sizes[axis, STRIDE] % sizes[axis, COUNT] < sizes[axis, BOX_END]
-        for row in range(len(new) if inside else 0):
-            for n in range(new.shape[1]):
-                now, before = new[row, n, line + start : line + end], old[row, n, line + start : line + end]
-                for i in range(len(now)):
-                    change = abs(now[i] - kept * before[i])
-                    largest = change if change > largest else largest
-                total += now[0]
-    return largest if math.isfinite(total) else math.inf

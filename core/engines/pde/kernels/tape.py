@@ -1,14 +1,16 @@
-"""The interpreter of compiled expressions. An instruction acts on a whole slice, so no request needs numba.
+"""The interpreter of compiled expressions. An instruction acts on whole slices, so no request needs numba.
 
-An instruction is its operation, its result's register and three operands: registers, offsets into `numbers`, or counts.
+A tape is a flat array: a header, then instructions. An instruction has its length, its operation, its result, three
+operands and then its numbers. A result or an operand is a register; a negative result is an output, and a negative
+operand a row of the functions read. Tapes may follow one another in one array.
 """
 
 import math
 
-from core.arrays import Array, Indices
-from core.compiled import lean_kernel
+from core.arrays import Array
+from core.compiled import inlined, lean_kernel
 from core.engines.pde.kernels.differences import difference
-from core.engines.pde.kernels.kinks import KINK, sample_piecewise, spread_crossings
+from core.engines.pde.kernels.kinks import DIPOLES, IMPULSES, KINKS, PAID_KINKS, sample_piecewise, spread_crossings
 from core.engines.pde.kernels.tables import (
     COUNT,
     CURVE_ABOVE,
@@ -20,60 +22,82 @@ from core.engines.pde.kernels.tables import (
     SLOPE_ABOVE,
     SLOPE_BELOW,
     STRIDE,
+    Tables,
     frame_of,
 )
 
-CONSTANT, TIME, STATE, FIELD, SLOPE, CURVE, SLOPE_OF, STORE = range(8)
-LINE, SUM, PRODUCT, QUOTIENT, WHERE, SHARP, SMOOTHED, IMPULSE, DIPOLE = range(8, 17)
-POWER, EXP, LOG, SIN, COS, TAN, TANH, NCDF = range(17, 25)
+LENGTH, REGISTERS, OUTPUTS, HEADER = range(4)
+INSTRUCTION = 6
 
-Tape = tuple[Indices, Array]
-Tables = tuple[Indices, Array, Array]
+CONSTANT, TIME, STATE, SLOPE, CURVE = range(5)
+LINE, SUM, PRODUCT, QUOTIENT, WHERE = range(5, 10)
+SHARP, SMOOTHED, PAID, IMPULSE, DIPOLE = range(10, 15)
+POWER, EXP, LOG, SIN, COS, TAN, TANH, NCDF = range(15, 23)
+
+# Short slices are taken several at a time, up to this many nodes: few enough to stay in the fastest cache.
+BLOCK_NODES = 640
 
 
 @lean_kernel
-def run_tape(out: Array, tape: Tape, tables: Tables, first: int, fields: Array, offset: int, registers: Array) -> None:
+def run_tape(out: Array, tape: Array, tables: Tables, first: int, fields: Array, offset: int, registers: Array) -> None:
     """Fill `out[output, k]` for the slices `first + k`, at which the functions read are `fields[row, offset + k]`."""
-    code, numbers = tape
-    sizes, axes, clock = tables
-    for k in range(out.shape[1]):
-        moment = clock[first + k]
-        for line in range(len(code)):
-            op, target, a, b, c = code[line, 0], code[line, 1], code[line, 2], code[line, 3], code[line, 4]
-            result = registers[target] if target >= 0 else out[-1 - target, k]
-            if op in (CONSTANT, TIME):
-                value = numbers[a] if op == CONSTANT else moment[READ_TIME]
-                for i in range(len(result)):
-                    result[i] = value
-            elif op == STATE:
-                frame = (frame_of(moment, a, SHIFT), frame_of(moment, a, SCALE))
-                _fill_state(result, axes[a, NODE], sizes[a, COUNT], sizes[a, STRIDE], frame)
-            elif op <= STORE:
-                values = fields[a, offset + k] if op <= CURVE else registers[a]
-                if op in (FIELD, STORE):
-                    for i in range(len(result)):
-                        result[i] = values[i]
-                else:
-                    factor = 1 / frame_of(moment, b, SCALE)
-                    weights = (axes[b, SLOPE_BELOW], axes[b, SLOPE_ABOVE])
-                    if op == CURVE:
-                        weights, factor = (axes[b, CURVE_BELOW], axes[b, CURVE_ABOVE]), factor * factor
-                    difference(result, values, weights, sizes[b, COUNT], sizes[b, STRIDE], factor)
+    outputs, count, nodes = out.shape
+    flat, rows = out.reshape(outputs, count * nodes), fields.reshape(len(fields), fields.shape[1] * nodes)
+    block = registers.shape[1] // nodes
+    for k in range(0, count, block):
+        size, start = min(block, count - k) * nodes, (offset + k) * nodes
+        at = HEADER
+        while at < tape[LENGTH]:
+            op, target, numbers = int(tape[at + 1]), int(tape[at + 2]), tape[at + INSTRUCTION :]
+            a, b, c = int(tape[at + 3]), int(tape[at + 4]), int(tape[at + 5])
+            at += int(tape[at])
+            result = registers[target, :size] if target >= 0 else flat[-1 - target, k * nodes : k * nodes + size]
+            left = _operand(a, registers, rows, start, size)
+            if op <= CURVE:
+                _on_slices(result, left, (op, b, first + k, nodes), numbers, tables)
             elif op <= WHERE:
-                _combine(result, registers, numbers, (op, a, b, c))
-            elif op <= SMOOTHED:
-                sample_piecewise(result, registers[a], numbers[b:], c, op == SMOOTHED)
-                if op == SMOOTHED:
-                    spread_crossings(result, registers[a], numbers[b:], c, KINK, sizes)
+                right, third = _operand(b, registers, rows, start, size), _operand(c, registers, rows, start, size)
+                _combine(result, (left, right, third), op, numbers)
+            elif op <= PAID:
+                sample_piecewise(result, left, numbers, c, op != SHARP)
+                if op != SHARP:
+                    spread_crossings(result, left, numbers, c, PAID_KINKS if op == PAID else KINKS, tables[0])
             elif op <= DIPOLE:
-                for i in range(len(result)):
+                for i in range(size):
                     result[i] = 0.0
-                spread_crossings(result, registers[a], numbers[b:], c, op - IMPULSE, sizes)
+                spread_crossings(result, left, numbers, c, IMPULSES if op == IMPULSE else DIPOLES, tables[0])
             else:
-                _apply(result, registers[a], op, numbers[b])
+                _apply(result, left, op, numbers)
 
 
-@lean_kernel
+@inlined
+def _operand(number: int, registers: Array, rows: Array, start: int, size: int) -> Array:
+    return registers[number, :size] if number >= 0 else rows[-1 - number, start : start + size]
+
+
+@inlined
+def _on_slices(out: Array, values: Array, what: tuple[int, int, int, int], numbers: Array, tables: Tables) -> None:
+    """The operations that depend on the time of a slice."""
+    op, axis, first, nodes = what
+    sizes, axes, clock = tables
+    count, stride = sizes[axis, COUNT], sizes[axis, STRIDE]
+    for k in range(len(out) // nodes):
+        result, moment = out[k * nodes : (k + 1) * nodes], clock[first + k]
+        scale = frame_of(moment, axis, SCALE)
+        if op <= TIME:
+            value = numbers[0] if op == CONSTANT else moment[READ_TIME]
+            for i in range(nodes):
+                result[i] = value
+        elif op == STATE:
+            _fill_state(result, axes[axis, NODE], count, stride, (frame_of(moment, axis, SHIFT), scale))
+        else:
+            weights, factor = (axes[axis, SLOPE_BELOW], axes[axis, SLOPE_ABOVE]), 1 / scale
+            if op == CURVE:
+                weights, factor = (axes[axis, CURVE_BELOW], axes[axis, CURVE_ABOVE]), factor * factor
+            difference(result, values[k * nodes :], weights, count, stride, factor)
+
+
+@inlined
 def _fill_state(out: Array, nodes: Array, count: int, stride: int, frame: tuple[float, float]) -> None:
     shift, scale = frame
     for start in range(0, len(out), count * stride):
@@ -89,17 +113,14 @@ def _fill_state(out: Array, nodes: Array, count: int, stride: int, frame: tuple[
 
 
 @lean_kernel
-def _combine(out: Array, registers: Array, numbers: Array, instruction: tuple[int, int, int, int]) -> None:
-    op, a, b, c = instruction
-    left = registers[a]
+def _combine(out: Array, operands: tuple[Array, Array, Array], op: int, numbers: Array) -> None:
+    left, right, otherwise = operands
     if op == LINE:
-        intercept, slope = numbers[b], numbers[b + 1]
+        intercept, slope = numbers[0], numbers[1]
         for i in range(len(out)):
             out[i] = intercept + slope * left[i]
-        return
-    right = registers[b]
-    if op == SUM:
-        intercept, left_weight, right_weight = numbers[c], numbers[c + 1], numbers[c + 2]
+    elif op == SUM:
+        intercept, left_weight, right_weight = numbers[0], numbers[1], numbers[2]
         for i in range(len(out)):
             out[i] = intercept + left_weight * left[i] + right_weight * right[i]
     elif op == PRODUCT:
@@ -109,20 +130,20 @@ def _combine(out: Array, registers: Array, numbers: Array, instruction: tuple[in
         for i in range(len(out)):
             out[i] = left[i] / right[i]
     else:
-        otherwise = registers[c]
         for i in range(len(out)):
             # Beside a switch `left` is a fraction, and either branch may be undefined there.
-            if left[i] == 1 or (0 < left[i] < 1 and not math.isfinite(otherwise[i])):
+            if left[i] == 1 or (abs(left[i]) > 0 and abs(left[i] - 0.5) < 1 and not math.isfinite(otherwise[i])):
                 out[i] = right[i]
-            elif left[i] == 0 or (0 < left[i] < 1 and not math.isfinite(right[i])):
+            elif left[i] == 0 or (abs(left[i] - 0.5) < 1 and not math.isfinite(right[i])):
                 out[i] = otherwise[i]
             else:
                 out[i] = otherwise[i] + left[i] * (right[i] - otherwise[i])
 
 
 @lean_kernel
-def _apply(out: Array, a: Array, op: int, exponent: float) -> None:
-    if op == POWER and exponent == 0.5:
+def _apply(out: Array, a: Array, op: int, numbers: Array) -> None:
+    exponent = numbers[0] if op == POWER else 0.0
+    if exponent == 0.5:
         for i in range(len(out)):
             out[i] = math.sqrt(a[i])
         return
@@ -135,7 +156,7 @@ def _apply(out: Array, a: Array, op: int, exponent: float) -> None:
         out[i] = value
 
 
-@lean_kernel
+@inlined
 def _function(a: float, op: int, exponent: float) -> float:
     if op == POWER:
         return a**exponent

@@ -28,7 +28,7 @@ def _shares(study: Study, equation: int, rates: list[Expression], level: int) ->
     if study.task.scheme == "series":
         fields, programs = orders.series(level, order - 1), [orders.sources.series_share(r, order) for r in rates]
     else:
-        fields = [orders.recursion(level).iterate(order - 1), *orders.clean(level)]
+        fields = [study.readings.total(level, order - 1), *orders.clean(level)]
         programs = [orders.sources.single(rate) for rate in rates]
     heads = np.array([orders.marcher(level).accumulate(equation, program, fields)[:, 0] for program in programs])
     walls = study.readings.walls(level) if study.task.scheme == "series" and order > 1 else NO_WALLS

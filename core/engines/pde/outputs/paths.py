@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from core.arrays import Array
-from core.engines.pde.kernels.tables import LOG
+from core.engines.pde.kernels.meshing import LOG
 from core.engines.pde.outputs.surface import Surface
 from core.engines.pde.planning.axis import Chart
 from core.engines.pde.scalar import ScalarProblem, field
@@ -27,9 +27,7 @@ def paths(study: Study) -> list[Paths]:
     """By equation. At the maturity V is the terminal payment."""
     task, scalar = study.task, study.scalar
     levels = study.refined.levels[-2:]
-    totals = [
-        [study.orders.total(level, task.scheme, study.refined.order), *study.orders.clean(level)] for level in levels
-    ]
+    totals = [[study.readings.total(level, study.refined.order), *study.orders.clean(level)] for level in levels]
     surface = Surface([study.orders.mesh(level) for level in levels], [np.concatenate(rows) for rows in totals])
     times = np.linspace(0, task.problem.maturity, _TIMES * _SUBSTEPS + 1)
     x = np.tile(task.problem.process.start, (task.outputs.paths, 1)).astype(float)

@@ -21,7 +21,7 @@ def sensitivities(study: Study) -> dict[str, Array]:
         found[bump.name] = (up - down) / bump.width
     if outputs.time_decay:
         instant = _INSTANT * layout.breaks[1]
-        now, later = (layout._replace(breaks=(time, *layout.breaks[1:])) for time in (0.0, instant))
+        now, later = (Layout(layout.axes, (time, *layout.breaks[1:]), layout.steps) for time in (0.0, instant))
         found["theta"] = (
             _value(study, study.orders.sources, later) - _value(study, study.orders.sources, now)
         ) / instant

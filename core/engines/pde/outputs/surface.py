@@ -7,6 +7,7 @@ import numpy as np
 from core.arrays import Array
 from core.engines.pde.extrapolation import extrapolated
 from core.engines.pde.kernels import tables
+from core.engines.pde.kernels.meshing import fill_frames
 from core.engines.pde.mesh import Mesh
 
 _TIME_STENCIL = 4
@@ -34,8 +35,7 @@ class Surface:
 def _frames(mesh: Mesh, times: Array) -> tuple[Array, Array]:
     clock = np.zeros((len(times), mesh.clock.shape[1]))
     clock[:, tables.TIME] = times
-    for i, axis in enumerate(mesh.layout.axes):
-        tables.fill_frame(clock, i, axis.chart.kind, axis.chart.origin, np.array(axis.path))
+    fill_frames(clock, *mesh.layout.packed[:2])
     return _frames_of(clock)
 
 
@@ -57,7 +57,9 @@ def _read(mesh: Mesh, function: Array, times: Array, places: Array) -> Array:
     for k in range(size):
         slices = (np.cumsum(counts) - counts)[period] + first + k
         shifts, scales = _frames_of(mesh.clock[slices])
-        figures = mesh.read(function, shifts + scales * places, slices=slices)[..., : total.shape[-1]]
+        figures = mesh.read(function, shifts + scales * places, slices=slices).transpose(2, 0, 1)[
+            ..., : total.shape[-1]
+        ]
         figures[..., 1:] *= scales[:, None]
         weights = np.prod([(position - first - other) / (k - other) for other in range(size) if other != k], axis=0)
         total += np.reshape(weights, (-1, 1, 1)) * figures

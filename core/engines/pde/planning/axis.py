@@ -3,17 +3,10 @@
 import math
 from typing import NamedTuple
 
-from core.engines.pde.kernels.tables import ARC, LINEAR, LOG, ROOT
-
-# An open edge moves out with each level, so that the cost of cutting the domain off shows in the error estimate.
-# A closed one is a natural bound, and carries a node. A limited one is approached from inside and never passed.
-OPEN, CLOSED, LIMITED = range(3)
+from core.engines.pde.kernels.meshing import ARC, LINEAR, LOG, OPEN, ROOT
 
 Path = tuple[tuple[float, float, float, float, float], ...]
 STILL: Path = ((0.0, 0.0, 0.0, 0.0, 0.0),)
-
-_GROWTH_PER_DOUBLING = 0.08
-_FARTHEST_LOG = 140.0
 
 
 class Chart(NamedTuple):
@@ -71,19 +64,11 @@ class Axis(NamedTuple):
     edges: tuple[int, int] = (OPEN, OPEN)
     drag: tuple[float, float] = (0.0, 0.0)
 
-    def lattice(self, level: int) -> tuple[float, float, int]:
-        """The first u, the step in u and the number of nodes."""
-        down, up = self._extent(self.low, self.edges[0], level), self._extent(self.high, self.edges[1], level)
-        step = self.spacing / level
-        if self.edges == (CLOSED, CLOSED):
-            cells = math.ceil((down + up) / self.spacing) * level
-            return -down, (down + up) / cells, cells + 1
-        first = -down if self.edges[0] == CLOSED else -step * int(down / step)
-        return first, step, int((up - first) / step + 1e-9) + 1
-
-    def stretched(self, y: float) -> float:
-        """u at y."""
-        return math.asinh((y - self.centre) / self.width)
+    def packed(self) -> tuple[float, ...]:
+        """A row of `plans`. The box holds the nodes that a start's value draws on without diffusion's help."""
+        margin = self.window or (self.spread / 4 if self.moves else 0.0)
+        box = (self.centre - margin - self.drag[0], self.centre + margin + self.drag[1])
+        return (*self.chart, self.centre, self.width, self.spacing, self.moves, self.low, self.high, *self.edges, *box)
 
     def inside(self, y: float) -> float:
         return min(max(y, self.low), self.high)
@@ -91,11 +76,3 @@ class Axis(NamedTuple):
     def offset(self, time: float) -> float:
         start, *terms = next((piece for piece in reversed(self.path) if piece[0] <= time), self.path[0])
         return sum([term * (time - start) ** degree for degree, term in enumerate(terms)])
-
-    def _extent(self, y: float, edge: int, level: int) -> float:
-        extent = abs(self.stretched(y))
-        if edge == OPEN:
-            extent += _GROWTH_PER_DOUBLING * math.log2(max(level / 2, 1))
-        elif edge == LIMITED:
-            extent *= 1 - 0.1 / level
-        return min(extent, math.asinh(_FARTHEST_LOG / self.width)) if self.chart.kind == LOG else extent

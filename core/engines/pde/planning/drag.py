@@ -1,4 +1,4 @@
-"""What the non-linear terms ask of a grid, judged before the solve from the size of the payments.
+"""Room on the axes for what the non-linear terms do.
 
 A generator that reads the gradient acts as a drift, and feedback moves the state itself. A grid laid out for the linear
 problem alone would miss the kink that they carry the state to, and converge on a wrong value.
@@ -6,135 +6,40 @@ problem alone would miss the kink that they carry the state to, and converge on 
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
-import numpy as np
-
-from core.arrays import Array
-from core.engines.pde.kernels.tables import LOG
-from core.engines.pde.planning.axis import OPEN, Axis
-from core.engines.pde.scalar import ScalarProblem, dot, field
-from core.formulas.evaluation import evaluate_all
-from core.formulas.expression import ZERO, Expression, total
-from core.formulas.variables import TIME
-
-# Probes lie this many standard deviations out, and a pull found there counts for this share.
-_DISTANCES = (1.0, -1.0, 2.0, -2.0, 4.0, -4.0)
-_SHARES = (1.0, 1.0, 0.6, 0.6, 0.3, 0.3)
-
-# The signs of V and of its gradient at each probe.
-_VALUE_SIGNS, _SLOPE_SIGNS = np.array([[1.0, 1.0, -1.0, -1.0], [1.0, -1.0, 1.0, -1.0]]).reshape(2, 4, 1, 1, 1)
-
-_NUDGE = 1e-6
-_MOST_TIMES = 24
+from core.engines.pde.kernels.meshing import LINEAR, LOG, OPEN
+from core.engines.pde.planning.axis import Axis
+from core.engines.pde.planning.probing import Drag, probed_drags
+from core.engines.pde.planning.slopes import slopes_of
+from core.engines.pde.scalar import ScalarProblem
 
 # A drag below this many standard deviations is within an axis's margin. Leaving it out lets problems share order 0.
 _NEGLIGIBLE = 0.75
 _FARTHEST_LOG_DRAG = 16.0
 
 
-class _Probes(NamedTuple):
-    """Arrays by time, point and a last axis of one; `steps` are one standard deviation in each factor."""
-
-    times: Array
-    lengths: Array
-    states: list[Array]
-    steps: list[Array]
-    shares: Array
-
-
 def with_drag(scalar: ScalarProblem, axes: Sequence[Axis], breaks: Sequence[float]) -> tuple[list[Axis], float]:
-    """The axes with room for the non-linear terms, and the largest rate at which those terms make V grow or decay."""
-    with np.errstate(all="ignore"):
-        probes = _probes(axes, breaks)
-        inputs, values, slopes = _stand_ins(scalar, probes)
-        nudged = [*values, *[slope for row in slopes for slope in row]]
-        nudges = np.eye(len(nudged) + 1)[:, 1:].T.reshape(len(nudged), -1, 1, 1, 1, 1)
-        sizes = {name: _NUDGE * np.abs(inputs[name]) for name in nudged}
-        inputs |= {name: inputs[name] + sizes[name] * nudge for name, nudge in zip(nudged, nudges, strict=True)}
-        _add_loadings(scalar, inputs)
-        shape = (len(nudged) + 1, 4, *probes.states[0].shape)
-        generators = [np.broadcast_to(g, shape) for g in evaluate_all(scalar.generators, inputs)]
-        rates = {name: [(g[1 + k] - g[0]) / sizes[name] for g in generators] for k, name in enumerate(nudged)}
-        stiffness = _largest(np.abs([rates[name] for name in values]) * probes.shares).max()
-        widened = []
-        for i, axis in enumerate(axes):
-            pulls = [rate for row in slopes for rate in rates[row[i]]]
-            if scalar.is_coupled:
-                roots = (
-                    scalar.whole_drift[i] - scalar.drift[i],
-                    dot(scalar.whole_diffusion[i], scalar.whole_diffusion[i]),
-                )
-                feedback, variance = (np.broadcast_to(part, shape)[0] for part in evaluate_all(roots, inputs))
-                pulls = [*pulls, *[pull + feedback for pull in pulls]]
-                louder = _largest(variance * (probes.shares / probes.steps[i]) ** 2) @ probes.lengths
-                speeds = np.array(pulls) * probes.shares / probes.steps[i]
-                widened.append(_dragged(_loudened(axis, math.sqrt(louder)), speeds * axis.spread, probes.lengths))
-            else:
-                speeds = np.array(pulls) * probes.shares / probes.steps[i]
-                widened.append(_dragged(axis, speeds * axis.spread, probes.lengths))
-    return widened, float(stiffness)
+    """The widened axes, and the largest rate at which the non-linear terms make V grow or decay."""
+    drags, stiffness = _known_drags(scalar, axes) or probed_drags(scalar, axes, breaks)
+    return [_dragged(_loudened(axis, drag.loudness), drag) for axis, drag in zip(axes, drags, strict=True)], stiffness
 
 
-def _probes(axes: Sequence[Axis], breaks: Sequence[float]) -> _Probes:
-    edges = np.array(breaks if len(breaks) > 3 else np.union1d(breaks, np.linspace(0, breaks[-1], 4)))
-    edges = np.append(edges[: -1 : 1 + len(edges) // _MOST_TIMES], edges[-1])
-    times = ((edges[1:] + edges[:-1]) / 2).tolist()
-    states, steps = [], []
-    for i, axis in enumerate(axes):
-        distances = [0.0] * (1 + len(axes) * len(_DISTANCES))
-        distances[1 + i * len(_DISTANCES) : 1 + (i + 1) * len(_DISTANCES)] = _DISTANCES
-        ys = [axis.inside(axis.centre + distance * axis.spread) for distance in distances]
-        offsets = [axis.offset(time) for time in times]
-        small = 1e-3 * axis.spread
-        both = np.array([[(axis.chart.state(y, o), axis.chart.state(y + small, o)) for y in ys] for o in offsets])
-        states.append(both[..., :1])
-        steps.append((both[..., 1:] - both[..., :1]) * 1e3)
-    shares = np.array([1.0, *_SHARES * len(axes)])[:, None]
-    return _Probes(np.reshape(times, (-1, 1, 1)), np.diff(edges), states, steps, shares)
-
-
-def _stand_ins(
-    scalar: ScalarProblem, probes: _Probes
-) -> tuple[dict[Expression, Array], list[Expression], list[list[Expression]]]:
-    """The payments in place of the solution, with either sign; and the variables of V and of its gradient."""
-    inputs = {TIME: probes.times, **dict(zip(scalar.factors, probes.states, strict=True))}
-    moves = np.eye(scalar.dimension + 1)[:, 1:].T.reshape(scalar.dimension, -1, 1, 1, 1)
-    moved = {
-        x: state + step * move / 4
-        for x, state, step, move in zip(scalar.factors, probes.states, probes.steps, moves, strict=True)
-    }
-    shape = (scalar.dimension + 1, *probes.states[0].shape)
-    for row, equation in enumerate(scalar.equations):
-        flows = [payment.amount for payment in equation.payments]
-        flows += [equation.coupon * scalar.problem.maturity] if equation.coupon != ZERO else []
-        amounts = np.broadcast_to(
-            evaluate_all([flows[0] if len(flows) == 1 else total(flows)], inputs | moved)[0], shape
-        )
-        rises = 4 * np.abs(amounts[1:] - amounts[0])
-        # Never zero, so that a kink at V = 0 is seen from both sides, and Z/V stays finite.
-        size = np.abs(amounts[0]) + rises.sum(axis=0) + 1e-100
-        inputs[field(row)] = inputs[field(scalar.rows + row)] = _VALUE_SIGNS * size
-        for slope, rise, step in zip(scalar.gradient(row), rises, probes.steps, strict=True):
-            inputs[slope] = _SLOPE_SIGNS * (rise + 1e-3 * size) / step
-    return inputs, [field(row) for row in range(scalar.count)], [scalar.gradient(row) for row in range(scalar.count)]
-
-
-def _add_loadings(scalar: ScalarProblem, inputs: dict[Expression, Array]) -> None:
-    for equation in range(scalar.count if scalar.is_coupled else 0):
-        loadings = evaluate_all(scalar.loading(equation, scalar.diffusion), inputs)
-        inputs.update(zip(map(field, scalar.z_rows(equation)), loadings, strict=True))
-
-
-def _largest(values: Array) -> Array:
-    """The largest finite value at each time, and at least 0."""
-    finite = np.where(np.isfinite(values), values, 0.0)
-    return np.maximum(finite.reshape(-1, *values.shape[-3:]).max(axis=(0, 2, 3)), 0.0)
+def _known_drags(scalar: ScalarProblem, axes: Sequence[Axis]) -> tuple[list[Drag], float] | None:
+    slopes = None if scalar.is_coupled or scalar.count > 1 else slopes_of(scalar.generators[0], 1)
+    if slopes is None:
+        return None
+    stiffness, (least, most), chart = max(map(abs, slopes.value)), slopes.gradient, axes[0].chart
+    if not (least or most):
+        return [Drag(0.0, 0.0)] * len(axes), stiffness
+    if len(axes) > 1 or (chart.kind, chart.origin, slopes.power) not in ((LINEAR, 0, 0), (LOG, 0, 1)):
+        return None
+    maturity = scalar.problem.maturity
+    return [Drag(max(-least, 0.0) * maturity, max(most, 0.0) * maturity)], stiffness
 
 
 def _loudened(axis: Axis, ratio: float) -> Axis:
     """The axis for a diffusion that feedback makes `ratio` times as large."""
-    axis = axis._replace(moves=axis.moves or ratio > 0)
+    axis = axis if axis.moves or not ratio else axis._replace(moves=True)
     if ratio < 1.15:
         return axis
     ratio = min(ratio, 3.0 / axis.spread) if axis.chart.kind == LOG else ratio
@@ -144,23 +49,19 @@ def _loudened(axis: Axis, ratio: float) -> Axis:
     return axis._replace(spread=axis.spread * ratio, width=width, low=low, high=high) if ratio > 1 else axis
 
 
-def _dragged(axis: Axis, speeds: Array, lengths: Array) -> Axis:
-    def rounded(distance: float) -> float:
-        if distance < _NEGLIGIBLE * axis.spread:
-            return 0.0
-        distance = axis.spread * 2.0 ** (math.ceil(2 * math.log2(distance / axis.spread)) / 2)
-        return min(distance, _FARTHEST_LOG_DRAG) if axis.chart.kind == LOG else distance
-
-    distances = [float(_largest(side * speeds) @ lengths) for side in (-1, 1)]
-    down, up = map(rounded, distances)
+def _dragged(axis: Axis, drag: Drag) -> Axis:
+    down, up = _rounded(axis, drag.down), _rounded(axis, drag.up)
     if not (down or up):
-        return axis if axis.moves or not any(distances) else axis._replace(moves=True)
-    low = axis.low - down if axis.edges[0] == OPEN else axis.low
-    high = axis.high + up if axis.edges[1] == OPEN else axis.high
-    width = max(
-        axis.width, min(max(down, up), 4 * axis.spread if axis.moves and max(down, up) < 16 * axis.spread else math.inf)
-    )
-    margin = width / 4
-    low = min(low, axis.centre - margin) if axis.edges[0] == OPEN else low
-    high = max(high, axis.centre + margin) if axis.edges[1] == OPEN else high
+        return axis if axis.moves or not (drag.down or drag.up) else axis._replace(moves=True)
+    farthest = max(down, up)
+    width = max(axis.width, min(farthest, 4 * axis.spread) if axis.moves and farthest < 16 * axis.spread else farthest)
+    low = min(axis.low - down, axis.centre - width / 4) if axis.edges[0] == OPEN else axis.low
+    high = max(axis.high + up, axis.centre + width / 4) if axis.edges[1] == OPEN else axis.high
     return axis._replace(width=width, low=low, high=high, moves=True, drag=(down, up))
+
+
+def _rounded(axis: Axis, distance: float) -> float:
+    if not distance >= _NEGLIGIBLE * axis.spread:
+        return 0.0
+    distance = min(distance, _FARTHEST_LOG_DRAG if axis.chart.kind == LOG else 1e12 * axis.spread)
+    return axis.spread * 2.0 ** (math.ceil(2 * math.log2(distance / axis.spread)) / 2)

@@ -5,10 +5,12 @@ A layout is part of every cache key, so it depends as little as it can on the ex
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
-from typing import NamedTuple
+from itertools import accumulate, pairwise
+
+import numpy as np
 
 from core.engines.affine import time_knots
+from core.engines.pde.kernels.meshing import Packed, lattice
 from core.engines.pde.planning.axis import Axis
 from core.engines.pde.planning.drag import with_drag
 from core.engines.pde.planning.spans import RESOLUTIONS, Spanner
@@ -19,16 +21,30 @@ from core.formulas.expression import walk
 _UNPAID_COARSENING = 1.5
 
 
-class Layout(NamedTuple):
+class Layout:
     """`steps` has, for each period between the `breaks`, its time steps at level 1 and how many are fully implicit."""
 
-    axes: tuple[Axis, ...]
-    breaks: tuple[float, ...]
-    steps: tuple[tuple[int, int], ...]
+    def __init__(self, axes: Sequence[Axis], breaks: Sequence[float], steps: Sequence[tuple[int, int]]) -> None:
+        self.axes, self.breaks, self.steps = axes, breaks, steps
+        self.slices_before = dict(zip(breaks, accumulate([count for count, _ in steps], initial=0), strict=True))
+        self.packed: Packed = (
+            np.array([axis.packed() for axis in axes], dtype=float),
+            np.array([(i, *piece) for i, axis in enumerate(axes) for piece in axis.path], dtype=float),
+            np.array([(*period, *each) for period, each in zip(pairwise(breaks), steps, strict=True)], dtype=float),
+        )
+
+    def fingerprint(self) -> bytes:
+        """All that the meshes depend on."""
+        return b"|".join([table.tobytes() for table in self.packed])
+
+    def lattice(self, axis: int, level: int) -> tuple[float, float, int]:
+        """The first u, the step in u and the number of nodes."""
+        return lattice(self.packed[0][axis], level)
 
     def nodes(self, level: int) -> int:
         """The size of one function on the mesh, over all its slices."""
-        return math.prod([axis.lattice(level)[2] for axis in self.axes]) * level * sum([n for n, _ in self.steps])
+        counts = [self.lattice(axis, level)[2] for axis in range(len(self.axes))]
+        return math.prod(counts) * level * self.slices_before[self.breaks[-1]]
 
     def reversed_from(self, date: float) -> "Layout":
         """The layout of a march from time 0 forward to one of the breaks. It starts from a spike, so damps more."""
@@ -49,7 +65,7 @@ def plan(scalar: ScalarProblem, start: Sequence[float], dates: Sequence[float] =
     payments = [payment for equation in scalar.equations for payment in equation.payments]
     sources = [*scalar.problem.perturbations(), *[equation.coupon for equation in scalar.equations]]
     knots = {*scalar.coefficient_knots, *time_knots(sources, maturity), *[payment.time for payment in payments], *dates}
-    breaks = tuple(sorted({0.0, maturity, *knots}))
+    breaks = sorted({0.0, maturity, *knots})
     first_date = min([maturity, *dates, *[payment.time for payment in payments if "x" in payment.amount.names]])
     axes = Spanner(scalar, start, first_date, anchored=not dates).axes()
     if scalar.dimension > 1:
@@ -61,7 +77,7 @@ def plan(scalar: ScalarProblem, start: Sequence[float], dates: Sequence[float] =
     stiffness = 0.0
     if not scalar.is_linear:
         axes, stiffness = with_drag(scalar, axes, breaks)
-    return Layout(tuple(axes), breaks, tuple([_steps(scalar, axes, *period) for period in pairwise(breaks)])), stiffness
+    return Layout(axes, breaks, [_steps(scalar, axes, *period) for period in pairwise(breaks)]), stiffness
 
 
 def _steps(scalar: ScalarProblem, axes: Sequence[Axis], start: float, end: float) -> tuple[int, int]:

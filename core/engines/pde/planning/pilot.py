@@ -14,7 +14,7 @@ from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline
 
 from core.arrays import Array
-from core.engines.pde.kernels.tables import LOG
+from core.engines.pde.kernels.meshing import LOG
 from core.engines.pde.planning.axis import Chart, Path
 from core.formulas.evaluation import evaluate_all
 from core.formulas.expression import ONE, Expression

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from core.engines.affine import is_stepwise_in_time, lines_in
-from core.engines.pde.kernels.tables import ARC, LINEAR, LOG, ROOT
-from core.engines.pde.planning.axis import CLOSED, LIMITED, OPEN, STILL, Axis, Chart, Path
+from core.engines.pde.kernels.meshing import ARC, CLOSED, LIMITED, LINEAR, LOG, OPEN, ROOT
+from core.engines.pde.planning.axis import STILL, Axis, Chart, Path
 from core.engines.pde.planning.pilot import Factor, Flight, fly, noiseless_paths
 from core.engines.pde.planning.structure import bounds_of, is_proportional, log_chart
 from core.engines.pde.scalar import ScalarProblem
@@ -35,7 +35,7 @@ class Resolution(NamedTuple):
 
 
 RESOLUTIONS = {
-    1: Resolution(6.5, 2.0, 1.0, 0.125, 6.0),
+    1: Resolution(6.0, 2.0, 1.0, 0.125, 6.0),
     2: Resolution(5.5, 1.5, 0.5, 0.25, 4.0),
     3: Resolution(4.8, 1.5, 0.25, 0.4, 2.5),
 }

@@ -8,7 +8,7 @@ import numpy as np
 
 from core.arrays import Array
 from core.engines.affine import is_stepwise_in_time
-from core.engines.pde.kernels.tables import LOG
+from core.engines.pde.kernels.meshing import LOG
 from core.engines.pde.planning.axis import STILL, Axis, Chart
 from core.engines.pde.scalar import ScalarProblem
 from core.formulas.evaluation import evaluate_all
@@ -22,6 +22,8 @@ _USUAL_BOUNDS = (0.0, 1.0)
 
 def degree_in(root: Expression, factor: Expression) -> float | None:
     """p if the expression is factor^p times something free of the factor, else `None`."""
+    if root.op == "piecewise" and root.data.intercepts == (0.0,) and root.args[0] == factor:
+        return 1.0
     degrees: dict[Expression, float | None] = {}
     for node in root.walk():
         known = [degree for arg in node.args if (degree := degrees[arg]) is not None]
@@ -60,7 +62,7 @@ def is_steady(scalar: ScalarProblem, axes: Sequence[Axis]) -> bool:
             rest = [i for i in range(scalar.dimension) if i != number]
             others = [part for i in rest for part in (scalar.drift[i], *scalar.diffusion[i])]
             others += [equation.discount for equation in scalar.equations]
-        if scalar.factors[number] in walk([part for part in others if part.names]):
+        if (varying := [part for part in others if part.names]) and scalar.factors[number] in walk(varying):
             return False
     return is_stepwise_in_time(coefficients)
 

@@ -1,0 +1,67 @@
+"""Richardson extrapolation over levels, and the error that it leaves.
+
+The error on level m is c/m² and smaller terms. Two levels remove c. What remains falls as 1/m⁴ at best, and as 1/m²
+where kinks leave noise, so the estimate allows for that rate, and for a slower one if it sees one.
+"""
+
+import math
+
+import numpy as np
+
+from core.arrays import Array, Indices
+from core.compiled import inlined, kernel, lean_kernel
+
+# The most that slow convergence multiplies a difference by.
+_SLOWEST = 4.0
+
+_ROUNDING = 2e-15
+
+
+@kernel
+def term_errors(levels: Indices, terms: Array) -> Array:
+    """From `terms[level, order, row, point]`: the error by order and row, with that of the sum after the last order."""
+    count, orders, rows, points = terms.shape
+    errors, figures = np.empty((orders + 1, rows)), np.empty((count, points))
+    for row in range(rows):
+        largest = 0.0
+        for order in range(orders):
+            largest = max(largest, abs(terms[-1, order, row, 0]))
+        for order in range(orders + 1):
+            for level in range(count):
+                for point in range(points):
+                    figures[level, point] = 0.0
+                    for k in range(order % orders, min(order + 1, orders)):
+                        figures[level, point] += terms[level, k, row, point]
+            errors[order, row] = _remaining(levels, figures) + _ROUNDING * levels[-1] * largest
+    return errors
+
+
+@lean_kernel
+def _remaining(levels: Indices, figures: Array) -> float:
+    """Each difference is the largest over the points: at one point two levels may agree by chance."""
+    last = len(levels) - 1
+    latest = _difference(levels, figures, last)
+    if last == 1:
+        return latest
+    gain = levels[last] / levels[last - 2]
+    if last == 2:
+        return 1.5 * latest / (gain - 1)
+    earlier = _difference(levels, figures, last - 1)
+    slowness = latest / max(earlier - latest, latest / _SLOWEST, 1e-300)
+    return max(max(latest, earlier / (1.5 * gain**2)) / (gain - 1), latest * slowness)
+
+
+@lean_kernel
+def _difference(levels: Indices, figures: Array, level: int) -> float:
+    largest = 0.0
+    for point in range(figures.shape[1]):
+        before = _limit(levels, figures, level - 1, point) if level > 1 else figures[1, point]
+        gap = abs(_limit(levels, figures, level, point) - before)
+        largest = max(largest, gap) if gap < math.inf else math.inf
+    return largest
+
+
+@inlined
+def _limit(levels: Indices, figures: Array, level: int, point: int) -> float:
+    fine, coarse = figures[level, point], figures[level - 1, point]
+    return fine + (fine - coarse) / ((levels[level] / levels[level - 1]) ** 2 - 1)
