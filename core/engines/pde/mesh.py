@@ -8,7 +8,7 @@ import numpy as np
 from core.arrays import Array, Indices
 from core.engines.pde.kernels import tables, tape
 from core.engines.pde.kernels.meshing import build_tables
-from core.engines.pde.kernels.reading import interpolate
+from core.engines.pde.kernels.reading import Walls, interpolate
 from core.engines.pde.planning.layout import Layout
 from core.engines.pde.program import Program
 
@@ -16,7 +16,7 @@ from core.engines.pde.program import Program
 RUN_NODES = 120_000
 
 NO_FIELDS = np.empty((0, 0, 0))
-NO_WALLS = np.empty(0)
+NO_WALLS: Walls = (np.empty(0), 0)
 _FIRST_SLICE = np.empty(0, dtype=np.int64)
 
 
@@ -49,7 +49,7 @@ class Mesh:
         tape.run_tape(out, program, self.tables, first, rows, offset, registers)
         return out
 
-    def read(self, function: Array, points: Array, walls: Array = NO_WALLS, slices: Indices = _FIRST_SLICE) -> Array:
+    def read(self, function: Array, points: Array, walls: Walls = NO_WALLS, slices: Indices = _FIRST_SLICE) -> Array:
         """By row, figure and point: the value, the first derivatives and pure second ones. The default slice is 0."""
         return interpolate(writable(function), self.tables, points, slices, walls)
 

@@ -36,16 +36,15 @@ _LARGEST_PRODUCT_POWER = 8
 _SHORT = 8
 
 
-def compile_program(roots: Sequence[Expression], dimension: int, paid: bool = False) -> Program:
-    """With `paid`, kinks are smoothed for a slice that diffuses before anything reads it, such as a payment."""
-    return np.array(_Compiler(dimension, tape.PAID if paid else tape.SMOOTHED).tape_of(roots))
+def compile_program(roots: Sequence[Expression], dimension: int) -> Program:
+    return np.array(_Compiler(dimension).tape_of(roots), dtype=float)
 
 
 class _Compiler:
     """Names each result by its instruction, then maps the names onto few registers. A negative name is a row read."""
 
-    def __init__(self, dimension: int, smoothing: int) -> None:
-        self._dimension, self._smoothing = dimension, smoothing
+    def __init__(self, dimension: int) -> None:
+        self._dimension = dimension
         self._code: list[list[int]] = []
         self._numbers: list[tuple[float, ...]] = []
         self._results: dict[bytes, int] = {}
@@ -54,9 +53,11 @@ class _Compiler:
     def tape_of(self, roots: Sequence[Expression]) -> list[float]:
         nodes = walk(roots)
         for node in reversed(nodes):
-            # Kinks below a power or a logarithm stay sharp, since an average may leave its domain.
+            # Kinks below a power, a logarithm or a fraction bar stay sharp, since an average may leave its domain.
             if node.op in ("power", "log") or node.digest in self._sharp:
                 self._sharp.update([arg.digest for arg in node.args])
+            elif node.op == "div":
+                self._sharp.add(node.args[1].digest)
         for node in nodes:
             if node.op != "piecewise" or node.data.knots:
                 self._results[node.digest] = self._compiled(node)
@@ -90,7 +91,7 @@ class _Compiler:
                 return self._summed(node.args)
             case "piecewise":
                 f = node.data
-                op = tape.SHARP if node.digest in self._sharp or node.names == {"t"} else self._smoothing
+                op = tape.SHARP if node.digest in self._sharp or node.names == {"t"} else tape.SMOOTHED
                 table = f.knots + f.intercepts + f.slopes + f.points + f.jumps()
                 return self._emit(op, self._result(node.args[0]), 0, len(f.knots), table)
             case "power":

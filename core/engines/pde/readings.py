@@ -3,10 +3,12 @@
 import numpy as np
 
 from core.arrays import Array
+from core.engines.pde.kernels.reading import Walls
 from core.engines.pde.mesh import NO_FIELDS, NO_WALLS
 from core.engines.pde.orders import Orders
 from core.engines.pde.planning.axis import Axis
 from core.engines.pde.recursion import Recursion
+from core.engines.pde.switches import switch_places
 from core.expansion import Scheme
 
 # Shares of the window, by axis. None lies on a node, and they are the same for every start in the window, so that a
@@ -61,31 +63,25 @@ class Readings:
         if len(known := self._known.get(level, NO_FIELDS)) <= order:
             heads = self._heads(level, order)
             known = self._known[level] = self.read(level, heads)
-            if order > 1 and self.scheme == "series" and len(walls := self.walls(level)):
-                known[2:] = self.read(level, heads[2:], walls)
+            if order and self.scheme == "series" and len(places := switch_places(self.orders, level, heads[0])):
+                known[1] = self.read(level, heads[1:2], (places, 0))[0]
+                known[2:] = self.read(level, heads[2:], (places, 1))
         return known[: order + 1]
 
     def values(self, level: int, order: int) -> Array:
         """V alone: by order, equation and point."""
         return self.terms(level, order)[:, : self.orders.scalar.count, VALUE]
 
-    def read(self, level: int, heads: Array, walls: Array = NO_WALLS) -> Array:
+    def read(self, level: int, heads: Array, walls: Walls = NO_WALLS) -> Array:
         figures = self.orders.mesh(level).read(heads.reshape(-1, 1, heads.shape[-1]), self.points, walls)
-        return figures.reshape(*heads.shape[:2], -1, len(self.points))
+        return figures.reshape(*heads.shape[:2], *figures.shape[1:])
 
-    def walls(self, level: int) -> Array:
-        """Where on the first slice of a line the generator switches, counted in cells.
-
-        From order 2 on a term of the series is not smooth there, and from order 4 not continuous.
-        """
-        sources, found = self.orders.sources, [NO_WALLS]
-        for switch in sources.switches if self.orders.scalar.dimension == 1 else ():
-            argument = self.orders.mesh(level).run(sources.single(switch.args[0]), 0, 1, self.orders.series(level, 0))
-            gaps = argument[0, 0] - np.array(switch.data.knots)[:, None]
-            before, after = gaps[:, :-1], gaps[:, 1:]
-            crossed = ((before > 0) != (after > 0)) & (np.abs(after - before) > 1e-12 * np.abs(argument).max())
-            found.append(np.nonzero(crossed)[1] + before[crossed] / (before[crossed] - after[crossed]))
-        return np.concatenate(found)
+    def one_sided_increments(self, level: int, order: int) -> Array:
+        """As `terms` for the recursion, with each iterate read from its own side of the switches of the one before."""
+        iterates = self._heads(level, order).cumsum(axis=0)
+        walls = [NO_WALLS, *[(switch_places(self.orders, level, head), 0) for head in iterates[:-1]]]
+        figures = [self.read(level, head[None], each)[0] for head, each in zip(iterates, walls, strict=True)]
+        return np.diff(figures, axis=0, prepend=0.0)
 
     def _heads(self, level: int, order: int) -> Array:
         """The terms on the first slice, by order, row and node."""

@@ -8,11 +8,14 @@ import numpy as np
 
 from core.arrays import Array
 from core.engines.pde.extrapolation import JUDGED_LEVELS, errors_of_terms, extrapolated
-from core.engines.pde.readings import Readings
+from core.engines.pde.readings import VALUE, Readings
 
 # Shares of the tolerance. The lowest orders get less than the sum, so that the levels which serve them also serve the
 # next order or another counterparty, and they can be reused.
 TAIL_SHARE, _SUM_SHARE, _LOWEST_SHARE = 0.1, 0.9, 0.5
+
+# The noise allowed in a slope, over one standard deviation, in tolerances.
+_SLOPE_ALLOWANCE = 40.0
 
 # Levels in a row on which the recursion may fail before the problem is blamed.
 _ATTEMPTS = 3
@@ -86,6 +89,21 @@ def refine_recursion(readings: Readings, levels: Iterator[int], growth: float, t
 def refined(readings: Readings, levels: list[int], order: int, errors: Array | None = None) -> Refined:
     terms = extrapolated(levels, [readings.terms(level, order)[..., 0] for level in levels[-2:]])
     return Refined(levels, terms, _errors(readings, levels, order) if errors is None else errors)
+
+
+def with_sharp_slopes(readings: Readings, result: Refined, tolerance: float) -> Refined:
+    """The recursion's derivatives read again from one side, if a switch beside the start could spoil them.
+
+    Read across a switch, a slope is off by about the adjustment times the square of the cell, in standard deviations.
+    """
+    axis, levels = readings.orders.layout.axes[0], result.levels[-2:]
+    if readings.scheme == "recursive" and result.order and readings.orders.scalar.dimension == 1:
+        cell = axis.width * axis.spacing / (axis.spread * levels[-1])
+        if max(map(abs, result.terms[1, :, VALUE].tolist())) * cell**2 > _SLOPE_ALLOWANCE * tolerance:
+            terms = extrapolated(levels, [readings.one_sided_increments(each, result.order)[..., 0] for each in levels])
+            terms[..., VALUE] = result.terms[..., VALUE]
+            return Refined(result.levels, terms, result.errors)
+    return result
 
 
 def _fewest_levels(readings: Readings) -> int:

@@ -48,13 +48,9 @@ class Sources:
     def single(self, root: Expression) -> Program:
         return self._program(("single", root.digest), lambda: [root])
 
-    def paid(self, amount: Expression) -> Program:
-        """An amount that is weighed by a smooth density."""
-        return self._program(("paid", amount.digest), lambda: [amount], paid=True)
-
     def payment(self, payment: Payment) -> Program:
         amount = payment.amount
-        return self.paid(substituted(amount, {TIME: constant(payment.time)}) if "t" in amount.names else amount)
+        return self.single(substituted(amount, {TIME: constant(payment.time)}) if "t" in amount.names else amount)
 
     def coupons(self) -> Program:
         return self._program(("coupons",), lambda: [equation.coupon for equation in self.scalar.equations])
@@ -150,11 +146,9 @@ class Sources:
     def _loadings(self, first_row: int, diffusion: Matrix) -> list[Expression]:
         return [z for row in range(self.scalar.count) for z in self.scalar.loading(first_row + row, diffusion)]
 
-    def _program(
-        self, name: tuple[object, ...], roots: Callable[[], Sequence[Expression]], paid: bool = False
-    ) -> Program:
+    def _program(self, name: tuple[object, ...], roots: Callable[[], Sequence[Expression]]) -> Program:
         if name not in self._programs:
-            program = self._programs[name] = compile_program(roots(), self.scalar.dimension, paid)
+            program = self._programs[name] = compile_program(roots(), self.scalar.dimension)
             if len(program) > _LONGEST_PROGRAM:
                 raise Unsupported("The formulas are too long for this order. Use a lower one, or the recursive scheme.")
         return self._programs[name]

@@ -13,7 +13,15 @@ from core.engines.pde.limits import highest_series_order, require_series_exists
 from core.engines.pde.orders import Orders
 from core.engines.pde.planning.layout import Layout, plan
 from core.engines.pde.readings import VALUE, Readings
-from core.engines.pde.refinement import TAIL_SHARE, Refined, Unsettled, refine_order, refine_recursion, refined
+from core.engines.pde.refinement import (
+    TAIL_SHARE,
+    Refined,
+    Unsettled,
+    refine_order,
+    refine_recursion,
+    refined,
+    with_sharp_slopes,
+)
 from core.engines.pde.scalar import ScalarProblem
 from core.engines.pde.sources import Sources
 from core.engines.pde.truncation import Remainder, is_diverging, remainder
@@ -50,6 +58,7 @@ class Study:
             self.refined, self._rest, self._diverging = self._terms(
                 self._enough_terms() if task.order is None else task.order
             )
+        self.refined = with_sharp_slopes(self.readings, self.refined, task.tolerance)
         self.readings.save(will_go_on=task.scheme == "recursive" and task.order is not None)
 
     def solutions(self) -> tuple[Solution, ...]:

@@ -2,8 +2,8 @@
 
 Sampled at nodes, a kink leaves an error that depends on where in its cell it falls, and no extrapolation removes that.
 So the two nodes beside each crossing get the integral of the kink against their hat functions, with the argument taken
-as a parabola across the cell. In several dimensions the axes share the correction by the squares of their slopes.
-A payment gets a second difference on top, which removes the next two powers of the cell's part in the error.
+as a cubic across the cell. A small second difference around each removes that dependence to two further powers of the
+cell. In several dimensions the axes share the correction by the squares of their slopes.
 
 A function's `table` holds its n knots, n + 1 intercepts, n + 1 slopes, n values at the knots and n jumps; that of an
 impulse holds its knots and masses.
@@ -16,7 +16,7 @@ from core.compiled import inlined, lean_kernel
 from core.engines.pde.kernels.tables import COUNT, SMOOTHS, STRIDE
 
 # What `spread_crossings` spreads.
-KINKS, PAID_KINKS, IMPULSES, DIPOLES = range(4)
+KINKS, IMPULSES, DIPOLES = range(3)
 
 # An argument that changes by less than this share of its largest value crosses a knot by rounding alone.
 _ROUNDING = 1e-12
@@ -108,47 +108,74 @@ def _spread(
     node, axis = cell
     knot, knots, what = which
     stride = sizes[axis, STRIDE]
-    place = node // stride % sizes[axis, COUNT]
-    gap, rise = a[node] - table[knot], a[node + stride] - a[node]
-    bend = 0.0
-    if 0 < place < sizes[axis, COUNT] - 2:
-        bend = (a[node - stride] - a[node] - a[node + stride] + a[node + 2 * stride]) / 4
-        # Kept monotone across the cell.
-        bend = max(-abs(rise) / 2, min(abs(rise) / 2, bend)) if math.isfinite(bend) else 0.0
-    # The root of gap + (rise − bend)·u + bend·u², scaled so that nothing underflows.
-    bow, depth = bend / rise, -gap / rise
-    before = 2 * depth / (1 - bow + math.sqrt((1 - bow) ** 2 + 4 * bow * depth))
-    after = 1 - before
-    slope = rise + bend * (2 * before - 1)
-    ripple = 0.0
+    inner = 0 < node // stride % sizes[axis, COUNT] < sizes[axis, COUNT] - 2
+    rise = a[node + stride] - a[node]
+    bend, twist = _shape(a, node, stride, rise) if inner else (0.0, 0.0)
+    crossing = _crossing(table[knot] - a[node], rise, bend, twist)
     if what < IMPULSES:
         turn = table[2 * knots + 2 + knot] - table[2 * knots + 1 + knot]
-        side = math.copysign(1.0, rise)
-        # Less a twelfth of the second difference, since the nodes further off hold point values and not averages.
-        level = side * (table[4 * knots + 2 + knot] - turn * bend / 6) / 2
-        tilt, curl = side * turn * slope / 6, side * turn * bend / 12
-        near = after**2 * (level + after * (tilt + after * curl))
-        far = -(before**2) * (level - before * (tilt - before * curl))
-        if what == PAID_KINKS and 0 < place < sizes[axis, COUNT] - 2:
-            # The Bernoulli polynomials of degree 3 and 4, from Euler and Maclaurin's formula.
-            ripple = tilt * ((before * after) ** 2 - 1 / 30) / 4 - level * before * after * (after - before) / 6
+        near, far, near_ripple, far_ripple = _kink(crossing, table[4 * knots + 2 + knot], turn)
     else:
-        mass = table[knots + knot] / abs(slope)
-        near, far = mass * after, mass * before
-        if what == DIPOLES:
-            near = (near * 2 * bend / slope + mass) / slope
-            far = (far * 2 * bend / slope - mass) / slope
-    near_share, far_share = (
-        _share(a, node, axis, rise - bend, sizes),
-        _share(a, node + stride, axis, rise + bend, sizes),
-    )
-    out[node] += near * near_share
-    out[node + stride] += far * far_share
-    if ripple:
-        for centre, weight in ((node, ripple * after * near_share), (node + stride, ripple * before * far_share)):
-            out[centre - stride] += weight
-            out[centre] -= 2 * weight
-            out[centre + stride] += weight
+        near, far, near_ripple, far_ripple = _impulse(crossing, table[knots + knot], what == DIPOLES)
+    for centre, weight, ripple, slope in (
+        (node, near, near_ripple, rise - bend),
+        (node + stride, far, far_ripple, rise + bend),
+    ):
+        share = _share(a, centre, axis, slope, sizes)
+        out[centre] += share * weight
+        if inner:
+            out[centre - stride] += share * ripple
+            out[centre] -= 2 * share * ripple
+            out[centre + stride] += share * ripple
+
+
+@inlined
+def _shape(a: Array, node: int, stride: int, rise: float) -> tuple[float, float]:
+    """The cubic through four nodes is a[node] + rise·u + u·(u − 1)·(bend + twist·(u − ½)), here kept monotone."""
+    below, above = a[node] - a[node - stride], a[node + 2 * stride] - a[node + stride]
+    bend, twist, limit = (above - below) / 4, (above + below - 2 * rise) / 6, abs(rise) / 2
+    if not math.isfinite(bend):
+        return 0.0, 0.0
+    return max(-limit, min(limit, bend)), max(-limit / 2, min(limit / 2, twist))
+
+
+@inlined
+def _crossing(gap: float, rise: float, bend: float, twist: float) -> tuple[float, float, float]:
+    """Where the cubic has risen by the gap, its slope there and half its curvature."""
+    # The parabola's root, scaled so that nothing underflows, then a step of Newton's method.
+    bow, depth = bend / rise, gap / rise
+    u = 2 * depth / (1 - bow + math.sqrt((1 - bow) ** 2 + 4 * bow * depth))
+    u -= twist * u * (u - 1) * (u - 0.5) / (rise + bend * (2 * u - 1))
+    return u, rise + bend * (2 * u - 1) + twist * (3 * u * (u - 1) + 0.5), bend + twist * (3 * u - 1.5)
+
+
+@inlined
+def _kink(crossing: tuple[float, float, float], jump: float, turn: float) -> tuple[float, float, float, float]:
+    """What the nodes before and after a crossing get, and the weights of the second differences around them."""
+    before, slope, bend = crossing
+    after, side = 1 - before, math.copysign(1.0, slope)
+    # Less a twelfth of the second difference, since the nodes further off hold point values and not averages.
+    level, tilt, curl = side * (jump - turn * bend / 6) / 2, side * turn * slope / 6, side * turn * bend / 12
+    near = after**2 * (level + after * (tilt + after * curl))
+    far = -(before**2) * (level - before * (tilt - before * curl))
+    # The Bernoulli polynomials of degree 4 and 3, from Euler and Maclaurin's formula.
+    ripple = tilt * ((before * after) ** 2 - 1 / 30) / 4 - level * before * after * (after - before) / 6
+    return near, far, ripple * after, ripple * before
+
+
+@inlined
+def _impulse(crossing: tuple[float, float, float], mass: float, dipole: bool) -> tuple[float, float, float, float]:
+    """As `_kink`: the weights of cubic interpolation at the crossing, or for a dipole their derivative in the knot."""
+    before, slope, bend = crossing
+    after, mass = 1 - before, mass / abs(slope)
+    near, far = mass * after, mass * before
+    near_ripple, far_ripple = near * (after**2 - 1) / 6, far * (before**2 - 1) / 6
+    if not dipole:
+        return near, far, near_ripple, far_ripple
+    curl = 2 * bend / slope
+    near_ripple = near_ripple * curl + mass * (3 * after**2 - 1) / 6
+    far_ripple = far_ripple * curl - mass * (3 * before**2 - 1) / 6
+    return (near * curl + mass) / slope, (far * curl - mass) / slope, near_ripple / slope, far_ripple / slope
 
 
 @inlined

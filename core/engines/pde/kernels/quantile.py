@@ -4,7 +4,7 @@ import numpy as np
 
 from core.arrays import Array, Indices
 from core.compiled import kernel
-from core.engines.pde.kernels.kinks import PAID_KINKS, sample_piecewise, spread_crossings
+from core.engines.pde.kernels.kinks import KINKS, sample_piecewise, spread_crossings
 
 _BISECTIONS = 100
 
@@ -24,7 +24,7 @@ def quantile_of(masses: Array, values: Array, share: float, sizes: Indices, scra
         if high - low <= 1e-10 * abs(middle):
             break
         sample_piecewise(scratch, values, step, 1, True)
-        spread_crossings(scratch, values, step, 1, PAID_KINKS, sizes)
+        spread_crossings(scratch, values, step, 1, KINKS, sizes)
         below = 0.0
         for i in range(len(masses)):
             below += masses[i] * scratch[i]

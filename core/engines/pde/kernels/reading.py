@@ -6,18 +6,17 @@ from core.arrays import Array, Indices
 from core.compiled import inlined, kernel, lean_kernel
 from core.engines.pde.kernels.tables import COUNT, NODE, SCALE, SHIFT, STRIDE, Tables, frame_of
 
-_STENCIL = 6
+_STENCIL, _SHORTEST_STENCIL = 6, 4
 
-# A stencil that must stay on one side of a wall extrapolates, and a shorter one magnifies less noise.
-_ONE_SIDED = 4
+# Positions on the first axis, counted in cells, that no stencil crosses; and how many nodes beside each it skips.
+Walls = tuple[Array, int]
 
 
 @kernel
-def interpolate(functions: Array, tables: Tables, points: Array, slices: Indices, walls: Array) -> Array:
+def interpolate(functions: Array, tables: Tables, points: Array, slices: Indices, walls: Walls) -> Array:
     """By row, figure and point: the value, each first derivative in x, then each second, by Lagrange polynomials.
 
-    `slices` has the slice of each point, or is empty for slice 0. No stencil reaches across one of the `walls`, which
-    are positions on the first axis counted in cells.
+    `slices` has the slice of each point, or is empty for slice 0.
     """
     dimension = len(tables[0])
     out, weights = np.empty((len(functions), 1 + 2 * dimension, len(points))), np.empty((3, 3, _STENCIL))
@@ -27,10 +26,10 @@ def interpolate(functions: Array, tables: Tables, points: Array, slices: Indices
 
 @lean_kernel
 def _fill_figures(
-    out: Array, functions: Array, tables: Tables, where: tuple[Array, Indices, Array], weights: Array
+    out: Array, functions: Array, tables: Tables, where: tuple[Array, Indices, Walls], weights: Array
 ) -> None:
     sizes, axes, clock = tables
-    points, slices, walls = where
+    points, slices, (walls, gap) = where
     dimension = len(sizes)
     for point in range(len(points)):
         n = slices[point] if len(slices) else 0
@@ -40,7 +39,7 @@ def _fill_figures(
             scale = frame_of(moment, axis, SCALE)
             xi = (points[point, axis] - frame_of(moment, axis, SHIFT)) / scale
             nodes = axes[axis, NODE, : sizes[axis, COUNT]]
-            start, count = _stencil(nodes, xi, walls[: 0 if axis else len(walls)])
+            start, count = _stencil(nodes, xi, walls[: 0 if axis else len(walls)], gap)
             _fill_weights(weights[axis], nodes[start : start + count], xi, scale)
             corner += start * sizes[axis, STRIDE]
             counts = (counts[1], counts[2], count)
@@ -71,7 +70,7 @@ def _gather(
 
 
 @inlined
-def _stencil(nodes: Array, xi: float, walls: Array) -> tuple[int, int]:
+def _stencil(nodes: Array, xi: float, walls: Array, gap: int) -> tuple[int, int]:
     cell, high = 0, len(nodes) - 1
     while high - cell > 1:
         middle = (cell + high) // 2
@@ -84,12 +83,13 @@ def _stencil(nodes: Array, xi: float, walls: Array) -> tuple[int, int]:
     low, high = 0, len(nodes)
     for wall in walls:
         if wall < place:
-            low = max(low, int(wall) + 1)
+            low = max(low, int(wall) + 1 + gap)
         else:
-            high = min(high, int(wall) + 1)
-    if (low <= start and start + _STENCIL <= high) or high - low < _ONE_SIDED:
+            high = min(high, int(wall) + 1 - gap)
+    if high - low < _SHORTEST_STENCIL:
         return start, _STENCIL
-    return max(low, min(cell + 1 - _ONE_SIDED // 2, high - _ONE_SIDED)), _ONE_SIDED
+    count = min(_STENCIL, high - low)
+    return max(low, min(start, high - count)), count
 
 
 @inlined

@@ -10,7 +10,7 @@ import math
 from core.arrays import Array
 from core.compiled import inlined, lean_kernel
 from core.engines.pde.kernels.differences import difference
-from core.engines.pde.kernels.kinks import DIPOLES, IMPULSES, KINKS, PAID_KINKS, sample_piecewise, spread_crossings
+from core.engines.pde.kernels.kinks import DIPOLES, IMPULSES, KINKS, sample_piecewise, spread_crossings
 from core.engines.pde.kernels.tables import (
     COUNT,
     CURVE_ABOVE,
@@ -31,8 +31,8 @@ INSTRUCTION = 6
 
 CONSTANT, TIME, STATE, SLOPE, CURVE = range(5)
 LINE, SUM, PRODUCT, QUOTIENT, WHERE = range(5, 10)
-SHARP, SMOOTHED, PAID, IMPULSE, DIPOLE = range(10, 15)
-POWER, EXP, LOG, SIN, COS, TAN, TANH, NCDF = range(15, 23)
+SHARP, SMOOTHED, IMPULSE, DIPOLE = range(10, 14)
+POWER, EXP, LOG, SIN, COS, TAN, TANH, NCDF = range(14, 22)
 
 # Short slices are taken several at a time, up to this many nodes: few enough to stay in the fastest cache.
 BLOCK_NODES = 640
@@ -58,10 +58,10 @@ def run_tape(out: Array, tape: Array, tables: Tables, first: int, fields: Array,
             elif op <= WHERE:
                 right, third = _operand(b, registers, rows, start, size), _operand(c, registers, rows, start, size)
                 _combine(result, (left, right, third), op, numbers)
-            elif op <= PAID:
-                sample_piecewise(result, left, numbers, c, op != SHARP)
-                if op != SHARP:
-                    spread_crossings(result, left, numbers, c, PAID_KINKS if op == PAID else KINKS, tables[0])
+            elif op <= SMOOTHED:
+                sample_piecewise(result, left, numbers, c, op == SMOOTHED)
+                if op == SMOOTHED:
+                    spread_crossings(result, left, numbers, c, KINKS, tables[0])
             elif op <= DIPOLE:
                 for i in range(size):
                     result[i] = 0.0

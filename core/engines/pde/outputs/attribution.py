@@ -7,6 +7,7 @@ from core.engines.pde.extrapolation import extrapolated
 from core.engines.pde.mesh import NO_WALLS
 from core.engines.pde.readings import VALUE
 from core.engines.pde.study import Study
+from core.engines.pde.switches import switch_places
 from core.formulas.expression import ZERO, Expression
 
 
@@ -31,5 +32,6 @@ def _shares(study: Study, equation: int, rates: list[Expression], level: int) ->
         fields = [study.readings.total(level, order - 1), *orders.clean(level)]
         programs = [orders.sources.single(rate) for rate in rates]
     heads = np.array([orders.marcher(level).accumulate(equation, program, fields)[:, 0] for program in programs])
-    walls = study.readings.walls(level) if study.task.scheme == "series" and order > 1 else NO_WALLS
+    places = switch_places(orders, level, fields[0][:, 0]) if study.task.scheme == "series" else NO_WALLS[0]
+    walls = (places, int(order > 1))
     return study.readings.read(level, heads, walls)[:, 0, VALUE, 0]

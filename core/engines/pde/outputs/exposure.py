@@ -67,7 +67,7 @@ def _refined(orders: Orders, query: ExposureQuery, dates: list[float], tolerance
 def _figures(orders: Orders, level: int, query: ExposureQuery, dates: list[float]) -> Array:
     """EPE, ENE and PFE by date."""
     mesh, clean, columns = orders.mesh(level), orders.first(level), []
-    parts = [orders.sources.paid(positive_part(side * query.uncovered)) for side in (1.0, -1.0)]
+    parts = [orders.sources.single(positive_part(side * query.uncovered)) for side in (1.0, -1.0)]
     scratch = np.empty(mesh.nodes)
     for date, masses in zip(dates, _masses(orders, level, dates), strict=True):
         orders.deadline.check()
