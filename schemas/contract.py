@@ -8,7 +8,7 @@ from core import InvalidInput, finance
 from core.finance.legs import Leg, Vanilla
 from core.finance.underlyings import Underlying
 from schemas import limits
-from schemas.fields import NUMBER, OBJECT, TEXT, Amount, Formula, Strict, Time, by_shape, entries
+from schemas.fields import NUMBER, OBJECT, TEXT, WHOLE, Amount, Formula, Strict, Time, by_shape, entries
 from schemas.market_data import MarketData
 
 _VANILLAS: dict[str, type[Vanilla]] = {
@@ -27,7 +27,7 @@ class Basket(Strict):
 
 
 _Underlying = Annotated[
-    Annotated[int, Field(ge=0), NUMBER]
+    Annotated[int, Field(ge=0), WHOLE, NUMBER]
     | Annotated[Literal["min", "max", "geometric_mean"], TEXT]
     | Annotated[Basket, OBJECT],
     by_shape('an index, "min", "max", "geometric_mean" or {"weights": [...]}'),

@@ -7,7 +7,7 @@ from pydantic import Field
 import core
 from core.expansion import MAX_ORDER, EngineName, Scheme
 from schemas.curves import Rate
-from schemas.fields import NUMBER, OBJECT, TEXT, Amount, Strict, by_shape
+from schemas.fields import NUMBER, OBJECT, TEXT, WHOLE, Amount, Strict, by_shape
 
 
 class Epsilons(Strict):
@@ -21,7 +21,7 @@ class Expansion(Strict):
     """How far to expand, how accurately and by which method."""
 
     order: Annotated[
-        Annotated[int, Field(ge=0, le=MAX_ORDER), NUMBER] | Annotated[Literal["auto"], TEXT],
+        Annotated[int, Field(ge=0, le=MAX_ORDER), WHOLE, NUMBER] | Annotated[Literal["auto"], TEXT],
         by_shape('a whole number or "auto"'),
     ] = Field(default="auto", description="The highest order, or `auto` for as many as `tolerance` needs.")
     scheme: Scheme | None = Field(
@@ -42,7 +42,9 @@ class Expansion(Strict):
             default=1.0, description="The size ε of the perturbation, with no unit. Terms are reported with it applied."
         )
     )
-    seed: int = Field(default=0, ge=0, lt=2**63, description="Of the random numbers, for sampling and for `paths`.")
+    seed: Annotated[int, Field(ge=0, lt=2**63), WHOLE] = Field(
+        default=0, description="Of the random numbers, for sampling and for `paths`."
+    )
 
     def resolve(self) -> core.Expansion:
         given = self.epsilon

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag
 
 from core.formulas.reader import MAX_LENGTH
 from schemas import limits
@@ -42,6 +42,13 @@ def entries(most: int, least: int = 1) -> Any:
     return Field(min_length=least, max_length=most)
 
 
+def _as_integer(value: Any) -> Any:
+    return int(value) if type(value) is float and value.is_integer() else value
+
+
+# Spreadsheets and data frames write 2 as 2.0.
+WHOLE = BeforeValidator(_as_integer)
+
 Amount = Annotated[float, Field(ge=-limits.AMOUNT, le=limits.AMOUNT)]
 Magnitude = Annotated[float, Field(ge=0, le=limits.AMOUNT)]
 Price = Annotated[float, Field(ge=limits.SMALLEST_PRICE, le=limits.AMOUNT)]
@@ -64,7 +71,8 @@ _Parameter = Annotated[
     FormulaNumber | Annotated[list[float], entries(limits.FACTORS), LIST], by_shape("a number or a list of numbers")
 ]
 _Id = Annotated[
-    Annotated[str, Field(max_length=limits.ID_LENGTH), TEXT] | Annotated[int, Field(ge=-(2**63), lt=2**63), NUMBER],
+    Annotated[str, Field(max_length=limits.ID_LENGTH), TEXT]
+    | Annotated[int, Field(ge=-(2**63), lt=2**63), WHOLE, NUMBER],
     by_shape("text or a whole number"),
 ]
 

@@ -35,7 +35,7 @@ class PartReader:
             return self._read(given, field, names, size)
         if len(given) != size:
             raise InvalidInput(field, f"has {len(given)} entries but needs {size}, one per {each}, or one formula")
-        return stack([self._read(entry, f"{field}.{i}", names) for i, entry in enumerate(given)])
+        return _vector_of([self._read(entry, f"{field}.{i}", names) for i, entry in enumerate(given)])
 
     def diffusion(self, given: Matrix, field: str, reads_solution: bool = False) -> Diffusion:
         rows, shape = _rows_of(given), f"{self._dimension} by {self._noises}"
@@ -48,7 +48,7 @@ class PartReader:
             raise InvalidInput(field, f"must be {shape}: a row per component of x, a column per Brownian motion")
         entries = [self._row(row, f"{field}.{i}", reads_solution) for i, row in enumerate(rows)]
         if self._noises == self._dimension and _is_diagonal(entries):
-            return Diffusion(stack([row[i] for i, row in enumerate(entries)]))
+            return Diffusion(_vector_of([row[i] for i, row in enumerate(entries)]))
         return Diffusion(ONE, tuple(entries))
 
     def equation(
@@ -89,6 +89,11 @@ class PartReader:
             )
         names = self._of_solution
         return tuple([Term(name, self._read(rate, f"{field}.{name}", names)) for name, rate in generator.items()])
+
+
+def _vector_of(entries: list[Expression]) -> Expression:
+    """One number stands for all where they are equal, so that a list of zeros is seen to be nothing."""
+    return entries[0] if len(set(entries)) == 1 else stack(entries)
 
 
 def _rows_of(given: Matrix) -> list[list[Formula]] | None:

@@ -16,6 +16,7 @@ from schemas.fields import (
     MATRIX,
     NUMBER,
     OBJECT,
+    WHOLE,
     Amount,
     Formula,
     FormulaNumber,
@@ -62,7 +63,9 @@ class SolveOutputs(Strict):
     """What to report beside V and Z."""
 
     attribution: bool = Field(default=False, description="Adds each named term's share of the value, in the unit of V.")
-    paths: int = Field(default=0, ge=0, le=limits.PATHS, description="The number of paths of (X, V, Z) to simulate.")
+    paths: Annotated[int, Field(ge=0, le=limits.PATHS), WHOLE] = Field(
+        default=0, description="The number of paths of (X, V, Z) to simulate."
+    )
 
 
 _NO_OUTPUTS = SolveOutputs()
@@ -72,7 +75,7 @@ class _ForwardRequest(Request):
     """The forward process X, of d components and driven by r independent Brownian motions."""
 
     x0: _Start = Field(description="X at time 0, in any unit: a number or a list of d.")
-    dimension: Annotated[int, Field(ge=1, le=limits.FACTORS)] | None = Field(
+    dimension: Annotated[int, Field(ge=1, le=limits.FACTORS), WHOLE] | None = Field(
         default=None, description="The number d of components, where `x0` is one number for all."
     )
     maturity: Years = Field(description="The last time T, in years.")

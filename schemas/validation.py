@@ -18,7 +18,7 @@ _LONGEST_KEY = 80
 _MESSAGES = {
     "finite_number": "must be a finite number",
     "float_type": "must be a number",
-    "int_type": "must be a whole number, with no decimal point",
+    "int_type": "must be a whole number",
     "bool_type": "must be true or false",
     "string_type": "must be text",
     "list_type": "must be a list",
@@ -83,7 +83,8 @@ def _message(fault: ErrorDetails, model: type[BaseModel]) -> str:
     if kind in ("missing", "extra_forbidden"):
         return _about_field(fault["loc"], model, is_missing=kind == "missing")
     if kind == "union_tag_not_found":
-        return f"is required; choose from {', '.join(map(_type_name, _models_at(fault['loc'], model)))}"
+        types = [name for each in _models_at(fault["loc"], model) for name in _types_of(each)]
+        return f"is required; choose from {', '.join(types)}"
     message = _MESSAGES[kind].format(**context) if kind in _MESSAGES else fault["msg"]
     if kind in ("literal_error", "union_tag_invalid"):
         choices = (context.get("expected") or context["expected_tags"]).split("'")[1::2]
@@ -108,13 +109,13 @@ def _models_at(location: _Location, model: type[BaseModel]) -> list[type[BaseMod
     """The classes that the object at a location may belong to."""
     models = [model]
     for part in location:
-        tagged = [each for each in models if _type_name(each) == part]
+        tagged = [each for each in models if part in _types_of(each)]
         if len(models) > 1 and tagged:
             models = tagged
         elif field := _fields_of(models).get(str(part)):
             models = list(_models_in(field.annotation))
         elif len(models) > 1 and part == "<object>":
-            models = [each for each in models if not _type_name(each)]
+            models = [each for each in models if not _types_of(each)]
     return models
 
 
@@ -129,9 +130,9 @@ def _fields_of(models: list[type[BaseModel]]) -> dict[str, FieldInfo]:
     return {name: field for model in models for name, field in model.model_fields.items()}
 
 
-def _type_name(model: type[BaseModel]) -> str:
+def _types_of(model: type[BaseModel]) -> tuple[str, ...]:
     field = model.model_fields.get("type")
-    return get_args(field.annotation)[0] if field else ""
+    return get_args(field.annotation) if field else ()
 
 
 def _printable(text: str) -> str:

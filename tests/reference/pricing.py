@@ -1,9 +1,10 @@
 """Requests answered in process, and the small pieces from which tests write them."""
 
 from core import InvalidInput, solve_system
-from schemas import PriceRequest, SolveRequest, SystemRequest, validated
+from schemas import PriceRequest, SolveRequest, SystemRequest, examples, validated
 
 REQUESTS = {"price": PriceRequest, "solve": SolveRequest, "solve/system": SystemRequest}
+MENUS = {"price": examples.PRICE, "solve": examples.SOLVE, "solve/system": examples.SYSTEM}
 
 STOCK = {"type": "black_scholes", "spot": 100, "volatility": 0.2, "rate": 0.02}
 
