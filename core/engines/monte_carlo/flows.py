@@ -60,19 +60,19 @@ class Flows:
             move = self.law.move(span, states, noise, mirrored=True)
             states = move.states
             legs.append((move, weight, amounts(span.end, states, with_slopes)))
-        found = np.zeros((self._equations, len(x), 1 + with_slopes * self._dimension, len(t)))
+        found = np.empty((self._equations, len(x), 1 + with_slopes * self._dimension, len(t)))
         for equation in range(self._equations):
+            # Each side of the pair weighs a half.
             value, gradient = np.zeros((2, 1, 1, 1)), None
             for move, weight, figures in reversed(legs):
-                value = value + weight * figures[equation]
+                value = value + weight / 2 * figures[equation]
                 if with_slopes:
-                    slope = figures[self._equations + equation]
-                    slope = slope if np.all(weight == 1) else weight * slope
+                    slope = weight / 2 * figures[self._equations + equation]
                     gradient = move.back(equation, value, slope if gradient is None else gradient + slope)
                 value = move.discounts[equation] * value
-            found[equation, :, :1] = value.mean(axis=0)
+            np.add(value[0], value[1], out=found[equation, :, :1])
             if gradient is not None:
-                found[equation, :, 1:] = (gradient[0] + gradient[-1]) / 2
+                np.add(gradient[0], gradient[-1], out=found[equation, :, 1:])
         if with_slopes and self.is_rough:
             found[:, :, 1:] = self._rough_slopes(stops, t, x, noise) + self.law.has_slopes * found[:, :, 1:]
         return found
@@ -98,7 +98,7 @@ class Flows:
 
     def _stops(self, t: Array, noise: Noise) -> Iterator[tuple[Span, _Amounts, Array]]:
         """Each stretch of the path, what is paid at its end, and with what weight."""
-        rest, earliest = Span(t, np.full_like(t, self.dates[-1]), 0.0, self.dates[-1]), t.min()
+        rest, earliest, latest = Span(t, np.full_like(t, self.dates[-1]), 0.0, self.dates[-1]), t.min(), t.max()
         for (low, high), payment in zip(pairwise(self.dates), self._payments, strict=True):
             if high <= earliest:
                 continue
@@ -108,7 +108,7 @@ class Flows:
                 middle = span.start + length * noise.uniform(len(t))
                 yield span._replace(end=middle), self._coupon, length
                 span = span._replace(start=middle)
-            yield span, payment, (t < high).astype(float)
+            yield span, payment, np.ones(1) if latest < high else (t < high).astype(float)
 
     def _rough_slopes(self, stops: list[tuple[Span, _Amounts, Array]], t: Array, x: Array, noise: Noise) -> Array:
         slopes = np.zeros((self._equations, *x.shape))

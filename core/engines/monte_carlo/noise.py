@@ -5,12 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from core.arrays import Array
 from core.deadline import Deadline
 
 # Each resolution has this many times the time steps of the one before.
 REFINEMENT = 4
+
+STRATA = 16
 
 
 @dataclass
@@ -26,6 +29,7 @@ class Noise:
     is_coarse: bool = False
     stretch: float = 1.0
     _random: np.random.Generator = field(init=False)
+    _bridge: "_Bridge | None" = field(init=False, default=None)
 
     def __post_init__(self) -> None:
         self._random = np.random.Generator(np.random.SFC64(self.key))
@@ -41,20 +45,60 @@ class Noise:
         """The same Brownian paths from their start, seen at one resolution less."""
         return replace(self, is_coarse=True)
 
-    def normal(self, rows: int, count: int) -> Array:
-        self.deadline.check()
-        draws = self._random.standard_normal((rows, count))
-        return draws if self.stretch == 1 else self.stretch * draws
+    def stratify(self, direction: Array, time: float, groups: int) -> None:
+        """Spread the next paths evenly over how far they go along a unit direction in the given time.
 
-    def step(self, rows: int, count: int) -> Array:
-        """The normals of one time step."""
+        Of the STRATA·groups paths, number i is in stratum i // groups. They all end ahead: their mirrors end behind.
+        """
+        tail = (np.repeat(np.arange(STRATA), groups) + self.uniform(STRATA * groups)) / (2 * STRATA)
+        self._bridge = _Bridge(direction, time, -ndtri(tail) * math.sqrt(time) * self.stretch)
+
+    def normal(self, rows: int, lengths: Array) -> Array:
+        """The moves of so many Brownian motions over each sample's length of time, in standard deviations."""
+        self.deadline.check()
+        draws = _normals(self._random, rows * len(lengths), self.stretch).reshape(rows, -1)
+        if self._bridge and not self._bridge.steer(draws, lengths):
+            self._bridge = None
+        return draws
+
+    def step(self, rows: int, lengths: Array) -> Array:
+        """As `normal`, for a time step that a finer resolution divides."""
         if not self.is_coarse:
-            return self.normal(rows, count)
-        return np.sum([self.normal(rows, count) for _ in range(REFINEMENT)], axis=0) / math.sqrt(REFINEMENT)
+            return self.normal(rows, lengths)
+        return sum([self.normal(rows, lengths / REFINEMENT) for _ in range(REFINEMENT)]) / np.sqrt(REFINEMENT)
 
     def uniform(self, count: int) -> Array:
         """In (0, 1]."""
         return 1 - self._random.random(count)
 
     def signs(self, rows: int, count: int) -> Array:
-        return np.sign(self.normal(rows, count))
+        return 2.0 * self._random.integers(2, size=(rows, count), dtype=bool) - 1
+
+
+@dataclass
+class _Bridge:
+    """A Brownian motion along `direction` that has still to go `distance` in `time`."""
+
+    direction: Array
+    time: Array | float
+    distance: Array
+
+    def steer(self, draws: Array, lengths: Array) -> bool:
+        """Condition the draws on that, in place, and say whether any time is left."""
+        time = np.maximum(self.time, 1e-300)
+        lengths, free = np.minimum(lengths, time), np.einsum("r,rn->n", self.direction, draws)
+        tied = self.distance * np.sqrt(lengths) / time + np.sqrt(1 - lengths / time) * free
+        draws += np.multiply.outer(self.direction, tied - free)
+        self.time, self.distance = time - lengths, self.distance - np.sqrt(lengths) * tied
+        return bool((self.time > 1e-9 * time).any())
+
+
+def _normals(random: np.random.Generator, count: int, deviation: float) -> Array:
+    """By Box and Muller's transform in single precision, which numpy vectorises: twice as fast as its ziggurat."""
+    pairs = (count + 1) // 2
+    radius, angle = random.bit_generator.random_raw(pairs).view(np.int32).astype(np.float32).reshape(2, pairs)
+    radius = np.sqrt(np.log((np.abs(radius) + 0.5) * 2.0**-31) * (-2 * deviation**2))
+    angle *= math.pi * 2.0**-31
+    draws = np.empty((2, pairs))
+    draws[0], draws[1] = radius * np.cos(angle), radius * np.sin(angle)
+    return draws.reshape(-1)[:count]

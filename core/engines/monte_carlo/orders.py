@@ -6,13 +6,12 @@ import numpy as np
 
 from core.arrays import Array
 from core.engines.derived import divergence
-from core.engines.monte_carlo.laws.matrix import DiffusionMatrix
+from core.engines.monte_carlo.opening import opening_z, typical_moves
 from core.engines.monte_carlo.statistics.multilevel import Estimate, Goal, estimated
 from core.engines.monte_carlo.statistics.workers import SECOND, Workers
-from core.engines.monte_carlo.valuation import Valuation, typical_moves
+from core.engines.monte_carlo.valuation import Valuation
 from core.engines.task import SERIES_DIVERGING, Task
 from core.errors import NotConverged
-from core.formulas.variables import TIME, state
 from core.solution import Order, Solution
 
 NAME = "monte_carlo"
@@ -81,8 +80,7 @@ def _solution(task: Task, valuation: Valuation, estimate: Estimate, equation: in
 def _orders(task: Task, valuation: Valuation, estimate: Estimate, equation: int) -> tuple[Order, ...]:
     """An order beyond the deepest level is 0, to within the bias of the levels left out."""
     process, rows = task.problem.process, valuation.rows.orders[equation, : estimate.depth + 1]
-    inputs = {TIME: np.zeros(1), state(process.dimension): np.array(process.start)[:, None]}
-    z = DiffusionMatrix(process.diffusion).martingale_part(inputs, estimate.extras[: len(rows), equation].T).T
+    z = opening_z(process, estimate.extras[: len(rows), equation].T).T
     orders = list(map(Order, estimate.means[rows].tolist(), map(tuple, z.tolist()), estimate.errors[rows].tolist()))
     unseen = Order(0.0, (0.0,) * process.noises, estimate.level_bias[valuation.rows.total[equation]].item())
     return (*orders, *[unseen] * ((task.order or 0) + 1 - len(orders)))

@@ -17,7 +17,7 @@ from core.engines.monte_carlo.flows import Flows
 from core.engines.monte_carlo.formulas.shape import has_jumps, has_kinks
 from core.engines.monte_carlo.generator import Generator
 from core.engines.monte_carlo.laws.law import Span
-from core.engines.monte_carlo.noise import Noise
+from core.engines.monte_carlo.noise import STRATA, Noise
 from core.formulas.variables import SOLUTION_NAMES
 from core.problem import Problem
 
@@ -49,6 +49,12 @@ class Picard:
         self._dates = np.array(self.flows.dates)
         self._clock = (self._dates / self._dates[-1] + np.linspace(0, 1, len(self._dates))) / 2
 
+    def stratified(self, x: Array, noise: Noise, count: int, direction: Array, with_slopes: bool) -> Array:
+        """So many samples of order 0 from one start at time 0, each the mean over the strata along a direction."""
+        noise.stratify(direction, self._dates[-1], count)
+        paths = self.flows.sample(np.zeros(STRATA * count), repeated(x, STRATA * count), noise, with_slopes)
+        return paths.reshape(*paths.shape[:-1], STRATA, count).mean(axis=-2)
+
     def increment(self, level: int, t: Array, x: Array, noise: Noise, generator: Generator, with_slopes: bool) -> Array:
         """Δ of a level from 1, for the iterates from 1, with the rates of any generator."""
         times, length = self._later(t, noise, leans_early=with_slopes and self.is_rough)
@@ -66,12 +72,12 @@ class Picard:
 
     def batch_size(self, level: int, resolution: int) -> int:
         """How many samples of a level to draw at once."""
-        return max(1, self._room(level, resolution) // (2 * 3 ** (level - 1) if level else 1))
+        return max(1, self._room(level, resolution) // (2 * 3 ** (level - 1) if level else STRATA))
 
     def work(self, level: int, resolution: int) -> float:
-        """About how many nanoseconds a sample of U₀, or of a level's Δ, takes."""
+        """About how many nanoseconds a sample of a level takes."""
         if level == 0:
-            return self.flows.work(resolution, with_slopes=True)
+            return STRATA * self.flows.work(resolution, with_slopes=True)
         move = self.flows.law.steps(0.0, self._dates[-1], resolution) * self.flows.law.step_work() + 40
         estimate = sum([each.work(resolution, self._reads_slopes) for each in (self.flows, *self._clean)])
         for _ in range(level - 1):
@@ -120,6 +126,11 @@ class Picard:
         estimate = with_iterates(parts.mean(axis=0), level + 1)
         estimate[1:, : self._equations] += self.increment(level, t, x, noise, self._generator, self._reads_slopes)
         return estimate
+
+
+def repeated(start: Array, count: int) -> Array:
+    """One state as the start of so many samples."""
+    return np.broadcast_to(start[None, :, None], (1, len(start), count))
 
 
 def with_iterates(estimate: Array, count: int) -> Array:

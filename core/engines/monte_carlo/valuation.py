@@ -1,22 +1,19 @@
 """Samples of the orders at the start, and of the figures that are reported with them."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from core.arrays import Array, Indices
 from core.engines.monte_carlo.generator import Generator, SecondOrderGenerator
-from core.engines.monte_carlo.laws.matrix import DiffusionMatrix
+from core.engines.monte_carlo.opening import leading_direction
 from core.engines.monte_carlo.noise import Noise
-from core.engines.monte_carlo.picard import Picard, with_iterates
+from core.engines.monte_carlo.picard import Picard, repeated, with_iterates
 from core.engines.monte_carlo.rewriting import decoupled
 from core.engines.monte_carlo.statistics.multilevel import MAX_LEVEL
 from core.engines.monte_carlo.statistics.tally import Draw
 from core.engines.task import Task
 from core.formulas.expression import ZERO
-from core.formulas.variables import TIME, state
-from core.problem import Problem
 
 # So many factors have the error of their delta watched.
 _WATCHED = 3
@@ -46,58 +43,59 @@ class Rows(NamedTuple):
 
 
 class Valuation:
-    """A sampler whose extras are the gradients, by order, equation and factor."""
+    """A sampler whose extras are the gradients, by order, equation and factor. Paths are stratified along `direction`."""
 
-    def __init__(self, task: Task, with_slopes: bool = True) -> None:
+    def __init__(self, task: Task, direction: Array | None = None, with_slopes: bool = True) -> None:
         self.problem = problem = decoupled(task.problem)
         self.picard, self._with_slopes = Picard(problem), with_slopes
         rates = [equation.generator for equation in problem.equations]
         named = [(index, term) for index, each in enumerate(problem.equations) for term in each.terms]
         self.shares = named if task.outputs.attribution else []
-        self._equations, self._start = len(rates), np.array(problem.process.start)[None, :, None]
+        self._equations, self._start = len(rates), np.array(problem.process.start)
         self._order = MAX_LEVEL if task.order is None else min(task.order, MAX_LEVEL)
         kind = SecondOrderGenerator if task.scheme == "series" and task.order == 2 else Generator
         owners = [*range(len(rates)), *[index for index, _ in self.shares]]
         self._generator = kind(problem, [*rates, *[term.rate for _, term in self.shares]], owners)
         self.rows = Rows.laid_out(len(rates), self._order, problem.process.dimension, len(self.shares))
         self.watched = np.linspace(0, problem.process.dimension - 1, self.rows.deltas.shape[1]).astype(int)
+        self.direction = leading_direction(problem, self.picard.flows, task) if direction is None else direction
+        self._mixings: dict[int, Array] = {}
         self.is_exact = self.picard.flows.law.is_exact
         self.first_depth = 0 if set(rates) == {ZERO} else 3 if (task.order or 0) > 1 else 2
 
     def draw(self, level: int, noise: Noise, count: int) -> Draw:
-        t, x = np.zeros(count), np.broadcast_to(self._start, (*self._start.shape[:2], count))
         if level:
+            t, x = np.zeros(count), repeated(self._start, count)
             sums = self.picard.increment(level, t, x, noise, self._generator, self._with_slopes)[:, :, 0]
         else:
-            sums = self.picard.flows.sample(t, x, noise, self._with_slopes)[None, :, 0]
-        rows, figures = self.rows, np.zeros((self.rows.size, count))
-        partial = self._partial_sums(level, sums[:, :, 0])
-        figures[rows.orders.T] = np.diff(partial[:, : self._equations], axis=0, prepend=0.0)
-        figures[rows.total], figures[rows.limit] = partial[-1, : self._equations], sums[-1, : self._equations, 0]
-        figures[rows.remainder] = figures[rows.limit] - figures[rows.total]
-        if level:
-            figures[rows.shares] = partial[-1, self._equations :]
-        if self._with_slopes:
-            figures[rows.deltas] = self._partial_sums(level, sums[:, : self._equations, 1 + self.watched])[-1]
+            sums = self.picard.stratified(self._start, noise, count, self.direction, self._with_slopes)[None, :, 0]
+        samples = sums[:, :, [0, *(1 + self.watched)]] if self._with_slopes else sums
+        if level not in self._mixings:
+            self._mixings[level] = self._figures(level, np.eye(samples.size // count).reshape(*samples.shape[:-1], -1))
         gradients = self._partial_sums(level, sums[:, : self._equations, 1:].mean(axis=-1))
-        return Draw(figures, np.diff(gradients, axis=0, prepend=0.0))
+        return Draw(samples.reshape(-1, count), self._mixings[level], np.diff(gradients, axis=0, prepend=0.0))
 
     def batch_size(self, level: int, resolution: int) -> int:
-        return min(self.picard.batch_size(level, resolution), 2**18 // self.rows.size + 1)
+        return self.picard.batch_size(level, resolution)
 
     def work(self, level: int, resolution: int) -> float:
-        return self.picard.work(level, resolution) + 3 * self.rows.size
+        return self.picard.work(level, resolution)
+
+    def _figures(self, level: int, sums: Array) -> Array:
+        """From a level's samples by iterate, rate and component. This is linear, so it is done once, on a basis."""
+        rows, figures = self.rows, np.zeros((self.rows.size, sums.shape[-1]))
+        partial, count = self._partial_sums(level, sums), self._equations
+        figures[rows.orders.T] = np.diff(partial[:, :count, 0], axis=0, prepend=0.0)
+        figures[rows.total], figures[rows.limit] = partial[-1, :count, 0], sums[-1, :count, 0]
+        figures[rows.remainder] = figures[rows.limit] - figures[rows.total]
+        if level:
+            figures[rows.shares] = partial[-1, count:, 0]
+        if self._with_slopes:
+            figures[rows.deltas] = partial[-1, :count, 1:]
+        return figures
 
     def _partial_sums(self, level: int, sums: Array) -> Array:
         """What a level adds to the sum of the orders up to each."""
         if level == 0:
             return np.broadcast_to(sums, (self._order + 1, *sums.shape[1:]))
         return with_iterates(np.concatenate([np.zeros_like(sums[:1]), sums]), self._order + 1)
-
-
-def typical_moves(problem: Problem, time: float) -> Array:
-    """The standard deviation of each factor after the time, at its first volatility; or 1% of it, if that is more."""
-    start = np.array(problem.process.start)
-    inputs = {TIME: np.zeros(1), state(len(start)): start[:, None]}
-    moves = DiffusionMatrix(problem.process.diffusion).volatilities(inputs)[:, 0] * math.sqrt(time)
-    return np.fmax(moves, 0.01 * (np.abs(start) + (start == 0)) * math.sqrt(min(time, 1.0)))

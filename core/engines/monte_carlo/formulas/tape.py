@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from core.arrays import Array
+from core.engines.monte_carlo.kernels.exponential import exponentiate
 from core.engines.monte_carlo.kernels.piecewise import fill_piecewise
 from core.formulas.evaluation import _applied
 from core.formulas.expression import Expression, walk
@@ -64,6 +65,8 @@ def _transposed(array: Array) -> Array:
 def _operation(node: Expression) -> Callable[[list[Array]], Array]:
     if node.op == "stack":
         return _stacked
+    if node.op == "exp":
+        return _exponential
     if node.op != "piecewise":
         return partial(_applied, node)
     if node.data.knots:
@@ -79,6 +82,12 @@ def _stacked(args: list[Array]) -> Array:
     return out
 
 
+def _exponential(args: list[Array]) -> Array:
+    out = _transposed(args[0]).copy()
+    exponentiate(out.reshape(-1))
+    return out.swapaxes(-1, -2)
+
+
 def _line(slope: float, intercept: float, args: list[Array]) -> Array:
     if slope == 1:
         return args[0] + intercept
@@ -87,7 +96,7 @@ def _line(slope: float, intercept: float, args: list[Array]) -> Array:
 
 
 def _piecewise(function: list[Array], args: list[Array]) -> Array:
-    a = np.ascontiguousarray(_transposed(args[0]))
+    a = np.require(_transposed(args[0]), requirements="CW")
     out = np.empty_like(a)
     knots, intercepts, slopes, points = function
     fill_piecewise(knots, intercepts, slopes, points, a.reshape(-1), out.reshape(-1))

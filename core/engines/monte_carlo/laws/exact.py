@@ -10,8 +10,10 @@ from core.arrays import Array
 from core.engines.affine import is_stepwise_in_time, time_knots
 from core.engines.monte_carlo.formulas.shape import is_line_by_factor
 from core.engines.monte_carlo.formulas.tape import Tape
+from core.engines.monte_carlo.kernels.exponential import exponentiate
+from core.engines.monte_carlo.laws.constant_matrix import ConstantMatrix
 from core.engines.monte_carlo.laws.law import MIRRORED, Fork, Move, Span, pieces, within
-from core.engines.monte_carlo.laws.matrix import DiffusionMatrix, product
+from core.engines.monte_carlo.laws.matrix import DiffusionMatrix
 from core.engines.monte_carlo.noise import Noise
 from core.formulas.expression import Expression
 from core.formulas.variables import TIME, state
@@ -51,7 +53,7 @@ class ExactLaw:
 
     def __init__(self, table: Coefficients, is_lognormal: bool, matrix: DiffusionMatrix, dimension: int) -> None:
         self._table, self._is_lognormal, self._matrix, self._dimension = table, is_lognormal, matrix, dimension
-        self._inverse = None if matrix.loadings is None else np.linalg.inv(matrix.loadings).T.copy()
+        self._inverse = None if matrix.loadings is None else ConstantMatrix(np.linalg.inv(matrix.loadings).T)
         changes = [table.volatility, *((table.reversion, table.level) if table.reversion.any() else ())]
         self._firsts = np.flatnonzero(np.append(True, np.diff(np.vstack(changes)).any(axis=0)))
         self._breaks = np.append(table.knots[self._firsts], table.knots[-1])
@@ -68,9 +70,7 @@ class ExactLaw:
         for stage in stages:
             growth = growth if stage.growth is None else growth * stage.growth
             share = np.where(stage.length > 0, growth * stage.length / (2 * length * stage.deviation), 0.0)
-            weight = weight + share * (
-                stage.normals if self._inverse is None else product(self._inverse, stage.normals)
-            )
+            weight = weight + share * (stage.normals if self._inverse is None else self._inverse @ stage.normals)
         states, _ = self._ends(stages, x[None], mirrored=True)
         return Fork(states, self._discounts(span), weight / x if self._is_lognormal else weight)
 
@@ -78,20 +78,19 @@ class ExactLaw:
         return 1 + int(np.count_nonzero((self._breaks > earliest) & (self._breaks < latest)))
 
     def step_work(self) -> float:
-        correlation = 0.0 if self._inverse is None else 0.04 * self._dimension
-        return 10 + self._dimension * (8 + correlation)
+        return 25 + 8 * self._dimension + self._matrix.work / 2
 
     def _stages(self, span: Span, noise: Noise) -> Iterator[_Stage]:
         table = self._table
         for index in pieces(self._breaks, span):
-            part, column = within(span, *self._breaks[index : index + 2]), self._firsts[index, None]
+            part, column = within(span, *self._breaks[index : index + 2]), self._firsts[index : index + 1]
             length, shift, growth = part.end - part.start, self._integral(table.level, part), None
             variance = length
             if (reversion := table.reversion[:, column]).any():
                 growth = np.exp(reversion * length)
                 shift, variance = shift * exprel(reversion * length), length * exprel(2 * reversion * length)
             deviation = table.volatility[:, column] * np.sqrt(variance)
-            yield _Stage(length, growth, shift, deviation, noise.normal(self._dimension, len(length)))
+            yield _Stage(length, growth, shift, deviation, noise.normal(self._dimension, length))
 
     def _ends(self, stages: list[_Stage], x: Array, mirrored: bool) -> tuple[Array, Array]:
         """The states at the end, and their derivative in the start."""
@@ -107,13 +106,16 @@ class ExactLaw:
         moves = shock * MIRRORED if mirrored else shock
         moves += shift
         if self._is_lognormal:
-            return x * np.exp(moves, out=moves), moves
+            exponentiate(moves.reshape(-1))
+            return x * moves, moves
         return x * growth + moves, growth
 
     def _discounts(self, span: Span) -> Array:
         return np.exp(-self._integral(self._table.discount, span))[:, None, None, None]
 
     def _integral(self, rates: Array, span: Span) -> Array:
+        if (rates == rates[:, :1]).all():
+            return rates[:, :1] * (span.end - span.start)
         knots, passed = self._table.knots, pieces(self._table.knots, span)
         lows, highs = knots[passed.start : passed.stop, None], knots[passed.start + 1 : passed.stop + 1, None]
         overlaps = np.maximum(np.minimum(span.end, highs) - np.maximum(span.start, lows), 0.0)

@@ -63,10 +63,14 @@ class Law(Protocol):
 
 def pieces(knots: Array, span: Span) -> range:
     """The indices of the intervals between the knots that any sample passes through."""
+    if len(knots) == 2:
+        return range(1)
     first = np.searchsorted(knots, span.start.min(), side="right") - 1
     return range(int(first), int(np.searchsorted(knots, span.end.max())))
 
 
 def within(span: Span, low: float, high: float) -> Span:
+    if low <= span.earliest and span.latest <= high:
+        return span
     start, end = (np.minimum(np.maximum(times, low), high) for times in (span.start, span.end))
     return Span(start, end, max(span.earliest, low), min(span.latest, high))

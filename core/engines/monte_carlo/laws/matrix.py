@@ -1,9 +1,12 @@
 """The diffusion matrix on paths."""
 
+from functools import cached_property
+
 import numpy as np
 
 from core.arrays import Array
 from core.engines.monte_carlo.formulas.tape import Inputs, Tape
+from core.engines.monte_carlo.laws.constant_matrix import ConstantMatrix
 from core.formulas.expression import Expression, total
 from core.formulas.functions import pick, stack
 from core.problem import Diffusion
@@ -21,9 +24,14 @@ class DiffusionMatrix:
         self._rows = Tape([stack(row) for row in rows or ()] if self.has_formula_rows else [])
         self._scale = Tape([diffusion.scale])
 
+    @property
+    def work(self) -> float:
+        """About how many nanoseconds it takes to correlate the normals of one step."""
+        return 0.0 if self.loadings is None else self._forward.work
+
     def correlated(self, normals: Array) -> Array:
         """The constant loadings, if any, times the normals."""
-        return normals if self.loadings is None else product(self.loadings, normals)
+        return normals if self.loadings is None else self._forward @ normals
 
     def times(self, inputs: Inputs, moves: Array) -> Array:
         """σ·dW."""
@@ -36,7 +44,7 @@ class DiffusionMatrix:
         scaled = self._scale(inputs)[0] * gradient
         if self.has_formula_rows:
             return (self._matrix(inputs) * scaled[..., None, :]).sum(axis=-3)
-        return scaled if self.loadings is None else product(self.loadings.T, scaled)
+        return scaled if self.loadings is None else self._backward @ scaled
 
     def volatilities(self, inputs: Inputs) -> Array:
         """The length of each row of σ."""
@@ -44,6 +52,14 @@ class DiffusionMatrix:
         if self.has_formula_rows:
             return scale * np.linalg.norm(self._matrix(inputs), axis=-2)
         return scale if self.loadings is None else scale * np.linalg.norm(self.loadings, axis=1, keepdims=True)
+
+    @cached_property
+    def _forward(self) -> ConstantMatrix:
+        return ConstantMatrix(np.asarray(self.loadings))
+
+    @cached_property
+    def _backward(self) -> ConstantMatrix:
+        return ConstantMatrix(np.asarray(self.loadings).T)
 
     def _matrix(self, inputs: Inputs) -> Array:
         return np.stack(np.broadcast_arrays(*self._rows(inputs)), axis=-3)
@@ -55,7 +71,3 @@ def applied_to(diffusion: Diffusion, vector: Expression) -> Expression:
         return diffusion.scale * vector
     entries = [pick(vector, j) for j in range(len(diffusion.rows[0]))]
     return diffusion.scale * stack([total(map(Expression.__mul__, row, entries)) for row in diffusion.rows])
-
-
-def product(matrix: Array, columns: Array) -> Array:
-    return matrix @ columns

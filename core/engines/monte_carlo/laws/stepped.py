@@ -77,7 +77,7 @@ class SteppedLaw:
         return int(np.ceil(lengths * self._steps_a_year - 1e-9).clip(lengths > 0).sum()) * REFINEMENT**resolution
 
     def step_work(self) -> float:
-        return 10 + 8 * self._noises + 1.5 * (self._forward.work + self._backward[0].work)
+        return 10 + 4 * self._noises + self._matrix.work + 1.5 * (self._forward.work + self._backward[0].work)
 
     def _change(self, process: Process, proportional: list[bool]) -> Expression:
         """One step. A proportional factor takes it in logarithms, and so never changes sign."""
@@ -106,7 +106,7 @@ class SteppedLaw:
         x = np.broadcast_to(x, (2 if mirrored else len(x), *x.shape[1:]))
         discounts = np.ones((len(self._backward), *x.shape[:2], 1, x.shape[-1]))
         for time, length in self._grid(span, noise.resolution):
-            shock = self._matrix.correlated(noise.step(self._noises, len(time))) * np.sqrt(length)
+            shock = self._matrix.correlated(noise.step(self._noises, length)) * np.sqrt(length)
             inputs = {TIME: time, _LENGTH: length, self._shock: shock * MIRRORED if mirrored else shock, self._x: x}
             if self._is_bounded:
                 low, high = self._bounds

@@ -20,7 +20,7 @@ Mask = NDArray[np.bool_]
 
 # Paths with their noise doubled reach about five standard deviations.
 _PROBE_STRETCH = 2.0
-_PROBES = {Cell(0, 0): 128, Cell(1, 0): 64}
+_PROBES = {Cell(0, 0): 16, Cell(1, 0): 64}
 
 # A term this large beside the one before has not begun to shrink.
 _STALLED = 0.85

@@ -18,6 +18,8 @@ from core.engines.monte_carlo.statistics.workers import SECOND, Workers
 MAX_LEVEL = 9
 _MAX_RESOLUTION = 6
 
+_FIRST_COUNTS = {Cell(0, 0): 64, Cell(1, 0): 192, Cell(1, 1): 96, Cell(2, 0): 48}
+
 _BIAS_SHARE = 0.35
 
 # A round adds a little more than seems needed, but never trusts a variance for many times the samples behind it.
@@ -69,7 +71,7 @@ def estimated(sampler: Sampler, goal_for: Callable[[Array], Goal], workers: Work
 
 
 def _first_count(cell: Cell) -> int:
-    return max(32, 512 >> 2 * cell.level + cell.resolution)
+    return _FIRST_COUNTS.get(cell, 32)
 
 
 class _Review:

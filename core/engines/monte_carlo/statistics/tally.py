@@ -17,10 +17,18 @@ class Cell(NamedTuple):
 
 
 class Draw(NamedTuple):
-    """`figures`, by figure and sample, have their errors controlled. `extras` are further means over the samples."""
+    """The figures whose errors are controlled are `mixing`·`samples`. `extras` are further means over the samples."""
 
-    figures: Array
+    samples: Array
+    mixing: Array
     extras: Array
+
+    @property
+    def figures(self) -> Array:
+        return np.einsum("fi,in->fn", self.mixing, self.samples)
+
+    def less(self, other: "Draw") -> "Draw":
+        return Draw(self.samples - other.samples, self.mixing, self.extras - other.extras)
 
 
 class Sampler(Protocol):
@@ -29,7 +37,8 @@ class Sampler(Protocol):
     first_depth: int
     is_exact: bool
 
-    def draw(self, level: int, noise: Noise, count: int) -> Draw: ...
+    def draw(self, level: int, noise: Noise, count: int) -> Draw:
+        """A sample of level 0 is the mean of a pair of paths from each stratum."""
 
     def batch_size(self, level: int, resolution: int) -> int: ...
 
@@ -46,9 +55,11 @@ class Tally:
 
     @classmethod
     def of(cls, draw: Draw) -> "Tally":
-        means = draw.figures.mean(axis=1)
-        deviations = draw.figures - means[:, None]
-        return cls(draw.figures.shape[1], means, np.einsum("fn,fn->f", deviations, deviations), draw.extras)
+        means = draw.samples.mean(axis=1)
+        deviations = draw.samples - means[:, None]
+        products = np.einsum("in,jn->ij", deviations, deviations)
+        squares = np.maximum(((draw.mixing @ products) * draw.mixing).sum(axis=1), 0.0)
+        return cls(draw.samples.shape[1], draw.mixing @ means, squares, draw.extras)
 
     def __add__(self, other: "Tally") -> "Tally":
         count = self.count + other.count
@@ -68,10 +79,7 @@ class Tally:
 
 def drawn(sampler: Sampler, cell: Cell, noise: Noise, count: int) -> Draw:
     fine = sampler.draw(cell.level, noise, count)
-    if cell.resolution == 0:
-        return fine
-    coarse = sampler.draw(cell.level, noise.coarsened(), count)
-    return Draw(fine.figures - coarse.figures, fine.extras - coarse.extras)
+    return fine.less(sampler.draw(cell.level, noise.coarsened(), count)) if cell.resolution else fine
 
 
 def work_of(sampler: Sampler, cell: Cell) -> float:

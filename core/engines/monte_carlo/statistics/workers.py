@@ -46,6 +46,8 @@ class Workers:
         self.spent = 0.0
         self._seed, self._deadline, self._streams = (abs(seed), int(seed < 0)), deadline, 0
         self._threads, self._end = thread_count(), time.monotonic() + _PATIENCE
+        # Once glibc has freed a block this large, it stops returning the arrays of every batch to the system.
+        np.empty(2**21)
         # Hopeful until it has been measured, so that nothing is refused on a guess.
         self._speed = 2.0 * self._threads * SECOND
 

@@ -1,0 +1,37 @@
+"""A matrix of numbers, applied to paths."""
+
+import numpy as np
+
+from core.arrays import Array
+from core.engines.monte_carlo.kernels.sparse import UNROLL, fill_product
+
+_ROUNDING = 1e-13
+
+
+class ConstantMatrix:
+    """Keeps the rows or their differences, whichever has fewer entries.
+
+    With one correlation for all pairs, the rows of the Cholesky factor differ in two places, so its cost is linear.
+    """
+
+    def __init__(self, matrix: Array) -> None:
+        differences = np.diff(matrix, axis=0, prepend=0.0)
+        differences[np.abs(differences) < _ROUNDING * np.abs(matrix).max(axis=1, keepdims=True)] = 0.0
+        self._is_cumulative = bool(2 * np.count_nonzero(differences) < np.count_nonzero(matrix))
+        rows = differences if self._is_cumulative else matrix
+        columns = [np.flatnonzero(row) for row in rows]
+        padding = [np.zeros(-len(each) % UNROLL, dtype=np.int64) for each in columns]
+        self._columns = np.concatenate([part for pair in zip(columns, padding, strict=True) for part in pair])
+        self._entries = np.concatenate([np.append(r[c], p) for r, c, p in zip(rows, columns, padding, strict=True)])
+        self._starts = np.cumsum([0, *[len(c) + len(p) for c, p in zip(columns, padding, strict=True)]])
+        self._shape = matrix.shape
+        self.work = 0.15 * len(self._entries)
+
+    def __matmul__(self, vectors: Array) -> Array:
+        (rows, columns), lead, count = self._shape, vectors.shape[:-2], vectors.shape[-1]
+        flat = np.require(np.broadcast_to(vectors, (*lead, columns, count)), requirements="CW").reshape(
+            -1, columns, count
+        )
+        out = np.empty((len(flat), rows, count))
+        fill_product(self._starts, self._columns, self._entries, self._is_cumulative, flat, out)
+        return out.reshape(*lead, rows, count)
