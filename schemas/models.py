@@ -85,6 +85,8 @@ class Cev(_SingleAsset):
 
     def resolve(self, data: MarketData) -> finance.Cev:
         volatility = data.volatility(self.volatility, "model.volatility", self.spot ** (self.elasticity - 1))
+        if self.elasticity > 1:
+            data.warn("not_a_martingale", "With an elasticity above 1, a payoff that grows with S has no one price.")
         return finance.Cev(spot=self.spot, volatility=volatility, elasticity=self.elasticity, **self._rates(data))
 
 

@@ -5,6 +5,7 @@ arrears every quarter, counted back from the swap's maturity; what has accrued i
 """
 
 from collections.abc import Sequence
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy.optimize import brentq
@@ -20,6 +21,8 @@ _HIGHEST_HAZARD = 1e3
 _ROUNDING = 1e-14
 
 
+# A portfolio asks for the same counterparty's curve again and again.
+@lru_cache(maxsize=64)
 def hazard_from_cds(spreads: Curve, recovery: float, rate: Rate) -> Curve:
     """The hazard rate at which every swap is worth nothing, given par `spreads` by maturity. `rate` discounts."""
     if not 0 <= recovery < 1:
@@ -48,14 +51,16 @@ class _Swap:
     def par_hazard(self, earlier: list[float]) -> float:
         """The hazard rate after the pillar before the last."""
 
+        @cache
         def worth(hazard: float) -> float:
             return self._worth(np.take([*earlier, hazard], self._pillars))
 
         riskless = worth(0.0)
         if abs(riskless) <= _ROUNDING:
             return 0.0
-        if riskless < 0 < worth(_HIGHEST_HAZARD):
-            return brentq(worth, 0.0, _HIGHEST_HAZARD, xtol=1e-15)
+        for ceiling in (3 * self._spread / self._loss, _HIGHEST_HAZARD):
+            if riskless < 0 < worth(ceiling):
+                return brentq(worth, 0.0, ceiling, xtol=1e-14)
         fault = "low that it needs a negative hazard rate" if riskless > 0 else "high that no hazard rate gives it"
         raise InvalidInput(
             "cds_spreads", f"allow arbitrage: the spread of {self._spread:g} at {self._maturity:g} years is so {fault}"

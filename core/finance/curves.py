@@ -21,6 +21,8 @@ class Curve:
         require_pillars(self.times, self.values, "values")
         if self.times[0] <= 0:
             raise InvalidInput("times", "must be after time 0, since each value holds up to its time")
+        for name in ("times", "values"):
+            object.__setattr__(self, name, tuple(map(float, getattr(self, name))))
 
     @classmethod
     def from_zero_rates(cls, times: Sequence[float], zero_rates: Sequence[float]) -> "Curve":
