@@ -1,7 +1,9 @@
 """What the form of a problem says before anything is solved."""
 
 from core.engines.affine import time_knots
+from core.engines.features import cuts_at_features
 from core.formulas.expression import ZERO, Expression, total
+from core.formulas.variables import TIME
 from core.problem import Problem
 
 
@@ -11,12 +13,18 @@ def is_linear(problem: Problem) -> bool:
 
 
 def fixed_dates(problem: Problem) -> list[float]:
-    """The times at which something is paid or a curve steps, and the maturity."""
+    """The times at which something is paid, a curve steps or a formula in t turns sharply, and the maturity."""
     process, equations = problem.process, problem.equations
     roots = [process.drift, problem.theta, *process.diffusion.expressions(), *problem.perturbations()]
     roots += [part for equation in equations for part in (equation.discount, equation.coupon)]
     paid = [payment.time for equation in equations for payment in equation.payments]
-    return sorted({*time_knots(roots, problem.maturity), *paid, problem.maturity})
+    sharp = cuts_at_features(roots, TIME, lambda share: share * problem.maturity)
+    return sorted({*time_knots(roots, problem.maturity), *paid, *sharp, problem.maturity})
+
+
+def amounts(problem: Problem) -> list[Expression]:
+    """Every amount that is paid."""
+    return [payment.amount for equation in problem.equations for payment in equation.payments]
 
 
 def amounts_at(problem: Problem, date: float) -> list[Expression]:

@@ -4,17 +4,21 @@ from core.deadline import Deadline
 from core.engines.analytic.answer import HIGHEST_ORDER, UNKNOWN_LAW, solutions
 from core.engines.analytic.law import X, coefficients_of
 from core.engines.derived import objection_to_outputs, with_outputs
-from core.engines.outline import fixed_dates, is_linear
+from core.engines.outline import amounts, fixed_dates, is_linear
 from core.engines.task import Task
 from core.expansion import Outputs
-from core.formulas.expression import ONE, ZERO
+from core.formulas.expression import ONE, ZERO, walk
 from core.formulas.functions import positive_part
 from core.formulas.variables import value
 from core.problem import Diffusion, Equation, Payment, Problem, Process, Term
 from core.solution import Solution
 from core.store import NoStore
 
-_MOST_DATES = 128
+# Each span between dates costs about as much as this many strikes add to it.
+_STRIKES_PER_SPAN = 20
+
+# Spans times strikes, by order.
+_MOST_WORK = (20_000, 10_000, 2_000)
 
 
 def objection(task: Task) -> str | None:
@@ -27,12 +31,7 @@ def objection(task: Task) -> str | None:
         return UNKNOWN_LAW
     if any("x" in equation.discount.names for equation in problem.equations):
         return "it needs a discount rate that does not depend on the factor"
-    if not is_linear(problem):
-        if (task.order or 0) > HIGHEST_ORDER:
-            return f"it stops at order {HIGHEST_ORDER}"
-        if len(fixed_dates(problem)) > _MOST_DATES:
-            return f"it takes at most {_MOST_DATES} dates of payments and curves"
-    return objection_to_outputs(task)
+    return (None if is_linear(problem) else _objection_to_order(task)) or objection_to_outputs(task)
 
 
 def solve(task: Task) -> tuple[Solution, ...]:
@@ -43,3 +42,14 @@ def warm_up() -> None:
     equation = Equation((Payment(1.0, X),), (Term("kink", positive_part(value())),))
     problem = Problem(Process((0.5,), ZERO, Diffusion(ONE)), (equation,), 1.0)
     solve(Task(problem, 0, "series", 1.0, 0, Outputs(), NoStore(), Deadline()))
+
+
+def _objection_to_order(task: Task) -> str | None:
+    order = HIGHEST_ORDER if task.order is None else task.order
+    if order > HIGHEST_ORDER:
+        return f"it stops at order {HIGHEST_ORDER}"
+    strikes = sum(len(node.data.knots) for node in walk(amounts(task.problem)) if node.op == "piecewise")
+    dates = len(fixed_dates(task.problem))
+    if dates * (strikes + _STRIKES_PER_SPAN) > _MOST_WORK[order]:
+        return f"{dates} dates and {strikes} strikes are too many for order {order}"
+    return None

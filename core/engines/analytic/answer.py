@@ -1,7 +1,7 @@
 """From the orders at the start to a solution with its errors."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -22,18 +22,27 @@ UNKNOWN_LAW = "it needs a factor whose law is normal or lognormal"
 
 _SAFETY = 1.2
 
+# In deviations of the factor.
+_FURTHEST_TRANSPORT = 2.5
 
+
+@np.errstate(all="ignore")
 def solutions(task: Task) -> tuple[Solution, ...]:
     coefficients = coefficients_of(task.problem)
     if coefficients is None:
         raise Unsupported(UNKNOWN_LAW)
     law = Law(task.problem, coefficients)
-    terms = _Terms(task, law)
+    orders = Orders(task, law)
+    if orders.transport() > _FURTHEST_TRANSPORT:
+        raise Unsupported("the generator carries the factor far beyond the reach of its law")
+    terms = _Terms(task, orders)
     found: tuple[Solution, ...] = ()
     for last in range(HIGHEST_ORDER + 1) if task.order is None else [task.order]:
-        estimates = [terms.estimate(order) for order in range(last + 1)]
-        truncation = terms.truncation(last, estimates[-1][0].figures[:, 0])
-        found = tuple(_solution(task, law, estimates, number, error) for number, error in enumerate(truncation))
+        estimates, cached = zip(*map(terms.estimate, range(last + 1)), strict=True)
+        found = tuple(
+            _solution(task, law, [each.of(equation) for each in estimates], cached, truncation)
+            for equation, truncation in enumerate(terms.truncation(last, estimates[-1].figures[:, 0]))
+        )
         if all(solution.converged for solution in found) or is_linear(task.problem):
             break
     return found
@@ -42,13 +51,13 @@ def solutions(task: Task) -> tuple[Solution, ...]:
 class _Terms:
     """The orders and the corrections beyond them, each computed once and kept in the store."""
 
-    def __init__(self, task: Task, law: Law) -> None:
-        self._task, self._orders = task, Orders(task, law)
-        problem, orders = task.problem, range(HIGHEST_ORDER + 1)
+    def __init__(self, task: Task, orders: Orders) -> None:
+        self._task, self._orders = task, orders
+        problem, numbers = task.problem, range(HIGHEST_ORDER + 1)
         depends = [(problem.linear_part(),), (problem,), (problem, task.scheme)]
-        self._keys = {str(k): store_key("analytic", str(k), *depends[k], task.tolerance) for k in orders}
+        self._keys = {str(k): store_key("analytic", str(k), *depends[k], task.tolerance) for k in numbers}
         self._keys |= {
-            f"after{k}": store_key("analytic", "rest", problem, task.scheme, task.tolerance, k) for k in orders
+            f"after{k}": store_key("analytic", "rest", problem, task.scheme, task.tolerance, k) for k in numbers
         }
         self._stored = dict(zip(self._keys, task.store.get(list(self._keys.values())), strict=True))
         self._computed: dict[str, Entry] = {}
@@ -57,7 +66,7 @@ class _Terms:
         """The order, and whether it came from the store."""
         if order and is_linear(self._task.problem):
             count = len(self._task.problem.equations)
-            return Estimate(np.zeros((count, 3)), np.zeros(count)), False
+            return Estimate(np.zeros((count, 3)), np.zeros(count), np.zeros(count)), False
         entry = self._entry(str(order), lambda: self._orders.refined(order)._asdict())
         return Estimate(**entry), self._stored[str(order)] is not None
 
@@ -91,16 +100,27 @@ def _remainder(order: int, last: float, first: float, second: float) -> float:
 
 
 def _solution(
-    task: Task, law: Law, estimates: list[tuple[Estimate, bool]], equation: int, truncation: float
+    task: Task, law: Law, estimates: Sequence[Estimate], cached: Sequence[bool], truncation: float
 ) -> Solution:
+    """From the estimates of one equation."""
     entries = evaluate_all(loadings(task.problem), {TIME: 0.0, X: task.problem.process.start})
     orders = []
-    for (figures, errors), cached in estimates:
-        delta, _ = law.slopes_at_start(figures[equation])
-        z = tuple([delta * entry.item() for entry in entries])
-        orders.append(Order(figures[equation, 0].item(), z, errors[equation].item(), cached))
-    delta, gamma = law.slopes_at_start(np.sum([estimate.figures[equation] for estimate, _ in estimates], axis=0))
-    numerical, warnings = math.fsum([order.error for order in orders]), divergence(orders, truncation, task.tolerance)
+    for (figures, error, _), found in zip(estimates, cached, strict=True):
+        delta, _ = law.slopes_at_start(figures)
+        orders.append(Order(figures[0].item(), tuple([delta * entry.item() for entry in entries]), error.item(), found))
+    figures, numerical, doubt = (np.sum(each, axis=0) for each in zip(*estimates, strict=True))
+    delta, gamma = law.slopes_at_start(figures)
+    # There is no gamma where it does not settle, as when the start lies on a jump of the generator.
+    settled = doubt <= max(np.abs(figures[1:]).max() / 100, task.tolerance / law.deviation**2)
+    warnings = divergence(orders, truncation, task.tolerance)
     return Solution(
-        tuple(orders), (delta,), (gamma,), numerical, truncation, task.tolerance, "analytic", task.scheme, warnings
+        tuple(orders),
+        (delta,),
+        (gamma,) if settled else None,
+        numerical.item(),
+        truncation,
+        task.tolerance,
+        "analytic",
+        task.scheme,
+        warnings,
     )

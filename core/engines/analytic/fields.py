@@ -19,6 +19,9 @@ _Mixture = tuple[Indices, Array, Array, Array]
 
 _CURVES_AT_ONCE = 600
 
+# As a share of the deviation of w at the maturity.
+_EARLIEST_CURVATURE = 1e-8
+
 
 class Expectation:
     """`books` are paid in closed form, `amounts` by date through quadrature, and `source` reads the fields `below`.
@@ -49,9 +52,9 @@ class Expectation:
     def at_start(self) -> tuple[Array, Array]:
         """The value and its two derivatives in w, by equation, and what the time quadrature left unresolved."""
         start = np.zeros(1)
-        now = self._law.at(start)
-        sums = [(curves, self._mixture(now, np.array([[date]]), 1.0)) for date, curves in self._paid.items()]
-        paid = self._reader(start, self._books, sums)(np.zeros(1, dtype=np.int64), np.zeros((1, 1)))[..., 0, 0]
+        paid = self._reader(start, self._books, ())(np.zeros(1, dtype=np.int64), start[:, None])[..., 0, 0]
+        for date, curves in self._paid.items():
+            paid += self._seen_from_start(curves, np.array([date]))[..., 0]
         if self._source is None:
             return paid, np.zeros(self._equations)
         accrued, unresolved = integral(partial(self._means, self._source), self._frame)
@@ -106,7 +109,7 @@ class Expectation:
         def sample(panels: Panels) -> Sample:
             return Sample(read(panels.rows, panels.points())[:, 0], (), frame.accuracy / frame.mass(panels, clock))
 
-        return fitted(sample, frame.panels(times, clock))[0]
+        return fitted(sample, frame.panels(times, clock, np.empty((1, 0))))[0]
 
     def _fit(self, source: Formula, times: Array) -> Curves:
         return source.fit(self._frame, times.ravel(), self._below, self._frame.accuracy / self._law.dates[-1])[0]
@@ -120,9 +123,23 @@ class Expectation:
 
     def _means(self, source: Formula, times: Array) -> Array:
         """The discounted source as expected at the start, by equation, derivative and time."""
-        parts = []
-        for some in np.array_split(times.ravel(), times.size * self._frame.inner_points // _CURVES_AT_ONCE + 1):
-            start = np.zeros(len(some))
-            sums = [(self._fit(source, some), self._mixture(self._law.at(start), some[:, None], 1.0))]
-            parts.append(self._reader(start, (), sums)(np.arange(len(some)), start[:, None])[..., 0])
-        return np.concatenate(parts, axis=-1).reshape(self._equations, 3, *times.shape)
+        batches = np.array_split(times.ravel(), times.size * self._frame.inner_points // _CURVES_AT_ONCE + 1)
+        means = np.concatenate([self._seen_from_start(self._fit(source, some), some) for some in batches], axis=-1)
+        return means.reshape(self._equations, 3, *times.shape)
+
+    def _seen_from_start(self, curves: Curves, times: Array) -> Array:
+        """The discounted mean of curve i at times[i].
+
+        Soon after the start the derivatives divide by a tiny variance. So each curve is taken relative to its middle,
+        lest its cut-off ends count, and at the very first instants the curvature, which is all rounding, is left out.
+        """
+        middles = curves.coefficients[(curves.starts[:-1] + curves.starts[1:]) // 2, :, 0]
+        relative = curves.coefficients.copy()
+        relative[..., 0] -= np.repeat(middles, np.diff(curves.starts), axis=0)
+        start = np.zeros(len(times))
+        _, spread, _, discounts = mixture = self._mixture(self._law.at(start), times[:, None], 1.0)
+        read = self._reader(start, (), [(curves._replace(coefficients=relative), mixture)])
+        means = read(np.arange(len(times)), start[:, None])[..., 0]
+        means[:, 0] += (middles * discounts[:, 0]).T
+        means[:, 2] *= spread[:, 0] > _EARLIEST_CURVATURE * self._law.deviation
+        return means

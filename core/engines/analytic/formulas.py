@@ -10,6 +10,7 @@ from core.arrays import Array, Indices
 from core.engines.analytic.frame import Frame
 from core.engines.analytic.law import X
 from core.engines.analytic.panels import Curves, Panels, Sample, Switch, fitted
+from core.engines.features import cuts_at_features
 from core.errors import InvalidInput, NotConverged
 from core.formulas.evaluation import evaluate_all
 from core.formulas.expression import Expression, variable, walk
@@ -39,16 +40,16 @@ class Formula:
 
     def __init__(self, roots: Sequence[Expression], blamed: Mapping[str, Expression]) -> None:
         self.roots, self._blamed = roots, blamed
-        nodes = list(walk(roots))
+        self._cuts: Array | None = None
         knots: dict[Expression, set[float]] = {}
-        for node in nodes:
+        for node in walk(roots):
             if node.op == "piecewise" and node.data.knots and node.names - {"t"}:
                 knots.setdefault(node.args[0], set()).update(node.data.knots)
         self._switches = {argument: sorted(levels) for argument, levels in knots.items()}
 
     def fit(self, frame: Frame, times: Array, fields: Sequence[Field], accuracy: float) -> tuple[Curves, Array]:
-        """A curve for each time, and the switching boundaries on them."""
-        now = frame.law.at(times)
+        """A curve for each time, and the places where they bend sharply."""
+        now, features = frame.law.at(times), self._features(frame, times)
         reads_solution = any(root.names - {"t", "x"} for root in self.roots)
         readers = [field.at(times) for field in fields] if reads_solution else []
 
@@ -71,7 +72,14 @@ class Formula:
             switches = map(Switch, figures[len(self.roots) :], self._switches.values())
             return Sample(values, list(switches), accuracy / mass)
 
-        return fitted(sample, frame.panels(times, now.clock))
+        curves, boundaries = fitted(sample, frame.panels(times, now.clock, features))
+        return curves, np.concatenate([boundaries, features[np.isfinite(features)]])
+
+    def _features(self, frame: Frame, times: Array) -> Array:
+        """By time, the places in w that hem in narrow features in x."""
+        if self._cuts is None:
+            self._cuts = np.array(cuts_at_features(self.roots, X, frame.law.across))
+        return frame.law.coordinate(times[:, None], self._cuts)
 
     def _require_negligible(
         self, undefined: NDArray[np.bool_], deviations: Array, inputs: Mapping[Expression, Array]

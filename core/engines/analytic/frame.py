@@ -64,8 +64,8 @@ class Frame:
         """How far a move in w of this deviation matters. Powers of a lognormal factor shift their weight outward."""
         return (5.5 + self.level / 2) * spread + self.law.lognormal * max(self.level, 1) * spread**2
 
-    def panels(self, times: Array, clock: Array) -> Panels:
-        """Even panels across the reach at each time, finer ones where a payment's kink is still sharp."""
+    def panels(self, times: Array, clock: Array, cuts: Array) -> Panels:
+        """Even panels across the reach at each time, cut as given and finer where a payment's kink is still sharp."""
         reach = self.reach(np.sqrt(clock))
         count = 4 + self.level // 2
         width = 2 * reach / count
@@ -79,8 +79,11 @@ class Frame:
             inside = (near > 0) & (near < count)
             rows.append(sharp[np.nonzero(inside)[0]])
             steps.append(near[inside])
+        within = np.abs(cuts) < reach[:, None]
+        rows.append(np.nonzero(within)[0])
+        steps.append(((cuts + reach[:, None]) / width[:, None])[within])
         owners = np.concatenate(rows)
-        return between(owners, np.concatenate(steps) * width[owners] - reach[owners])
+        return between(owners, np.concatenate(steps) * width[owners] - reach[owners], 1e-12 * width[owners])
 
     @staticmethod
     def mass(panels: Panels, clock: Array) -> Array:

@@ -34,6 +34,9 @@ _FROM_LEFT_END = np.array([[comb(n, k) * 2.0**k * (-1.0) ** (n - k) for k in ran
 # One span of the time quadrature sees discounting and growth of at most e to this power.
 _SPAN_GROWTH = 3.0
 
+# In deviations.
+_LIKELY = 6.0
+
 
 class Coefficients(NamedTuple):
     """a, b and σ² of the law, as expressions in t."""
@@ -76,7 +79,10 @@ def coefficients_of(problem: Problem) -> Coefficients | None:
 
 
 class Law:
-    """`dates` run from 0 to the maturity; between two of them everything is smooth in time."""
+    """`dates` run from 0 to the maturity; between two of them everything is smooth in time.
+
+    `deviation` is that of w at the maturity.
+    """
 
     def __init__(self, problem: Problem, coefficients: Coefficients) -> None:
         self.lognormal, self._start = coefficients.lognormal, problem.process.start[0]
@@ -86,6 +92,7 @@ class Law:
         self.dates = self._shortened_spans()
         self._spread = self._integral(lambda t: self._spread_rates(coefficients, t))
         self._require_noise()
+        self.deviation = math.sqrt(self.at(self.dates[-1]).clock)
         soon = self.dates[1] / 1000
         # What turns a value and its slope in w into V and Z.
         self.units = np.array([1.0, math.sqrt(self.at(np.array(soon)).clock / soon)])
@@ -103,11 +110,18 @@ class Law:
             return x, x
         return level + stretch * w, stretch
 
-    def coordinate(self, time: float, x: Array) -> Array:
+    def coordinate(self, time: Array | float, x: Array) -> Array:
         """The w at which the factor is x, or minus infinity where it never is."""
         level, stretch, *_ = self.at(np.array(time))
         with np.errstate(divide="ignore"):
             return np.log(np.maximum(x, 0) / level) if self.lognormal else (x - level) / stretch
+
+    def across(self, share: Array) -> Array:
+        """The factor at a share of the way across all that it is likely to visit."""
+        level, stretch, clock, _ = self.at(np.linspace(0, self.dates[-1], 9)[:, None])
+        ends, _ = self.state(level, stretch, _LIKELY * np.sqrt(np.abs(clock)) * [-1, 1])
+        low, high = ends.min(), ends.max()
+        return low * (high / low) ** share if self.lognormal else low + (high - low) * share
 
     def slopes_at_start(self, figures: Array) -> tuple[float, float]:
         """Delta and gamma, from a value and its two derivatives in w."""

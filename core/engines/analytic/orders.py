@@ -12,20 +12,25 @@ from core.engines.analytic.frame import LEVELS, Frame
 from core.engines.analytic.law import Law
 from core.engines.analytic.payoffs import Book, as_piecewise
 from core.engines.analytic.sources import Sources
+from core.engines.analytic.transport import furthest_pull
 from core.engines.task import Task
 from core.formulas.expression import ZERO, Expression, constant
 from core.formulas.functions import components, substituted
 from core.formulas.variables import TIME
 
 # Orders 0 to 2 share the tolerance, whichever of them are asked for, so that a stored one serves them all.
-_SHARE = 1 / 3
+_SHARES = (0.2, 0.3, 0.5)
 
 
 class Estimate(NamedTuple):
-    """By equation: the value with its two derivatives in w, and the value's error."""
+    """By equation: the value with its two derivatives in w, and the errors of the value and of the curvature."""
 
     figures: Array
     errors: Array
+    curvature_errors: Array
+
+    def of(self, equation: int) -> "Estimate":
+        return Estimate(*(each[equation] for each in self))
 
 
 class Orders:
@@ -46,21 +51,29 @@ class Orders:
         self._coupon = _formula(coupons, "coupon") if any(coupon != ZERO for coupon in coupons) else None
 
     def refined(self, order: int) -> Estimate:
-        sources = self._sources(order, order)
-        target = _SHARE * self._task.tolerance
-        coarse = None
-        for level in range(1, LEVELS):
+        sources, target = self._sources(order, order), _SHARES[order] * self._task.tolerance
+        coarse, _ = self._fields(sources, 1, target)[-1].at_start()
+        if not (order or self._amounts or self._coupon):
+            return Estimate(coarse, self._rounding(coarse), np.zeros(len(coarse)))
+        for level in range(2, LEVELS):
             fine, unresolved = self._fields(sources, level, target)[-1].at_start()
-            rounding = 1e-13 * np.abs(fine[:, :2] * self._law.units).max(axis=1)
-            if not (order or self._amounts or self._coupon):
-                return Estimate(fine, rounding)
-            if coarse is not None:
-                in_value, in_z = np.abs((fine - coarse)[:, :2] * self._law.units).T
-                errors = in_value + unresolved + rounding + target / 100
-                if (np.maximum(errors, in_z / 3) <= np.maximum(target, 100 * rounding)).all():
-                    break
+            changes, rounding = np.abs(fine - coarse), self._rounding(fine)
+            in_value, in_z = (changes[:, :2] * self._law.units).T
+            # Two values may agree by chance, so Z must agree too, and a change far below the target is not believed.
+            disbelief = np.clip(30 * (in_value + in_z), target / 1000, target / 5)
+            errors = in_value + in_z / 5 + disbelief + unresolved + rounding
+            if (errors <= np.maximum(target, 100 * rounding)).all():
+                break
             coarse = fine
-        return Estimate(fine, errors)
+        return Estimate(fine, errors, changes[:, 2])
+
+    def transport(self) -> float:
+        """How many deviations the generator's drift may carry the factor."""
+        pulls = Sources(self._task.problem, self._task.scheme, 0).pulls()
+        return furthest_pull(pulls, self._law, self._fields((), 0, self._task.tolerance)[0]) if pulls else 0.0
+
+    def _rounding(self, figures: Array) -> Array:
+        return 1e-13 * np.abs(figures[:, :2] * self._law.units).max(axis=1)
 
     def left_out(self, last: int, size: float) -> Array:
         """Rough values of the next two corrections after a last term of this size, by correction and equation."""

@@ -2,10 +2,12 @@
 
 from core.engines.analytic.formulas import Formula, lower
 from core.engines.analytic.law import loadings
+from core.engines.outline import amounts
+from core.errors import Unsupported
 from core.expansion import Scheme
-from core.formulas.expression import ZERO, Expression, total, walk
+from core.formulas.expression import ONE, ZERO, Expression, total, walk
 from core.formulas.functions import components, stack, substituted
-from core.formulas.taylor import Series
+from core.formulas.taylor import Series, derivative
 from core.formulas.variables import clean_value, gradient, martingale_part, value
 from core.problem import Problem
 
@@ -17,6 +19,8 @@ class Sources:
 
     def __init__(self, problem: Problem, scheme: Scheme, last: int) -> None:
         self._count, self._scheme, self._last = len(problem.equations), scheme, last
+        flows = [*amounts(problem), *(equation.coupon for equation in problem.equations)]
+        self._varies_in_space = any("x" in flow.names for flow in flows)
         entries = loadings(problem)
         through_gradient = {
             martingale_part(len(entries), each): stack([entry * gradient(1, each) for entry in entries])
@@ -29,6 +33,14 @@ class Sources:
         self._generators = [scalar(equation.generator) for equation in problem.equations]
         terms = [term for equation in problem.equations for term in equation.terms]
         self._blamed = {f"generator.{term.name}": self._moved(scalar(term.rate), 0) for term in terms}
+
+    def pulls(self) -> list[Expression]:
+        """∂g/∂∇v at order 0, for each equation and each gradient that it reads: a drift that the generator adds."""
+        slopes = [lower("gradient", 0, each) for each in range(self._count)]
+        pulls = [
+            derivative(self._moved(generator, 0), {slope: ONE}) for generator in self._generators for slope in slopes
+        ]
+        return [pull for pull in pulls if pull != ZERO]
 
     def of_order(self, order: int) -> Formula:
         return Formula([self._source(generator, order) for generator in self._generators], self._blamed)
@@ -57,6 +69,8 @@ class Sources:
         variation = Series(leaf).coefficient(generator, 1)
         if not any(node.op == "impulse" for node in walk([variation])):
             return variation
+        if not self._varies_in_space:
+            raise Unsupported('the generator jumps at one time for every state; the scheme "recursive" takes that')
         # A generator that jumps has a Dirac term. In a secant it is a thin tall panel between two boundaries.
         here, near, far = (self._moved(generator, 1, steps * _SECANT_STEP) for steps in range(3))
         return (4 * near - 3 * here - far) / (2 * _SECANT_STEP)

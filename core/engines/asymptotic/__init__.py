@@ -11,6 +11,7 @@ from core.engines.asymptotic.plans import plan_for
 from core.engines.asymptotic.reach import KINK_WITHIN_REACH, Kinks
 from core.engines.asymptotic.screening import fourth_order_term, meets_a_kink
 from core.engines.derived import objection_to_outputs, with_outputs
+from core.engines.outline import amounts
 from core.engines.task import Task
 from core.errors import InvalidInput, NotConverged, Unsupported
 from core.solution import Solution
@@ -31,8 +32,10 @@ def objection(task: Task) -> str | None:
 
 def is_promising(task: Task) -> bool:
     """Whether the problem looks smooth and its volatility small enough for the tolerance; quick to tell."""
+    if Kinks([*task.problem.perturbations(), *amounts(task.problem)]) or plan_for(task, first_order(task)) is None:
+        return False
     with suppress(InvalidInput, NotConverged, Unsupported):
-        return not Kinks(task.problem.perturbations()) and fourth_order_term(task) <= task.tolerance
+        return fourth_order_term(task) <= task.tolerance
     return False
 
 

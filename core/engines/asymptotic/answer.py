@@ -15,13 +15,14 @@ from core.engines.asymptotic.remainder import Remainder, remainder
 from core.engines.derived import divergence
 from core.engines.outline import is_linear
 from core.engines.task import Task
-from core.errors import Unsupported
+from core.errors import NotConverged, Unsupported
 from core.solution import Order, Solution
 
 TOO_LARGE = "the dimension is too high for this order, or the order too high for the series"
 
 _PRECISIONS = (1e-7, 1e-9, 1e-11, 1e-13)
-_AUTOMATIC_ORDERS = (2, 6, 12, 24, 60)
+_ROUGH = 1e-4
+_AUTOMATIC_ORDERS = (2, 4, 6, 12, 24, 60)
 _REPORTED = slice(REPORTED_VOLATILITY_ORDER + 1)
 
 
@@ -41,14 +42,11 @@ def first_order(task: Task) -> int:
 
 def solutions(task: Task) -> tuple[Solution, ...]:
     path, order = Path(task.problem, task.deadline), first_order(task)
+    if task.order is None and order:
+        order = _needed_order(task, path)
     if (plan := plan_for(task, order)) is None:
         raise Unsupported(TOO_LARGE)
     terms, errors, history, basis = _refined(task, path, plan)
-    for higher in _AUTOMATIC_ORDERS[1:] if task.order is None and order else ():
-        if _settled_order(terms, task.tolerance) < plan.order - 1 or (richer := plan_for(task, higher)) is None:
-            break
-        plan = richer
-        terms, errors, history, basis = _refined(task, path, plan)
     last = _settled_order(terms, task.tolerance) if task.order is None else order
     linear = task.problem.linear_part()
     whole, clean = (Probe(problem, path, basis.monomials) for problem in (task.problem, linear))
@@ -64,13 +62,28 @@ def _of(remainder: Remainder, equation: int) -> tuple[float, float]:
     return remainder.mean[equation].item(), remainder.doubt[equation].item()
 
 
+def _needed_order(task: Task, path: Path) -> int:
+    """An order by which the terms have died out, from rough solves with few terms in δ; else the highest in reach."""
+    reached = _AUTOMATIC_ORDERS[0]
+    for order in _AUTOMATIC_ORDERS:
+        if (plan := plan_for(task, order)) is None:
+            break
+        rough = Expansion(task, path, Basis(plan.lean_shape()), plan.iterates)
+        terms, reached = _terms(rough, rough.solved(_ROUGH)[0]), order
+        if (settled := _settled_order(terms, task.tolerance)) < plan.order - 1:
+            return max(settled, 1) if plan.order > order else settled + 2
+        if order == _AUTOMATIC_ORDERS[-1] or np.abs(terms.values).max() > task.tolerance / _PRECISIONS[-1]:
+            raise NotConverged("The orders do not die out: the solution blows up, or the expansion diverges.")
+    return reached
+
+
 def _refined(task: Task, path: Path, plan: Plan) -> tuple[_Terms, Array, History, Basis]:
     """The terms, and the error by equation and order that two precisions of the ODEs show."""
     fine = Expansion(task, path, Basis(plan.shape), plan.iterates)
     coarse = fine if plan.coarser() == plan else Expansion(task, path, Basis(plan.coarser().shape), plan.iterates)
-    before = _terms(coarse, coarse.solved(_PRECISIONS[0], with_history=False)[0])
+    before = _terms(coarse, coarse.solved(_PRECISIONS[0])[0])
     for precision in _PRECISIONS[1:]:
-        unknowns, history = fine.solved(precision, with_history=True)
+        unknowns, history = fine.solved(precision)
         terms = _terms(fine, unknowns)
         rounding = precision / 100 * np.abs(terms.values).sum(axis=2)
         errors = np.abs(terms.values[..., _REPORTED] - before.values[..., _REPORTED]).sum(axis=2) + rounding

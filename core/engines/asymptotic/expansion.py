@@ -19,8 +19,12 @@ from core.engines.asymptotic.path import Path, Span, integrated
 from core.engines.outline import amounts_at
 from core.engines.task import Task
 from core.errors import InvalidInput, NotConverged, Unsupported
+from core.formulas.evaluation import evaluate
 from core.formulas.expression import ZERO, Expression, total
 from core.formulas.variables import TIME, clean_value, state
+
+# Those that are kept along the path.
+_MOST_NUMBERS = 40_000_000
 
 
 class Polynomials(NamedTuple):
@@ -49,36 +53,38 @@ class Expansion:
         self._task, self._path, self.basis = task, path, basis
         problem = task.problem
         self._layout = (iterates, len(problem.equations), basis.size)
+        stops = sum(len(span.stops) for span in path.spans)
+        if stops * len(problem.equations) * (iterates * basis.size + 6 * basis.monomials.firsts[-1]) > _MOST_NUMBERS:
+            raise Unsupported("this many factors, orders and time steps together would pass its memory limit")
         self._linear, self._full = Dynamics(problem.linear_part()), Dynamics(problem)
-        self._algebra = Algebra(JetEvaluator(basis), Jet.dot, Jet.dot)
+        self._evaluator = JetEvaluator(basis)
+        self._algebra = Algebra(self._evaluator, Jet.dot, Jet.dot)
         self._x, self._distance = state(problem.process.dimension), Jet.state(basis)
         self._cleans = [clean_value(each) for each in range(len(problem.equations))]
         epsilon = Jet.parameter(basis, (0, 0, 1)) if iterates == 1 else Jet.constant(basis, 1.0)
         self._parameters = {DELTA: Jet.parameter(basis, (0, 1, 0)), EPSILON: epsilon}
 
-    def solved(self, precision: float, with_history: bool) -> tuple[Array, History]:
+    def solved(self, precision: float) -> tuple[Array, History]:
         """The unknowns at time 0, by steps of this relative precision."""
-        unknowns, history = np.zeros(self._layout), []
         with np.errstate(all="ignore"):
             floors = 1e4 * precision * self._task.tolerance / self.basis.sizes(self._path.lengths)
         floors = np.broadcast_to(np.clip(floors, 1e-300, 1e300), self._layout).ravel()
+        unknowns, history = np.zeros(self._layout), []
         for span in self._path.spans[::-1]:
-            paid, rates = self._paid(span), partial(self._rates, span)
-            times = span.stops[::-1] if with_history else span.stops[:1]
-            start = (unknowns + paid).ravel()
-            states = integrated(rates, span.stops[::-1], start, precision, floors, t_eval=times).y.T[::-1]
-            unknowns = states[0].reshape(self._layout)
-            if with_history:
-                values = [self._in_space(each) for each in states]
+            paid, rates, times = self._paid(span), partial(self._rates, span), span.stops[::-1]
+            states = integrated(rates, times, (unknowns + paid).ravel(), precision, floors, t_eval=times).y.T[::-1]
+            with self._evaluator.on_one_side():
                 changes = [self._in_space(each) for each in map(rates, span.stops, states)]
-                history.append(SpanHistory(values, changes, self._in_space(np.broadcast_to(paid, self._layout))))
+            values = [self._in_space(each) for each in states]
+            history.append(SpanHistory(values, changes, self._in_space(np.broadcast_to(paid, self._layout))))
+            unknowns = states[0].reshape(self._layout)
         return unknowns, history[::-1]
 
     def z_at_start(self, unknowns: Array) -> Array:
         """By iterate, equation, Brownian motion and term."""
         motions = self._motions(self._path.spans[0], 0.0, unknowns)
-        free_of_space = self.basis.first((1, 0, 0))
-        return np.array([[z.padded(self.basis.size)[0, :, :free_of_space] for z in each.z] for each in motions])
+        free_of_space = self.basis.first((1, 0, 0)) or 0
+        return np.array([[z.padded(free_of_space)[0] for z in each.z] for each in motions])
 
     def _in_space(self, unknowns: Array) -> Polynomials:
         first, last = unknowns.reshape(self._layout)[[0, -1]]
@@ -147,12 +153,12 @@ class Expansion:
         }
 
     def _refuse(self, parts: Mapping[str, Expression], inputs: Inputs) -> NoReturn:
-        place = f"t = {inputs[TIME].level[0]:.6g}, x = {inputs[self._x].level.tolist()[:5]}"
+        levels = {name: jet.level for name, jet in inputs.items()}
+        place = f"t = {round(levels[TIME].item(), 12):.6g}, x = {levels[self._x].tolist()[:5]}"
         if all(np.abs(jet.data).max() < 1e100 for jet in inputs.values()):
             for field, part in parts.items():
-                (jet,) = self._algebra.evaluate([part], inputs)
-                if not np.isfinite(jet.level).all() and "z" not in part.names:
+                if not np.isfinite(evaluate(part, levels)).all() and "z" not in part.names:
                     raise InvalidInput(field, f"is not finite at {place}")
-                if not np.isfinite(jet.data).all():
-                    raise Unsupported(f"the {field} is not smooth at {place} as the volatility goes to 0")
+                if not np.isfinite(self._algebra.evaluate([part], inputs)[0].data).all():
+                    raise Unsupported(f"the {field.split('.')[0]} is not smooth at {place} as the volatility vanishes")
         raise NotConverged(f"The solution is not finite: it blows up at {place}.")

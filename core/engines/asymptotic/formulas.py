@@ -1,17 +1,23 @@
 """Expressions evaluated on jets."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import reduce
 
 import numpy as np
 from scipy.special import eval_hermitenorm, ndtr
 
-from core.arrays import Array
+from core.arrays import Array, Indices
 from core.engines.asymptotic.basis import Basis
 from core.engines.asymptotic.jets import Jet
+from core.engines.asymptotic.reach import KINK_WITHIN_REACH, is_kink, side_of
+from core.errors import Unsupported
 from core.formulas.expression import Expression, walk
 from core.formulas.piecewise import Piecewise
+
+# Each node with the numbers of its arguments and of those that it is the last to read; and the numbers of the roots.
+_Plan = tuple[list[tuple[Expression, list[int], list[int]]], list[int]]
 
 
 class JetEvaluator:
@@ -19,7 +25,8 @@ class JetEvaluator:
 
     def __init__(self, basis: Basis) -> None:
         self._basis = basis
-        self._plans: dict[tuple[Expression, ...], tuple[list[tuple[Expression, list[int], list[int]]], list[int]]] = {}
+        self._plans: dict[tuple[Expression, ...], _Plan] = {}
+        self._sides: dict[Expression, list[Indices]] | None = None
 
     def __call__(self, roots: Sequence[Expression], inputs: Mapping[Expression, Jet]) -> list[Jet]:
         key = tuple(roots)
@@ -31,7 +38,18 @@ class JetEvaluator:
                 del values[arg]
         return [values[number] for number in results]
 
+    @contextmanager
+    def on_one_side(self) -> Iterator[None]:
+        """Refuse to go on if the evaluations within fall on both sides of any kink."""
+        self._sides = {}
+        yield
+        seen, self._sides = self._sides, None
+        if any(np.ptp(each, axis=0).max() > 1 for each in seen.values()):
+            raise Unsupported(KINK_WITHIN_REACH)
+
     def _applied(self, node: Expression, args: list[Jet]) -> Jet:
+        if self._sides is not None and is_kink(node):
+            self._sides.setdefault(node, []).append(side_of(node, _leaning(args[0])))
         match node.op:
             case "constant" | "vector":
                 return Jet.constant(self._basis, node.data)
@@ -62,8 +80,7 @@ class JetEvaluator:
         return _composed(args[0], _SERIES[node.op])
 
 
-def _plan(roots: Sequence[Expression]) -> tuple[list[tuple[Expression, list[int], list[int]]], list[int]]:
-    """Each node with the numbers of its arguments and of those that it is the last to read; and those of the roots."""
+def _plan(roots: Sequence[Expression]) -> _Plan:
     numbers = {node: number for number, node in enumerate(walk(roots))}
     last_reader = {arg: node for node in numbers for arg in node.args} | dict.fromkeys(roots)
     steps = [

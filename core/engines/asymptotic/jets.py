@@ -45,8 +45,9 @@ class Jet:
         return self.data[0, :, 0]
 
     def padded(self, length: int) -> Array:
+        """The coefficients of exactly the first so many terms."""
         data = np.zeros((*self.data.shape[:2], length))
-        data[..., : self.data.shape[2]] = self.data
+        data[..., : self.data.shape[2]] = self.data[..., :length]
         return data
 
     def component(self, index: int) -> "Jet":

@@ -17,9 +17,10 @@ from core.formulas.evaluation import evaluate, evaluate_all
 from core.formulas.variables import TIME, state
 from core.problem import Problem
 
-_FEWEST_STEPS = 32
+_FEWEST_STEPS = 24
 _MOST_RELAXATIONS = 400
 _STEPS_PER_RELAXATION = 6
+_POWER_STEPS = 6
 
 
 class Span(NamedTuple):
@@ -69,7 +70,7 @@ class Path:
         path = integrated(velocity, np.array([begin, end]), start, 1e-13, 1e-13 * self.lengths, dense_output=True)
         if ((self.low > path.y.T) | (self.high < path.y.T)).any():
             raise Unsupported("the drift carries the state onto a bound of its domain")
-        duration, times = end - begin, np.linspace(begin, end, 4)
+        duration, times = end - begin, np.linspace(begin, end, 3)
         relaxations = duration * max(self._stiffness(_inside(begin, end, time), path.sol(time)) for time in times)
         if relaxations > _MOST_RELAXATIONS:
             raise Unsupported(f"the drift is too stiff: it relaxes more than {_MOST_RELAXATIONS} times between dates")
@@ -77,10 +78,14 @@ class Path:
         return Span(np.linspace(begin, end, steps + 1), path.sol)
 
     def _stiffness(self, time: float, position: Array) -> float:
-        """The fastest rate at which the drift pulls a neighbouring path in or pushes it away."""
-        steps = 1e-6 * self.lengths
-        moved = self.velocity(time, position + np.diag(steps)) - self.velocity(time, position)
-        return float(np.abs(np.linalg.eigvals(np.nan_to_num(moved / steps[:, None]))).max())
+        """The fastest rate at which the drift pulls a neighbouring path in or pushes it away, by power iteration."""
+        here, steps = self.velocity(time, position), 1e-6 * self.lengths
+        direction, rates = np.random.default_rng(0).standard_normal(len(position)), [1.0]
+        while len(rates) < _POWER_STEPS and rates[-1] > 0:
+            moved = self.velocity(time, position + steps * direction / np.linalg.norm(direction))
+            direction = np.nan_to_num((moved - here) / steps, posinf=0, neginf=0)
+            rates.append(float(np.linalg.norm(direction)))
+        return math.sqrt(rates[-1] * rates[-2])
 
     def _lengths(self, problem: Problem, start: Array) -> Array:
         scales = evaluate_all(Dynamics(problem.linear_part()).scales, {TIME: 0.0, self._x: start})

@@ -19,7 +19,8 @@ _HIGHEST_DEGREE = 14
 _CHEAP_WORK = 20_000
 _MOST_WORK = 100_000
 
-_MOST_UNKNOWNS = 400_000
+_MOST_UNKNOWNS = 150_000
+_MOST_FACTORS = 400
 
 
 class Plan(NamedTuple):
@@ -31,6 +32,11 @@ class Plan(NamedTuple):
     @property
     def iterates(self) -> int:
         return 1 if self.shape.order else self.order + 1
+
+    def lean_shape(self) -> Shape:
+        """With no more terms than the reported ones need."""
+        spare = self.shape.volatility_order - REPORTED_VOLATILITY_ORDER
+        return replace(self.shape, degree=self.shape.degree - spare, volatility_order=REPORTED_VOLATILITY_ORDER)
 
     def coarser(self) -> "Plan":
         """A transported iterate depends on every derivative of the last, so its degree is a matter of resolution."""
@@ -45,7 +51,7 @@ def is_transported(problem: Problem) -> bool:
 
 def plan_for(task: Task, order: int) -> Plan | None:
     """The richest cheap plan that reaches the order, else the leanest one, if that is within the limits."""
-    if task.scheme == "series" and order > _HIGHEST_SERIES_ORDER:
+    if task.problem.process.dimension > _MOST_FACTORS or (task.scheme == "series" and order > _HIGHEST_SERIES_ORDER):
         return None
     candidates = _candidates(task, order)
     for plan in candidates:

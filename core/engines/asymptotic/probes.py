@@ -49,7 +49,7 @@ class Probe:
         self.problem, self.path, self.monomials = problem, path, monomials
         self.dynamics, self._linear = Dynamics(problem), Dynamics(problem.linear_part())
         self._is_linear, self._x = is_linear(problem), state(problem.process.dimension)
-        self._centre = Cloud(monomials, np.zeros((1, self._x.size)))
+        self.centre = Cloud(monomials, np.zeros((1, self._x.size)))
 
     def place(self, span: Span, time: float, values: Polynomials) -> Place:
         position = span.position(time)
@@ -61,7 +61,7 @@ class Probe:
 
     def state(self, place: Place, cloud: Cloud | None = None) -> Inputs:
         """t and x at the points, or on the path."""
-        points = place.position + (cloud or self._centre).distances
+        points = place.position + (cloud or self.centre).distances
         return {TIME: place.time, self._x: np.clip(points, self.path.low, self.path.high)}
 
     def motion(self, place: Place, cloud: Cloud) -> tuple[Inputs, Motion]:
@@ -70,26 +70,28 @@ class Probe:
     def leading_inputs(self, place: Place) -> Inputs:
         """Those that chose the side of each kink on which the expansion was built."""
         leading = place.values.leading
-        return self._inputs(place, self._centre, _locals(leading, self._centre), leading, _VANISHING)
+        return self._inputs(place, self.centre, _locals(leading, self.centre), leading, _VANISHING)
 
     def linearised(self, place: Place) -> tuple[Array | float, Array]:
         """On the path: the drift that theta and the dependence on ∇v add, and the growth that the one on V adds."""
         count = len(self.problem.equations)
         if self._is_linear and self.problem.theta == ZERO:
             return 0.0, np.zeros((count, count))
-        locals_, lengths = _locals(self._own(place.values), self._centre), self.path.lengths
+        locals_, lengths = _locals(self._own(place.values), self.centre), self.path.lengths
         size = max(abs(local.value.item()) + np.abs(local.gradient * lengths).max() for local in locals_)
         steps = 1e-7 * (size or 1.0) / np.concatenate([np.ones(count), lengths])
-        nudges = np.vstack([0 * steps, np.diag(steps)])
+        nudges = np.vstack([0 * steps, np.diag(steps), -np.diag(steps)])
         nudged = [
             Local(local.value + nudges[:, [number]], local.gradient + nudges[:, count:], local.hessian)
             for number, local in enumerate(locals_)
         ]
-        _, motion = self._motion(place, self._centre, nudged)
+        _, motion = self._motion(place, self.centre, nudged)
         rates = np.hstack(motion.rates)
-        slopes = np.nan_to_num((rates[1:] - rates[0]) / steps[:, None])
+        up, down = np.nan_to_num((rates[1:] - rates[0]).reshape(2, -1, count) / steps[:, None]) * [[[1]], [[-1]]]
         discounts = np.diag([discount.flat[0] for discount in motion.discounts])
-        return slopes[count:, 0] - np.atleast_2d(motion.drift)[0], slopes[:count].T + discounts
+        pulls = np.array([up[count:, 0], down[count:, 0]]) - np.atleast_2d(motion.drift)[0]
+        # On a kink, the side that pulls harder.
+        return np.where(np.abs(pulls[0]) > np.abs(pulls[1]), *pulls), up[:count].T + discounts
 
     def _own(self, polynomials: Polynomials) -> Array:
         return polynomials.clean if self._is_linear else polynomials.whole

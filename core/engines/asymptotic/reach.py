@@ -16,22 +16,25 @@ class Kinks:
     """Those of some expressions, other than in time alone."""
 
     def __init__(self, roots: Sequence[Expression]) -> None:
-        self._nodes = [node for node in walk(roots) if _is_kink(node)]
+        self._nodes = [node for node in walk(roots) if is_kink(node)]
 
     def __bool__(self) -> bool:
         return bool(self._nodes)
 
     def sides(self, inputs: Mapping[Expression, Array], points: int) -> Indices:
-        """By point, a number for each kink: even for each smooth piece, and odd on the kink itself."""
-        columns = [np.zeros((points, 1), dtype=np.int64)]
-        for node, a in zip(self._nodes, evaluate_all([node.args[0] for node in self._nodes], inputs), strict=True):
-            a = np.broadcast_to(a, (points, a.shape[-1]))
-            if node.op == "piecewise":
-                side = np.searchsorted(node.data.knots, a) + np.searchsorted(node.data.knots, a, "right")
-            else:
-                side = 2 * np.argmax(a if node.op == "largest" else -a, axis=1, keepdims=True)
-            columns.append(np.where(np.isnan(a[:, : side.shape[1]]), 1, side))
-        return np.hstack(columns)
+        """By point, the side of each kink."""
+        arguments = evaluate_all([node.args[0] for node in self._nodes], inputs)
+        columns = [side_of(node, argument) for node, argument in zip(self._nodes, arguments, strict=True)]
+        return np.hstack([np.broadcast_to(each, (points, each.shape[-1])) for each in [np.zeros(1, int), *columns]])
+
+
+def side_of(kink: Expression, argument: Array) -> Indices:
+    """An even number for each smooth piece, and an odd one on the kink itself or where the argument is undefined."""
+    if kink.op == "piecewise":
+        sides = np.searchsorted(kink.data.knots, argument) + np.searchsorted(kink.data.knots, argument, "right")
+    else:
+        sides = 2 * np.argmax(argument if kink.op == "largest" else -argument, axis=-1, keepdims=True)
+    return np.where(np.isnan(argument[..., : sides.shape[-1]]), 1, sides)
 
 
 def crossed(sides: Indices, on_path: Indices) -> NDArray[np.bool_]:
@@ -39,6 +42,6 @@ def crossed(sides: Indices, on_path: Indices) -> NDArray[np.bool_]:
     return ((sides != on_path) & (sides % 2 == 0)).any(axis=1)
 
 
-def _is_kink(node: Expression) -> bool:
+def is_kink(node: Expression) -> bool:
     bends = bool(node.data.knots) if node.op == "piecewise" else node.op in ("largest", "smallest")
     return bends and bool(node.names - {"t"})

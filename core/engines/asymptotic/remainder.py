@@ -31,6 +31,10 @@ _PATHS = 512
 _STRETCH = 3.0
 _REACH = 4.0
 
+# The deviations between which they also size the remainder.
+_TAIL = (3.0, 7.0)
+_TAIL_SAFETY = 3.0
+
 
 class Remainder(NamedTuple):
     """v − u by equation, and a bound on the error of that estimate."""
@@ -41,32 +45,26 @@ class Remainder(NamedTuple):
 
 def remainder(probe: Probe, history: History, expanded: Problem, deadline: Deadline) -> Remainder:
     """`expanded` is the part of the problem that went into u, and so must be smooth within reach."""
-    tail = _tail(probe, history, expanded, deadline)
-    pairs = _Walk(probe, 1.0, Kinks(()), deadline).through(history).leftovers.reshape(2, _PATHS // 2, -1).mean(axis=0)
+    dynamics = Dynamics(expanded)
+    wide = _Walk(probe, _STRETCH, Kinks([*dynamics.roots, *dynamics.scales]), deadline).through(history)
+    if wide.beyond.mean() > ndtr(-_REACH / _STRETCH):
+        raise Unsupported(KINK_WITHIN_REACH)
+    pairs = _Walk(probe, 1.0, Kinks(()), deadline).through(history).pairs()
     if not np.abs(pairs).max() < 1e150:
         raise Unsupported("a formula is undefined or overflows within reach of the path")
-    return Remainder(pairs.mean(axis=0), 3 * pairs.std(axis=0) / math.sqrt(len(pairs)) + tail)
+    return Remainder(pairs.mean(axis=0), 3 * pairs.std(axis=0) / math.sqrt(len(pairs)) + _tail(wide.pairs()))
 
 
-def _tail(probe: Probe, history: History, expanded: Problem, deadline: Deadline) -> Array | float:
-    """A bound on what lies beyond kinks and bounds that ordinary paths would not find."""
-    dynamics, amounts = Dynamics(expanded), [payment.amount for each in expanded.equations for payment in each.payments]
-    kinks = Kinks([*dynamics.roots, *dynamics.scales])
-    if not (kinks or expanded.process.domain or Kinks(amounts)):
-        return 0.0
-    walk = _Walk(probe, _STRETCH, kinks, deadline).through(history)
-    if not walk.beyond.any():
-        return 0.0
-    deviations = -_STRETCH * ndtri(min(walk.beyond.mean(), 0.5))
-    if deviations < _REACH:
-        raise Unsupported(KINK_WITHIN_REACH)
-    sizes = np.abs(np.nan_to_num(walk.leftovers[walk.beyond], posinf=0, neginf=0))
-    # The share of the paths is itself uncertain, so the kink is taken to be a little nearer.
-    return ndtr(0.5 - deviations) * np.median(sizes, axis=0)
+def _tail(stretched: Array) -> Array:
+    """What lies where ordinary paths seldom go. The largest leftovers are taken to belong to the furthest paths."""
+    sizes = -np.sort(-np.abs(np.nan_to_num(stretched, posinf=0, neginf=0)), axis=0)
+    deviations = -_STRETCH * ndtri((np.arange(len(sizes)) + 1) / len(sizes) / 2)
+    chances = np.diff(2 * ndtr(-deviations), prepend=0.0)
+    return _TAIL_SAFETY * (chances * (_TAIL[0] < deviations) * (deviations < _TAIL[1])) @ sizes
 
 
 class _Walk:
-    """Euler paths. By path, `leftovers` has those of each equation, and `beyond` whether it has passed a kink."""
+    """Euler paths. `beyond` tells which have passed a kink."""
 
     def __init__(self, probe: Probe, stretch: float, kinks: Kinks, deadline: Deadline) -> None:
         self._probe, self._stretch, self._kinks, self._deadline = probe, stretch, kinks, deadline
@@ -74,7 +72,7 @@ class _Walk:
         self._cloud = Cloud(probe.monomials, np.zeros((_PATHS, process.dimension)))
         self._normals = antithetic_normals(_PATHS, process.noises)
         self._discounts, self._mixing = np.ones((_PATHS, count)), np.eye(count)
-        self.leftovers, self.beyond = np.zeros((_PATHS, count)), np.zeros(_PATHS, dtype=bool)
+        self._leftovers, self.beyond = np.zeros((_PATHS, count)), np.zeros(_PATHS, dtype=bool)
 
     def through(self, history: History) -> "_Walk":
         with np.errstate(all="ignore"):
@@ -82,25 +80,30 @@ class _Walk:
                 self._cross(span, record)
         return self
 
+    def pairs(self) -> Array:
+        """The mean leftovers of each path and its mirror image, in which odd powers of the noise cancel."""
+        with np.errstate(all="ignore"):
+            return self._leftovers.reshape(2, _PATHS // 2, -1).mean(axis=0)
+
     def _cross(self, span: Span, record: SpanHistory) -> None:
-        probe, on_path = self._probe, []
+        probe = self._probe
         places = [probe.place(span, time, values) for time, values in zip(span.stops, record.values, strict=True)]
         for place, change, following in zip(places, record.changes, [*places[1:], None], strict=True):
             self._deadline.check()
             inputs, motion = probe.motion(place, self._cloud)
             weight = span.step / 2 if place is places[0] or not following else span.step
             self._collect(weight * (np.hstack(motion.rates) + probe.values(change, self._cloud)))
-            self._watch_bounds(place, motion)
+            if probe.problem.process.domain:
+                self._watch_bounds(place, motion)
             if self._kinks:
-                on_path.append(self._kinks.sides(probe.leading_inputs(place), 1))
-                self.beyond |= crossed(self._kinks.sides(inputs, _PATHS), on_path[-1])
+                on_path = self._kinks.sides(probe.leading_inputs(place), 1)
+                self.beyond |= crossed(self._kinks.sides(inputs, _PATHS), on_path)
             if following:
                 self._advance(place, motion, span.step, following.position)
-        self.beyond |= bool(on_path and np.ptp(on_path, axis=0).max() > 1)
         self._pay(places[-1], span.stops[-1], record.paid)
 
-    def _collect(self, amounts: Array) -> None:
-        self.leftovers += (self._discounts * amounts) @ self._mixing.T
+    def _collect(self, leftovers: Array) -> None:
+        self._leftovers += (self._discounts * leftovers) @ self._mixing.T
 
     def _advance(self, place: Place, motion: Motion, step: float, position: Array) -> None:
         probe, path = self._probe, self._probe.path
@@ -112,16 +115,18 @@ class _Walk:
         self._mixing = self._mixing @ expm(growth * step) if growth.any() else self._mixing
 
     def _watch_bounds(self, place: Place, motion: Motion) -> None:
-        """A bound is a kink where the process would cross it if it were free."""
-        if self._probe.problem.process.domain:
-            path, distances = self._probe.path, self._cloud.distances
-            moving, drift = sum(np.abs(scale) for scale in motion.scales) > 0, motion.drift + place.velocity
-            below, above = distances <= path.low - place.position, distances >= path.high - place.position
-            self.beyond |= ((below & (moving | (drift < 0))) | (above & (moving | (drift > 0)))).any(axis=1)
+        """A bound is a kink where the process would cross it if it were free. All the way there is then in doubt."""
+        probe, distances = self._probe, self._cloud.distances
+        moving, drift = sum(np.abs(scale) for scale in motion.scales) > 0, motion.drift + place.velocity
+        below, above = distances <= probe.path.low - place.position, distances >= probe.path.high - place.position
+        stopped = ((below & (moving | (drift < 0))) | (above & (moving | (drift > 0)))).any(axis=1)
+        change = probe.values(place.values, self._cloud) - probe.values(place.values, probe.centre)
+        self._collect(np.where((stopped & ~self.beyond)[:, None], change, 0.0))
+        self.beyond |= stopped
 
     def _pay(self, place: Place, date: float, paid: Polynomials) -> None:
-        amounts, when = amounts_at(self._probe.problem, date), {TIME: np.array([date])}
-        inputs, kinks = self._probe.state(place, self._cloud) | when, Kinks(amounts)
-        exact = np.hstack([np.broadcast_to(each, (_PATHS, 1)) for each in evaluate_all(amounts, inputs)])
+        due, when = amounts_at(self._probe.problem, date), {TIME: np.array([date])}
+        inputs, kinks = self._probe.state(place, self._cloud) | when, Kinks(due)
+        exact = np.hstack([np.broadcast_to(each, (_PATHS, 1)) for each in evaluate_all(due, inputs)])
         self._collect(exact - self._probe.values(paid, self._cloud))
         self.beyond |= crossed(kinks.sides(inputs, _PATHS), kinks.sides(self._probe.state(place) | when, 1))

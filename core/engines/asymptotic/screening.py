@@ -9,7 +9,7 @@ from core.arrays import Array
 from core.engines.asymptotic.dynamics import Dynamics
 from core.engines.asymptotic.path import Path, antithetic_normals
 from core.engines.asymptotic.reach import Kinks, crossed
-from core.engines.outline import amounts_at
+from core.engines.outline import amounts, amounts_at
 from core.engines.task import Task
 from core.formulas.evaluation import evaluate, evaluate_all
 from core.formulas.expression import Expression
@@ -21,7 +21,7 @@ _FOURTH_DIFFERENCE = np.array([1.0, -4.0, 6.0, -4.0, 1.0])
 
 def meets_a_kink(task: Task) -> bool:
     """Whether ordinary paths end on both sides of a payment's kink."""
-    if not Kinks([payment.amount for equation in task.problem.equations for payment in equation.payments]):
+    if not Kinks(amounts(task.problem)):
         return False
     for amount, time, position, distances in _payments(task):
         kinks, x = Kinks([amount]), state(len(position))
