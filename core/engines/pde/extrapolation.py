@@ -8,7 +8,7 @@ from core.arrays import Array
 from core.engines.pde.kernels.extrapolation import term_errors
 
 # The last levels, from which an error is judged.
-JUDGED_LEVELS = 4
+JUDGED_LEVELS = 6
 
 
 def extrapolated(levels: Sequence[int], figures: Sequence[Array]) -> Array:
@@ -16,9 +16,9 @@ def extrapolated(levels: Sequence[int], figures: Sequence[Array]) -> Array:
     return figures[-1] + (figures[-1] - figures[-2]) / ((levels[-1] / levels[-2]) ** 2 - 1)
 
 
-def errors_of_terms(levels: Sequence[int], terms: Sequence[Array]) -> Array:
+def errors_of_terms(levels: Sequence[int], terms: Sequence[Array], rough: bool = False) -> Array:
     """From figures by order, row and point: the largest error over the points by order and row, then the sum's."""
-    return term_errors(np.array(levels[-JUDGED_LEVELS:]), np.array(terms[-JUDGED_LEVELS:]))
+    return term_errors(np.array(levels[-JUDGED_LEVELS:]), np.array(terms[-JUDGED_LEVELS:]), rough)
 
 
 def remaining_error(levels: Sequence[int], figures: Sequence[Array]) -> Array:

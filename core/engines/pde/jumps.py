@@ -12,22 +12,31 @@ from core.problem import Jumps
 def jump_matrix(jumps: Jumps, nodes: Array) -> Array:
     """Entry [j, i] is the rate at which node i gains the value at node j, less the rate at which it jumps away.
 
-    The function is taken as straight between nodes and beyond the ends. That makes it a line plus a call option at each
-    inner node, whose expectations are known.
+    In a cell (a, b) the function is its chord less V″·(x − a)(b − x)/2, whose expectation is known from the moments of
+    the jump within the cell. The first and last cells go on for ever, in a straight line.
     """
-    forwards, strikes = nodes[None, :] * math.exp(jumps.mean + jumps.volatility**2 / 2), nodes[:, None]
-    sides = np.where(strikes < forwards, -1.0, 1.0)
-    # The option that is out of the money is small, so that differences of it lose no digits.
-    spread = max(jumps.volatility, 1e-12)
-    d1 = np.log(forwards / strikes) / spread + spread / 2
-    time_values = sides * (forwards * ndtr(sides * d1) - strikes * ndtr(sides * (d1 - spread)))
-    time_values[[0, -1]] = 0.0
-    slopes = np.diff(time_values, axis=0) / np.diff(strikes, axis=0)
-    weights = np.diff(slopes, axis=0, prepend=0.0, append=0.0)
-    columns = np.arange(len(nodes))
-    cells = np.clip(np.searchsorted(nodes, forwards[0]) - 1, 0, len(nodes) - 2)
-    shares = (forwards[0] - nodes[cells]) / (nodes[cells + 1] - nodes[cells])
-    weights[cells, columns] += 1 - shares
-    weights[cells + 1, columns] += shares
-    weights[columns, columns] -= 1
-    return jumps.intensity * weights
+    mass, mean, square = (_moments_by_cell(jumps, nodes, power) for power in range(3))
+    low, high = nodes[:-1, None], nodes[1:, None]
+    gaps = high - low
+    weights = np.zeros((len(nodes), len(nodes)))
+    weights[1:] = (mean - low * mass) / gaps
+    weights[:-1] += mass - weights[1:]
+    bows = np.clip((low + high) * mean - square - low * high * mass, 0.0, mass * gaps**2 / 4) / 2
+    bows[[0, -1]] = 0.0
+    # V″ comes from the differences at both ends. Far out, where cells differ much in size, a line does as well.
+    curvatures = (bows[:-1] + bows[1:]) / (gaps[:-1] + gaps[1:]) * np.clip(3 - 2 * gaps[1:] / gaps[:-1], 0.0, 1.0)
+    below, above = curvatures / gaps[:-1], curvatures / gaps[1:]
+    weights[:-2] -= below
+    weights[1:-1] += below + above
+    weights[2:] -= above
+    return jumps.intensity * (weights - np.eye(len(nodes)))
+
+
+def _moments_by_cell(jumps: Jumps, nodes: Array, power: int) -> Array:
+    """E[xᵖ; x in the cell] after a jump, by cell and starting node. The nearer tail is used, so no digits are lost."""
+    spread, logs = max(jumps.volatility, 1e-12), np.log(np.abs(nodes))
+    d = (logs[:, None] - logs - jumps.mean) / spread - power * spread
+    d[0], d[-1] = -np.inf, np.inf
+    tails = np.copysign(ndtr(-np.abs(d)), -d)
+    chances = np.diff(tails, axis=0) + np.diff(~np.signbit(d), axis=0)
+    return chances * nodes**power * math.exp(power * jumps.mean + (power * spread) ** 2 / 2)

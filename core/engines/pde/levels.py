@@ -10,10 +10,9 @@ from core.errors import Unsupported
 _LEVELS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
 _THREE_FACTOR_LEVELS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12)
 
-# Nodes of one function over all its slices, numbers held at once on the finest level, and products in a pass of jumps.
-_MOST_NODES = 12_500_000
+# Numbers held at once on the finest level, and products in a pass of jumps.
 _MOST_NUMBERS = 50_000_000
-_MOST_JUMP_WORK = 1_500_000_000
+_MOST_JUMP_WORK = 4_000_000_000
 
 
 def usable_levels(scalar: ScalarProblem, layout: Layout, functions: int, stiffness: float = 0.0) -> Iterator[int]:
@@ -26,7 +25,7 @@ def usable_levels(scalar: ScalarProblem, layout: Layout, functions: int, stiffne
         nodes = layout.nodes(level)
         if scalar.problem.process.jumps and nodes * layout.lattice(0, level)[2] > _MOST_JUMP_WORK:
             return False
-        return nodes <= _MOST_NODES and nodes * scalar.rows * functions <= _MOST_NUMBERS
+        return nodes * scalar.rows * functions <= _MOST_NUMBERS
 
     levels = _THREE_FACTOR_LEVELS if scalar.dimension == 3 else _LEVELS
     coarsest = max(2, stiffness * layout.longest_step())

@@ -28,6 +28,7 @@ class Mesh:
         self.sizes, self.axes, self.clock = self.tables = build_tables(layout.packed, level)
         self.shape: list[int] = self.sizes[:, tables.COUNT].tolist()
         self.nodes, self.slices = math.prod(self.shape), len(self.clock) - 1
+        self.size = self.nodes * self.slices
 
     def runs(self) -> list[tuple[int, int]]:
         """The first slice and the length of each run of steps, from the last in time."""

@@ -15,6 +15,10 @@ from core.expansion import Scheme
 # moved spot needs the same levels.
 _PROBES = ((-0.97, -0.43, 0.07, 0.53, 0.99), (-0.93, 0.87, -0.11, -0.79, 0.95), (0.91, -0.89, 0.13, -0.83, 0.85))
 
+# Shares of the window from the start. With it they come first among the points.
+_NEAR_PROBES = ((-0.23, 0.21), (0.19, -0.22), (0.1, 0.2))
+NEAR_POINTS = 3
+
 # Figures of one row at one point: the value, then the first derivatives, then the second.
 VALUE = 0
 
@@ -95,8 +99,9 @@ class Readings:
 
 
 def _probes(axis: Axis, number: int, start: float) -> list[float]:
-    reach = axis.window or (0.3 * axis.spread if number == 0 and axis.moves else 0.0)
+    reach = min(axis.window or (0.3 * axis.spread if number == 0 and axis.moves else 0.0), (axis.high - axis.low) / 4)
     if not reach:
-        return [start] * len(_PROBES[number])
-    reach = min(reach, 0.25 * (axis.high - axis.low))
-    return [axis.chart.state(axis.inside(axis.centre + reach * share)) for share in _PROBES[number]]
+        return [start] * (NEAR_POINTS - 1 + len(_PROBES[number]))
+    here, chart = axis.chart.coordinate(start), axis.chart
+    near = [here + reach * share for share in _NEAR_PROBES[number]]
+    return [chart.state(axis.inside(y)) for y in near + [axis.centre + reach * share for share in _PROBES[number]]]

@@ -31,7 +31,7 @@ class Recursion:
 
     def __init__(self, orders: Orders, level: int) -> None:
         self._orders, self._level, self._mesh = orders, level, orders.mesh(level)
-        self._is_small = orders.scalar.is_one_line and self._mesh.nodes * self._mesh.slices <= RUN_NODES
+        self._is_small = orders.scalar.is_one_line and self._mesh.size <= RUN_NODES
         self.computed: set[int] = set()
         self._increments, self.changes = NO_FIELDS, _NO_CHANGES
         self._last: Array | None = None
@@ -95,7 +95,7 @@ class Recursion:
         if self._last is None and (orders.has_first(level) or orders.scalar.reads_clean):
             self._extend_by_one()
         start = NO_FIELDS if self._last is None else np.concatenate([self._last, *orders.clean(level)])
-        highest = min(highest, len(self.changes) + _CALL_NODES // (mesh.nodes * mesh.slices))
+        highest = min(highest, len(self.changes) + _CALL_NODES // mesh.size)
         known, options = (start, self.changes), (level, highest, orders.steady and not orders.scalar.coefficient_knots)
         first, last, increments, changes = iterate_line(*orders.line_programs, mesh.tables, known, goal, options)
         if len(first) and not math.isfinite(changes[0]):

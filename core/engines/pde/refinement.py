@@ -8,7 +8,7 @@ import numpy as np
 
 from core.arrays import Array
 from core.engines.pde.extrapolation import JUDGED_LEVELS, errors_of_terms, extrapolated
-from core.engines.pde.readings import VALUE, Readings
+from core.engines.pde.readings import NEAR_POINTS, VALUE, Readings
 
 # Shares of the tolerance. The lowest orders get less than the sum, so that the levels which serve them also serve the
 # next order or another counterparty, and they can be reused.
@@ -16,6 +16,8 @@ TAIL_SHARE, _SUM_SHARE, _LOWEST_SHARE = 0.1, 0.9, 0.5
 
 # The noise allowed in a slope, over one standard deviation, in tolerances.
 _SLOPE_ALLOWANCE = 40.0
+
+_WINDOW_NODES = 250_000
 
 # Levels in a row on which the recursion may fail before the problem is blamed.
 _ATTEMPTS = 3
@@ -114,8 +116,12 @@ def _fewest_levels(readings: Readings) -> int:
 def _may_stop(readings: Readings, used: list[int], excess: float) -> bool:
     if len(used) < _fewest_levels(readings):
         return False
-    return not 1 < excess < math.inf or (excess > _OUT_OF_REACH and readings.orders.layout.nodes(used[-1]) > _LARGE)
+    return not 1 < excess < math.inf or (excess > _OUT_OF_REACH and readings.orders.mesh(used[-1]).size > _LARGE)
 
 
 def _errors(readings: Readings, levels: list[int], order: int) -> Array:
-    return errors_of_terms(levels, [readings.values(level, order) for level in levels[-JUDGED_LEVELS:]])
+    orders = readings.orders
+    # On a large mesh the worst place in the window is no longer worth refining for.
+    points = NEAR_POINTS if levels[-1] > 4 and orders.mesh(levels[-1]).size > _WINDOW_NODES else None
+    values = [readings.values(level, order)[..., :points] for level in levels[-JUDGED_LEVELS:]]
+    return errors_of_terms(levels, values, orders.scalar.is_rough)

@@ -25,6 +25,10 @@ def field(row: int) -> Expression:
     return variable("v", 1, row)
 
 
+def _has_jumps(root: Expression) -> bool:
+    return any(node.op == "piecewise" and "x" in node.names and any(node.data.jumps()) for node in root.walk())
+
+
 class ScalarProblem:
     """`drift` has theta absorbed into it; `own_drift` is that of the process."""
 
@@ -50,6 +54,11 @@ class ScalarProblem:
         self.drift_feedback = self._vector(problem.drift_feedback, self.dimension)
         self.diffusion_feedback = self._matrix(problem.diffusion_feedback or Diffusion(ZERO))
         self.coefficient_knots = time_knots(self.coefficients(), problem.maturity)
+        self.jump_dates = {p.time for each in self.equations for p in each.payments if _has_jumps(p.amount)}
+        # The slope of a payment's jump is unbounded, and a generator that reads it has a layer thinner than any cell.
+        self.is_rough = bool(self.jump_dates) and (
+            self.is_coupled or any("gradient" in g.names for g in self.generators)
+        )
         self.is_one_line = self.dimension == self.count == 1 and not (self.is_coupled or process.jumps)
         self.is_linear = not self.is_coupled and all(generator == ZERO for generator in self.generators)
 

@@ -80,7 +80,7 @@ class Study:
         return tuple(solutions)
 
     def _levels(self, order: int) -> Iterator[int]:
-        held = 1 if self.scalar.is_linear else _RECURSION_FUNCTIONS + (order if self.task.scheme == "series" else 0)
+        held = 2 if self.scalar.is_linear else _RECURSION_FUNCTIONS + (order if self.task.scheme == "series" else 0)
         return usable_levels(self.scalar, self.orders.layout, held, self._stiffness)
 
     def _recursion(self) -> tuple[Refined, list[float], list[bool]]:

@@ -9,7 +9,18 @@ from core.compiled import inlined, lean_kernel
 from core.engines.pde.kernels.differences import difference, transposed_difference
 from core.engines.pde.kernels.line import Payments
 from core.engines.pde.kernels.operators import ABOVE, BANDS, BELOW, DIAGONAL
-from core.engines.pde.kernels.tables import COUNT, IMPLICITNESS, SLOPE_ABOVE, SLOPE_BELOW, STRIDE, TIME, Tables
+from core.engines.pde.kernels.tables import (
+    BEND_ABOVE,
+    BEND_BELOW,
+    COUNT,
+    IMPLICITNESS,
+    SLOPE_ABOVE,
+    SLOPE_BELOW,
+    SPLITTING,
+    STRIDE,
+    TIME,
+    Tables,
+)
 
 # Rows of `work` before those of the pivots, of which each axis has one.
 WORK_ROWS = 6
@@ -19,6 +30,9 @@ _LANES = 8
 
 # The operators and discount rates of the steps, the jump matrix by source node, and whether all are transposed.
 Steps = tuple[Array, Array, Array, bool]
+
+# The slower axis, the faster one, and the share of their mixed derivative that is added.
+_Pair = tuple[int, int, float]
 
 
 @lean_kernel
@@ -38,9 +52,7 @@ def march_adi(
         operator, now, result = operators[min(k, len(operators) - 1)], source[k], out[first + k]
         dt = abs(clock[first + k + 1, TIME] - clock[first + k, TIME])
         decay = math.exp(-rates[min(k, len(rates) - 1)] * dt)
-        weight = clock[first + k, IMPLICITNESS]
-        # In two dimensions 0.4 is stable at any correlation and, unlike 0.5, damps the finest modes.
-        theta = 0.4 if weight < 1 and len(sizes) == 2 else weight
+        weight, theta = clock[first + k, IMPLICITNESS], clock[first + k, SPLITTING]
         for i in range(len(value)):
             value[i] *= decay
             explicit[i] = dt * (weight * now[i] + (1 - weight) * decay * earlier[i])
@@ -67,35 +79,70 @@ def _add_operator(
 ) -> None:
     """Add one share of the operator along the axes, and another of its mixed derivatives and jumps."""
     operator, jumps, transposed = parts
-    sizes, axes, _ = tables
+    sizes = tables[0]
     along, across = shares
     dimension = len(sizes)
     for axis in range(dimension if along else 0):
         _add_bands(out, values, operator[BANDS * axis :], sizes[axis, STRIDE], along)
     if len(jumps):
         _add_jumps(out, values, jumps, sizes[0, STRIDE], across)
-    if len(operator) == BANDS * dimension:
-        return
-    once, twice = work[4], work[5]
     pair = BANDS * dimension
-    for axis in range(1, dimension):
-        slopes = (axes[axis, SLOPE_BELOW], axes[axis, SLOPE_ABOVE])
-        if not transposed:
-            difference(once, values, slopes, sizes[axis, COUNT], sizes[axis, STRIDE], across)
+    for axis in range(1, dimension if len(operator) > pair else 0):
         for second in range(axis):
-            covariance, others = operator[pair], (axes[second, SLOPE_BELOW], axes[second, SLOPE_ABOVE])
             if transposed:
-                for i in range(len(out)):
-                    twice[i] = across * covariance[i] * values[i]
-                transposed_difference(once, twice, others, sizes[second, COUNT], sizes[second, STRIDE])
-                transposed_difference(twice, once, slopes, sizes[axis, COUNT], sizes[axis, STRIDE])
-                for i in range(len(out)):
-                    out[i] += twice[i]
+                _add_transposed_mixed(out, values, operator[pair], tables, (second, axis, across), work)
             else:
-                difference(twice, once, others, sizes[second, COUNT], sizes[second, STRIDE], 1.0)
-                for i in range(len(out)):
-                    out[i] += covariance[i] * twice[i]
+                _add_mixed(out, values, operator[pair], tables, (second, axis, across), work)
             pair += 1
+
+
+@lean_kernel
+def _add_mixed(out: Array, values: Array, covariance: Array, tables: Tables, pair: _Pair, work: Array) -> None:
+    """The seven-point stencil along the correlation's diagonal, which stays accurate as the correlation nears ±1.
+
+    It is the product of the two first differences, and that of the two bends times the size of the covariance.
+    """
+    sizes, axes, _ = tables
+    slow, fast, share = pair
+    slopes, bends, weights = work[4], work[5], axes[fast]
+    count, stride = sizes[fast, COUNT], sizes[fast, STRIDE]
+    difference(slopes, values, (weights[SLOPE_BELOW], weights[SLOPE_ABOVE]), count, stride, share)
+    difference(bends, values, (weights[BEND_BELOW], weights[BEND_ABOVE]), count, stride, share)
+    count, stride, weights = sizes[slow, COUNT], sizes[slow, STRIDE], axes[slow]
+    for at in range(0, len(out), stride):
+        j = at // stride % count
+        before, after = at - stride if j else at, at + stride if j < count - 1 else at
+        down, up, low, high = (
+            weights[SLOPE_BELOW, j],
+            weights[SLOPE_ABOVE, j],
+            weights[BEND_BELOW, j],
+            weights[BEND_ABOVE, j],
+        )
+        s0, s1, s2, b0, b1, b2 = slopes[before:], slopes[at:], slopes[after:], bends[before:], bends[at:], bends[after:]
+        result, weight = out[at:], covariance[at:]
+        for k in range(stride):
+            twist = down * (s0[k] - s1[k]) + up * (s2[k] - s1[k])
+            result[k] += weight[k] * twist + abs(weight[k]) * (low * (b0[k] - b1[k]) + high * (b2[k] - b1[k]))
+
+
+@lean_kernel
+def _add_transposed_mixed(
+    out: Array, values: Array, covariance: Array, tables: Tables, pair: _Pair, work: Array
+) -> None:
+    sizes, axes, _ = tables
+    slow, fast, share = pair
+    once, twice = work[4], work[5]
+    for row in (SLOPE_BELOW, BEND_BELOW):
+        for i in range(len(out)):
+            twice[i] = share * values[i] * (covariance[i] if row == SLOPE_BELOW else abs(covariance[i]))
+        transposed_difference(
+            once, twice, (axes[slow, row], axes[slow, row + 1]), sizes[slow, COUNT], sizes[slow, STRIDE]
+        )
+        transposed_difference(
+            twice, once, (axes[fast, row], axes[fast, row + 1]), sizes[fast, COUNT], sizes[fast, STRIDE]
+        )
+        for i in range(len(out)):
+            out[i] += twice[i]
 
 
 @lean_kernel

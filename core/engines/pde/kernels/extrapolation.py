@@ -18,7 +18,7 @@ _ROUNDING = 2e-15
 
 
 @kernel
-def term_errors(levels: Indices, terms: Array) -> Array:
+def term_errors(levels: Indices, terms: Array, rough: bool) -> Array:
     """From `terms[level, order, row, point]`: the error by order and row, with that of the sum after the last order."""
     count, orders, rows, points = terms.shape
     errors, figures = np.empty((orders + 1, rows)), np.empty((count, points))
@@ -32,7 +32,8 @@ def term_errors(levels: Indices, terms: Array) -> Array:
                     figures[level, point] = 0.0
                     for k in range(order % orders, min(order + 1, orders)):
                         figures[level, point] += terms[level, k, row, point]
-            errors[order, row] = _remaining(levels, figures) + _ROUNDING * levels[-1] * largest
+            error = max(_remaining(levels, figures), _plateau(levels, figures) if rough and order else 0.0)
+            errors[order, row] = error + _ROUNDING * levels[-1] * largest
     return errors
 
 
@@ -48,7 +49,16 @@ def _remaining(levels: Indices, figures: Array) -> float:
         return 1.5 * latest / (gain - 1)
     earlier = _difference(levels, figures, last - 1)
     slowness = latest / max(earlier - latest, latest / _SLOWEST, 1e-300)
-    return max(max(latest, earlier / (1.5 * gain**2)) / (gain - 1), latest * slowness)
+    return max(max(latest, earlier / gain**2) / (gain - 1), latest * slowness)
+
+
+@inlined
+def _plateau(levels: Indices, figures: Array) -> float:
+    """Where a layer is thinner than any cell, levels can agree and be wrong, so no gain past 1/m² is trusted."""
+    largest = 0.0
+    for level in range(2, len(levels)):
+        largest = max(largest, 2 * _difference(levels, figures, level) * (levels[level] / levels[-1]) ** 2)
+    return largest
 
 
 @lean_kernel

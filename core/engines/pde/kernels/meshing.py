@@ -2,7 +2,7 @@
 
 - `plans[axis]`: the numbers that describe an axis.
 - `paths[piece]`: the axis whose frame it moves, its starting time and four coefficients of a cubic.
-- `periods[period]`: its near and far time, its steps at level 1, and how many of them are fully implicit at any level.
+- `periods[period]`: its near and far time, and its `Steps`.
 """
 
 import math
@@ -22,6 +22,7 @@ from core.engines.pde.kernels.tables import (
     READ_TIME,
     SLOPE_ABOVE,
     SLOPE_BELOW,
+    SPLITTING,
     TIME,
     Tables,
 )
@@ -74,7 +75,7 @@ def lattice(plan: Array, level: int) -> tuple[float, float, int]:
     down, up = _extent(plan, plan[LOW], plan[LOW_EDGE], level), _extent(plan, plan[HIGH], plan[HIGH_EDGE], level)
     step = plan[SPACING] / level
     if plan[LOW_EDGE] == plan[HIGH_EDGE] == CLOSED:
-        cells = max(math.ceil((down + up) / plan[SPACING]), 5) * level
+        cells = math.ceil((down + up) / plan[SPACING]) * level
         return -down, (down + up) / cells, cells + 1
     first = -down if plan[LOW_EDGE] == CLOSED else -step * int(down / step)
     return first, step, int((up - first) / step + 1e-9) + 1
@@ -150,6 +151,7 @@ def _fill_axis(axis: Array, plan: Array, level: int) -> None:
         axis[CURVE_ABOVE, j] = 2 / (above * (below + above))
         axis[SLOPE_BELOW, j] = -above / 2 * axis[CURVE_BELOW, j]
         axis[SLOPE_ABOVE, j] = below / 2 * axis[CURVE_ABOVE, j]
+        axis[tables.BEND_BELOW, j], axis[tables.BEND_ABOVE, j] = 0.5 / abs(below), 0.5 / abs(above)
     # Beyond both ends a function goes on in a straight line.
     axis[SLOPE_ABOVE, 0] = 1 / (nodes[1] - nodes[0])
     axis[SLOPE_BELOW, last] = 1 / (nodes[last - 1] - nodes[last])
@@ -166,6 +168,7 @@ def _fill_times(clock: Array, periods: Array, level: int, lean: float) -> None:
             weight = 0.5 + lean * (1 - (left - 0.5) / count) ** 2 / max(count, 6 * level)
             clock[n, TIME], clock[n, READ_TIME] = time, np.nextafter(time, far)
             clock[n, IMPLICITNESS] = 1.0 if left <= periods[period, 3] else weight
+            clock[n, SPLITTING] = 1.0 if left <= periods[period, 3] else 2 * weight * periods[period, 4]
             n += 1
     clock[n, TIME] = clock[n, READ_TIME] = periods[-1, 1]
-    clock[n, IMPLICITNESS] = 1.0
+    clock[n, IMPLICITNESS] = clock[n, SPLITTING] = 1.0

@@ -87,7 +87,7 @@ def _stencil(nodes: Array, xi: float, walls: Array, gap: int) -> tuple[int, int]
         else:
             high = min(high, int(wall) + 1 - gap)
     if high - low < _SHORTEST_STENCIL:
-        return start, _STENCIL
+        return start, min(_STENCIL, len(nodes))
     count = min(_STENCIL, high - low)
     return max(low, min(start, high - count)), count
 

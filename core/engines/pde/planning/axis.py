@@ -8,6 +8,8 @@ from core.engines.pde.kernels.meshing import ARC, LINEAR, LOG, OPEN, ROOT
 Path = tuple[tuple[float, float, float, float, float], ...]
 STILL: Path = ((0.0, 0.0, 0.0, 0.0, 0.0),)
 
+_FEWEST_CELLS = 7
+
 
 class Chart(NamedTuple):
     """x = origin + unit·f(y) at time 0, where f is y, eʸ, y² or sin²y by `kind`."""
@@ -48,7 +50,8 @@ class Axis(NamedTuple):
 
     The centre is an anchor near the start, never the start itself unless the factor hardly moves: one axis serves every
     start within `window` of it. `spread` is a standard deviation of y, and `drag` how far down and up the non-linear
-    terms may carry it. Kinks are smoothed along the axis only if it `moves` within its frame.
+    terms may carry it. Kinks are smoothed along the axis only if it `moves` within its frame. `reversion` is the
+    rate of mean reversion times the maturity.
     """
 
     chart: Chart
@@ -63,12 +66,18 @@ class Axis(NamedTuple):
     spacing: float
     edges: tuple[int, int] = (OPEN, OPEN)
     drag: tuple[float, float] = (0.0, 0.0)
+    reversion: float = 0.0
 
     def packed(self) -> tuple[float, ...]:
         """A row of `plans`. The box holds the nodes that a start's value draws on without diffusion's help."""
         margin = self.window or (self.spread / 4 if self.moves else 0.0)
         box = (self.centre - margin - self.drag[0], self.centre + margin + self.drag[1])
         return (*self.chart, self.centre, self.width, self.spacing, self.moves, self.low, self.high, *self.edges, *box)
+
+    def with_enough_nodes(self) -> "Axis":
+        """Even at level 1 there must be as many as interpolation reads."""
+        extent = math.asinh((self.high - self.centre) / self.width) + math.asinh((self.centre - self.low) / self.width)
+        return self if extent >= _FEWEST_CELLS * self.spacing else self._replace(spacing=extent / _FEWEST_CELLS)
 
     def inside(self, y: float) -> float:
         return min(max(y, self.low), self.high)

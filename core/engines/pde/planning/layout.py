@@ -13,20 +13,21 @@ from core.engines.affine import time_knots
 from core.engines.pde.kernels.meshing import Packed, lattice
 from core.engines.pde.planning.axis import Axis
 from core.engines.pde.planning.drag import with_drag
-from core.engines.pde.planning.spans import RESOLUTIONS, Spanner
+from core.engines.pde.planning.spans import Spanner
+from core.engines.pde.planning.stepping import Steps, steps_of
 from core.engines.pde.scalar import ScalarProblem
 from core.formulas.expression import walk
 
 # An axis along which nothing is paid carries a smoother function, and needs fewer nodes.
-_UNPAID_COARSENING = 1.5
+_UNPAID_COARSENING = 2.0
 
 
 class Layout:
-    """`steps` has, for each period between the `breaks`, its time steps at level 1 and how many are fully implicit."""
+    """`steps` has, for each period between the `breaks`, its time steps."""
 
-    def __init__(self, axes: Sequence[Axis], breaks: Sequence[float], steps: Sequence[tuple[int, int]]) -> None:
+    def __init__(self, axes: Sequence[Axis], breaks: Sequence[float], steps: Sequence[Steps]) -> None:
         self.axes, self.breaks, self.steps = axes, breaks, steps
-        self.slices_before = dict(zip(breaks, accumulate([count for count, _ in steps], initial=0), strict=True))
+        self.slices_before = dict(zip(breaks, accumulate([number for number, *_ in steps], initial=0), strict=True))
         self.packed: Packed = (
             np.array([axis.packed() for axis in axes], dtype=float),
             np.array([(i, *piece) for i, axis in enumerate(axes) for piece in axis.path], dtype=float),
@@ -49,13 +50,13 @@ class Layout:
     def reversed_from(self, date: float) -> "Layout":
         """The layout of a march from time 0 forward to one of the breaks. It starts from a spike, so damps more."""
         periods = self.breaks.index(date)
-        steps = ((self.steps[0][0], 2), *self.steps[1:periods])
+        steps = (self.steps[0]._replace(implicit=2), *self.steps[1:periods])
         return Layout(self.axes, self.breaks[periods::-1], steps[::-1])
 
     def longest_step(self) -> float:
         """At level 1."""
         return max(
-            [2 * abs(end - start) / n for (start, end), (n, _) in zip(pairwise(self.breaks), self.steps, strict=True)]
+            [2 * abs(end - start) / n for (start, end), (n, *_) in zip(pairwise(self.breaks), self.steps, strict=True)]
         )
 
 
@@ -70,22 +71,12 @@ def plan(scalar: ScalarProblem, start: Sequence[float], dates: Sequence[float] =
     axes = Spanner(scalar, start, first_date, anchored=not dates).axes()
     if scalar.dimension > 1:
         paid = set(walk([payment.amount for payment in payments]))
-        axes = [
-            axis if factor in paid else axis._replace(spacing=axis.spacing * _UNPAID_COARSENING)
-            for axis, factor in zip(axes, scalar.factors, strict=True)
-        ]
+        axes = [axis if x in paid else _coarsened(axis) for axis, x in zip(axes, scalar.factors, strict=True)]
     stiffness = 0.0
     if not scalar.is_linear:
         axes, stiffness = with_drag(scalar, axes, breaks)
-    return Layout(axes, breaks, [_steps(scalar, axes, *period) for period in pairwise(breaks)]), stiffness
+    return Layout([axis.with_enough_nodes() for axis in axes], breaks, steps_of(scalar, axes, breaks)), stiffness
 
 
-def _steps(scalar: ScalarProblem, axes: Sequence[Axis], start: float, end: float) -> tuple[int, int]:
-    """The further off a period ends, the more its errors are smoothed on their way to the start."""
-    count = math.ceil(RESOLUTIONS[scalar.dimension].steps * math.sqrt((end - start) / end))
-    if jumps := scalar.problem.process.jumps:
-        count = max(count, math.ceil(jumps.intensity * (end - start)))
-    # Steps that grow as τ² damp the finest modes by themselves, unless even the first is long for the smallest cell.
-    first_step = (end - start) / scalar.problem.maturity / count**2
-    stiffness = max([2 * first_step * (axis.spread / (axis.width * axis.spacing)) ** 2 for axis in axes])
-    return count, 2 if stiffness > 1.5 and count > 1 else 1
+def _coarsened(axis: Axis) -> Axis:
+    return axis._replace(spacing=axis.spacing * _UNPAID_COARSENING)

@@ -20,7 +20,7 @@ from core.formulas.evaluation import evaluate_all
 from core.formulas.expression import ONE, Expression
 from core.formulas.taylor import derivative
 from core.formulas.variables import TIME
-from core.problem import Bounds
+from core.problem import UNBOUNDED, Bounds
 
 _PATHS = 256
 _STEPS = 32
@@ -28,6 +28,9 @@ _PATH_PIECES = 128
 
 # The farthest of the plain paths strays about this many standard deviations.
 _PLAIN_REACH = 2.8
+
+# The median of |x| under the standard normal law.
+_NORMAL_MEDIAN = 0.6745
 
 # Drift evaluations allowed for the noiseless path.
 _PATH_BUDGET = 3000
@@ -46,13 +49,19 @@ class Factor(NamedTuple):
 
 
 class Flight(NamedTuple):
-    """One factor by time: its noiseless path, the plain paths' spread around it, and the extremes of the others."""
+    """One factor by time: its noiseless path, the plain paths' spread around it, and the extremes of the others.
+
+    `peakedness` is the median distance from the noiseless path over that of a normal law with the same spread.
+    `reversion` is the integral of the rate of mean reversion along that path.
+    """
 
     times: Array
     middle: Array
     spread: Array
     low: Array
     high: Array
+    peakedness: float
+    reversion: float
 
 
 @lru_cache(maxsize=256)
@@ -64,16 +73,23 @@ def fly(factors: tuple[Factor, ...], knots: tuple[float, ...], deviations: float
     y = np.hstack([factor.centre + factor.window * sides for factor in factors])
     roots = [part for f in factors for part in (f.drift, derivative(f.drift, {f.variable: ONE}), *f.loadings)]
     random = np.random.default_rng(0)
-    history = [y]
+    history, reversions = [y], np.zeros(len(factors))
     with np.errstate(all="ignore"):
         for start, end in pairwise(times):
             normals = random.standard_normal((_PATHS, len(factors[0].loadings)))
             noise = loudness * np.vstack([normals[:1], np.stack([normals, -normals], axis=1).reshape(2 * _PATHS, -1)])
-            history.append(_step(factors, roots, history[-1], (start, end), noise))
+            y, decays = _step(factors, roots, y, (start, end), noise)
+            history.append(y)
+            reversions -= decays
     paths = np.array(history)
-    spread = np.sqrt(np.mean((paths[:, 1 : 1 + _PATHS] - paths[:, :1]) ** 2, axis=1))
+    distances = np.abs(paths[:, 1 : 1 + _PATHS] - paths[:, :1])
+    spread = np.sqrt(np.mean(distances**2, axis=1))
+    peakedness = np.median(distances[-1], axis=0) / np.maximum(_NORMAL_MEDIAN * spread[-1], 1e-300)
     low, high = paths.min(axis=1), paths.max(axis=1)
-    return tuple(Flight(times, paths[:, 0, i], spread[:, i], low[:, i], high[:, i]) for i in range(len(factors)))
+    return tuple(
+        Flight(times, paths[:, 0, i], spread[:, i], low[:, i], high[:, i], peakedness[i].item(), reversions[i].item())
+        for i in range(len(factors))
+    )
 
 
 @lru_cache(maxsize=64)
@@ -105,12 +121,12 @@ def noiseless_paths(factors: tuple[Factor, ...], horizon: float) -> tuple[Path, 
 
 def _step(
     factors: Sequence[Factor], roots: list[Expression], y: Array, span: tuple[float, float], noise: Array
-) -> Array:
-    """An Euler step, shortened by the rate of mean reversion so that it is stable however long."""
+) -> tuple[Array, list[float]]:
+    """An Euler step that mean reversion shortens, so that it is stable however long; and the log of that decay."""
     dt = span[1] - span[0]
     x = _states(factors, y)
     values = evaluate_all(roots, {TIME: span[0] + dt / 2, **x})
-    columns = []
+    columns, decays = [], []
     for i, factor in enumerate(factors):
         size = 2 + len(factor.loadings)
         drift, pull, *loadings = values[i * size : (i + 1) * size]
@@ -121,6 +137,11 @@ def _step(
             drift, pull = drift - sum([each**2 for each in loadings]) / 2 * (noise[:, :1] != 0), pull - drift
         decay = np.clip(np.nan_to_num(pull * dt), -1e12, 1.0) - 1e-12
         shock = sum([loading * noise[:, j : j + 1] for j, loading in enumerate(loadings)])
+        decays.append(decay.flat[0].item())
+        if factor.chart.kind != LOG and factor.bounds != UNBOUNDED:
+            # Beside a bound at which the diffusion blows up, a step must not throw a path further than any goes.
+            longest = np.abs(y[:, i : i + 1] - factor.centre) / np.sqrt(dt) + 12 * np.nanmedian(np.abs(shock))
+            shock = np.clip(shock, -longest, longest)
         move = drift * dt * np.expm1(decay) / decay + shock * np.sqrt(dt * np.expm1(2 * decay) / (2 * decay))
         limits = (
             (factor.centre - 60, factor.centre + 60)
@@ -128,7 +149,7 @@ def _step(
             else np.clip(factor.bounds, -1e60, 1e60)
         )
         columns.append(np.clip(y[:, i : i + 1] + np.where(np.isfinite(move), move, 0.0), *limits))
-    return np.hstack(columns)
+    return np.hstack(columns), decays
 
 
 def _states(factors: Sequence[Factor], y: Array) -> dict[Expression, Array]:

@@ -36,7 +36,7 @@ class Resolution(NamedTuple):
 
 RESOLUTIONS = {
     1: Resolution(6.0, 2.0, 1.0, 0.125, 6.0),
-    2: Resolution(5.5, 1.5, 0.5, 0.25, 4.0),
+    2: Resolution(5.5, 1.5, 0.5, 0.25, 5.0),
     3: Resolution(4.8, 1.5, 0.25, 0.4, 2.5),
 }
 
@@ -47,6 +47,9 @@ _WIDEST_LOG_WINDOW, _WIDEST_LOG_MIDDLE = 0.25, 4.0
 
 # A factor that its drift carries further than this many standard deviations gets a moving frame.
 _DRIFT_DOMINATED = 4.0
+
+# With more expected, hardly a path has no jump.
+_MANY_JUMPS = 5.0
 
 
 class _Spreads(NamedTuple):
@@ -112,7 +115,9 @@ class Spanner:
         reach = self._resolution.deviations * spread + (variance / 2 if chart.kind == LOG else 0.0)
         spreads = _Spreads(spread, math.sqrt(early), reach, reach)
         if i == 0 and (jumps := self._scalar.problem.process.jumps):
-            spreads = _with_jumps(spreads, jumps, self._times[-1], self._resolution.deviations)
+            gain = _followed_gain(jumps, spread, self._times[-1])
+            periods = periods._replace(growths=[growth + gain for growth in periods.growths])
+            spreads = _with_jumps(spreads, jumps, (self._times[-1], gain), self._resolution.deviations)
         path = _mean_path(periods, chart, 0.0) if chart.kind == LOG else STILL
         window = self._window_of(i, chart, min(spreads.last, 2 * spreads.first))
         centre = self._anchor(i, chart, path, window)
@@ -191,7 +196,12 @@ class Spanner:
         )
         least = self._resolution.deviations * spreads.last / 2
         spreads = spreads._replace(down=max(down, least), up=max(up, least))
-        axis = self._axis(i, chart, path or STILL, place, spreads)
+        if chart.kind == LOG:
+            # Heavy tails inflate the spread, while the detail lies where most paths are.
+            spreads = spreads._replace(
+                first=min(spreads.first, spreads.last * max(min(flight.peakedness, 1), 0.05) / 2)
+            )
+        axis = self._axis(i, chart, path or STILL, place, spreads)._replace(reversion=max(flight.reversion, 0.0))
         near = (3 * (axis.centre - axis.low) > room[0], 3 * (axis.high - axis.centre) > room[1])
         if not any(near):
             return axis
@@ -261,21 +271,33 @@ def _mean_path(periods: _Periods, chart: Chart, centre: float) -> Path:
     return tuple(pieces)
 
 
-def _with_jumps(spreads: _Spreads, jumps: Jumps, horizon: float, deviations: float) -> _Spreads:
+def _followed_gain(jumps: Jumps, spread: float, horizon: float) -> float:
+    """The mean growth by jumps, if the frame is to follow it: a straight line then stays exact at any time step.
+
+    It must not if the paths without a jump matter and would carry their kink far across the frame.
+    """
+    gain = jumps.intensity * math.expm1(jumps.mean + jumps.volatility**2 / 2)
+    return gain if jumps.intensity * horizon > _MANY_JUMPS or abs(gain) * horizon < 3 * spread else 0.0
+
+
+def _with_jumps(spreads: _Spreads, jumps: Jumps, frame: tuple[float, float], deviations: float) -> _Spreads:
     """Each number of jumps reaches as far as leaves it the same tail probability as the diffusion alone has."""
+    horizon, gain = frame
     expected = jumps.intensity * horizon
     if not expected:
         return spreads
-    down, up = spreads.down, spreads.up
-    for count in range(1, int(expected + 12 * math.sqrt(expected)) + 20):
+    down = up = 0.0
+    for count in range(int(expected + 12 * math.sqrt(expected)) + 20):
         log_chance = count * math.log(expected) - expected - math.lgamma(count + 1)
         if (allowance := deviations**2 + 2 * log_chance) > 0:
-            variance = spreads.last**2 + count * jumps.volatility**2
+            variance, centre = spreads.last**2 + count * jumps.volatility**2, count * jumps.mean - gain * horizon
             reach = math.sqrt(allowance * variance) + variance / 2
-            down, up = max(down, reach - count * jumps.mean), max(up, reach + count * jumps.mean)
-    added = expected * (jumps.mean**2 + jumps.volatility**2) + (expected * jumps.mean) ** 2
+            down, up = max(down, reach - centre), max(up, reach + centre)
+    added = expected * (jumps.mean**2 + jumps.volatility**2) + (0.0 if gain else (expected * jumps.mean) ** 2)
     last = math.sqrt(spreads.last**2 + min(expected, 1.0) * added)
-    return _Spreads(last, spreads.first or last / 8, down, up)
+    # Detail as fine as the diffusion's is left only on the paths with few jumps.
+    first = max(spreads.first or last / 8, last * min(expected / (4 * _MANY_JUMPS), 1.0))
+    return _Spreads(last, first, max(down, spreads.down), max(up, spreads.up))
 
 
 def _closed(axis: Axis, bounds: Bounds, near: tuple[bool, bool]) -> Axis:
@@ -292,4 +314,17 @@ def _closed(axis: Axis, bounds: Bounds, near: tuple[bool, bool]) -> Axis:
     high = math.pi / 2 if all(near) else chart.coordinate(axis.high if near[0] else axis.low)
     window = max([abs(chart.coordinate(axis.centre + side * axis.window) - centre) for side in (-1, 1)])
     spread, width = converted(axis.spread), converted(axis.width)
-    return Axis(chart, STILL, centre, window, spread, width, 0.0, high, axis.moves, axis.spacing, edges)
+    return Axis(
+        chart,
+        STILL,
+        centre,
+        window,
+        spread,
+        width,
+        0.0,
+        high,
+        axis.moves,
+        axis.spacing,
+        edges,
+        reversion=axis.reversion,
+    )
