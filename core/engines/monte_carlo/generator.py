@@ -7,6 +7,7 @@ are its gradient. Iterate k stands for V^[k], and the last for every later one t
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Protocol
 
 import numpy as np
 
@@ -20,8 +21,17 @@ from core.formulas.variables import SOLUTION_NAMES, TIME, state
 from core.problem import Problem
 
 
+class Rates(Protocol):
+    """Rate i is discounted as equation `owners[i]` is."""
+
+    owners: list[int]
+
+    def __call__(self, t: Array, x: Array, estimate: Array) -> Array:
+        """Shaped as an estimate, with a rate for each equation and one component."""
+
+
 class Generator:
-    """Rates at each iterate: the sources of the recursion (§6). Rate i is discounted as equation `owners[i]` is."""
+    """Rates at each iterate: the sources of the recursion (§6)."""
 
     def __init__(self, problem: Problem, rates: Sequence[Expression], owners: Sequence[int]) -> None:
         self.owners = list(owners)
@@ -34,7 +44,6 @@ class Generator:
             self._fields.setdefault(f"generator.{term.name}", []).append(term.rate)
 
     def __call__(self, t: Array, x: Array, estimate: Array) -> Array:
-        """Shaped as an estimate, with a rate for each equation and one component."""
         inputs = self._inputs(t, x, estimate)
         return self._gathered(self._tape(inputs), estimate, inputs)
 

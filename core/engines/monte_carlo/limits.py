@@ -1,22 +1,41 @@
 """What the engine cannot do."""
 
+from core.engines import pde
 from core.engines.monte_carlo.formulas.shape import has_jumps
 from core.engines.task import Task
+from core.expansion import Outputs
 from core.formulas.variables import SOLUTION_NAMES
 
 _SERIES_ORDER = 2
+_MOST_SPOTS = 50
 
 
 def objection(task: Task) -> str | None:
-    problem, outputs = task.problem, task.outputs
-    if problem.process.jumps:
+    if task.problem.process.jumps:
         return "it takes no jumps"
-    if outputs.paths or outputs.spots or outputs.exposure or outputs.bumps or problem.diffusion_feedback:
+    if task.outputs.paths:
         return "it gives no paths, since it knows the solution only at the start"
+    if len(task.outputs.spots) > _MOST_SPOTS:
+        return f"it samples again for each spot, and takes at most {_MOST_SPOTS}"
     if task.scheme == "series" and (task.order is None or task.order > _SERIES_ORDER):
-        return f"its series stops at order {_SERIES_ORDER}, though its recursive scheme goes on"
-    if task.scheme == "series" and task.order == _SERIES_ORDER and has_jumps(problem.perturbations(), SOLUTION_NAMES):
-        return "it cannot sample the impulse in order 2 of a generator that jumps in v or z, though its recursive scheme needs none"
-    if task.scheme == "recursive" and task.order and problem.is_coupled:
-        return 'for a coupled system it gives the series, or the whole solution with order "auto"'
+        return f"its series stops at order {_SERIES_ORDER}; the recursive scheme goes further"
+    if (
+        task.scheme == "series"
+        and task.order == _SERIES_ORDER
+        and has_jumps(task.problem.perturbations(), SOLUTION_NAMES)
+    ):
+        return "order 2 of the series has an impulse where the generator jumps in v or z; the recursive scheme has none"
+    return _objection_to_feedback(task) if task.problem.is_coupled else None
+
+
+def _objection_to_feedback(task: Task) -> str | None:
+    problem = task.problem
+    if problem.diffusion_feedback is None:
+        is_iterate = task.scheme == "recursive" and task.order
+        return 'with feedback it gives the series, or the whole solution with order "auto"' if is_iterate else None
+    reads_clean = any("clean" in part.names for part in problem.perturbations())
+    if task.scheme != "series" or len(problem.equations) > 1 or task.outputs != Outputs() or reads_clean:
+        return "with feedback into the diffusion it gives the series of one equation, and no outputs"
+    if pde.objection(task):
+        return "with feedback into the diffusion it takes the lower orders from the pde engine, which cannot give them"
     return None

@@ -13,7 +13,10 @@ from core.deadline import Deadline
 # Each resolution has this many times the time steps of the one before.
 REFINEMENT = 4
 
+# The strata are narrower in the tail, where payoffs vary most.
 STRATA = 16
+_TAILS = np.linspace(0, 1, STRATA + 1) ** 1.5
+STRATUM_WEIGHTS = np.diff(_TAILS)
 
 
 @dataclass
@@ -38,20 +41,23 @@ class Noise:
     def resolution(self) -> int:
         return self.finest - self.is_coarse
 
-    def replayed(self) -> "Noise":
-        return replace(self)
+    def replica(self) -> "Noise":
+        """A stream that goes on as this one will."""
+        other = replace(self)
+        other._random.bit_generator.state = self._random.bit_generator.state
+        return other
 
     def coarsened(self) -> "Noise":
         """The same Brownian paths from their start, seen at one resolution less."""
         return replace(self, is_coarse=True)
 
     def stratify(self, direction: Array, time: float, groups: int) -> None:
-        """Spread the next paths evenly over how far they go along a unit direction in the given time.
+        """Stratify the next paths by how far they go along a unit direction in the given time.
 
         Of the STRATA·groups paths, number i is in stratum i // groups. They all end ahead: their mirrors end behind.
         """
-        tail = (np.repeat(np.arange(STRATA), groups) + self.uniform(STRATA * groups)) / (2 * STRATA)
-        self._bridge = _Bridge(direction, time, -ndtri(tail) * math.sqrt(time) * self.stretch)
+        tail = (_TAILS[:-1, None] + STRATUM_WEIGHTS[:, None] * self.uniform(STRATA * groups).reshape(STRATA, -1)) / 2
+        self._bridge = _Bridge(direction, time, -ndtri(tail.ravel()) * math.sqrt(time) * self.stretch)
 
     def normal(self, rows: int, lengths: Array) -> Array:
         """The moves of so many Brownian motions over each sample's length of time, in standard deviations."""

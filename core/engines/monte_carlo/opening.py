@@ -7,6 +7,7 @@ import numpy as np
 from core.arrays import Array
 from core.engines.monte_carlo.flows import Flows
 from core.engines.monte_carlo.formulas.tape import Inputs
+from core.engines.monte_carlo.laws.displacement import least_moves
 from core.engines.monte_carlo.laws.matrix import DiffusionMatrix
 from core.engines.monte_carlo.noise import Noise
 from core.engines.monte_carlo.picard import repeated
@@ -24,9 +25,8 @@ def opening_z(process: Process, gradients: Array) -> Array:
 
 def typical_moves(problem: Problem, time: float) -> Array:
     """The standard deviation of each factor after the time, at its first volatility; or 1% of it, if that is more."""
-    start = np.array(problem.process.start)
     moves = DiffusionMatrix(problem.process.diffusion).volatilities(_start(problem.process))[:, 0] * math.sqrt(time)
-    return np.fmax(moves, 0.01 * (np.abs(start) + (start == 0)) * math.sqrt(min(time, 1.0)))
+    return np.fmax(moves, least_moves(problem.process) * math.sqrt(min(time, 1.0)))
 
 
 def leading_direction(problem: Problem, flows: Flows, task: Task) -> Array:

@@ -1,20 +1,21 @@
 """V and Z by order, sampled to the tolerance."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from core.arrays import Array
 from core.engines.derived import divergence
-from core.engines.monte_carlo.opening import opening_z, typical_moves
-from core.engines.monte_carlo.statistics.multilevel import Estimate, Goal, estimated
+from core.engines.monte_carlo.opening import opening_z
+from core.engines.monte_carlo.statistics.multilevel import NEGLIGIBLE, Estimate, Goal, estimated
 from core.engines.monte_carlo.statistics.workers import SECOND, Workers
 from core.engines.monte_carlo.valuation import Valuation
 from core.engines.task import SERIES_DIVERGING, Task
 from core.errors import NotConverged
-from core.solution import Order, Solution
+from core.solution import Notice, Order, Solution
 
-NAME = "monte_carlo"
+_NAME = "monte_carlo"
 
 # The error of a delta, times a typical move of its factor, in tolerances.
 DELTA_ALLOWANCE = 2.5
@@ -24,18 +25,22 @@ _TRUNCATION_SHARE = 0.15
 
 _SPARE = 0.15 * SECOND
 
+_STILL_GROWING = (
+    "The sampled terms still grow after {} orders, and more would take too long. The generator is too strong for "
+    "sampling: move its linear part into the discount, or ask for a numeric order."
+)
+
 
 def sampled_orders(task: Task, workers: Workers) -> tuple[Solution, ...]:
     valuation = Valuation(task)
-    moves = typical_moves(task.problem, task.problem.maturity)[valuation.watched]
-    estimate = estimated(valuation, partial(_goal, task, valuation, moves), workers)
+    estimate = estimated(valuation, partial(_goal, task, valuation), workers)
     return tuple([_solution(task, valuation, estimate, index) for index in range(len(task.problem.equations))])
 
 
-def _goal(task: Task, valuation: Valuation, moves: Array, means: Array) -> Goal:
+def _goal(task: Task, valuation: Valuation, means: Array) -> Goal:
     rows, tolerance = valuation.rows, task.tolerance
     allowed, required, summed = np.full(rows.size, np.inf), np.zeros(rows.size, bool), np.zeros(rows.size, bool)
-    allowed[rows.deltas], allowed[rows.shares] = DELTA_ALLOWANCE * tolerance / moves, tolerance
+    allowed[rows.deltas], allowed[rows.shares] = DELTA_ALLOWANCE * tolerance / valuation.moves, tolerance
     allowed[rows.total], required[rows.total] = tolerance, True
     if task.order is None:
         summed[rows.total] = True
@@ -49,32 +54,47 @@ def _goal(task: Task, valuation: Valuation, moves: Array, means: Array) -> Goal:
 
 
 def _solution(task: Task, valuation: Valuation, estimate: Estimate, equation: int) -> Solution:
-    rows, errors = valuation.rows, estimate.errors
+    rows, errors, orders = valuation.rows, estimate.errors, _orders(task, valuation, estimate, equation)
     total, remainder = rows.total[equation], rows.remainder[equation]
-    orders = _orders(task, valuation, estimate, equation)
-    is_growing = estimate.is_growing[rows.limit[equation]]
+    is_growing, warnings = (
+        estimate.is_growing[rows.limit[equation]],
+        _delta_warning(task, valuation, estimate, equation),
+    )
     if task.order is None:
-        truncation = estimate.level_bias[total]
-        numerical, warnings = estimate.noise[total] + estimate.step_bias[total], ()
-        if is_growing and truncation > 1e-6 * task.tolerance:
-            raise NotConverged(
-                f"The sampled terms still grow after {estimate.depth} orders, and more would take too long. The "
-                "generator is too strong for sampling: move its linear part into the discount, or ask for a numeric order.",
-                orders,
-            )
+        numerical, truncation = estimate.noise[total] + estimate.step_bias[total], estimate.level_bias[total]
+        if is_growing and truncation > NEGLIGIBLE * task.tolerance:
+            raise NotConverged(_STILL_GROWING.format(estimate.depth), orders)
     else:
         numerical, truncation = errors[total], abs(estimate.means[remainder]) + errors[remainder]
         is_diverging = is_growing and truncation > task.tolerance
-        warnings = (SERIES_DIVERGING,) if is_diverging else divergence(orders, truncation, task.tolerance)
-    attribution: dict[str, float] = {}
-    for (index, term), row in zip(valuation.shares, rows.shares, strict=True):
-        if index == equation:
-            attribution[term.name] = attribution.get(term.name, 0.0) + estimate.means[row].item()
+        warnings += (SERIES_DIVERGING,) if is_diverging else divergence(orders, truncation, task.tolerance)
     delta = tuple(estimate.extras[:, equation].sum(axis=0).tolist())
-    return Solution(
-        *(orders, delta, None, float(numerical), float(truncation), task.tolerance, NAME, task.scheme, warnings),
-        attribution=attribution if task.outputs.attribution else None,
+    solution = Solution(
+        orders, delta, None, float(numerical), float(truncation), task.tolerance, _NAME, task.scheme, warnings
     )
+    return (
+        replace(solution, attribution=_attribution(valuation, estimate, equation))
+        if task.outputs.attribution
+        else solution
+    )
+
+
+def _attribution(valuation: Valuation, estimate: Estimate, equation: int) -> dict[str, float]:
+    shares: dict[str, float] = {}
+    for (index, term), row in zip(valuation.shares, valuation.rows.shares, strict=True):
+        if index == equation:
+            shares[term.name] = shares.get(term.name, 0.0) + estimate.means[row].item()
+    return shares
+
+
+def _delta_warning(task: Task, valuation: Valuation, estimate: Estimate, equation: int) -> tuple[Notice, ...]:
+    """Delta and Z have no error in the answer, so a large one is said in words."""
+    errors = estimate.errors[valuation.rows.deltas[equation]]
+    worst = (errors * valuation.moves).argmax()
+    if errors[worst] * valuation.moves[worst] <= 2 * DELTA_ALLOWANCE * task.tolerance:
+        return ()
+    detail = f"delta[{valuation.watched[worst]}] may be off by {errors[worst]:.2g}"
+    return (Notice("noisy_delta", f"Delta and Z are less accurate than the value: {detail}."),)
 
 
 def _orders(task: Task, valuation: Valuation, estimate: Estimate, equation: int) -> tuple[Order, ...]:

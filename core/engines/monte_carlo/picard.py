@@ -15,9 +15,10 @@ import numpy as np
 from core.arrays import Array
 from core.engines.monte_carlo.flows import Flows
 from core.engines.monte_carlo.formulas.shape import has_jumps, has_kinks
-from core.engines.monte_carlo.generator import Generator
+from core.engines.monte_carlo.generator import Generator, Rates
 from core.engines.monte_carlo.laws.law import Span
-from core.engines.monte_carlo.noise import STRATA, Noise
+from core.engines.monte_carlo.noise import STRATA, STRATUM_WEIGHTS, Noise
+from core.engines.outline import amounts, is_linear
 from core.formulas.variables import SOLUTION_NAMES
 from core.problem import Problem
 
@@ -33,18 +34,21 @@ class Picard:
     layout of the results. `is_rough` means that a sample may be discontinuous in its start.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, is_rough: bool = False) -> None:
         rates = [equation.generator for equation in problem.equations]
         names = frozenset().union(*[rate.names for rate in rates])
         self.flows = Flows(problem)
         self._clean = [Flows(problem.clean_part())] if problem.clean_measure and "clean" in names else []
         self._generator = Generator(problem, rates, range(len(rates)))
-        self._reads_slopes = bool(names & {"z", "gradient"})
+        self._reads_slopes, self._is_linear = bool(names & {"z", "gradient"}), is_linear(problem)
         self._dimension, self._equations = problem.process.dimension, len(rates)
-        paid = [payment.amount for each in problem.equations for payment in each.payments]
-        paid += [equation.coupon for equation in problem.equations]
+        paid = amounts(problem) + [equation.coupon for equation in problem.equations]
         is_jumpy = has_jumps(rates, SOLUTION_NAMES | {"x", "clean"})
-        self.is_rough = self.flows.is_rough or is_jumpy or (self._reads_slopes and has_kinks([*paid, *rates]))
+        self.is_rough = (
+            is_rough or self.flows.is_rough or is_jumpy or (self._reads_slopes and has_kinks([*paid, *rates]))
+        )
+        laws = [each.law for each in (self.flows, *self._clean)]
+        self.is_exact = all(law.is_exact and (law.forks_exactly or not self.is_rough) for law in laws)
         # A clock on which short periods last longer, so that none goes unsampled.
         self._dates = np.array(self.flows.dates)
         self._clock = (self._dates / self._dates[-1] + np.linspace(0, 1, len(self._dates))) / 2
@@ -53,15 +57,15 @@ class Picard:
         """So many samples of order 0 from one start at time 0, each the mean over the strata along a direction."""
         noise.stratify(direction, self._dates[-1], count)
         paths = self.flows.sample(np.zeros(STRATA * count), repeated(x, STRATA * count), noise, with_slopes)
-        return paths.reshape(*paths.shape[:-1], STRATA, count).mean(axis=-2)
+        return np.einsum("...sn,s->...n", paths.reshape(*paths.shape[:-1], STRATA, count), STRATUM_WEIGHTS)
 
-    def increment(self, level: int, t: Array, x: Array, noise: Noise, generator: Generator, with_slopes: bool) -> Array:
+    def increment(self, level: int, t: Array, x: Array, noise: Noise, generator: Rates, with_slopes: bool) -> Array:
         """Δ of a level from 1, for the iterates from 1, with the rates of any generator."""
         times, length = self._later(t, noise, leans_early=with_slopes and self.is_rough)
         span, law = Span(t, times, 0.0, self._dates[-1]), self.flows.law
         fork = law.fork(span, x, noise, self.is_rough) if with_slopes else None
         move = fork or law.move(span, x[None], noise, mirrored=False)
-        gap = self._gap(level - 1, times, move.states.reshape(-1, *x.shape[1:]), noise, generator)
+        gap = self.gap(level - 1, times, move.states.reshape(-1, *x.shape[1:]), noise, generator)
         gap = gap.reshape(*gap.shape[:2], -1, len(x), 1, len(t)) * (move.discounts[generator.owners] * length)
         if fork is None:
             return gap[:, :, 0]
@@ -103,26 +107,30 @@ class Picard:
         times = self._dates[period] + pace * (then - self._clock[period])
         return np.minimum(np.maximum(times, t), np.nextafter(self._dates[-1], 0)), stretch * (1 - now) * pace
 
-    def _gap(self, level: int, t: Array, x: Array, noise: Noise, generator: Generator) -> Array:
+    def gap(self, level: int, t: Array, x: Array, noise: Noise, generator: Rates) -> Array:
+        """What a level adds to the rates."""
         if level == 0:
             return generator(t, x, self._estimate(0, t, x, noise))
-        parts = self._parts(level - 1, t, x, noise)
+        parts = self.parts(level - 1, t, x, noise)
         fine = generator(t, x, self._joined(level, parts, t, x, noise))
         return fine - with_iterates(generator(t, x, parts).mean(axis=0), len(fine))
 
     def _estimate(self, level: int, t: Array, x: Array, noise: Noise) -> Array:
         if level:
-            return self._joined(level, self._parts(level - 1, t, x, noise), t, x, noise)
+            return self._joined(level, self.parts(level - 1, t, x, noise), t, x, noise)
         samples = [each.sample(t, x, noise, self._reads_slopes) for each in (self.flows, *self._clean)]
         return (np.concatenate(samples) if self._clean else samples[0])[None]
 
-    def _parts(self, level: int, t: Array, x: Array, noise: Noise) -> Array:
+    def parts(self, level: int, t: Array, x: Array, noise: Noise) -> Array:
+        """Four independent U of a level, along a new first axis."""
         if PARTS * len(x) * len(t) > self._room(level, noise.finest):
             return np.stack([self._estimate(level, t, x, noise) for _ in range(PARTS)])
         together = self._estimate(level, np.tile(t, PARTS), np.tile(x, PARTS), noise)
         return np.moveaxis(together.reshape(*together.shape[:-1], PARTS, len(t)), -2, 0)
 
     def _joined(self, level: int, parts: Array, t: Array, x: Array, noise: Noise) -> Array:
+        if self._is_linear:
+            return parts.mean(axis=0)
         estimate = with_iterates(parts.mean(axis=0), level + 1)
         estimate[1:, : self._equations] += self.increment(level, t, x, noise, self._generator, self._reads_slopes)
         return estimate

@@ -6,8 +6,8 @@ import numpy as np
 
 from core.arrays import Array, Indices
 from core.engines.monte_carlo.generator import Generator, SecondOrderGenerator
-from core.engines.monte_carlo.opening import leading_direction
 from core.engines.monte_carlo.noise import Noise
+from core.engines.monte_carlo.opening import leading_direction, typical_moves
 from core.engines.monte_carlo.picard import Picard, repeated, with_iterates
 from core.engines.monte_carlo.rewriting import decoupled
 from core.engines.monte_carlo.statistics.multilevel import MAX_LEVEL
@@ -43,7 +43,7 @@ class Rows(NamedTuple):
 
 
 class Valuation:
-    """A sampler whose extras are the gradients, by order, equation and factor. Paths are stratified along `direction`."""
+    """A sampler whose extras are the gradients, by order, equation and factor. Its strata lie along `direction`."""
 
     def __init__(self, task: Task, direction: Array | None = None, with_slopes: bool = True) -> None:
         self.problem = problem = decoupled(task.problem)
@@ -59,8 +59,9 @@ class Valuation:
         self.rows = Rows.laid_out(len(rates), self._order, problem.process.dimension, len(self.shares))
         self.watched = np.linspace(0, problem.process.dimension - 1, self.rows.deltas.shape[1]).astype(int)
         self.direction = leading_direction(problem, self.picard.flows, task) if direction is None else direction
+        self.moves = typical_moves(problem, problem.maturity)[self.watched]
         self._mixings: dict[int, Array] = {}
-        self.is_exact = self.picard.flows.law.is_exact
+        self.is_exact = self.picard.is_exact
         self.first_depth = 0 if set(rates) == {ZERO} else 3 if (task.order or 0) > 1 else 2
 
     def draw(self, level: int, noise: Noise, count: int) -> Draw:

@@ -96,7 +96,7 @@ def _line(slope: float, intercept: float, args: list[Array]) -> Array:
 
 
 def _piecewise(function: list[Array], args: list[Array]) -> Array:
-    a = np.require(_transposed(args[0]), requirements="CW")
+    a = np.require(_transposed(args[0]), requirements=["C", "W"])
     out = np.empty_like(a)
     knots, intercepts, slopes, points = function
     fill_piecewise(knots, intercepts, slopes, points, a.reshape(-1), out.reshape(-1))

@@ -27,9 +27,9 @@ class ConstantMatrix:
         self._shape = matrix.shape
         self.work = 0.15 * len(self._entries)
 
-    def __matmul__(self, vectors: Array) -> Array:
+    def times(self, vectors: Array) -> Array:
         (rows, columns), lead, count = self._shape, vectors.shape[:-2], vectors.shape[-1]
-        flat = np.require(np.broadcast_to(vectors, (*lead, columns, count)), requirements="CW").reshape(
+        flat = np.require(np.broadcast_to(vectors, (*lead, columns, count)), requirements=["C", "W"]).reshape(
             -1, columns, count
         )
         out = np.empty((len(flat), rows, count))

@@ -12,6 +12,7 @@ from core.engines.monte_carlo.formulas.shape import is_line_by_factor
 from core.engines.monte_carlo.formulas.tape import Tape
 from core.engines.monte_carlo.kernels.exponential import exponentiate
 from core.engines.monte_carlo.laws.constant_matrix import ConstantMatrix
+from core.engines.monte_carlo.laws.displacement import Displacement
 from core.engines.monte_carlo.laws.law import MIRRORED, Fork, Move, Span, pieces, within
 from core.engines.monte_carlo.laws.matrix import DiffusionMatrix
 from core.engines.monte_carlo.noise import Noise
@@ -51,9 +52,13 @@ class ExactLaw:
 
     is_exact = has_slopes = True
 
-    def __init__(self, table: Coefficients, is_lognormal: bool, matrix: DiffusionMatrix, dimension: int) -> None:
-        self._table, self._is_lognormal, self._matrix, self._dimension = table, is_lognormal, matrix, dimension
-        self._inverse = None if matrix.loadings is None else ConstantMatrix(np.linalg.inv(matrix.loadings).T)
+    def __init__(self, problem: Problem, table: Coefficients, is_lognormal: bool, matrix: DiffusionMatrix) -> None:
+        self._table, self._is_lognormal, self._matrix = table, is_lognormal, matrix
+        self._dimension, self._noises = problem.process.dimension, problem.process.noises
+        self.forks_exactly = _is_invertible(np.abs(table.volatility), matrix.loadings)
+        self._displacement, self._inverse = Displacement(problem, matrix), None
+        if self.forks_exactly and matrix.loadings is not None:
+            self._inverse = ConstantMatrix(np.linalg.inv(matrix.loadings).T)
         changes = [table.volatility, *((table.reversion, table.level) if table.reversion.any() else ())]
         self._firsts = np.flatnonzero(np.append(True, np.diff(np.vstack(changes)).any(axis=0)))
         self._breaks = np.append(table.knots[self._firsts], table.knots[-1])
@@ -64,13 +69,16 @@ class ExactLaw:
         return Move(states, discounts, lambda equation, _, gradient: discounts[equation] * gradient * growth)
 
     def fork(self, span: Span, x: Array, noise: Noise, is_rough: bool) -> Fork:
-        """The weight of Bismut, Elworthy and Li, which needs no smoothness."""
+        """The weight of Bismut, Elworthy and Li, which needs no smoothness but noise in every direction."""
+        if not self.forks_exactly:
+            starts, weight = self._displacement(span, x, noise, is_rough)
+            return Fork(*self.move(span, starts, noise, mirrored=False)[:2], weight)
         stages = list(self._stages(span, noise))
         length, weight, growth = span.end - span.start, np.zeros((self._dimension, 1)), np.ones(1)
         for stage in stages:
             growth = growth if stage.growth is None else growth * stage.growth
             share = np.where(stage.length > 0, growth * stage.length / (2 * length * stage.deviation), 0.0)
-            weight = weight + share * (stage.normals if self._inverse is None else self._inverse @ stage.normals)
+            weight = weight + share * (stage.normals if self._inverse is None else self._inverse.times(stage.normals))
         states, _ = self._ends(stages, x[None], mirrored=True)
         return Fork(states, self._discounts(span), weight / x if self._is_lognormal else weight)
 
@@ -90,7 +98,7 @@ class ExactLaw:
                 growth = np.exp(reversion * length)
                 shift, variance = shift * exprel(reversion * length), length * exprel(2 * reversion * length)
             deviation = table.volatility[:, column] * np.sqrt(variance)
-            yield _Stage(length, growth, shift, deviation, noise.normal(self._dimension, length))
+            yield _Stage(length, growth, shift, deviation, noise.normal(self._noises, length))
 
     def _ends(self, stages: list[_Stage], x: Array, mirrored: bool) -> tuple[Array, Array]:
         """The states at the end, and their derivative in the start."""
@@ -123,11 +131,11 @@ class ExactLaw:
 
 
 def exact_law(problem: Problem) -> ExactLaw | None:
-    """The law, if it is of this kind and every factor has noise of its own."""
+    """The law, if it is of this kind."""
     process, discounts = problem.process, [equation.discount for equation in problem.equations]
     matrix, dimension, scale = DiffusionMatrix(process.diffusion), process.dimension, process.diffusion.scale
     parts = [process.drift, scale, *discounts]
-    if matrix.has_formula_rows or process.noises != dimension or any("x" in each.names for each in discounts):
+    if matrix.has_formula_rows or any("x" in each.names for each in discounts):
         return None
     if not (is_stepwise_in_time(parts) and all(is_line_by_factor(part, dimension) for part in parts[:2])):
         return None
@@ -142,9 +150,7 @@ def exact_law(problem: Problem) -> ExactLaw | None:
         table = Coefficients(knots, level, slope, normal, discount)
     else:
         return None
-    if not _is_invertible(np.abs(table.volatility), matrix.loadings):
-        return None
-    return ExactLaw(table, is_lognormal, matrix, dimension)
+    return ExactLaw(problem, table, is_lognormal, matrix)
 
 
 def _line(part: Expression, knots: Array, dimension: int) -> tuple[Array, Array]:
@@ -163,4 +169,4 @@ def _collapsed(rows: Array) -> Array:
 def _is_invertible(volatilities: Array, loadings: Array | None) -> bool:
     if not volatilities.min() * _ILL_CONDITIONED > volatilities.max():
         return False
-    return loadings is None or bool(np.linalg.cond(loadings) < _ILL_CONDITIONED)
+    return loadings is None or (len(loadings) == len(loadings.T) and bool(np.linalg.cond(loadings) < _ILL_CONDITIONED))

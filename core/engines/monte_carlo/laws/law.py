@@ -44,9 +44,13 @@ class Fork(NamedTuple):
 
 
 class Law(Protocol):
-    """`is_exact` means that the resolution changes nothing. `has_slopes` means that `Move.back` is unbiased."""
+    """`is_exact` means that the resolution changes no move, and `forks_exactly` no rough fork either.
+
+    `has_slopes` means that `Move.back` is unbiased.
+    """
 
     is_exact: bool
+    forks_exactly: bool
     has_slopes: bool
 
     def move(self, span: Span, x: Array, noise: Noise, mirrored: bool) -> Move: ...

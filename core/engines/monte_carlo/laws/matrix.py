@@ -31,7 +31,7 @@ class DiffusionMatrix:
 
     def correlated(self, normals: Array) -> Array:
         """The constant loadings, if any, times the normals."""
-        return normals if self.loadings is None else self._forward @ normals
+        return normals if self.loadings is None else self._forward.times(normals)
 
     def times(self, inputs: Inputs, moves: Array) -> Array:
         """σ·dW."""
@@ -44,7 +44,7 @@ class DiffusionMatrix:
         scaled = self._scale(inputs)[0] * gradient
         if self.has_formula_rows:
             return (self._matrix(inputs) * scaled[..., None, :]).sum(axis=-3)
-        return scaled if self.loadings is None else self._backward @ scaled
+        return scaled if self.loadings is None else self._backward.times(scaled)
 
     def volatilities(self, inputs: Inputs) -> Array:
         """The length of each row of σ."""

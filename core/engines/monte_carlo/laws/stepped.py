@@ -12,6 +12,7 @@ from core.engines.monte_carlo.faults import require_finite
 from core.engines.monte_carlo.formulas.adjoint import gradient_of
 from core.engines.monte_carlo.formulas.shape import has_jumps
 from core.engines.monte_carlo.formulas.tape import Inputs, Tape
+from core.engines.monte_carlo.laws.displacement import Displacement, bounds_of
 from core.engines.monte_carlo.laws.law import MIRRORED, Fork, Move, Span, pieces, within
 from core.engines.monte_carlo.laws.matrix import DiffusionMatrix, applied_to
 from core.engines.monte_carlo.laws.survey import surveyed
@@ -23,30 +24,24 @@ from core.problem import Diffusion, Problem, Process
 
 _LENGTH, _CARRIED = variable("length"), variable("carried")
 
-# How far apart the sides of a fork start, in standard deviations of the span, at the first resolution.
-_SMOOTH_GAP, _ROUGH_GAP = 1e-5, 0.5
-
 
 class SteppedLaw:
     """Past a bound a factor has the coefficients of the bound and no noise, until its drift brings it back."""
 
-    is_exact = False
+    is_exact = forks_exactly = False
 
     def __init__(self, problem: Problem) -> None:
         process, discounts = _rooted(problem.process), [equation.discount for equation in problem.equations]
         dimension, parts = process.dimension, [process.drift, *process.diffusion.expressions(), *discounts]
-        self._bounds = np.array([process.bounds(i) for i in range(dimension)]).T[..., None]
+        self._bounds = bounds_of(process)
         survey = surveyed(process, problem.maturity, self._bounds)
         self.has_slopes = not (survey.hits_bounds or has_jumps(parts))
         self._is_bounded = bool(np.isfinite(self._bounds[:, ~survey.proportional]).any())
         self._knots = np.array([0.0, *time_knots(parts, problem.maturity), problem.maturity])
         self._steps_a_year, self._noises = survey.steps / problem.maturity, process.noises
-        self._floor = 0.01 * (np.abs(process.start) + np.equal(process.start, 0))[:, None] / math.sqrt(problem.maturity)
-        self._matrix, self._x, self._adjoint = (
-            DiffusionMatrix(process.diffusion),
-            state(dimension),
-            variable("adjoint", dimension),
-        )
+        self._matrix = DiffusionMatrix(process.diffusion)
+        self._displacement = Displacement(problem, self._matrix)
+        self._x, self._adjoint = state(dimension), variable("adjoint", dimension)
         self._shock = variable("shock", process.noises if self._matrix.has_formula_rows else dimension)
         self._inside = variable("inside", dimension)
         change = self._change(process, survey.proportional.tolist())
@@ -63,14 +58,9 @@ class SteppedLaw:
         return Move(ends, discounts, partial(self._back, trail, ends == states))
 
     def fork(self, span: Span, x: Array, noise: Noise, is_rough: bool) -> Fork:
-        """A central difference along random signs, whose width shrinks with the time step."""
-        gap = _ROUGH_GAP / math.sqrt(REFINEMENT**noise.resolution) if is_rough else _SMOOTH_GAP
-        volatilities = self._matrix.volatilities({TIME: span.start, self._x: x})
-        reach = gap * np.maximum(volatilities, self._floor) * np.sqrt(span.end - span.start)
-        starts = np.clip(x + MIRRORED * (reach * noise.signs(*x.shape[-2:])), *self._bounds)
+        starts, weight = self._displacement(span, x, noise, is_rough)
         states, discounts = self._marched(span, starts, noise, False, None)
-        width = starts[0] - starts[1]
-        return Fork(self._clipped(states), discounts, np.where(width == 0, 0.0, 1 / width))
+        return Fork(self._clipped(states), discounts, weight)
 
     def steps(self, earliest: float, latest: float, resolution: int) -> int:
         lengths = np.diff(np.clip(self._knots, earliest, latest))

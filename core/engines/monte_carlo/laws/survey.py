@@ -17,8 +17,10 @@ _NUDGE, _NEARLY_ZERO = 1e-4, 1e-12
 
 
 class Survey(NamedTuple):
-    """`steps` keep Euler's scheme stable up to the maturity. The coefficients of a `proportional` factor vanish with it,
-    so that it keeps its sign. A process that `hits_bounds` reaches them with its full volatility.
+    """`steps` keep Euler's scheme stable up to the maturity.
+
+    The coefficients of a `proportional` factor vanish with it, so that it keeps its sign. A process that `hits_bounds`
+    reaches them with its full volatility.
     """
 
     steps: int
@@ -52,4 +54,6 @@ def surveyed(process: Process, maturity: float, bounds: Array) -> Survey:
     hits_bounds = any(
         ((each > 1e-6 * here[1]) & np.isfinite(side)).any() for each, side in zip(at_bounds, bounds, strict=True)
     )
-    return Survey(math.ceil(np.clip(2 * rate * maturity, _FEWEST_STEPS, _MOST_STEPS)), proportional, hits_bounds)
+    # A power of two, so that a bump seldom changes it.
+    steps = 2 ** math.ceil(math.log2(np.clip(2 * rate * maturity, _FEWEST_STEPS, _MOST_STEPS)))
+    return Survey(steps, proportional, hits_bounds)

@@ -97,7 +97,7 @@ class Ledger:
         sizes = [self.tallies[cells[0]].sizes for cells in terms]
         noise = np.sqrt(reduce(add, [self.tallies[cell].variances / self.tallies[cell].count for cell in terms[-1]]))
         ratio, last = np.full_like(noise, np.nan), means[-1]
-        for back in range(1, min(len(terms), 3)):
+        for back in range(1, min(len(terms), 4)):
             ratio = np.fmin(ratio, np.where(sizes[-1 - back] > 0, sizes[-1] / sizes[-1 - back], np.nan) ** (1 / back))
         ratio = np.nan_to_num(ratio, nan=0.5)
         if len(terms) > 1:

@@ -21,9 +21,13 @@ _MAX_RESOLUTION = 6
 _FIRST_COUNTS = {Cell(0, 0): 64, Cell(1, 0): 192, Cell(1, 1): 96, Cell(2, 0): 48}
 
 _BIAS_SHARE = 0.35
+_ROUNDING = 1e-13
+
+# Below this share of the allowed error, a term may grow.
+NEGLIGIBLE = 1e-6
 
 # A round adds a little more than seems needed, but never trusts a variance for many times the samples behind it.
-_MARGIN, _MOST_GROWTH = 1.05, 10
+_MARGIN, _MOST_GROWTH = 1.05, 6
 
 # What is spent even on a goal that is out of reach, for a useful answer.
 _LEAST_EFFORT = 0.2 * SECOND
@@ -87,9 +91,10 @@ class _Review:
         noise = 2 * np.sqrt(((self._variances + self._surprises / self._counts) / self._counts).sum(axis=0))
         biases = np.array([edge.bias + edge.doubt for edge in self._edges]).reshape(-1, len(noise))
         nested = int(sampler.first_depth > 0)
+        means = np.sum([tally.means for tally in tallies], axis=0)
         self.estimate = Estimate(
-            np.sum([tally.means for tally in tallies], axis=0),
-            noise,
+            means,
+            noise + _ROUNDING * np.abs(means),
             biases[:nested].sum(axis=0),
             biases[nested:].sum(axis=0),
             self._edges[0].is_growing if nested else np.zeros(len(noise), dtype=bool),
@@ -100,14 +105,14 @@ class _Review:
     def next_counts(self, goal: Goal, workers: Workers) -> dict[Cell, int]:
         """The samples to add; none when the goal is met or out of reach."""
         estimate = self.estimate
-        is_growing = estimate.is_growing & goal.summed & (estimate.level_bias > 1e-6 * goal.allowed)
+        is_growing = estimate.is_growing & goal.summed & (estimate.level_bias > NEGLIGIBLE * goal.allowed)
         is_unmet = (estimate.errors > goal.allowed) | is_growing
         bias = np.minimum(estimate.level_bias + estimate.step_bias, _BIAS_SHARE * goal.allowed)
         ideal = self._ideal_counts(goal.allowed - bias)
         costs, spent = (ideal * self._works).sum(axis=0), (self._counts * self._works).sum()
         spare = 2 * costs[goal.required].max(initial=0.0) + goal.spare - spent
         wanted: dict[Cell, float] = {}
-        for figure in np.flatnonzero(is_unmet):
+        for figure in np.flatnonzero(is_unmet).tolist():
             more = dict(zip(self._cells, np.maximum(ideal[:, figure] * _MARGIN - self._counts[:, 0], 0), strict=True))
             is_noisy = estimate.noise[figure] > goal.allowed[figure] - bias[figure]
             deeper = self._deeper(figure, goal.allowed[figure], is_growing[figure], is_noisy)
@@ -136,7 +141,10 @@ class _Review:
 
     def _deeper(self, figure: int, allowed: float, is_growing: bool, is_noisy: bool) -> dict[Cell, float] | None:
         """The samples that lower a figure's bias if it is too high, or `None` where no further cell is allowed."""
-        bias, doubt = (sum([edge[part][figure] for edge in self._edges]) for part in (2, 3))
+        bias, doubt = (
+            sum([edge.bias[figure] for edge in self._edges]),
+            sum([edge.doubt[figure] for edge in self._edges]),
+        )
         if is_growing:
             edge = self._edges[0]
         elif bias + doubt <= _BIAS_SHARE * allowed or (is_noisy and bias - 2 * doubt <= _BIAS_SHARE * allowed):

@@ -31,7 +31,7 @@ _ENOUGH_TO_TIME = 0.1 * SECOND
 
 # The longest that a solve with no deadline may take, in seconds; and the share of the time left that may be planned.
 _PATIENCE = 120.0
-_PLANNED_SHARE = 0.8
+_PLANNED_SHARE = 0.6
 
 
 def thread_count() -> int:
