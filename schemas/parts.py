@@ -14,6 +14,9 @@ Vector = Formula | list[Formula]
 Matrix = Vector | list[list[Formula]]
 Generator = Formula | dict[str, Formula]
 
+# The name of the one term of a generator that is a single formula.
+UNNAMED = "generator"
+
 
 class PartReader:
     """Knows the sizes of X, Z and V, and which variables each part may read. `equations` is set for a system."""
@@ -81,14 +84,13 @@ class PartReader:
         return given[index], f"{field}.{index}"
 
     def _terms(self, generator: Generator, field: str) -> tuple[Term, ...]:
+        """A term of a system is named after its equation too, so that a fault in it can be traced."""
+        names, prefix = self._of_solution, f"{field}.".removeprefix("generator.")
         if not isinstance(generator, dict):
-            return (Term("generator", self._read(generator, field, self._of_solution)),) if generator != 0 else ()
+            return (Term(prefix + UNNAMED, self._read(generator, field, names)),) if generator != 0 else ()
         if "feedback" in generator:
-            raise InvalidInput(
-                f"{field}.feedback", "names the feedback's share of the attribution; choose another name"
-            )
-        names = self._of_solution
-        return tuple([Term(name, self._read(rate, f"{field}.{name}", names)) for name, rate in generator.items()])
+            raise InvalidInput(f"{field}.feedback", "names the feedback's share of the attribution; choose another")
+        return tuple([Term(prefix + key, self._read(rate, f"{field}.{key}", names)) for key, rate in generator.items()])
 
 
 def _vector_of(entries: list[Expression]) -> Expression:

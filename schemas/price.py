@@ -1,6 +1,7 @@
 """The request of `/v1/price`."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Annotated
 
 from pydantic import Field
@@ -17,20 +18,8 @@ from schemas.fields import Amount, Name, Request, Strict, Time, entries
 from schemas.market_data import MarketData
 from schemas.models import Bachelier, Model
 from schemas.resolved import Resolved
+from schemas.sources import source_of
 from schemas.validation import InvalidRequest
-
-# Where the parts of a problem that an engine may find fault with come from.
-_SOURCES = {
-    "drift": "model",
-    "diffusion": "model",
-    "discount": "model.rate",
-    "terminal": "contract.legs",
-    "generator": "adjustments",
-    "generator.cva": "adjustments.credit.counterparty.hazard_rate",
-    "generator.dva": "adjustments.credit.own.hazard_rate",
-    "generator.close_out": "adjustments.credit",
-    "generator.custom": "adjustments.custom",
-}
 
 _NO_ADJUSTMENTS = Adjustments()
 _DEFAULT_EXPANSION = PriceExpansion()
@@ -97,7 +86,8 @@ class PriceRequest(Request):
         problem, query = netting_set.problem(), self.outputs and self.outputs.exposure
         times = data.times(query.times, "outputs.exposure.times") if query else []
         outputs = self._outputs(netting_set, times)
-        return Resolved(problem, expansion.resolve(), outputs, self.id, self._source_of, data.warnings, times)
+        sources = partial(source_of, netting_set, list(legs))
+        return Resolved(problem, expansion.resolve(), outputs, self.id, sources, data.warnings, times)
 
     def _outputs(self, netting_set: finance.NettingSet, exposure_times: list[float]) -> Outputs:
         if (wanted := self.outputs) is None:
@@ -112,14 +102,6 @@ class PriceRequest(Request):
             quantile=wanted.exposure.quantile if wanted.exposure else 0.95,
             sensitivities=wanted.sensitivities,
         )
-
-    def _source_of(self, part: str) -> str:
-        formulas = [index for index, leg in enumerate(self.contract.legs) if leg.type == "formula"]
-        if part == "terminal" and len(formulas) == 1:
-            return f"contract.legs.{formulas[0]}.payoff"
-        if part == "diffusion" and hasattr(self.model, "volatility"):
-            return "model.volatility"
-        return _SOURCES.get(part, "adjustments" if part.startswith("generator") else part)
 
 
 def _as_requested(field: str, places: list[int]) -> str:

@@ -1,6 +1,6 @@
 """A request that is ready for `core`, and the way back from its solution."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -56,16 +56,20 @@ class Resolved:
     def _extras(self, solution: Solution) -> Json:
         extras: Json = {}
         if solution.attribution is not None:
-            extras["attribution"] = dict(solution.attribution)
+            extras["attribution"] = {self._term_name(name): share for name, share in solution.attribution.items()}
         if solution.ladder is not None:
             extras["ladder"] = [{name: getattr(rung, name) for name in rung.__slots__} for rung in solution.ladder]
         if solution.exposure is not None:
             extras["exposure"] = self._exposure(solution.exposure)
         if solution.sensitivities is not None:
-            extras["sensitivities"] = dict.fromkeys(Sensitivities.model_fields, 0.0) | dict(solution.sensitivities)
+            extras["sensitivities"] = _with_absent_parties(solution.sensitivities)
         if solution.paths is not None:
             extras["paths"] = {name: getattr(solution.paths, name).tolist() for name in solution.paths.__slots__}
         return extras
+
+    def _term_name(self, name: str) -> str:
+        """In a system the name starts with the number of its equation."""
+        return name.split(".", 1)[-1] if self.is_system else name
 
     def _exposure(self, exposure: Exposure) -> Json:
         """In the sequence of the request's times, which the engine had sorted."""
@@ -73,3 +77,8 @@ class Resolved:
         profiles = {"times": exposure.times, "epe": exposure.epe, "ene": exposure.ene, "pfe": exposure.pfe}
         asked = {name: [profile[places[time]] for time in self.exposure_times] for name, profile in profiles.items()}
         return {**asked, "error": exposure.error}
+
+
+def _with_absent_parties(sensitivities: Mapping[str, float]) -> Json:
+    known = {"counterparty_hazard": 0.0, "own_hazard": 0.0, **sensitivities}
+    return {name: known[name] for name in Sensitivities.model_fields}

@@ -29,7 +29,7 @@ from schemas.fields import (
     by_shape,
     entries,
 )
-from schemas.parts import PartReader
+from schemas.parts import UNNAMED, PartReader
 from schemas.resolved import Resolved
 from schemas.validation import InvalidRequest
 
@@ -116,7 +116,7 @@ class _ForwardRequest(Request):
         except InvalidInput as error:
             raise InvalidRequest.at(error.field, error.message) from None
         expansion = (self.expansion or _DEFAULT_EXPANSION).resolve()
-        return Resolved(problem, expansion, outputs, self.id, self._source_of, is_system=bool(self._system_size()))
+        return Resolved(problem, expansion, outputs, self.id, _source_of, is_system=bool(self._system_size()))
 
     def _problem(self) -> Problem:
         start = self._start()
@@ -162,9 +162,9 @@ class _ForwardRequest(Request):
             raise InvalidInput("outputs.paths", f"must be at most {most:,} for a problem with this many components")
         return Outputs(attribution=wanted.attribution, paths=wanted.paths)
 
-    def _source_of(self, part: str) -> str:
-        is_unnamed = part == "generator.generator" or (self._system_size() and part.startswith("generator."))
-        return "generator" if is_unnamed else part
+
+def _source_of(part: str) -> str:
+    return part.removesuffix(f".{UNNAMED}")
 
 
 def _bounds(pair: list[float | None] | None) -> Bounds:

@@ -190,6 +190,7 @@ def test_too_many_legs():
         ("solve", "terminal", "sqrt(x[0] - x[1])"),
         ("solve", "generator.dva", "log(v)"),
         ("solve", "discount", "sqrt(1 - t)"),
+        ("system", "generator.1", "sqrt(x - 0.9)"),
     ],
 )
 def test_a_formula_that_is_undefined_where_the_state_goes_is_named_with_the_place(base, path, formula):
@@ -200,6 +201,14 @@ def test_a_formula_that_is_undefined_where_the_state_goes_is_named_with_the_plac
 
     assert caught.value.errors[0]["field"] == path
     assert "t = " in caught.value.errors[0]["message"]
+
+
+@pytest.mark.parametrize("model", [STOCK, {**STOCK, "type": "bachelier", "volatility": 20}])
+def test_among_several_formula_legs_the_undefined_one_is_named(model):
+    legs = [{"type": "formula", "payoff": payoff} for payoff in ("s^2", "log(1e4 - s)", "sqrt(s - 80)", "abs(s)")]
+
+    with pytest.raises(InvalidRequest, match=r"^contract\.legs\.2\.payoff"):
+        answer("price", price_request(model, legs, 1))
 
 
 def _paths(part, prefix=""):

@@ -66,10 +66,12 @@ def test_a_wide_diffusion_gives_z_an_entry_per_brownian_motion():
 
 def test_a_system_tells_each_equations_z_apart():
     request = {"x0": [0, 0], "maturity": 1, "diffusion": 1, "terminal": ["x[0] + 2*x[1]", "3*x[0]"], "id": "pair"}
+    request |= {"generator": ["sum(z[1])", {"cross": "z[0][1]"}], "coupon": [0, 0.5], "outputs": {"attribution": True}}
 
-    result = answer("solve/system", request | {"generator": ["sum(z[1])", "z[0][1]"], "coupon": [0, 0.5]})
+    result = answer("solve/system", request)
 
     assert [part["value"] for part in result["components"]] == pytest.approx([3, 2.5], abs=1e-3)
+    assert [list(part["attribution"]) for part in result["components"]] == [["generator"], ["cross"]]
     assert result["id"] == "pair"
 
 

@@ -1,0 +1,52 @@
+"""From the part of a problem that an engine finds fault with, back to the field of the price request."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from core import finance
+from core.finance.legs import Leg
+from core.formulas.evaluation import evaluate
+from core.formulas.variables import state
+
+_SOURCES = {
+    "drift": "model",
+    "diffusion": "model",
+    "discount": "model.rate",
+    "generator.cva": "adjustments.credit.counterparty.hazard_rate",
+    "generator.dva": "adjustments.credit.own.hazard_rate",
+    "generator.close_out": "adjustments.credit",
+    "generator.custom": "adjustments.custom",
+}
+
+# Moves of the market, ever larger, on a logarithmic scale.
+_MOVES = np.linspace(0, 4, 512)[:, None]
+
+
+def source_of(netting_set: finance.NettingSet, places: Sequence[int], part: str) -> str:
+    """`places` are the numbers in the request of the netting set's legs."""
+    if part == "terminal":
+        return _undefined_payoff(netting_set, places)
+    if part == "diffusion" and hasattr(netting_set.model, "volatility"):
+        return "model.volatility"
+    return _SOURCES.get(part, "adjustments" if part.startswith("generator") else part)
+
+
+def _undefined_payoff(netting_set: finance.NettingSet, places: Sequence[int]) -> str:
+    """An engine sees only the sum of the legs, so look for the formula that fails nearest to the market."""
+    formulas = {i: leg for i, leg in zip(places, netting_set.legs, strict=True) if isinstance(leg, finance.Payoff)}
+    distances = {place: _first_failure(netting_set, leg) for place, leg in formulas.items()}
+    suspects = [place for place, distance in distances.items() if distance < math.inf or len(distances) == 1]
+    return f"contract.legs.{min(suspects, key=distances.__getitem__)}.payoff" if suspects else "contract.legs"
+
+
+def _first_failure(netting_set: finance.NettingSet, leg: Leg) -> float:
+    problem = replace(netting_set, legs=[leg], adjustments=()).problem()
+    start = np.array(problem.process.start)
+    moves = _MOVES * np.random.default_rng(0).uniform(-2, 2, (len(_MOVES), len(start)))
+    is_positive = problem.process.bounds(0)[0] == 0
+    points = start * np.exp(moves) if is_positive else start + netting_set.model.price_scales()[0] * np.sinh(moves)
+    amounts = evaluate(problem.equations[0].payments[0].amount, {state(len(start)): points})
+    return float(np.where(np.isfinite(amounts), math.inf, np.abs(moves).max(axis=1, keepdims=True)).min())
