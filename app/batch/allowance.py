@@ -13,7 +13,7 @@ _LATE_ITEM_SECONDS = 0.25
 
 @dataclass(frozen=True, slots=True)
 class Allowance:
-    """A short grace follows the batch's time, so that an item that used it all does not fail the cheap ones after it."""
+    """A short grace follows the batch's time, so that one item that used it all does not fail cheap ones."""
 
     item_seconds: float
     batch_seconds: float

@@ -33,7 +33,7 @@ def refusal_text(problem: Mapping[str, Any]) -> str:
 
 
 def _row(entry: Mapping[str, Any]) -> dict[str, object]:
-    identity = {"id": _inert(entry["id"] or "")}
+    identity = {"id": _inert(entry["id"]) if isinstance(entry["id"], str) else entry["id"]}
     if "error" in entry:
         return identity | {"error_code": entry["error"]["code"], "error": _inert(refusal_text(entry["error"]))}
     answer = entry["result"]

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import IO
 
 from app.files.reading import InvalidFile, Item, MalformedFile, too_long
+from app.refusals import Refusal
 
 _CHUNK = 1 << 16
 _SPACE = re.compile(r"[ \t\r\n]*")
@@ -18,9 +19,7 @@ _DECODER = json.JSONDecoder(parse_float=len, parse_int=len)
 def json_items(text: IO[str], longest_item: int) -> Iterator[Item]:
     scanner = _Scanner(text, longest_item)
     if not scanner.skip("{"):
-        if not scanner.skip("["):
-            scanner.value()
-        raise InvalidFile("items", f"the body is not an object; {_SHAPE}")
+        raise _not_an_object(scanner)
     has_items = False
     for _ in scanner.members("}"):
         _require_items_key(scanner, is_second=has_items)
@@ -30,6 +29,15 @@ def json_items(text: IO[str], longest_item: int) -> Iterator[Item]:
     scanner.require_end()
     if not has_items:
         raise InvalidFile("items", f"is missing; {_SHAPE}")
+
+
+def _not_an_object(scanner: "_Scanner") -> Refusal:
+    try:
+        if scanner.peek() != "[":
+            scanner.value()
+    except MalformedFile as error:
+        return MalformedFile(f"{error} If it is CSV, send it as text/csv.")
+    return InvalidFile("items", f"the body is not an object; {_SHAPE}")
 
 
 def _require_items_key(scanner: "_Scanner", *, is_second: bool) -> None:

@@ -29,6 +29,9 @@ def destination(path: Path | None) -> Iterator[IO[bytes]]:
             with partial.open("wb") as file:
                 yield file
             partial.replace(whole)
+        except OSError as error:
+            error.filename = path if error.filename == str(partial) else error.filename
+            raise
         finally:
             partial.unlink(missing_ok=True)
 

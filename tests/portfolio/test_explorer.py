@@ -1,0 +1,140 @@
+"""The explorer and Swagger UI in a real Chromium that may reach nothing but the service."""
+
+import json
+import shutil
+import subprocess
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from schemas import examples
+from tests.support.requests import unseen
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+QUIET = ["--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
+PATIENCE_MS = 60_000
+
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="there is no chromium on PATH (Debian: apt-get install chromium)")
+expect.set_options(timeout=PATIENCE_MS)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
+
+
+@pytest.fixture
+def page(browser, server):
+    """The test fails if the page throws, breaks its content policy or asks another host for anything."""
+    with browser.new_context(base_url=server.url, viewport={"width": 1440, "height": 900}) as context:
+        context.set_default_timeout(PATIENCE_MS)
+        page, faults = context.new_page(), []
+        page.route(lambda url: not url.startswith(server.url), lambda it: (faults.append(it.request.url), it.abort()))
+        page.on("pageerror", faults.append)
+        page.on("console", lambda message: "Content Security Policy" in message.text and faults.append(message.text))
+        yield page
+    assert faults == []
+
+
+@pytest.fixture
+def explorer(page):
+    page.goto("/")
+    settle(page)
+    return page
+
+
+def settle(page):
+    expect(page.locator("#answer")).to_have_attribute("aria-busy", "false")
+
+
+def choose(page, summary):
+    page.select_option("#example", label=summary)
+    settle(page)
+
+
+def price_with(page, fields):
+    for name, value in fields.items():
+        page.fill(f'input[name="{name}"]', str(value))
+    page.click("#price")
+    settle(page)
+
+
+def number(text):
+    return float(text.replace("−", "-").replace(",", ""))
+
+
+def column(page, index):
+    return page.locator(f"#orders tbody td:nth-child({index})").all_inner_texts()
+
+
+def test_the_first_example_is_priced_and_drawn(explorer):
+    assert [number(text) for text in column(explorer, 2)] == pytest.approx([2.764854, 0.196926, -0.003140], abs=2e-5)
+    for card in ("value-by-order", "z-by-order"):
+        expect(explorer.locator(f"#{card} .error-bar")).to_have_count(3)
+    for card in ("convergence", "ladder", "attribution", "exposure"):
+        expect(explorer.locator(f"#{card} svg")).to_be_visible()
+    assert "NaN" not in explorer.content()
+
+
+def test_an_edit_shows_which_orders_came_from_the_cache(explorer):
+    price_with(explorer, {"model.volatility": unseen(0.23), "expansion.order": 1})
+    assert column(explorer, 6) == ["computed", "computed"]
+    price_with(explorer, {"expansion.order": 2})
+    assert column(explorer, 6) == ["cached", "cached", "computed"]
+
+
+def test_an_error_stands_beside_its_field_as_plain_text(explorer):
+    price_with(explorer, {"model.volatility": -1, "contract.legs.1.type": "<img src=x>"})
+    expect(explorer.locator('[data-path="model.volatility"] .fault')).to_be_visible()
+    expect(explorer.locator('[data-path="contract.legs.1"] .fault')).to_be_visible()
+    expect(explorer.locator("main img, #value")).to_have_count(0)
+    price_with(explorer, {"model.volatility": 0.2, "contract.legs.1.type": "call"})
+    expect(explorer.locator(".fault")).to_have_count(0)
+
+
+def test_the_json_can_be_edited_and_the_curl_line_runs(explorer):
+    explorer.click("#show-json")
+    explorer.fill("#json", "{")
+    price_with(explorer, {})
+    expect(explorer.locator("#problem")).to_contain_text("not valid JSON")
+    request = examples.PRICE["paper_forward"]["value"] | {"id": "it's $HOME"}
+    explorer.fill("#json", json.dumps(request))
+    price_with(explorer, {})
+    if not shutil.which("curl"):
+        pytest.skip("there is no curl on PATH")
+    answer = json.loads(subprocess.check_output(["sh", "-c", explorer.inner_text("#curl")]))
+    assert answer["id"] == request["id"]
+    assert answer["value"] == pytest.approx(number(explorer.inner_text("#value")), abs=answer["tolerance"])
+
+
+def test_an_equation_is_solved(explorer):
+    choose(explorer, examples.SOLVE["drift_feedback"]["summary"])
+    expect(explorer.locator("#value-by-order svg")).to_be_visible()
+    assert "/v1/solve" in explorer.inner_text("#curl")
+
+
+def test_the_papers_figure_is_redrawn(explorer):
+    choose(explorer, "The paper's figure: a forward over maturity")
+
+    def heights(name):
+        points = explorer.get_attribute(f'#figure [data-series="{name}"] polyline', "points").split()
+        return [-float(point.split(",")[1]) for point in points]
+
+    # Order 1 overstates the charge for default, and order 2 more than halves the miss, at every maturity.
+    curves = list(zip(heights("to order 1"), heights("to order 2"), heights("converged"), strict=True))
+    assert len(curves) > 10
+    assert all(first < full and abs(second - full) < (full - first) / 2 for first, second, full in curves)
+    last = explorer.locator('#figure [data-series="converged"] title').last.text_content()
+    assert number(last.removeprefix("converged at 30: ")) == pytest.approx(-12.73, abs=0.01)  # By a direct solve.
+
+
+def test_swagger_tries_it_out(page):
+    page.goto("/docs")
+    operation = page.locator("#operations-Pricing-price")
+    operation.locator(".opblock-summary-control").click()
+    operation.get_by_role("button", name="Try it out").click()
+    operation.get_by_role("button", name="Execute").click()
+    response = operation.locator(".live-responses-table .response")
+    expect(response.locator(".response-col_status")).to_have_text("200")
+    expect(response).to_contain_text('"value": 2.9586')
