@@ -26,11 +26,11 @@ def _dot(left: Array, right: Array) -> Array:
     return (left * right).sum(axis=-1, keepdims=True)
 
 
-def _applied(matrix: Array, vector: Array) -> Array:
+def applied(matrix: Array, vector: Array) -> Array:
     return vector @ matrix if matrix.ndim == 2 else (matrix @ vector[..., None])[..., 0]
 
 
-_ON_POINTS = Algebra(evaluate_all, _dot, _applied)
+_ON_POINTS = Algebra(evaluate_all, _dot, applied)
 
 
 class Place(NamedTuple):

@@ -47,7 +47,7 @@ def _frames_of(clock: Array) -> tuple[Array, Array]:
 def _read(mesh: Mesh, function: Array, times: Array, places: Array) -> Array:
     """The value and its slopes in the frame, by Lagrange polynomials in the number of the slice."""
     breaks = np.array(mesh.layout.breaks)
-    counts = mesh.level * np.array([count for count, _ in mesh.layout.steps])
+    counts = mesh.level * np.array([each.number for each in mesh.layout.steps])
     period = np.clip(np.searchsorted(breaks, times, side="right") - 1, 0, len(counts) - 1)
     count, left = counts[period], np.clip((breaks[period + 1] - times) / np.diff(breaks)[period], 0, 1)
     position = np.minimum(count * (1 - np.sqrt(left)), count - 1)
