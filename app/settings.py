@@ -6,7 +6,6 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, SecretStr, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
-from redis.connection import parse_url
 
 from app.cores import usable_cores
 
@@ -54,9 +53,12 @@ class Settings(BaseSettings):
     @field_validator("redis_url", "broker_url")
     @classmethod
     def _require_redis_url(cls, url: SecretStr | None) -> SecretStr | None:
+        if url is None:
+            return None
+        from redis.connection import parse_url  # Slow to import, and every command reads the settings.
+
         try:
-            if url is not None:
-                parse_url(url.get_secret_value())  # type: ignore[no-untyped-call]
+            parse_url(url.get_secret_value())  # type: ignore[no-untyped-call]
         except ValueError:
             # The parser's own message may quote a part of the password.
             raise ValueError("must look like redis://[:password@]host:6379/0, the password percent-encoded") from None

@@ -11,6 +11,7 @@
 
 import math
 import struct
+from functools import reduce
 from zlib import crc32
 
 import numpy as np
@@ -26,16 +27,16 @@ _NUMBER = np.dtype("<f8")
 
 def packed(key: str, entry: Entry) -> bytes:
     index = orjson.dumps({name: array.shape for name, array in entry.items()})
-    arrays = [array.astype(_NUMBER, copy=False).tobytes() for array in entry.values()]
-    checked = b"".join([len(index).to_bytes(4, "little"), index, *arrays])
-    return _MAGIC + _checksum(key, checked).to_bytes(4, "little") + checked
+    arrays = [np.ascontiguousarray(array, _NUMBER).data for array in entry.values()]
+    checked: list[bytes | memoryview] = [len(index).to_bytes(4, "little"), index, *arrays]
+    return b"".join([_MAGIC, _checksum(key, checked).to_bytes(4, "little"), *checked])
 
 
 def unpacked(key: str, data: bytes) -> Entry | None:
     """`None` if the entry is damaged, or of another version."""
     try:
         magic, checksum, index_length = _HEAD.unpack_from(data)
-        if magic != _MAGIC or checksum != _checksum(key, memoryview(data)[_CHECKED_FROM:]):
+        if magic != _MAGIC or checksum != _checksum(key, [memoryview(data)[_CHECKED_FROM:]]):
             return None
         start = _HEAD.size + index_length
         return _arrays(orjson.loads(data[_HEAD.size : start]), data, start)
@@ -53,5 +54,5 @@ def _arrays(shapes: dict[str, list[int]], data: bytes, start: int) -> Entry | No
     return entry if start == len(data) else None
 
 
-def _checksum(key: str, checked: bytes | memoryview) -> int:
-    return crc32(checked, crc32(key.encode()))
+def _checksum(key: str, parts: list[bytes | memoryview]) -> int:
+    return reduce(lambda checksum, part: crc32(part, checksum), parts, crc32(key.encode()))

@@ -40,7 +40,7 @@ class Answers:
         return reply
 
     def join(self, request_type: RequestType, body: bytes) -> asyncio.Future[Reply]:
-        """The reply to come. The solve stops when all who wait for it have cancelled."""
+        """The reply to come. The solve stops when all who wait for it have cancelled or settled their futures."""
         key = request_type, body
         flight = self._flights.get(key)
         if flight is None or flight.solve.cancelled():
@@ -68,8 +68,8 @@ class Answers:
                 waiter.set_result(repeat if position else reply)
 
 
-def _leave(flight: _Flight, waiter: asyncio.Future[Reply]) -> None:
-    if waiter.cancelled() and all(other.cancelled() for other in flight.waiters):
+def _leave(flight: _Flight, _: asyncio.Future[Reply]) -> None:
+    if not flight.solve.done() and all(waiter.done() for waiter in flight.waiters):
         flight.solve.cancel()
 
 

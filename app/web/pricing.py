@@ -1,7 +1,6 @@
 """The routes that answer one request: /v1/price, /v1/solve and /v1/solve/system."""
 
 import asyncio
-from typing import Any
 
 from fastapi import FastAPI, Request, Response
 
@@ -15,7 +14,7 @@ from app.web.shortcut import Shortcut
 from schemas import Answer, PriceRequest, SolveRequest, SystemAnswer, SystemRequest, examples
 
 # The status that proxies log for a client that left before its answer.
-_CLIENT_LEFT = 499
+_CLIENT_LEFT = Reply(499, b"")
 _WATCH_AFTER_SECONDS = 0.05
 
 
@@ -70,14 +69,18 @@ async def _answer(request: Request, request_type: RequestType) -> Response:
     if reply is None:
         await service.wait_until_ready()
         reply = await _unless_client_leaves(request, service.answers.join(request_type, body))
-    return respond(request, reply) if reply else Response(status_code=_CLIENT_LEFT)
+    return respond(request, reply)
 
 
-async def _unless_client_leaves(request: Request, coming: asyncio.Future[Reply]) -> Reply | None:
-    """Cancels the reply if the connection closes. Watching for that takes a task, which quick solves are spared."""
-    await asyncio.wait([coming], timeout=_WATCH_AFTER_SECONDS)
-    if not coming.done():
-        closed: asyncio.Future[Any] = asyncio.ensure_future(request.receive())
-        await asyncio.wait([coming, closed], return_when=asyncio.FIRST_COMPLETED)
-        closed.cancel()
-    return None if coming.cancel() else coming.result()
+async def _unless_client_leaves(request: Request, coming: asyncio.Future[Reply]) -> Reply:
+    """Watching the connection takes a task, which quick solves are spared."""
+
+    def watch() -> None:
+        closed = asyncio.ensure_future(request.receive())
+        closed.add_done_callback(lambda _: coming.done() or coming.set_result(_CLIENT_LEFT))
+
+    timer = coming.get_loop().call_later(_WATCH_AFTER_SECONDS, watch)
+    try:
+        return await coming
+    finally:
+        timer.cancel()
