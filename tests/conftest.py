@@ -1,11 +1,17 @@
 """Servers that the whole run shares. A test that stops or configures one starts its own, from `tests.support`."""
 
+import signal
 from collections.abc import Iterator
 
 import pytest
 
 from tests.support.redis_server import RedisServer
 from tests.support.server import Server
+
+
+def pytest_configure() -> None:
+    """Take SIGTERM as Ctrl-C, so that a run that is cut short still stops its servers."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

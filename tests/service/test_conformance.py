@@ -16,6 +16,6 @@ def test_no_request_gives_a_500_or_an_answer_off_the_schema():
         options = [*OPTIONS, "--suppress-health-check=all", "--request-timeout=120"]
         environment = server.environment | {"no_proxy": "127.0.0.1"}
         run = subprocess.run([*command, *options], cwd=server.folder, env=environment, capture_output=True, text=True)
-        assert run.returncode == 0, run.stdout + run.stderr
+        errors = [line for line in server.log.splitlines() if '"level":"error"' in line]
+        assert (run.returncode, errors) == (0, []), "\n".join([run.stdout, run.stderr, *errors])
         assert server.metric("fbsde_requests_total", route="/v1/solve", status="200") > 0
-        assert '"level":"error"' not in server.log

@@ -51,6 +51,7 @@ class Server(ServerProcess):
         return sum(sample.value for sample in samples if labels.items() <= sample.labels.items())
 
     def _answers(self, route: str) -> bool:
+        assert "could not be compiled" not in self.log, self.log
         try:
             return self.client.get(route).status_code == 200
         except httpx.TransportError:
