@@ -19,12 +19,13 @@ from core.engines.monte_carlo.faults import require_finite
 from core.engines.monte_carlo.formulas.tape import Inputs, Tape
 from core.engines.monte_carlo.laws.displacement import bounds_of
 from core.engines.monte_carlo.laws.matrix import DiffusionMatrix
-from core.engines.monte_carlo.noise import STRATA, Noise
+from core.engines.monte_carlo.noise import Noise
 from core.engines.monte_carlo.opening import typical_moves
 from core.engines.monte_carlo.orders import DELTA_ALLOWANCE, sampled_orders
-from core.engines.monte_carlo.picard import Picard, repeated
+from core.engines.monte_carlo.picard import Picard, group_size, repeated
 from core.engines.monte_carlo.rewriting import decoupled
-from core.engines.monte_carlo.statistics.multilevel import Goal, estimated
+from core.engines.monte_carlo.statistics.goal import Goal
+from core.engines.monte_carlo.statistics.multilevel import estimated
 from core.engines.monte_carlo.statistics.tally import Draw
 from core.engines.monte_carlo.statistics.workers import Workers
 from core.engines.pde.engine import OrderFunction
@@ -119,17 +120,15 @@ class _Corrections:
         self.is_exact = self._picard.is_exact
 
     def draw(self, level: int, noise: Noise, count: int) -> Draw:
-        t, x = np.zeros(STRATA * count), repeated(self._start, STRATA * count)
-        found = self._picard.increment(1, t, x, noise, self._sources, with_slopes=True)[0, :, 0]
-        found = found.reshape(*found.shape[:2], STRATA, count).mean(axis=2)
+        found = self._picard.correction(1, self._start, noise, count, self._sources, with_slopes=True)[0, :, 0]
         return Draw(np.vstack([found[:, 0], found[:, 1].sum(axis=0)]), self._mixing, found[:, 1:].mean(axis=-1))
 
     def batch_size(self, level: int, resolution: int) -> int:
-        return min(self._picard.batch_size(1, resolution), 2048) // STRATA + 1
+        return min(self._picard.batch_size(1, resolution), 512)
 
     def work(self, level: int, resolution: int) -> float:
         readings = 2 * len(self._sources.owners) * (2 * len(self._start) + 1)
-        return STRATA * (self._picard.work(1, resolution) + readings * _READING * len(self._start))
+        return self._picard.work(1, resolution) + group_size(1) * readings * _READING * len(self._start)
 
 
 def coupled_series(task: Task, order: int, workers: Workers) -> Solution:

@@ -12,7 +12,7 @@ from core.engines.monte_carlo.formulas.adjoint import gradient_of
 from core.engines.monte_carlo.formulas.shape import has_jumps
 from core.engines.monte_carlo.formulas.tape import Tape
 from core.engines.monte_carlo.laws import law_of
-from core.engines.monte_carlo.laws.law import Span, within
+from core.engines.monte_carlo.laws.law import Move, Span, within
 from core.engines.monte_carlo.noise import Noise
 from core.formulas.expression import ZERO, Expression
 from core.formulas.variables import TIME, state
@@ -37,6 +37,39 @@ class _Amounts:
         return figures
 
 
+class _Backwards:
+    """The gradient at the start of all that a path is paid, gathered from its end."""
+
+    def __init__(self, equation: int) -> None:
+        self._equation = equation
+        self._legs: list[tuple[Move, Array, Array]] = []
+
+    def add(self, move: Move, paid: Array, slope: Array) -> None:
+        self._legs.append((move, paid, slope))
+
+    def total(self) -> Array:
+        value = gradient = np.zeros(1)
+        for move, paid, slope in reversed(self._legs):
+            gradient = move.back(self._equation, value + paid, gradient + slope)
+            value = move.discounts[self._equation] * (value + paid)
+        return gradient
+
+
+class _Forwards:
+    """The same with nothing kept of the path, for exact moves: these only scale each factor's slope."""
+
+    def __init__(self, equation: int) -> None:
+        self._equation, self._scale = equation, np.ones(1)
+        self._sum: Array | None = None
+
+    def add(self, move: Move, paid: Array, slope: Array) -> None:
+        self._scale = move.back(self._equation, paid, self._scale)
+        self._sum = self._scale * slope if self._sum is None else self._sum + self._scale * slope
+
+    def total(self) -> Array:
+        return np.asarray(self._sum)
+
+
 class Flows:
     """The coupon of each period between two dates is taken at one random time."""
 
@@ -55,23 +88,26 @@ class Flows:
 
     def sample(self, t: Array, x: Array, noise: Noise, with_slopes: bool) -> Array:
         """What is paid after t, and its gradient if asked for; by equation, twin, component and sample."""
-        stops, states, legs = list(self._stops(t, noise)), x[None], []
+        stops, states = list(self._stops(t, noise)), x[None]
+        found = np.empty((self._equations, len(x), 1 + with_slopes * self._dimension, len(t)))
+        values, discounts = [np.zeros((2, 1, 1, 1))] * self._equations, np.ones(1)
+        slopes = [
+            (_Forwards if self.law.is_exact else _Backwards)(each) for each in range(self._equations * with_slopes)
+        ]
         for span, amounts, weight in stops:
             move = self.law.move(span, states, noise, mirrored=True)
-            states = move.states
-            legs.append((move, weight, amounts(span.end, states, with_slopes)))
-        found = np.empty((self._equations, len(x), 1 + with_slopes * self._dimension, len(t)))
-        for equation in range(self._equations):
+            states, discounts = move.states, discounts * move.discounts
             # Each side of the pair weighs a half.
-            value, gradient = np.zeros((2, 1, 1, 1)), None
-            for move, weight, figures in reversed(legs):
-                value = value + weight / 2 * figures[equation]
-                if with_slopes:
-                    slope = weight / 2 * figures[self._equations + equation]
-                    gradient = move.back(equation, value, slope if gradient is None else gradient + slope)
-                value = move.discounts[equation] * value
+            figures = [weight / 2 * figure for figure in amounts(span.end, states, with_slopes)]
+            values = [
+                value + discount * paid for value, discount, paid in zip(values, discounts, figures, strict=False)
+            ]
+            for each, paid, slope in zip(slopes, figures, figures[self._equations :], strict=False):
+                each.add(move, paid, slope)
+        for equation, value in enumerate(values):
             np.add(value[0], value[1], out=found[equation, :, :1])
-            if gradient is not None:
+            if with_slopes:
+                gradient = slopes[equation].total()
                 np.add(gradient[0], gradient[-1], out=found[equation, :, 1:])
         if with_slopes and self.is_rough:
             found[:, :, 1:] = self._rough_slopes(stops, t, x, noise) + self.law.has_slopes * found[:, :, 1:]
@@ -82,9 +118,10 @@ class Flows:
         count = sum([self.law.steps(low, high, resolution) for low, high in pairwise(self.dates)])
         return 2 * count if self._coupon else count
 
-    def width(self) -> int:
-        """The most numbers that a formula holds at once for one path."""
-        return max([each.tapes[True].width for each in self._occasions])
+    def held(self, resolution: int) -> int:
+        """The most numbers that are held at once for one path."""
+        trail = 0 if self.law.is_exact else 3 * self._dimension * self.steps(resolution)
+        return trail + 2 * len(self._occasions) + max([each.tapes[True].width for each in self._occasions])
 
     def work(self, resolution: int, with_slopes: bool) -> float:
         """About how many nanoseconds a pair of paths takes."""

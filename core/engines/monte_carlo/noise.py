@@ -33,6 +33,7 @@ class Noise:
     stretch: float = 1.0
     _random: np.random.Generator = field(init=False)
     _bridge: "_Bridge | None" = field(init=False, default=None)
+    _grouping: tuple[int, int] = field(init=False, default=(0, 0))
 
     def __post_init__(self) -> None:
         self._random = np.random.Generator(np.random.SFC64(self.key))
@@ -51,13 +52,18 @@ class Noise:
         """The same Brownian paths from their start, seen at one resolution less."""
         return replace(self, is_coarse=True)
 
+    def space_out(self, size: int, groups: int) -> None:
+        """From now on, space uniforms evenly within groups of this size. Number i is in group i % groups."""
+        self._grouping = size, groups
+
     def stratify(self, direction: Array, time: float, groups: int) -> None:
         """Stratify the next paths by how far they go along a unit direction in the given time.
 
         Of the STRATA·groups paths, number i is in stratum i // groups. They all end ahead: their mirrors end behind.
         """
-        tail = (_TAILS[:-1, None] + STRATUM_WEIGHTS[:, None] * self.uniform(STRATA * groups).reshape(STRATA, -1)) / 2
+        tail = (_TAILS[:-1, None] + STRATUM_WEIGHTS[:, None] * (1 - self._random.random((STRATA, groups)))) / 2
         self._bridge = _Bridge(direction, time, -ndtri(tail.ravel()) * math.sqrt(time) * self.stretch)
+        self.space_out(STRATA, groups)
 
     def normal(self, rows: int, lengths: Array) -> Array:
         """The moves of so many Brownian motions over each sample's length of time, in standard deviations."""
@@ -75,7 +81,10 @@ class Noise:
 
     def uniform(self, count: int) -> Array:
         """In (0, 1]."""
-        return 1 - self._random.random(count)
+        size, groups = self._grouping
+        if count != size * groups:
+            return 1 - self._random.random(count)
+        return 1 - (np.arange(size)[:, None] / size + self._random.random(groups)).ravel() % 1
 
     def signs(self, rows: int, count: int) -> Array:
         return 2.0 * self._random.integers(2, size=(rows, count), dtype=bool) - 1

@@ -8,7 +8,8 @@ import numpy as np
 from core.arrays import Array
 from core.engines.derived import divergence
 from core.engines.monte_carlo.opening import opening_z
-from core.engines.monte_carlo.statistics.multilevel import NEGLIGIBLE, Estimate, Goal, estimated
+from core.engines.monte_carlo.statistics.goal import Estimate, Goal
+from core.engines.monte_carlo.statistics.multilevel import NEGLIGIBLE, estimated
 from core.engines.monte_carlo.statistics.workers import SECOND, Workers
 from core.engines.monte_carlo.valuation import Valuation
 from core.engines.task import SERIES_DIVERGING, Task
@@ -25,9 +26,9 @@ _TRUNCATION_SHARE = 0.15
 
 _SPARE = 0.15 * SECOND
 
-_STILL_GROWING = (
-    "The sampled terms still grow after {} orders, and more would take too long. The generator is too strong for "
-    "sampling: move its linear part into the discount, or ask for a numeric order."
+_TOO_STRONG = (
+    "After {} orders the sampled terms are still far above the tolerance of {:.1e}, and more would take too long. Ask "
+    "for a looser tolerance or a numeric order, or move the linear part of the generator into the discount."
 )
 
 
@@ -62,8 +63,9 @@ def _solution(task: Task, valuation: Valuation, estimate: Estimate, equation: in
     )
     if task.order is None:
         numerical, truncation = estimate.noise[total] + estimate.step_bias[total], estimate.level_bias[total]
-        if is_growing and truncation > NEGLIGIBLE * task.tolerance:
-            raise NotConverged(_STILL_GROWING.format(estimate.depth), orders)
+        is_open = is_growing and truncation > NEGLIGIBLE * task.tolerance
+        if is_open or truncation > max(task.tolerance, estimate.noise[total]):
+            raise NotConverged(_TOO_STRONG.format(estimate.depth, task.tolerance), orders)
     else:
         numerical, truncation = errors[total], abs(estimate.means[remainder]) + errors[remainder]
         is_diverging = is_growing and truncation > task.tolerance

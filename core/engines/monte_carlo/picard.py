@@ -13,6 +13,7 @@ its cost rises.
 import numpy as np
 
 from core.arrays import Array
+from core.engines.monte_carlo.clock import Clock
 from core.engines.monte_carlo.flows import Flows
 from core.engines.monte_carlo.formulas.shape import has_jumps, has_kinks
 from core.engines.monte_carlo.generator import Generator, Rates
@@ -49,20 +50,25 @@ class Picard:
         )
         laws = [each.law for each in (self.flows, *self._clean)]
         self.is_exact = all(law.is_exact and (law.forks_exactly or not self.is_rough) for law in laws)
-        # A clock on which short periods last longer, so that none goes unsampled.
-        self._dates = np.array(self.flows.dates)
-        self._clock = (self._dates / self._dates[-1] + np.linspace(0, 1, len(self._dates))) / 2
+        self._clock, self._maturity = Clock(self.flows.dates), problem.maturity
 
-    def stratified(self, x: Array, noise: Noise, count: int, direction: Array, with_slopes: bool) -> Array:
-        """So many samples of order 0 from one start at time 0, each the mean over the strata along a direction."""
-        noise.stratify(direction, self._dates[-1], count)
-        paths = self.flows.sample(np.zeros(STRATA * count), repeated(x, STRATA * count), noise, with_slopes)
-        return np.einsum("...sn,s->...n", paths.reshape(*paths.shape[:-1], STRATA, count), STRATUM_WEIGHTS)
+    def order_zero(self, start: Array, noise: Noise, count: int, direction: Array, with_slopes: bool) -> Array:
+        """So many samples of U₀ from time 0, each the mean over the strata along a direction of the Brownian motion."""
+        noise.stratify(direction, self._maturity, count)
+        paths = self.flows.sample(np.zeros(STRATA * count), repeated(start, STRATA * count), noise, with_slopes)
+        return np.einsum("...sn,s->...n", paths.reshape(*paths.shape[:-1], STRATA, count), STRATUM_WEIGHTS)[None]
 
-    def increment(self, level: int, t: Array, x: Array, noise: Noise, generator: Rates, with_slopes: bool) -> Array:
+    def correction(self, level: int, start: Array, noise: Noise, count: int, rates: Rates, with_slopes: bool) -> Array:
+        """So many samples of Δ from time 0, each the mean over a few evenly spaced times."""
+        size = group_size(level)
+        noise.space_out(size, count)
+        found = self._increment(level, np.zeros(size * count), repeated(start, size * count), noise, rates, with_slopes)
+        return found.reshape(*found.shape[:-1], size, count).mean(axis=-2)
+
+    def _increment(self, level: int, t: Array, x: Array, noise: Noise, generator: Rates, with_slopes: bool) -> Array:
         """Δ of a level from 1, for the iterates from 1, with the rates of any generator."""
-        times, length = self._later(t, noise, leans_early=with_slopes and self.is_rough)
-        span, law = Span(t, times, 0.0, self._dates[-1]), self.flows.law
+        times, length = self._clock.later(t, noise, level, leans_early=with_slopes and self.is_rough)
+        span, law = Span(t, times, 0.0, self._maturity), self.flows.law
         fork = law.fork(span, x, noise, self.is_rough) if with_slopes else None
         move = fork or law.move(span, x[None], noise, mirrored=False)
         gap = self.gap(level - 1, times, move.states.reshape(-1, *x.shape[1:]), noise, generator)
@@ -76,36 +82,23 @@ class Picard:
 
     def batch_size(self, level: int, resolution: int) -> int:
         """How many samples of a level to draw at once."""
-        return max(1, self._room(level, resolution) // (2 * 3 ** (level - 1) if level else STRATA))
+        twins = 2 ** (level + (self._reads_slopes and level > 1))
+        return max(1, self._room(0, resolution) // (twins * group_size(level)))
 
     def work(self, level: int, resolution: int) -> float:
         """About how many nanoseconds a sample of a level takes."""
         if level == 0:
             return STRATA * self.flows.work(resolution, with_slopes=True)
-        move = self.flows.law.steps(0.0, self._dates[-1], resolution) * self.flows.law.step_work() + 40
+        move = self.flows.law.steps(0.0, self._maturity, resolution) * self.flows.law.step_work() + 40
         estimate = sum([each.work(resolution, self._reads_slopes) for each in (self.flows, *self._clean)])
         for _ in range(level - 1):
             estimate = PARTS * estimate + (1 + self._reads_slopes) * (move + estimate)
-        return 2 * (move + estimate)
+        return 2 * group_size(level) * (move + estimate)
 
     def _room(self, level: int, resolution: int) -> int:
         """How many starts fit in one array, with the twins that the levels below will add."""
-        held = 3 * self._dimension * self.flows.steps(resolution) + self.flows.width()
-        footprint = max(self._dimension * self._equations, held // _ARRAYS_HELD, 2)
+        footprint = max(self._dimension * self._equations, self.flows.held(resolution) // _ARRAYS_HELD, 2)
         return _ARRAY_SIZE // (footprint * (2**level if self._reads_slopes else 1))
-
-    def _later(self, t: Array, noise: Noise, leans_early: bool) -> tuple[Array, Array]:
-        """A random time after t, and the length of time that it stands for.
-
-        Leaning towards t bounds the weight of a fork, which grows as the inverse root of the time.
-        """
-        share, now = noise.uniform(len(t)), np.interp(t, self._dates, self._clock)
-        share, stretch = (share * share, 2 * share) if leans_early else (share, 1.0)
-        then = now + (1 - now) * share
-        period = np.clip(np.searchsorted(self._clock, then) - 1, 0, len(self._dates) - 2)
-        pace = (np.diff(self._dates) / np.diff(self._clock))[period]
-        times = self._dates[period] + pace * (then - self._clock[period])
-        return np.minimum(np.maximum(times, t), np.nextafter(self._dates[-1], 0)), stretch * (1 - now) * pace
 
     def gap(self, level: int, t: Array, x: Array, noise: Noise, generator: Rates) -> Array:
         """What a level adds to the rates."""
@@ -132,8 +125,13 @@ class Picard:
         if self._is_linear:
             return parts.mean(axis=0)
         estimate = with_iterates(parts.mean(axis=0), level + 1)
-        estimate[1:, : self._equations] += self.increment(level, t, x, noise, self._generator, self._reads_slopes)
+        estimate[1:, : self._equations] += self._increment(level, t, x, noise, self._generator, self._reads_slopes)
         return estimate
+
+
+def group_size(level: int) -> int:
+    """How many starts make one sample from time 0. Deep levels need few samples, and cannot afford groups."""
+    return (STRATA, 4, 2, 1)[min(level, 3)]
 
 
 def repeated(start: Array, count: int) -> Array:

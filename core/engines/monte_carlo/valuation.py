@@ -8,7 +8,7 @@ from core.arrays import Array, Indices
 from core.engines.monte_carlo.generator import Generator, SecondOrderGenerator
 from core.engines.monte_carlo.noise import Noise
 from core.engines.monte_carlo.opening import leading_direction, typical_moves
-from core.engines.monte_carlo.picard import Picard, repeated, with_iterates
+from core.engines.monte_carlo.picard import Picard, with_iterates
 from core.engines.monte_carlo.rewriting import decoupled
 from core.engines.monte_carlo.statistics.multilevel import MAX_LEVEL
 from core.engines.monte_carlo.statistics.tally import Draw
@@ -66,10 +66,9 @@ class Valuation:
 
     def draw(self, level: int, noise: Noise, count: int) -> Draw:
         if level:
-            t, x = np.zeros(count), repeated(self._start, count)
-            sums = self.picard.increment(level, t, x, noise, self._generator, self._with_slopes)[:, :, 0]
+            sums = self.picard.correction(level, self._start, noise, count, self._generator, self._with_slopes)[:, :, 0]
         else:
-            sums = self.picard.stratified(self._start, noise, count, self.direction, self._with_slopes)[None, :, 0]
+            sums = self.picard.order_zero(self._start, noise, count, self.direction, self._with_slopes)[:, :, 0]
         samples = sums[:, :, [0, *(1 + self.watched)]] if self._with_slopes else sums
         if level not in self._mixings:
             self._mixings[level] = self._figures(level, np.eye(samples.size // count).reshape(*samples.shape[:-1], -1))

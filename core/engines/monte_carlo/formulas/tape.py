@@ -13,7 +13,7 @@ from core.arrays import Array
 from core.engines.monte_carlo.kernels.exponential import exponentiate
 from core.engines.monte_carlo.kernels.piecewise import fill_piecewise
 from core.formulas.evaluation import _applied
-from core.formulas.expression import Expression, walk
+from core.formulas.expression import ZERO, Expression, walk
 
 Inputs = Mapping[Expression, Array]
 
@@ -39,7 +39,7 @@ class Tape:
                 reads, frees = [slots[arg] for arg in node.args], [slots[arg] for arg in spent]
                 self._steps.append((slots[node], _operation(node), reads, frees))
                 if node.names:
-                    self.work += max(node.size, sum([arg.size for arg in node.args]) // 2)
+                    self.work += max(node.size, sum([arg.size for arg in node.args if arg.names]) // 2)
                     self.width = max(self.width, held + node.size)
                     held += node.size - sum([arg.size for arg in spent if arg.names and arg.args])
 
@@ -64,7 +64,7 @@ def _transposed(array: Array) -> Array:
 
 def _operation(node: Expression) -> Callable[[list[Array]], Array]:
     if node.op == "stack":
-        return _stacked
+        return partial(_stacked, [index for index, arg in enumerate(node.args) if arg != ZERO])
     if node.op == "exp":
         return _exponential
     if node.op != "piecewise":
@@ -74,11 +74,11 @@ def _operation(node: Expression) -> Callable[[list[Array]], Array]:
     return partial(_line, node.data.slopes[0], node.data.intercepts[0])
 
 
-def _stacked(args: list[Array]) -> Array:
-    shape = np.broadcast_shapes((1, 1), *{arg.shape for arg in args})
-    out = np.empty((*shape[:-2], len(args), shape[-2])).swapaxes(-1, -2)
-    for i, arg in enumerate(args):
-        out[..., i : i + 1] = arg
+def _stacked(filled: list[int], args: list[Array]) -> Array:
+    shape = np.broadcast_shapes((1, 1), *{args[index].shape for index in filled})
+    out = np.zeros((*shape[:-2], len(args), shape[-2])).swapaxes(-1, -2)
+    for index in filled:
+        out[..., index : index + 1] = args[index]
     return out
 
 

@@ -20,8 +20,9 @@ from core.formulas.expression import Expression
 from core.formulas.variables import TIME, state
 from core.problem import UNBOUNDED, Problem
 
-# Past this condition number of the diffusion, the weight that gives the gradient is mostly noise.
-_ILL_CONDITIONED = 1e3
+# Past these the weight that gives the gradient is mostly noise: a ratio of volatilities, and a length of a row of the
+# inverse loadings, which is about 1/√(1 − correlation).
+_UNEQUAL, _NEARLY_DEPENDENT = 1e3, 16.0
 
 
 class Coefficients(NamedTuple):
@@ -55,10 +56,9 @@ class ExactLaw:
     def __init__(self, problem: Problem, table: Coefficients, is_lognormal: bool, matrix: DiffusionMatrix) -> None:
         self._table, self._is_lognormal, self._matrix = table, is_lognormal, matrix
         self._dimension, self._noises = problem.process.dimension, problem.process.noises
-        self.forks_exactly = _is_invertible(np.abs(table.volatility), matrix.loadings)
-        self._displacement, self._inverse = Displacement(problem, matrix), None
-        if self.forks_exactly and matrix.loadings is not None:
-            self._inverse = ConstantMatrix(np.linalg.inv(matrix.loadings).T)
+        self._displacement, self._inverse = Displacement(problem, matrix), _inverse_of(matrix.loadings)
+        volatilities, is_invertible = np.abs(table.volatility), matrix.loadings is None or self._inverse is not None
+        self.forks_exactly = is_invertible and bool(_UNEQUAL * volatilities.min() > volatilities.max())
         changes = [table.volatility, *((table.reversion, table.level) if table.reversion.any() else ())]
         self._firsts = np.flatnonzero(np.append(True, np.diff(np.vstack(changes)).any(axis=0)))
         self._breaks = np.append(table.knots[self._firsts], table.knots[-1])
@@ -166,7 +166,13 @@ def _collapsed(rows: Array) -> Array:
     return rows[:1] if (rows == rows[0]).all() else rows
 
 
-def _is_invertible(volatilities: Array, loadings: Array | None) -> bool:
-    if not volatilities.min() * _ILL_CONDITIONED > volatilities.max():
-        return False
-    return loadings is None or (len(loadings) == len(loadings.T) and bool(np.linalg.cond(loadings) < _ILL_CONDITIONED))
+def _inverse_of(loadings: Array | None) -> ConstantMatrix | None:
+    """The transposed inverse, if there is one of moderate size."""
+    if loadings is None:
+        return None
+    lengths = np.linalg.norm(loadings, axis=1)
+    try:
+        inverse = np.asarray(np.linalg.inv(loadings).T, dtype=float)
+    except np.linalg.LinAlgError:
+        return None
+    return ConstantMatrix(inverse) if (lengths * np.linalg.norm(inverse, axis=1)).max() < _NEARLY_DEPENDENT else None

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -17,8 +18,9 @@ from core.engines.monte_carlo.laws.law import MIRRORED, Fork, Move, Span, pieces
 from core.engines.monte_carlo.laws.matrix import DiffusionMatrix, applied_to
 from core.engines.monte_carlo.laws.survey import surveyed
 from core.engines.monte_carlo.noise import REFINEMENT, Noise
-from core.formulas.expression import ONE, Expression, total, variable
-from core.formulas.functions import positive_part, power, reduced, smooth, stack, substituted, where
+from core.formulas.expression import ONE, ZERO, Expression, linear_form, total, variable
+from core.formulas.functions import pick, positive_part, power, reduced, smooth, stack, substituted, where
+from core.formulas.piecewise import line
 from core.formulas.variables import TIME, state
 from core.problem import Diffusion, Problem, Process
 
@@ -45,7 +47,7 @@ class SteppedLaw:
         self._shock = variable("shock", process.noises if self._matrix.has_formula_rows else dimension)
         self._inside = variable("inside", dimension)
         change = self._change(process, survey.proportional.tolist())
-        factors = [smooth("exp", -discount * _LENGTH) for discount in discounts]
+        factors = [smooth("exp", -self._averaged(discount, change) * _LENGTH) for discount in discounts]
         self._forward = Tape([change, *factors])
         moved = gradient_of(reduced("sum", self._adjoint * change, dimension), self._x)
         self._backward = [Tape([each * moved + _CARRIED * gradient_of(each, self._x), each]) for each in factors]
@@ -71,16 +73,21 @@ class SteppedLaw:
 
     def _change(self, process: Process, proportional: list[bool]) -> Expression:
         """One step. A proportional factor takes it in logarithms, and so never changes sign."""
-        x, diffusion = self._x, process.diffusion
+        x, diffusion = self._x, replace(process.diffusion, scale=_vectorised(process.diffusion.scale, self._x))
         noise = applied_to(diffusion, self._shock) if self._matrix.has_formula_rows else diffusion.scale * self._shock
-        euler = process.drift * _LENGTH + (noise * self._inside if self._is_bounded else noise)
+        drift, noise = _vectorised(process.drift, x), noise * self._inside if self._is_bounded else noise
+        euler = drift * _LENGTH + noise
         if not any(proportional):
-            return euler
+            return self._averaged(drift, euler) * _LENGTH + noise
         rows = diffusion.rows
         lengths = stack([total([entry * entry for entry in row]) for row in rows]) if rows else ONE
         exponent = euler / x - 0.5 * _LENGTH * (lengths * power(diffusion.scale / x, 2))
         geometric = where(x, x * (smooth("exp", exponent) - 1), 0.0)
         return geometric if all(proportional) else where(stack(map(float, proportional)), geometric, euler)
+
+    def _averaged(self, rate: Expression, change: Expression) -> Expression:
+        """Over both ends of the step, as in Heun's scheme; unless the far end may lie outside the domain."""
+        return rate if self._is_bounded else (rate + substituted(rate, {self._x: self._x + change})) / 2
 
     def _grid(self, span: Span, resolution: int) -> Iterator[tuple[Array, Array]]:
         """The middle and the length of each step."""
@@ -124,6 +131,17 @@ class SteppedLaw:
 
     def _clipped(self, x: Array) -> Array:
         return np.clip(x, *self._bounds) if self._is_bounded else x
+
+
+def _vectorised(part: Expression, x: Expression) -> Expression:
+    """A list of formulas, with those that are straight lines in their own factor gathered into one operation."""
+    if part.op != "stack":
+        return part
+    forms = [linear_form(arg) for arg in part.args]
+    is_line = [base == pick(x, i) and not function.knots for i, (function, base) in enumerate(forms)]
+    lines = [function if each else line(0.0) for (function, _), each in zip(forms, is_line, strict=True)]
+    others = stack([ZERO if each else arg for arg, each in zip(part.args, is_line, strict=True)])
+    return stack([each.slopes[0] for each in lines]) * x + stack([each.intercepts[0] for each in lines]) + others
 
 
 def _rooted(process: Process) -> Process:

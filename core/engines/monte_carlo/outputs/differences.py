@@ -10,7 +10,8 @@ from core.engines.monte_carlo.noise import Noise
 from core.engines.monte_carlo.opening import typical_moves
 from core.engines.monte_carlo.orders import sampled_orders
 from core.engines.monte_carlo.outputs.bumps import REACH, time_decay, widened
-from core.engines.monte_carlo.statistics.multilevel import Goal, estimated
+from core.engines.monte_carlo.statistics.goal import Goal
+from core.engines.monte_carlo.statistics.multilevel import estimated
 from core.engines.monte_carlo.statistics.tally import Draw
 from core.engines.monte_carlo.statistics.workers import SECOND, Workers
 from core.engines.monte_carlo.valuation import Valuation
@@ -95,8 +96,7 @@ def _moved(problem: Problem, spot: float) -> Problem:
 
 def _derivative(sampler: _Difference, precision: float, floor: float, effort: float, workers: Workers) -> Derivative:
     def goal(means: Array) -> Goal:
-        nowhere = np.zeros(len(means), dtype=bool)
-        return Goal(np.maximum(precision * np.abs(means), floor), nowhere, ~nowhere, effort + _SPARE)
+        return Goal.at_best(np.maximum(precision * np.abs(means), floor), effort + _SPARE)
 
     estimate = estimated(sampler, goal, workers)
     return Derivative(estimate.means, estimate.errors)

@@ -9,9 +9,10 @@ from core.arrays import Array
 from core.engines.monte_carlo.generator import Generator
 from core.engines.monte_carlo.laws.law import Move, Span
 from core.engines.monte_carlo.noise import Noise
-from core.engines.monte_carlo.picard import PARTS, Picard, repeated
+from core.engines.monte_carlo.picard import PARTS, Picard, group_size, repeated
 from core.engines.monte_carlo.rewriting import without_theta
-from core.engines.monte_carlo.statistics.multilevel import Goal, estimated
+from core.engines.monte_carlo.statistics.goal import Goal
+from core.engines.monte_carlo.statistics.multilevel import estimated
 from core.engines.monte_carlo.statistics.tally import Draw
 from core.engines.monte_carlo.statistics.workers import SECOND, Workers, batches
 from core.engines.task import Task
@@ -36,7 +37,7 @@ class _OnDate:
     first_depth = 2
 
     def __init__(self, picard: Picard, sides: Generator, start: Array, date: float) -> None:
-        self._picard, self._sides, self._start, self._date = picard, sides, start, date
+        self._picard, self._sides, self._start, self.date = picard, sides, start, date
         self.is_exact = picard.flows.law.is_exact
 
     def draw(self, level: int, noise: Noise, count: int) -> Draw:
@@ -50,13 +51,13 @@ class _OnDate:
         return self._picard.parts(level - 1, times, move.states[0], noise)[:, 0, 0, 0, 0]
 
     def batch_size(self, level: int, resolution: int) -> int:
-        return self._picard.batch_size(level + 1, resolution)
+        return self._picard.batch_size(level, resolution) * group_size(level)
 
     def work(self, level: int, resolution: int) -> float:
         return (1 + PARTS**level) * self._picard.flows.work(resolution, with_slopes=False)
 
     def _outer(self, noise: Noise, count: int) -> tuple[Array, Move]:
-        span = Span(np.zeros(count), np.full(count, self._date), 0.0, self._date)
+        span = Span(np.zeros(count), np.full(count, self.date), 0.0, self.date)
         return span.end, self._picard.flows.law.move(span, repeated(self._start, count)[None], noise, mirrored=False)
 
 
@@ -66,33 +67,40 @@ def exposure(task: Task, query: ExposureQuery, effort: float, workers: Workers) 
     sides = Generator(clean, [positive_part(query.uncovered), positive_part(-query.uncovered)], [0, 0])
     picard, dates = Picard(clean), [date for date in query.times if date < clean.maturity]
     effort, by_date = (effort + _SPARE) / max(len(dates), 1), {}
-    goal = Goal(np.full(2, task.tolerance), np.zeros(2, dtype=bool), np.zeros(2, dtype=bool), effort)
+    goal = Goal.at_best(np.full(2, task.tolerance), effort)
     for date in dates:
         sampler = _OnDate(picard, sides, np.array(clean.process.start), date)
         means = estimated(sampler, lambda _: goal, workers)
         high, error = means.means[0], 0.0
         if date:
-            high, error = _quantile(sampler, query.quantile, _QUANTILE_ALLOWANCE * task.tolerance, effort, workers)
-            # What collateral leaves uncovered rises with the clean value, so their quantiles correspond.
-            high = evaluate(query.uncovered, {TIME: date, clean_value(): high})[0]
+            high, error = _quantile(sampler, query, _QUANTILE_ALLOWANCE * task.tolerance, effort, workers)
         by_date[date] = np.maximum([*means.means, high, max(error, *means.errors)], 0.0).tolist()
     epe, ene, pfe, errors = zip(*[by_date.get(date, [0.0] * 4) for date in query.times], strict=True)
     return Exposure(query.times, epe, ene, pfe, max(errors))
 
 
-def _quantile(sampler: _OnDate, share: float, allowed: float, effort: float, workers: Workers) -> tuple[float, float]:
-    """The quantile of the clean value and its error. Each round takes four times of what it is most short of."""
+def _quantile(
+    sampler: _OnDate, query: ExposureQuery, allowed: float, effort: float, workers: Workers
+) -> tuple[float, float]:
+    """PFE and its error. Each round takes four times of what it is most short of."""
+
+    def quantile(clean_values: Array, shift: float = 0.0) -> float:
+        # What collateral leaves uncovered rises with the clean value, so their quantiles correspond.
+        high = np.quantile(clean_values, np.clip(share + shift, 0, 1))
+        return max(evaluate(query.uncovered, {TIME: sampler.date, clean_value(): high}).item(), 0.0)
+
+    share = query.quantile
     count = min(max(_FEWEST_PATHS, math.ceil(10 / min(share, 1 - share))), _MOST_PATHS)
     level, resolution = 2, 0 if sampler.is_exact else 1
     while True:
         fine, *coarse = np.concatenate(list(_clean_values(sampler, level, resolution, count, workers)), axis=-1)
         width = 2 * math.sqrt(share * (1 - share) / count)
-        low, middle, high = np.quantile(fine.mean(axis=0), np.clip([share - width, share, share + width], 0, 1))
-        noise, inner_bias = (high - low) / 2, abs(np.quantile(fine, share) - middle) / 2
-        step_bias = abs(np.quantile(coarse[0].mean(axis=0), share) - middle) if coarse else 0.0
+        low, middle, high = (quantile(fine.mean(axis=0), shift) for shift in (-width, 0.0, width))
+        noise, inner_bias = (high - low) / 2, abs(quantile(fine) - middle) / 2
+        step_bias = abs(quantile(coarse[0].mean(axis=0)) - middle) if coarse else 0.0
         error, work = noise + inner_bias + step_bias, 4 * count * sampler.work(level, resolution)
         if error <= allowed or work > effort or not workers.can_afford(work) or 4 * count > _MOST_PATHS:
-            return float(middle), float(error)
+            return middle, error
         if noise >= max(inner_bias, step_bias):
             count *= 4
         elif inner_bias >= step_bias:

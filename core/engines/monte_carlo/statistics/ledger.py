@@ -7,20 +7,18 @@ from operator import add
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from core.arrays import Array
 from core.engines.monte_carlo.faults import BLOW_UP
 from core.engines.monte_carlo.noise import Noise
+from core.engines.monte_carlo.statistics.goal import Mask
 from core.engines.monte_carlo.statistics.tally import Cell, Sampler, Tally, drawn, work_of
 from core.engines.monte_carlo.statistics.workers import Workers, batches
 from core.errors import InvalidInput, NotConverged
 
-Mask = NDArray[np.bool_]
-
 # Paths with their noise doubled reach about five standard deviations.
 _PROBE_STRETCH = 2.0
-_PROBES = {Cell(0, 0): 16, Cell(1, 0): 64}
+_PROBES = {Cell(0, 0): 16, Cell(1, 0): 16}
 
 # A term this large beside the one before has not begun to shrink.
 _STALLED = 0.85
@@ -92,22 +90,17 @@ class Ledger:
         return edges
 
     def _edge(self, terms: Sequence[list[Cell]], beyond: list[Cell], least_factor: float) -> Edge:
-        """A geometric tail. Its ratio comes from the sizes of single samples, which are known far better than means."""
+        """A geometric tail after the terms, each of which is a sum of cells."""
         means = [np.abs(reduce(add, [self.tallies[cell].means for cell in cells])) for cells in terms]
-        sizes = [self.tallies[cells[0]].sizes for cells in terms]
         noise = np.sqrt(reduce(add, [self.tallies[cell].variances / self.tallies[cell].count for cell in terms[-1]]))
-        ratio, last = np.full_like(noise, np.nan), means[-1]
-        for back in range(1, min(len(terms), 4)):
-            ratio = np.fmin(ratio, np.where(sizes[-1 - back] > 0, sizes[-1] / sizes[-1 - back], np.nan) ** (1 / back))
-        ratio = np.nan_to_num(ratio, nan=0.5)
-        if len(terms) > 1:
-            # One term may vanish by chance.
-            last = np.maximum(last, np.minimum(ratio, 0.25) * means[-2])
+        sizes = [self.tallies[cells[0]].sizes for cells in terms]
+        ratio = _ratio(sizes)
+        # One term may vanish by chance.
+        last = np.maximum(means[-1], np.minimum(ratio, 0.25) * means[-2]) if len(terms) > 1 else means[-1]
         capped = np.minimum(ratio, _STALLED)
         factor = np.maximum(capped / (1 - capped), least_factor)
-        return Edge(
-            terms[-1], beyond, factor * last, factor * np.maximum(means[-1] + noise - last, 0.0), ratio > _STALLED
-        )
+        is_growing = (ratio > _STALLED) | (_ratio(sizes[:-1] or sizes) > 1)
+        return Edge(terms[-1], beyond, factor * last, factor * np.maximum(means[-1] + noise - last, 0.0), is_growing)
 
     def _tallied(self, job: tuple[Cell, Noise, int]) -> tuple[Cell, Tally | None]:
         cell, noise, count = job
@@ -120,3 +113,11 @@ class Ledger:
             if np.isfinite(figures).all():
                 self._extremes[cell] = figures[:, [1, -2]].T
         return cell, None
+
+
+def _ratio(sizes: Sequence[Array]) -> Array:
+    """How fast the terms shrink, from the sizes of single samples, which are known far better than their means."""
+    ratio = np.full_like(sizes[-1], np.nan)
+    for back, before in enumerate(reversed(sizes[-4:-1]), 1):
+        ratio = np.fmin(ratio, np.where(before > 0, sizes[-1] / before, np.nan) ** (1 / back))
+    return np.nan_to_num(ratio, nan=0.5)

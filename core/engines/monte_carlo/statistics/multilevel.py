@@ -6,22 +6,25 @@ Giles does it, in proportion to √(variance / work).
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from core.arrays import Array
-from core.engines.monte_carlo.statistics.ledger import Ledger, Mask
+from core.engines.monte_carlo.statistics.goal import Estimate, Goal
+from core.engines.monte_carlo.statistics.ledger import Ledger
 from core.engines.monte_carlo.statistics.tally import Cell, Sampler, work_of
 from core.engines.monte_carlo.statistics.workers import SECOND, Workers
 
 MAX_LEVEL = 9
 _MAX_RESOLUTION = 6
 
-_FIRST_COUNTS = {Cell(0, 0): 64, Cell(1, 0): 192, Cell(1, 1): 96, Cell(2, 0): 48}
+_FIRST_COUNTS = {Cell(0, 0): 64, Cell(1, 0): 48}
 
 _BIAS_SHARE = 0.35
 _ROUNDING = 1e-13
+
+# A budget is only a guess, made before the variances are well known.
+_OVERRUN = 2
 
 # Below this share of the allowed error, a term may grow.
 NEGLIGIBLE = 1e-6
@@ -31,33 +34,6 @@ _MARGIN, _MOST_GROWTH = 1.05, 6
 
 # What is spent even on a goal that is out of reach, for a useful answer.
 _LEAST_EFFORT = 0.2 * SECOND
-
-
-class Goal(NamedTuple):
-    """The error allowed each figure. The `required` get whatever work the deadline permits; the others get as much as
-    those, plus `spare`. A `summed` figure is a sum of levels that must be seen to shrink.
-    """
-
-    allowed: Array
-    required: Mask
-    summed: Mask
-    spare: float
-
-
-class Estimate(NamedTuple):
-    """By figure: `noise` is two standard errors, and the biases come from the levels and the time steps left out."""
-
-    means: Array
-    noise: Array
-    level_bias: Array
-    step_bias: Array
-    is_growing: Mask
-    extras: Array
-    depth: int
-
-    @property
-    def errors(self) -> Array:
-        return self.noise + self.level_bias + self.step_bias
 
 
 def estimated(sampler: Sampler, goal_for: Callable[[Array], Goal], workers: Workers) -> Estimate:
@@ -103,31 +79,35 @@ class _Review:
         )
 
     def next_counts(self, goal: Goal, workers: Workers) -> dict[Cell, int]:
-        """The samples to add; none when the goal is met or out of reach."""
-        estimate = self.estimate
-        is_growing = estimate.is_growing & goal.summed & (estimate.level_bias > NEGLIGIBLE * goal.allowed)
-        is_unmet = (estimate.errors > goal.allowed) | is_growing
-        bias = np.minimum(estimate.level_bias + estimate.step_bias, _BIAS_SHARE * goal.allowed)
-        ideal = self._ideal_counts(goal.allowed - bias)
-        costs, spent = (ideal * self._works).sum(axis=0), (self._counts * self._works).sum()
-        spare = 2 * costs[goal.required].max(initial=0.0) + goal.spare - spent
-        wanted: dict[Cell, float] = {}
-        for figure in np.flatnonzero(is_unmet).tolist():
-            more = dict(zip(self._cells, np.maximum(ideal[:, figure] * _MARGIN - self._counts[:, 0], 0), strict=True))
-            is_noisy = estimate.noise[figure] > goal.allowed[figure] - bias[figure]
-            deeper = self._deeper(figure, goal.allowed[figure], is_growing[figure], is_noisy)
-            if deeper is None and goal.required[figure] and spent > _LEAST_EFFORT:
-                return {}
-            more = (more if is_noisy else {}) | (deeper or {})
-            if not goal.required[figure]:
-                more = self._trimmed(more, spare, spent)
-            wanted |= {cell: max(count, wanted.get(cell, 0)) for cell, count in more.items() if count > 0}
-        if not workers.can_afford(self._work(wanted)):
-            wanted = self._trimmed(wanted, _LEAST_EFFORT - spent, spent)
-            if not workers.can_afford(self._work(wanted)):
-                return {}
+        """The samples to add; none when the goal is met, or as nearly as is worth while."""
+        costs = (self._ideal_counts((1 - _BIAS_SHARE) * goal.allowed) * self._works).sum(axis=0)
+        budgets = np.where(goal.required, np.inf, 2 * costs[goal.required].max(initial=0.0) + goal.spare)
+        wanted = self._wanted(goal, costs, budgets)
+        if wanted is None or not workers.can_afford(self._work(wanted)):
+            wanted = self._wanted(goal, costs, np.where(goal.required, np.inf, 0.0))
+        if wanted is None or not workers.can_afford(self._work(wanted)):
+            wanted = self._wanted(goal, costs, np.full_like(costs, _LEAST_EFFORT))
+        if wanted is None or not workers.can_afford(self._work(wanted)):
+            return {}
         limits = dict(zip(self._cells, (_MOST_GROWTH - 1) * self._counts[:, 0], strict=True))
         return {cell: math.ceil(min(count, limits.get(cell, count))) for cell, count in wanted.items()}
+
+    def _wanted(self, goal: Goal, costs: Array, budgets: Array) -> dict[Cell, float] | None:
+        """What is needed once each figure is allowed the error that its budget buys; `None` if nothing will do."""
+        estimate, allowed = self.estimate, goal.allowed * np.sqrt(np.fmax(costs / budgets, 1.0))
+        is_growing = estimate.is_growing & goal.summed & (estimate.level_bias > NEGLIGIBLE * goal.allowed)
+        room = allowed - np.minimum(estimate.level_bias + estimate.step_bias, _BIAS_SHARE * allowed)
+        missing = np.maximum(_MARGIN * self._ideal_counts(room) - self._counts, 0.0)
+        spent, wanted = (self._counts * self._works).sum(), dict[Cell, float]()
+        for figure in np.flatnonzero((estimate.errors > allowed) | is_growing).tolist():
+            is_noisy = estimate.noise[figure] > room[figure]
+            deeper = self._deeper(figure, allowed[figure], is_growing[figure], is_noisy)
+            if deeper is None and math.isinf(budgets[figure]):
+                return None
+            more = (dict(zip(self._cells, missing[:, figure], strict=True)) if is_noisy else {}) | (deeper or {})
+            if spent + self._work(more) <= _OVERRUN * budgets[figure]:
+                wanted |= {cell: max(count, wanted.get(cell, 0)) for cell, count in more.items() if count > 0}
+        return wanted
 
     def _ideal_counts(self, room: Array) -> Array:
         """The cheapest counts that bring two standard errors within the room. A surprise weighs less as they rise."""
@@ -156,15 +136,6 @@ class _Review:
         if edge.beyond[0].level > MAX_LEVEL or edge.beyond[0].resolution > _MAX_RESOLUTION:
             return None
         return {cell: _first_count(cell) for cell in edge.beyond}
-
-    def _trimmed(self, counts: dict[Cell, float], budget: float, spent: float) -> dict[Cell, float]:
-        """As much of the counts as the budget pays for, unless that would change little."""
-        if self._work(counts) <= budget:
-            return counts
-        counts = {cell: count for cell, count in counts.items() if cell in self._cells and count > 0}
-        if not counts or budget < spent / 4:
-            return {}
-        return {cell: count * min(1.0, budget / self._work(counts)) for cell, count in counts.items()}
 
     def _work(self, counts: dict[Cell, float]) -> float:
         return sum([count * work_of(self._sampler, cell) for cell, count in counts.items()])

@@ -37,8 +37,7 @@ class Sampler(Protocol):
     first_depth: int
     is_exact: bool
 
-    def draw(self, level: int, noise: Noise, count: int) -> Draw:
-        """A sample of level 0 is the mean of a pair of paths from each stratum."""
+    def draw(self, level: int, noise: Noise, count: int) -> Draw: ...
 
     def batch_size(self, level: int, resolution: int) -> int: ...
 

@@ -29,9 +29,9 @@ SECOND = 1e9
 _WORTH_THREADS = 0.002 * SECOND
 _ENOUGH_TO_TIME = 0.1 * SECOND
 
-# The longest that a solve with no deadline may take, in seconds; and the share of the time left that may be planned.
-_PATIENCE = 120.0
-_PLANNED_SHARE = 0.6
+# The seconds that a solve with no deadline may take, and the share of a deadline that sampling may plan to fill.
+_PATIENCE = 60.0
+_PLANNED_SHARE = 0.7
 
 
 def thread_count() -> int:
@@ -45,7 +45,8 @@ class Workers:
     def __init__(self, seed: int, deadline: Deadline) -> None:
         self.spent = 0.0
         self._seed, self._deadline, self._streams = (abs(seed), int(seed < 0)), deadline, 0
-        self._threads, self._end = thread_count(), time.monotonic() + _PATIENCE
+        left, self._threads = deadline.remaining(), thread_count()
+        self._end = time.monotonic() + (_PATIENCE if math.isinf(left) else _PLANNED_SHARE * left)
         # Once glibc has freed a block this large, it stops returning the arrays of every batch to the system.
         np.empty(2**21)
         # Hopeful until it has been measured, so that nothing is refused on a guess.
@@ -57,8 +58,7 @@ class Workers:
         return Noise((self._streams, *self._seed), self._deadline, resolution, stretch=stretch)
 
     def can_afford(self, work: float) -> bool:
-        left = self._deadline.remaining()
-        return work / self._speed <= _PLANNED_SHARE * (self._end - time.monotonic() if math.isinf(left) else left)
+        return time.monotonic() + work / self._speed <= self._end
 
     def map(self, function: Callable[[_Job], _Result], jobs: Iterator[_Job], work: float) -> Iterator[_Result]:
         """The results in the sequence of the jobs, which together are so much work."""

@@ -1,0 +1,44 @@
+"""The random times at which integrals over time are sampled."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from core.arrays import Array
+from core.engines.monte_carlo.noise import Noise
+
+# The share of the times that are spread over all that is left, whatever the level.
+_SPREAD = 0.4
+
+
+class Clock:
+    """Short periods between dates last longer on this clock, so that none goes unsampled."""
+
+    def __init__(self, dates: Sequence[float]) -> None:
+        self._dates = np.array(dates)
+        self._marks = (self._dates / dates[-1] + np.linspace(0, 1, len(dates))) / 2
+        self._paces = np.diff(self._dates) / np.diff(self._marks)
+
+    def later(self, t: Array, noise: Noise, level: int, leans_early: bool) -> tuple[Array, Array]:
+        """A random time after t, and the length of time that it stands for."""
+        share, density = _shares(noise.uniform(len(t)), level, leans_early)
+        now = np.interp(t, self._dates, self._marks)
+        then = now + (1 - now) * share
+        period = np.searchsorted(self._marks[1:-1], then)
+        times = self._dates[period] + self._paces[period] * (then - self._marks[period])
+        times = np.minimum(np.maximum(times, t), np.nextafter(self._dates[-1], 0))
+        return times, (1 - now) * self._paces[period] / density
+
+
+def _shares(uniform: Array, level: int, leans_early: bool) -> tuple[Array, Array]:
+    """Shares u of the time left, with their density.
+
+    Iterate l grows as (1 − u)ˡ⁻¹, and an even spread would miss it. Leaning early bounds the weight of a fork, which
+    grows as 1/√u.
+    """
+    spread = _SPREAD if level > 1 else 1.0
+    shares = (uniform / spread) ** (2 if leans_early else 1)
+    if level > 1:
+        shares = np.where(uniform <= spread, shares, 1 - ((1 - uniform) / (1 - spread)) ** (1 / level))
+    density = spread / (2 * np.sqrt(shares)) if leans_early else np.full(1, spread)
+    return shares, density + (1 - spread) * level * (1 - shares) ** (level - 1)

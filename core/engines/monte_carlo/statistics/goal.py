@@ -1,0 +1,44 @@
+"""What is asked of a set of figures, and what is found."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from core.arrays import Array
+
+Mask = NDArray[np.bool_]
+
+
+class Goal(NamedTuple):
+    """The error allowed each figure.
+
+    The `required` get whatever work the deadline permits. The others get twice as much as those need, plus `spare`.
+    A `summed` figure is a sum of levels that must be seen to shrink.
+    """
+
+    allowed: Array
+    required: Mask
+    summed: Mask
+    spare: float
+
+    @classmethod
+    def at_best(cls, allowed: Array, spare: float) -> "Goal":
+        """Sums that are worth only so much work."""
+        return cls(allowed, np.zeros(len(allowed), dtype=bool), np.ones(len(allowed), dtype=bool), spare)
+
+
+class Estimate(NamedTuple):
+    """By figure: `noise` is two standard errors, and the biases come from the levels and the time steps left out."""
+
+    means: Array
+    noise: Array
+    level_bias: Array
+    step_bias: Array
+    is_growing: Mask
+    extras: Array
+    depth: int
+
+    @property
+    def errors(self) -> Array:
+        return self.noise + self.level_bias + self.step_bias
