@@ -16,11 +16,11 @@ _Tasks = Callable[[str], Task]
 _Candidates = Iterator[tuple[str, Task]]
 _Solutions = tuple[Solution, ...]
 
-# Up to this many factors nothing is faster than the grid.
-_QUICK_GRID = 2
+# Up to two factors nothing is faster than the grid, and past three there is none.
+_QUICK_GRID, _SLOW_GRID = 2, 3
 
-# Sampling is a hundred times slower for each further digit, so it cannot go far past its usual tolerance.
-_SAMPLING_REACH = 0.05
+# As shares of sampling's default tolerance: where it beats a grid of three factors, and how far it can go at all.
+_SAMPLING_LEADS, _SAMPLING_REACH = 0.5, 0.05
 
 # Two answers contradict each other when they differ by this many times their errors.
 _CONTRADICTION = 3.0
@@ -36,38 +36,35 @@ def solve_with(name: str | None, task_for: _Tasks) -> _Solutions:
         except Unsupported as objection:
             objections[candidate] = str(objection)
         except NotConverged:
-            # Trouble on the one deterministic path says little about the problem.
-            if name or candidate != "asymptotic":
+            # Only the grid sees the whole domain, so only its word on a blow-up is final.
+            if candidate == "pde" or not (rescued := _bettered(None, candidates)):
                 raise
-            objections[candidate] = "its expansion does not converge"
+            return rescued
         else:
-            return solutions if name or _error(solutions, task) <= task.tolerance else _bettered(solutions, candidates)
+            missed = not name and _error(solutions, task) > task.tolerance
+            return (missed and _bettered(solutions, candidates)) or solutions
     raise Unsupported(_refusal(objections, task_for))
 
 
 def _by_speed(task_for: _Tasks) -> _Candidates:
     """The engines in the sequence in which to try them."""
     task = task_for("pde")
-    if task.problem.process.dimension <= _QUICK_GRID:
-        names = ["pde", "analytic", "asymptotic", "monte_carlo"]
-    elif asymptotic.is_promising(task):
-        names = ["asymptotic", "pde", "monte_carlo"]
-    elif _suits_sampling(task_for("monte_carlo")):
-        names = ["pde", "monte_carlo", "asymptotic"]
+    dimension = task.problem.process.dimension
+    if dimension <= _QUICK_GRID or (dimension == _SLOW_GRID and not _is_loose(task, _SAMPLING_LEADS)):
+        names = ("pde", "analytic", "asymptotic", "monte_carlo")
+    elif _is_loose(task_for("monte_carlo"), _SAMPLING_REACH) or not asymptotic.is_promising(task):
+        names = ("monte_carlo", "pde", "asymptotic", "analytic")
     else:
-        names = ["pde", "asymptotic", "monte_carlo"]
+        names = ("asymptotic", "monte_carlo", "pde", "analytic")
     for name in names:
         yield name, task_for(name) if name == "monte_carlo" else task
 
 
-def _bettered(best: _Solutions, candidates: _Candidates) -> _Solutions:
-    """After a miss: the first later answer that meets the tolerance, or else the nearest.
-
-    An answer that contradicts the grid's is dropped, since the grid has seen the whole domain and the others have not.
-    """
-    grid = best if best[0].engine == "pde" else None
+def _bettered(best: _Solutions | None, candidates: _Candidates) -> _Solutions | None:
+    """After a miss: the first later answer that meets the tolerance, or else the nearest."""
+    grid = best if best and best[0].engine == "pde" else None
     for candidate, task in candidates:
-        if grid and _is_futile(candidate, task, grid):
+        if _is_futile(candidate, task, grid):
             continue
         with suppress(InvalidInput, NotConverged, Unsupported):
             solutions = _solved(candidate, task)
@@ -75,19 +72,22 @@ def _bettered(best: _Solutions, candidates: _Candidates) -> _Solutions:
                 continue
             if _error(solutions, task) <= task.tolerance:
                 return solutions
-            best = min(best, solutions, key=lambda each: _error(each, task))
+            best = min(best or solutions, solutions, key=lambda each: _error(each, task))
             grid = solutions if candidate == "pde" else grid
     return best
 
 
-def _is_futile(candidate: str, task: Task, grid: _Solutions) -> bool:
+def _is_futile(candidate: str, task: Task, grid: _Solutions | None) -> bool:
     """Orders that do not settle on the grid settle nowhere, and paths do not beat it to a tight tolerance."""
-    unsettled = task.order is None and any(s.truncation_error > max(s.numerical_error, s.tolerance) for s in grid)
-    return unsettled or (candidate == "monte_carlo" and not _suits_sampling(task))
+    if task.order is None and any(s.truncation_error > max(s.numerical_error, s.tolerance) for s in grid or ()):
+        return True
+    if candidate == "asymptotic":
+        return not asymptotic.is_promising(task)
+    return candidate == "monte_carlo" and grid is not None and not _is_loose(task, _SAMPLING_REACH)
 
 
-def _suits_sampling(task: Task) -> bool:
-    return task.tolerance >= _SAMPLING_REACH * default_tolerance(task.problem, sampling=True)
+def _is_loose(task: Task, share: float) -> bool:
+    return task.tolerance >= share * default_tolerance(task.problem, sampling=True)
 
 
 def _contradict(one: _Solutions, other: _Solutions, task: Task) -> bool:

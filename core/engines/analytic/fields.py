@@ -133,7 +133,7 @@ class Expectation:
         Soon after the start the derivatives divide by a tiny variance. So each curve is taken relative to its middle,
         lest its cut-off ends count, and at the very first instants the curvature, which is all rounding, is left out.
         """
-        middles = curves.coefficients[(curves.starts[:-1] + curves.starts[1:]) // 2, :, 0]
+        middles = curves.coefficients[(curves.lows <= 0) & (curves.highs > 0), :, 0]
         relative = curves.coefficients.copy()
         relative[..., 0] -= np.repeat(middles, np.diff(curves.starts), axis=0)
         start = np.zeros(len(times))

@@ -19,6 +19,7 @@ _ON_DENSE = chebyshev.chebvander(_DENSE, TERMS - 1).T
 _ROUNDS = 40
 _MOST_GROWTH = 200
 _ROUNDING = 1e-14
+_FINEST = 1e-12
 
 # The misfit of a smooth function all but averages out, and that of a kink does not.
 _KINK_SHARE = 1e-3
@@ -81,11 +82,14 @@ def fitted(sample: Callable[[Panels], Sample], panels: Panels) -> tuple[Curves, 
     """The functions on a refinement of the panels, and the places at which a switch split one."""
     count, most = panels.rows[-1] + 1, _MOST_GROWTH * len(panels.rows)
     done: list[tuple[Panels, Array]] = []
-    boundaries = [np.empty(0)]
+    boundaries, easing = [np.empty(0)], 1.0
     for attempt in range(_ROUNDS):
         values, switches, allowance = sample(panels)
         series = values @ _TO_CHEBYSHEV
         misfit = np.abs(series[..., -2:]).max(axis=(0, 2)) - _ROUNDING * np.abs(values).max(axis=(0, 2))
+        # An allowance that rounding puts out of reach is eased.
+        easing = max(easing, _FINEST * (np.abs(values).min(axis=2) / np.maximum(allowance, 1e-300)).max())
+        allowance = allowance * easing
         rough = misfit > allowance
         # A feature may hide between the points, so at first a switch splits even a panel that looks smooth.
         searched = misfit > _KINK_SHARE * allowance if attempt else np.ones_like(rough)

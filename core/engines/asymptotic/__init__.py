@@ -8,10 +8,9 @@ from core.engines.asymptotic.answer import TOO_LARGE, first_order, solutions
 from core.engines.asymptotic.basis import Basis, Shape
 from core.engines.asymptotic.jets import Jet
 from core.engines.asymptotic.plans import plan_for
-from core.engines.asymptotic.reach import KINK_WITHIN_REACH, Kinks
+from core.engines.asymptotic.reach import KINK_WITHIN_REACH
 from core.engines.asymptotic.screening import fourth_order_term, meets_a_kink
 from core.engines.derived import objection_to_outputs, with_outputs
-from core.engines.outline import amounts
 from core.engines.task import Task
 from core.errors import InvalidInput, NotConverged, Unsupported
 from core.solution import Solution
@@ -31,8 +30,8 @@ def objection(task: Task) -> str | None:
 
 
 def is_promising(task: Task) -> bool:
-    """Whether the problem looks smooth and its volatility small enough for the tolerance; quick to tell."""
-    if Kinks([*task.problem.perturbations(), *amounts(task.problem)]) or plan_for(task, first_order(task)) is None:
+    """Whether the volatility looks small enough for the tolerance; quick to tell."""
+    if plan_for(task, first_order(task)) is None:
         return False
     with suppress(InvalidInput, NotConverged, Unsupported):
         return fourth_order_term(task) <= task.tolerance

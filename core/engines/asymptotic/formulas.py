@@ -33,7 +33,7 @@ class JetEvaluator:
         steps, results = self._plans.get(key) or self._plans.setdefault(key, _plan(roots))
         values: dict[int, Jet] = {}
         for number, (node, args, spent) in enumerate(steps):
-            values[number] = inputs[node] if node.op == "variable" else self.applied(node, [values[a] for a in args])
+            values[number] = inputs[node] if node.op == "variable" else self._applied(node, [values[a] for a in args])
             for arg in spent:
                 del values[arg]
         return [values[number] for number in results]
@@ -47,7 +47,7 @@ class JetEvaluator:
         if any(np.ptp(each, axis=0).max() > 1 for each in seen.values()):
             raise Unsupported(KINK_WITHIN_REACH)
 
-    def applied(self, node: Expression, args: list[Jet]) -> Jet:
+    def _applied(self, node: Expression, args: list[Jet]) -> Jet:
         if self._sides is not None and is_kink(node):
             self._sides.setdefault(node, []).append(side_of(node, _leaning(args[0])))
         match node.op:

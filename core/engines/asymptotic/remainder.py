@@ -33,7 +33,6 @@ _REACH = 4.0
 
 # The deviations between which they also size the remainder.
 _TAIL = (3.0, 7.0)
-_TAIL_SAFETY = 3.0
 
 
 class Remainder(NamedTuple):
@@ -58,9 +57,11 @@ def remainder(probe: Probe, history: History, expanded: Problem, deadline: Deadl
 def _tail(stretched: Array) -> Array:
     """What lies where ordinary paths seldom go. The largest leftovers are taken to belong to the furthest paths."""
     sizes = -np.sort(-np.abs(np.nan_to_num(stretched, posinf=0, neginf=0)), axis=0)
-    deviations = -_STRETCH * ndtri((np.arange(len(sizes)) + 1) / len(sizes) / 2)
+    ranks = np.arange(len(sizes)) + 1
+    # A count of paths is itself uncertain, so each is taken two standard errors higher.
+    deviations = -_STRETCH * ndtri((ranks + 2 * np.sqrt(ranks)) / len(sizes) / 2)
     chances = np.diff(2 * ndtr(-deviations), prepend=0.0)
-    return _TAIL_SAFETY * (chances * (_TAIL[0] < deviations) * (deviations < _TAIL[1])) @ sizes
+    return (chances * (_TAIL[0] < deviations) * (deviations < _TAIL[1])) @ sizes
 
 
 class _Walk:
