@@ -9,11 +9,12 @@ Sampling that along X⁽⁰⁾ leaves none of the noise of X⁽¹⁾ and X⁽²�
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from core.arrays import Array
+from core.arrays import Array, Indices
 from core.engines import pde
 from core.engines.monte_carlo.faults import require_finite
 from core.engines.monte_carlo.formulas.tape import Inputs, Tape
@@ -112,6 +113,7 @@ class _Corrections:
     """A sampler of the orders from 1, of their sum and of its first delta."""
 
     first_depth = 0
+    families: Sequence[Indices] = ()
 
     def __init__(self, task: Task, sources: _Sources) -> None:
         self._picard, self._sources = Picard(decoupled(task.problem).linear_part(), is_rough=True), sources

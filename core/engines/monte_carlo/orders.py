@@ -14,6 +14,7 @@ from core.engines.monte_carlo.statistics.workers import SECOND, Workers
 from core.engines.monte_carlo.valuation import Valuation
 from core.engines.task import SERIES_DIVERGING, Task
 from core.errors import NotConverged
+from core.expansion import Outputs
 from core.solution import Notice, Order, Solution
 
 _NAME = "monte_carlo"
@@ -26,16 +27,41 @@ _TRUNCATION_SHARE = 0.15
 
 _SPARE = 0.15 * SECOND
 
+_ORDERS_MERGED = Notice(
+    "orders_merged",
+    "The generator is too strong to sample order by order, so order 2 holds the sum of all orders from 2 on.",
+)
 _TOO_STRONG = (
-    "After {} orders the sampled terms are still far above the tolerance of {:.1e}, and more would take too long. Ask "
-    "for a looser tolerance or a numeric order, or move the linear part of the generator into the discount."
+    "After {} orders the sampled terms still grow: the solution blows up, or the generator is too strong for sampling "
+    "over this maturity. Ask for a numeric order to see the first terms."
 )
 
 
 def sampled_orders(task: Task, workers: Workers) -> tuple[Solution, ...]:
     valuation = Valuation(task)
     estimate = estimated(valuation, partial(_goal, task, valuation), workers)
-    return tuple([_solution(task, valuation, estimate, index) for index in range(len(task.problem.equations))])
+    solutions = [_solution(task, valuation, estimate, index) for index in range(len(task.problem.equations))]
+    if not valuation.damping.any():
+        return tuple(solutions)
+    plain = Valuation(replace(task, order=1, outputs=Outputs()))
+    allowed = np.full(plain.rows.size, np.inf)
+    allowed[plain.rows.orders] = task.tolerance
+    goal = Goal(allowed, np.isin(np.arange(len(allowed)), plain.rows.orders[:, 0]), allowed < 0, _SPARE)
+    first = estimated(plain, lambda _: goal, workers)
+    return tuple([_regrouped(each, _orders(task, plain, first, index)) for index, each in enumerate(solutions)])
+
+
+def _regrouped(damped: Solution, first: tuple[Order, ...]) -> Solution:
+    """The solution of the damped problem, as the true orders 0 and 1 and one term for all the rest."""
+    error = damped.numerical_error + sum([order.error for order in first])
+    z = np.array(damped.z) - np.sum([order.z for order in first], axis=0)
+    rest = Order(damped.value - sum([order.value for order in first]), tuple(z.tolist()), error)
+    shares = damped.attribution
+    if shares and (size := sum(map(abs, shares.values()))):
+        # The shares and their sum were sampled apart.
+        gap = damped.value - first[0].value - sum(shares.values())
+        shares = {name: share + gap * abs(share) / size for name, share in shares.items()}
+    return replace(damped, orders=(*first, rest), attribution=shares, warnings=(*damped.warnings, _ORDERS_MERGED))
 
 
 def _goal(task: Task, valuation: Valuation, means: Array) -> Goal:
@@ -64,8 +90,8 @@ def _solution(task: Task, valuation: Valuation, estimate: Estimate, equation: in
     if task.order is None:
         numerical, truncation = estimate.noise[total] + estimate.step_bias[total], estimate.level_bias[total]
         is_open = is_growing and truncation > NEGLIGIBLE * task.tolerance
-        if is_open or truncation > max(task.tolerance, estimate.noise[total]):
-            raise NotConverged(_TOO_STRONG.format(estimate.depth, task.tolerance), orders)
+        if is_open:
+            raise NotConverged(_TOO_STRONG.format(estimate.depth), orders)
     else:
         numerical, truncation = errors[total], abs(estimate.means[remainder]) + errors[remainder]
         is_diverging = is_growing and truncation > task.tolerance

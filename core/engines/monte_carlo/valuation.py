@@ -1,10 +1,12 @@
 """Samples of the orders at the start, and of the figures that are reported with them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from core.arrays import Array, Indices
+from core.engines.monte_carlo.damping import damped, damping_rates
 from core.engines.monte_carlo.generator import Generator, SecondOrderGenerator
 from core.engines.monte_carlo.noise import Noise
 from core.engines.monte_carlo.opening import leading_direction, typical_moves
@@ -12,8 +14,11 @@ from core.engines.monte_carlo.picard import Picard, with_iterates
 from core.engines.monte_carlo.rewriting import decoupled
 from core.engines.monte_carlo.statistics.multilevel import MAX_LEVEL
 from core.engines.monte_carlo.statistics.tally import Draw
+from core.engines.outline import is_linear
 from core.engines.task import Task
-from core.formulas.expression import ZERO
+from core.formulas.functions import smooth
+from core.formulas.variables import TIME
+from core.problem import Problem
 
 # So many factors have the error of their delta watched.
 _WATCHED = 3
@@ -43,26 +48,31 @@ class Rows(NamedTuple):
 
 
 class Valuation:
-    """A sampler whose extras are the gradients, by order, equation and factor. Its strata lie along `direction`."""
+    """A sampler whose extras are the gradients, by order, equation and factor.
 
-    def __init__(self, task: Task, direction: Array | None = None, with_slopes: bool = True) -> None:
-        self.problem = problem = decoupled(task.problem)
-        self.picard, self._with_slopes = Picard(problem), with_slopes
-        rates = [equation.generator for equation in problem.equations]
+    Its strata lie along `direction`. Where `damping` is not 0, its orders are those of the damped problem. It takes
+    both from a valuation that it is `like`, so that the two can share their random numbers.
+    """
+
+    def __init__(self, task: Task, like: "Valuation | None" = None, with_slopes: bool = True) -> None:
+        problem = decoupled(task.problem)
         named = [(index, term) for index, each in enumerate(problem.equations) for term in each.terms]
         self.shares = named if task.outputs.attribution else []
-        self._equations, self._start = len(rates), np.array(problem.process.start)
+        self.picard, self._with_slopes = Picard(problem), with_slopes
+        self._equations, self._start = len(problem.equations), np.array(problem.process.start)
+        self.direction: Array = like.direction if like else leading_direction(problem, self.picard.flows, task)
+        self.damping: Array = like.damping if like else damping_rates(task, problem, self.picard)
+        self.first_depth = 0 if is_linear(problem) else 3 if (task.order or 0) > 1 else 2
+        if self.damping.any():
+            problem = damped(problem, self.damping)
+            self.picard = Picard(problem)
+        self.is_exact, self._generator = self.picard.is_exact, self._rates(task, problem)
         self._order = MAX_LEVEL if task.order is None else min(task.order, MAX_LEVEL)
-        kind = SecondOrderGenerator if task.scheme == "series" and task.order == 2 else Generator
-        owners = [*range(len(rates)), *[index for index, _ in self.shares]]
-        self._generator = kind(problem, [*rates, *[term.rate for _, term in self.shares]], owners)
-        self.rows = Rows.laid_out(len(rates), self._order, problem.process.dimension, len(self.shares))
-        self.watched = np.linspace(0, problem.process.dimension - 1, self.rows.deltas.shape[1]).astype(int)
-        self.direction = leading_direction(problem, self.picard.flows, task) if direction is None else direction
+        self.rows = Rows.laid_out(self._equations, self._order, len(self._start), len(self.shares))
+        self.families: Sequence[Indices] = self.rows.total, self.rows.limit, self.rows.remainder
+        self.watched = np.linspace(0, len(self._start) - 1, self.rows.deltas.shape[1]).astype(int)
         self.moves = typical_moves(problem, problem.maturity)[self.watched]
         self._mixings: dict[int, Array] = {}
-        self.is_exact = self.picard.is_exact
-        self.first_depth = 0 if set(rates) == {ZERO} else 3 if (task.order or 0) > 1 else 2
 
     def draw(self, level: int, noise: Noise, count: int) -> Draw:
         if level:
@@ -80,6 +90,13 @@ class Valuation:
 
     def work(self, level: int, resolution: int) -> float:
         return self.picard.work(level, resolution)
+
+    def _rates(self, task: Task, problem: Problem) -> Generator:
+        """The generators, then the terms whose shares are wanted, which keep the discount that they had."""
+        shares = [term.rate * smooth("exp", self.damping[index].item() * TIME) for index, term in self.shares]
+        owners = [*range(self._equations), *[index for index, _ in self.shares]]
+        kind = SecondOrderGenerator if task.scheme == "series" and task.order == 2 else Generator
+        return kind(problem, [*[equation.generator for equation in problem.equations], *shares], owners)
 
     def _figures(self, level: int, sums: Array) -> Array:
         """From a level's samples by iterate, rate and component. This is linear, so it is done once, on a basis."""

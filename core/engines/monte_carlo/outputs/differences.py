@@ -1,11 +1,12 @@
 """Sensitivities and the spot ladder, from differences between problems on common random numbers."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from core.arrays import Array
+from core.arrays import Array, Indices
 from core.engines.monte_carlo.noise import Noise
 from core.engines.monte_carlo.opening import typical_moves
 from core.engines.monte_carlo.orders import sampled_orders
@@ -40,9 +41,10 @@ class _Difference:
     def __init__(self, task: Task, bump: Bump, of_delta: bool) -> None:
         up, down = (replace(task, problem=problem, outputs=Outputs()) for problem in (bump.up, bump.down))
         self._up, self._width = Valuation(up, with_slopes=of_delta), bump.width
-        self._down = Valuation(down, self._up.direction, with_slopes=of_delta)
+        self._down = Valuation(down, self._up, with_slopes=of_delta)
         self._rows = self._up.rows.deltas[:, 0] if of_delta else self._up.rows.total
         self.first_depth = max(self._up.first_depth, self._down.first_depth) if task.order != 0 else 0
+        self.families: Sequence[Indices] = [np.arange(len(self._rows))]
         self.is_exact = self._up.is_exact and self._down.is_exact
 
     def draw(self, level: int, noise: Noise, count: int) -> Draw:

@@ -1,11 +1,11 @@
 """The exposure profile, by nested sampling of the clean value at the ends of outer paths."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from core.arrays import Array
+from core.arrays import Array, Indices
 from core.engines.monte_carlo.generator import Generator
 from core.engines.monte_carlo.laws.law import Move, Span
 from core.engines.monte_carlo.noise import Noise
@@ -35,6 +35,7 @@ class _OnDate:
     """A sampler of EPE and ENE on one date. Each level has four times the inner paths of the one before."""
 
     first_depth = 2
+    families: Sequence[Indices] = ()
 
     def __init__(self, picard: Picard, sides: Generator, start: Array, date: float) -> None:
         self._picard, self._sides, self._start, self.date = picard, sides, start, date

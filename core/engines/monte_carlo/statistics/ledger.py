@@ -91,16 +91,29 @@ class Ledger:
 
     def _edge(self, terms: Sequence[list[Cell]], beyond: list[Cell], least_factor: float) -> Edge:
         """A geometric tail after the terms, each of which is a sum of cells."""
-        means = [np.abs(reduce(add, [self.tallies[cell].means for cell in cells])) for cells in terms]
+        means = [self._pooled(reduce(add, [self.tallies[cell].means for cell in cells])) for cells in terms]
         noise = np.sqrt(reduce(add, [self.tallies[cell].variances / self.tallies[cell].count for cell in terms[-1]]))
-        sizes = [self.tallies[cells[0]].sizes for cells in terms]
+        sizes = [self._pooled(self.tallies[cells[0]].sizes) for cells in terms]
         ratio = _ratio(sizes)
         # One term may vanish by chance.
         last = np.maximum(means[-1], np.minimum(ratio, 0.25) * means[-2]) if len(terms) > 1 else means[-1]
         capped = np.minimum(ratio, _STALLED)
         factor = np.maximum(capped / (1 - capped), least_factor)
         is_growing = (ratio > _STALLED) | (_ratio(sizes[:-1] or sizes) > 1)
-        return Edge(terms[-1], beyond, factor * last, factor * np.maximum(means[-1] + noise - last, 0.0), is_growing)
+        return Edge(
+            terms[-1],
+            beyond,
+            factor * last,
+            factor * np.maximum(means[-1] + self._pooled(noise) - last, 0.0),
+            is_growing,
+        )
+
+    def _pooled(self, figures: Array) -> Array:
+        """The size of each figure, or the largest in its family."""
+        sizes = np.abs(figures)
+        for family in self._sampler.families:
+            sizes[family] = sizes[family].max()
+        return sizes
 
     def _tallied(self, job: tuple[Cell, Noise, int]) -> tuple[Cell, Tally | None]:
         cell, noise, count = job

@@ -1,11 +1,12 @@
 """Running means and variances."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from core.arrays import Array
+from core.arrays import Array, Indices
 from core.engines.monte_carlo.noise import Noise
 
 
@@ -32,8 +33,12 @@ class Draw(NamedTuple):
 
 
 class Sampler(Protocol):
-    """Sampling starts with the levels up to `first_depth`. If that is 0, there are no others."""
+    """Sampling starts with the levels up to `first_depth`; if that is 0, there are no others.
 
+    The figures of a family feed each other from level to level, so none has settled before all have.
+    """
+
+    families: Sequence[Indices]
     first_depth: int
     is_exact: bool
 
