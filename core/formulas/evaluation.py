@@ -51,14 +51,15 @@ def evaluate_all(roots: Sequence[Expression], inputs: Mapping[Expression, ArrayL
             if node.op == "variable":
                 values[node] = np.atleast_1d(np.asarray(inputs[node], dtype=float))
                 continue
-            values[node] = _applied(node, [values[arg] for arg in node.args])
+            values[node] = applied(node, [values[arg] for arg in node.args])
             for arg in node.args:
                 if last_reader.get(arg) is node:
                     values.pop(arg, None)
     return [values[root] for root in roots]
 
 
-def _applied(node: Expression, args: list[Array]) -> Array:
+def applied(node: Expression, args: list[Array]) -> Array:
+    """The operation of one node on the values of its arguments."""
     match node.op:
         case "constant" | "vector":
             return np.array(node.data, ndmin=1)

@@ -12,7 +12,7 @@ import numpy as np
 from core.arrays import Array
 from core.engines.monte_carlo.kernels.exponential import exponentiate
 from core.engines.monte_carlo.kernels.piecewise import fill_piecewise
-from core.formulas.evaluation import _applied
+from core.formulas.evaluation import applied
 from core.formulas.expression import ZERO, Expression, walk
 
 Inputs = Mapping[Expression, Array]
@@ -68,7 +68,7 @@ def _operation(node: Expression) -> Callable[[list[Array]], Array]:
     if node.op == "exp":
         return _exponential
     if node.op != "piecewise":
-        return partial(_applied, node)
+        return partial(applied, node)
     if node.data.knots:
         return partial(_piecewise, [np.array(part) for part in node.data])
     return partial(_line, node.data.slopes[0], node.data.intercepts[0])
