@@ -11,7 +11,7 @@ from core.engines.pde.kernels.tables import TIME
 from core.engines.pde.marching import Marcher
 from core.engines.pde.mesh import Mesh
 from core.engines.pde.planning.axis import Axis
-from core.engines.pde.planning.layout import Layout
+from core.engines.pde.planning.layout import Layout, Plan
 from core.engines.pde.program import Program
 from core.errors import InvalidInput, NotConverged
 from core.formulas.expression import Expression
@@ -34,13 +34,13 @@ class _OutOfBounds(InvalidInput):
         self.layout = layout
 
 
-def with_trimming(layout: Layout, work: Callable[[Layout], _Result]) -> _Result:
-    """The work done on the layout, or on one that stops short of where a formula turned out undefined."""
+def with_trimming(plan: Plan, work: Callable[[Plan], _Result]) -> _Result:
+    """The work done to the plan, or on a layout that stops short of where a formula turned out undefined."""
     for _ in range(_TRIMS):
         try:
-            return work(layout)
+            return work(plan)
         except _OutOfBounds as error:
-            layout, refusal = error.layout, InvalidInput(error.field, error.message)
+            plan, refusal = plan._replace(layout=error.layout), InvalidInput(error.field, error.message)
     raise refusal
 
 

@@ -16,9 +16,9 @@ def extrapolated(levels: Sequence[int], figures: Sequence[Array]) -> Array:
     return figures[-1] + (figures[-1] - figures[-2]) / ((levels[-1] / levels[-2]) ** 2 - 1)
 
 
-def errors_of_terms(levels: Sequence[int], terms: Sequence[Array], rough: bool = False) -> Array:
+def errors_of_terms(levels: Sequence[int], terms: Sequence[Array], rough: bool = False, floor: float = 0.0) -> Array:
     """From figures by order, row and point: the largest error over the points by order and row, then the sum's."""
-    return term_errors(np.array(levels[-JUDGED_LEVELS:]), np.array(terms[-JUDGED_LEVELS:]), rough)
+    return term_errors(np.array(levels[-JUDGED_LEVELS:]), np.array(terms[-JUDGED_LEVELS:]), rough, floor)
 
 
 def remaining_error(levels: Sequence[int], figures: Sequence[Array]) -> Array:

@@ -40,3 +40,10 @@ def _moments_by_cell(jumps: Jumps, nodes: Array, power: int) -> Array:
     tails = np.copysign(ndtr(-np.abs(d)), -d)
     chances = np.diff(tails, axis=0) + np.diff(~np.signbit(d), axis=0)
     return chances * nodes**power * math.exp(power * jumps.mean + (power * spread) ** 2 / 2)
+
+
+def banded(matrix: Array, nodes: Array) -> Array:
+    """The matrix with two more columns: where in each row the entries start and end that could move a value."""
+    sizes = np.abs(matrix) * np.maximum(nodes / nodes[:, None], nodes[:, None] / nodes)
+    matters = sizes > 1e-15 * np.abs(matrix).max()
+    return np.column_stack([matrix, matters.argmax(axis=1), len(nodes) - matters[:, ::-1].argmax(axis=1)])

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from core.engines.pde.planning.layout import Layout
+from core.engines.pde.planning.layout import Plan
 from core.engines.pde.scalar import ScalarProblem
 from core.errors import Unsupported
 
@@ -15,11 +15,12 @@ _MOST_NUMBERS = 50_000_000
 _MOST_JUMP_WORK = 4_000_000_000
 
 
-def usable_levels(scalar: ScalarProblem, layout: Layout, functions: int, stiffness: float = 0.0) -> Iterator[int]:
+def usable_levels(scalar: ScalarProblem, plan: Plan, functions: int) -> Iterator[int]:
     """At least three levels on which that many functions fit in memory, from the coarsest that is of any use.
 
-    Level 1 is too coarse to extrapolate from, and so is one whose steps are long beside the rate `stiffness`.
+    Level 1 is too coarse to extrapolate from, and is taken only where there is no room for three others.
     """
+    layout = plan.layout
 
     def fits(level: int) -> bool:
         nodes = layout.nodes(level)
@@ -28,12 +29,14 @@ def usable_levels(scalar: ScalarProblem, layout: Layout, functions: int, stiffne
         return nodes * scalar.rows * functions <= _MOST_NUMBERS
 
     levels = _THREE_FACTOR_LEVELS if scalar.dimension == 3 else _LEVELS
-    coarsest = max(2, stiffness * layout.longest_step())
+    coarsest = max(2, plan.coarsest)
     first = min(sum([level < coarsest for level in levels]), len(levels) - 3)
     while not fits(levels[first + 2]):
         if not first:
-            raise Unsupported("The grid would pass its memory limit. Use fewer dates, a lower order, or monte_carlo.")
+            raise Unsupported("its grid would pass the memory limit; use fewer dates or a lower order")
         first -= 1
+    if levels[first + 2] < plan.least:
+        raise Unsupported("a formula has a peak narrower than the finest grid; widen it, or write it with max and min")
     yield from levels[first : first + 3]
     for level in levels[first + 3 :]:
         if not fits(level):

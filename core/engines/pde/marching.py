@@ -8,7 +8,7 @@ import numpy as np
 
 from core.arrays import Array, Indices
 from core.deadline import Deadline
-from core.engines.pde.jumps import jump_matrix
+from core.engines.pde.jumps import banded, jump_matrix
 from core.engines.pde.kernels import tables
 from core.engines.pde.kernels.adi import WORK_ROWS, march_adi
 from core.engines.pde.kernels.line import Payments, factorise, march_line
@@ -64,7 +64,7 @@ class Marcher:
         mesh = self.mesh
         spread, work = np.empty((mesh.slices, mesh.nodes)), np.zeros((WORK_ROWS + len(mesh.shape), mesh.nodes))
         work[0] = masses
-        jumps = self.jumps.T.copy()
+        jumps = self._jumps(transposed=True)
         for first, count in mesh.runs():
             self._deadline.check()
             operators, rates = self.operators(0, first, count)
@@ -145,8 +145,14 @@ class Marcher:
 
     @cached_property
     def jumps(self) -> Array:
-        jumps = self._scalar.problem.process.jumps
-        return jump_matrix(jumps, self.mesh.axes[0, tables.NODE, : self.mesh.shape[0]]) if jumps else _NO_JUMPS
+        return self._jumps(transposed=False)
+
+    def _jumps(self, transposed: bool) -> Array:
+        jumps, nodes = self._scalar.problem.process.jumps, self.mesh.axes[0, tables.NODE, : self.mesh.shape[0]]
+        if jumps is None:
+            return _NO_JUMPS
+        matrix = jump_matrix(jumps, nodes)
+        return np.ascontiguousarray(banded(matrix.T if transposed else matrix, nodes))
 
     @cached_property
     def _schedules(self) -> list[dict[int, Program]]:

@@ -72,6 +72,9 @@ class Readings:
                 known[2:] = self.read(level, heads[2:], (places, 1))
         return known[: order + 1]
 
+    def highest_read(self, level: int) -> int:
+        return len(self._known[level]) - 1
+
     def values(self, level: int, order: int) -> Array:
         """V alone: by order, equation and point."""
         return self.terms(level, order)[:, : self.orders.scalar.count, VALUE]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,12 @@ TAIL_SHARE, _SUM_SHARE, _LOWEST_SHARE = 0.1, 0.9, 0.5
 # The noise allowed in a slope, over one standard deviation, in tolerances.
 _SLOPE_ALLOWANCE = 40.0
 
+# No error is claimed below this share of the tolerance unless the plain levels, before extrapolation, agree as well.
+_CRUDE_SHARE = 0.02
+
+# From this many nodes on, high orders whose errors come to this share of the tolerance are refined no further.
+_WORTH_SPARING, _SPARED_SHARE = 20_000, 0.3
+
 _WINDOW_NODES = 250_000
 
 # Levels in a row on which the recursion may fail before the problem is blamed.
@@ -30,12 +36,14 @@ _LARGE, _OUT_OF_REACH = 1_000_000, 2000.0
 class Refined:
     """`terms` has the extrapolated figures at the start by order, row and figure.
 
-    `errors` has the numerical error by order and equation, and that of the sum after the last order.
+    `errors` has the numerical error by order and equation, and that of the sum after the last order. `tail` bounds what
+    a converged recursion leaves out.
     """
 
     levels: list[int]
     terms: Array
     errors: Array
+    tail: float = math.inf
 
     @property
     def order(self) -> int:
@@ -56,18 +64,18 @@ def refine_order(readings: Readings, levels: Iterator[int], order: int, toleranc
     for level in levels:
         used.append(level)
         readings.terms(level, order)
-        if _may_stop(
-            readings, used, (_errors(readings, used, order) / shares).max() / tolerance if len(used) > 2 else 0
-        ):
-            break
-    return refined(readings, used, order)
+        if _can_judge(readings, used):
+            excess = (_errors(readings, used, order) / shares).max() / tolerance
+            if _may_stop(readings, level, excess):
+                break
+    return refined(readings, used, order, tolerance)
 
 
 def refine_recursion(readings: Readings, levels: Iterator[int], growth: float, tolerance: float) -> Refined:
     """As many iterates as converge, with their sum within the tolerance."""
     used: list[int] = []
     failed: list[int] = []
-    order = 1
+    order, result = 1, None
     for level in levels:
         settled = readings.recursion(level).converge(TAIL_SHARE * tolerance, growth, order)
         if settled is None:
@@ -77,20 +85,51 @@ def refine_recursion(readings: Readings, levels: Iterator[int], growth: float, t
             used, order = [], 1
             continue
         used, order = [*used, level], settled
-        if len(used) >= _fewest_levels(readings):
-            errors = _errors(readings, used, order)
-            if _may_stop(
-                readings, used, max(errors[0].max() / _LOWEST_SHARE, errors[-1].max() / _SUM_SHARE) / tolerance
-            ):
-                return refined(readings, used, order, errors)
+        if _can_judge(readings, used):
+            result = refined(readings, used, order, tolerance, growth)
+            if _may_stop(readings, level, _excess(result, tolerance)):
+                return result
+            if readings.orders.mesh(level).size > _WORTH_SPARING and _highest_to_refine(result, tolerance) < order:
+                return _refine_lowest(readings, levels, result, tolerance)
     if len(used) < 3:
         raise Unsettled(sorted(failed + used))
-    return refined(readings, used, order)
+    return result or refined(readings, used, order, tolerance, growth)
 
 
-def refined(readings: Readings, levels: list[int], order: int, errors: Array | None = None) -> Refined:
-    terms = extrapolated(levels, [readings.terms(level, order)[..., 0] for level in levels[-2:]])
-    return Refined(levels, terms, _errors(readings, levels, order) if errors is None else errors)
+def refined(
+    readings: Readings, levels: list[int], order: int, tolerance: float, growth: float | None = None
+) -> Refined:
+    """With `growth`, the terms are those of a converged recursion."""
+    coarse, fine = (readings.terms(level, order)[..., 0] for level in levels[-2:])
+    terms = extrapolated(levels, [coarse, fine])
+    errors = _errors(readings, levels, order, floor=_CRUDE_SHARE * tolerance)
+    return Refined(
+        levels, terms, errors, math.inf if growth is None else readings.recursion(levels[-1]).tail(order, growth)
+    )
+
+
+def _refine_lowest(readings: Readings, levels: Iterator[int], result: Refined, tolerance: float) -> Refined:
+    """Finer levels for the low orders alone: the high ones are small, and so already accurate."""
+    order = _highest_to_refine(result, tolerance)
+    for level in levels:
+        lowest = refined(readings, [*result.levels, level], order, tolerance)
+        kept = result.errors[order + 1 : -1]
+        errors = np.concatenate([lowest.errors[:-1], kept, lowest.errors[-1:] + kept.sum(axis=0)])
+        result = Refined(lowest.levels, np.concatenate([lowest.terms, result.terms[order + 1 :]]), errors, result.tail)
+        if _may_stop(readings, level, _excess(result, tolerance)):
+            break
+        order = min(order, _highest_to_refine(result, tolerance))
+    return result
+
+
+def _highest_to_refine(result: Refined, tolerance: float) -> int:
+    from_the_top = result.errors[-2:0:-1].max(axis=1).cumsum()
+    return result.order - int((from_the_top <= _SPARED_SHARE * tolerance).sum())
+
+
+def _excess(result: Refined, tolerance: float) -> float:
+    first, *_, whole = result.errors.tolist()
+    return max(max(first) / _LOWEST_SHARE, max(whole) / _SUM_SHARE) / tolerance
 
 
 def with_sharp_slopes(readings: Readings, result: Refined, tolerance: float) -> Refined:
@@ -102,26 +141,26 @@ def with_sharp_slopes(readings: Readings, result: Refined, tolerance: float) -> 
     if readings.scheme == "recursive" and result.order and readings.orders.scalar.dimension == 1:
         cell = axis.width * axis.spacing / (axis.spread * levels[-1])
         if max(map(abs, result.terms[1, :, VALUE].tolist())) * cell**2 > _SLOPE_ALLOWANCE * tolerance:
-            terms = extrapolated(levels, [readings.one_sided_increments(each, result.order)[..., 0] for each in levels])
+            order = min(result.order, readings.highest_read(levels[-1]))
+            terms = extrapolated(levels, [readings.one_sided_increments(each, order)[..., 0] for each in levels])
+            terms = np.concatenate([terms, result.terms[order + 1 :]])
             terms[..., VALUE] = result.terms[..., VALUE]
-            return Refined(result.levels, terms, result.errors)
+            return replace(result, terms=terms)
     return result
 
 
-def _fewest_levels(readings: Readings) -> int:
+def _can_judge(readings: Readings, used: list[int]) -> bool:
     """A fourth level checks the estimate from three, where it is cheap."""
-    return 4 if readings.orders.scalar.dimension == 1 else 3
+    return len(used) >= (4 if readings.orders.scalar.dimension == 1 else 3)
 
 
-def _may_stop(readings: Readings, used: list[int], excess: float) -> bool:
-    if len(used) < _fewest_levels(readings):
-        return False
-    return not 1 < excess < math.inf or (excess > _OUT_OF_REACH and readings.orders.mesh(used[-1]).size > _LARGE)
+def _may_stop(readings: Readings, level: int, excess: float) -> bool:
+    return not 1 < excess < math.inf or (excess > _OUT_OF_REACH and readings.orders.mesh(level).size > _LARGE)
 
 
-def _errors(readings: Readings, levels: list[int], order: int) -> Array:
+def _errors(readings: Readings, levels: list[int], order: int, floor: float = 0.0) -> Array:
     orders = readings.orders
     # On a large mesh the worst place in the window is no longer worth refining for.
     points = NEAR_POINTS if levels[-1] > 4 and orders.mesh(levels[-1]).size > _WINDOW_NODES else None
     values = [readings.values(level, order)[..., :points] for level in levels[-JUDGED_LEVELS:]]
-    return errors_of_terms(levels, values, orders.scalar.is_rough)
+    return errors_of_terms(levels, values, orders.scalar.is_rough, floor)

@@ -72,6 +72,11 @@ class ScalarProblem:
     def z_rows(self, equation: int) -> range:
         return range(self.count + equation * self.noises, self.count + (equation + 1) * self.noises)
 
+    def perturbations(self) -> list[Expression]:
+        """All that ε multiplies."""
+        feedback = [*self.drift_feedback, *(entry for row in self.diffusion_feedback for entry in row)]
+        return [*[term.rate for equation in self.equations for term in equation.terms], *feedback]
+
     def coefficients(self) -> list[Expression]:
         """All that the linear operator is made of."""
         return [*self.drift, *(entry for row in self.diffusion for entry in row), *(e.discount for e in self.equations)]

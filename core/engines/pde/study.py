@@ -11,7 +11,7 @@ from core.engines.pde.diagnosis import with_trimming
 from core.engines.pde.levels import usable_levels
 from core.engines.pde.limits import highest_series_order, require_series_exists
 from core.engines.pde.orders import Orders
-from core.engines.pde.planning.layout import Layout, plan
+from core.engines.pde.planning.layout import Plan, plan
 from core.engines.pde.readings import VALUE, Readings
 from core.engines.pde.refinement import (
     TAIL_SHARE,
@@ -38,20 +38,18 @@ _RECURSION_FUNCTIONS = 4
 
 def study_of(task: Task) -> "Study":
     sources = Sources(ScalarProblem(task.problem))
-    layout, stiffness = plan(sources.scalar, task.problem.process.start)
-    return with_trimming(layout, lambda cut: Study(task, sources, cut, stiffness))
+    return with_trimming(plan(sources.scalar), lambda trimmed: Study(task, sources, trimmed))
 
 
 class Study:
-    def __init__(self, task: Task, sources: Sources, layout: Layout, stiffness: float) -> None:
-        self.task, self.scalar, self._stiffness = task, sources.scalar, stiffness
-        self._growth = stiffness * task.problem.maturity
-        self.orders = Orders(sources, layout, task.deadline)
+    def __init__(self, task: Task, sources: Sources, plan: Plan) -> None:
+        self.task, self.scalar, self._plan, self._growth = task, sources.scalar, plan, plan.growth
+        self.orders = Orders(sources, plan.layout, task.deadline)
         self.readings = Readings(self.orders, task.scheme)
         highest = (
             0 if task.scheme == "recursive" else highest_series_order(sources) if task.order is None else task.order
         )
-        self.orders.shelf.fetch(task.store, self.scalar, layout, range(1, highest + 1))
+        self.orders.shelf.fetch(task.store, self.scalar, plan.layout, range(1, highest + 1))
         if task.order is None and task.scheme == "recursive" and not self.scalar.is_linear:
             self.refined, self._rest, self._diverging = self._recursion()
         else:
@@ -81,15 +79,14 @@ class Study:
 
     def _levels(self, order: int) -> Iterator[int]:
         held = 2 if self.scalar.is_linear else _RECURSION_FUNCTIONS + (order if self.task.scheme == "series" else 0)
-        return usable_levels(self.scalar, self.orders.layout, held, self._stiffness)
+        return usable_levels(self.scalar, self._plan, held)
 
     def _recursion(self) -> tuple[Refined, list[float], list[bool]]:
         try:
             result = refine_recursion(self.readings, self._levels(0), self._growth, self.task.tolerance)
         except Unsettled as error:
             raise self._unsettled(error.levels[-2:]) from None
-        tail = self.readings.recursion(result.levels[-1]).tail(result.order, self._growth)
-        return result, [tail] * self.scalar.count, [False] * self.scalar.count
+        return result, [result.tail] * self.scalar.count, [False] * self.scalar.count
 
     def _terms(self, order: int) -> tuple[Refined, list[float], list[bool]]:
         tolerance = self.task.tolerance
@@ -121,7 +118,7 @@ class Study:
         raise NotConverged(
             f"The series leaves {sizes.max():.1e} out after order {order}, the last that it can give for this problem, "
             f'against a tolerance of {self.task.tolerance:.1e}. Use the scheme "recursive", or a looser tolerance.',
-            self._terms_by_equation(refined(self.readings, levels, order))[0],
+            self._terms_by_equation(refined(self.readings, levels, order, self.task.tolerance))[0],
         )
 
     def _unsettled(self, levels: list[int]) -> NotConverged:
@@ -131,7 +128,7 @@ class Study:
             f"The recursion does not converge: order {order} still changes V by {changes[-1][order]:.1e}. The solution "
             "blows up before the maturity, or the non-linear terms are too strong beside the linear ones. Move a known "
             "part of them into the linear problem, or ask for a numeric order.",
-            self._terms_by_equation(refined(self.readings, levels, max(order, 0)))[0],
+            self._terms_by_equation(refined(self.readings, levels, max(order, 0), self.task.tolerance))[0],
         )
 
     def _terms_by_equation(self, result: Refined) -> list[tuple[Order, ...]]:

@@ -65,7 +65,9 @@ def is_diverging(readings: Readings, level: int, order: int, rest: Remainder, to
 
 
 def _nearby_terms(readings: Readings, level: int, order: int) -> Array:
-    """Twice the largest of the last term and the next two increments of the recursion."""
-    following = readings.recursion(level).increments(order + 2)[-2:, : readings.orders.scalar.count]
+    """Twice the largest of the last term, the next two increments, and a change that the start has not yet felt."""
+    recursion = readings.recursion(level)
+    following = recursion.increments(order + 2)[-2:, : readings.orders.scalar.count]
     terms = np.abs([readings.values(level, order)[-1] * (order > 0), *readings.read(level, following)[:, :, VALUE]])
+    terms = np.maximum(terms, min(recursion.changes[1], recursion.changes[order + 1]))
     return 2 * np.where(np.isfinite(terms), terms, 0.0).max(axis=(0, 2))

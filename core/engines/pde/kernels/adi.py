@@ -28,7 +28,7 @@ WORK_ROWS = 6
 # The last axis is swept this many lines at a time, so that their chains of dependent operations overlap.
 _LANES = 8
 
-# The operators and discount rates of the steps, the jump matrix by source node, and whether all are transposed.
+# The operators and discount rates of the steps, the `banded` jump matrix, and whether all are transposed.
 Steps = tuple[Array, Array, Array, bool]
 
 # The slower axis, the faster one, and the share of their mixed derivative that is added.
@@ -57,15 +57,26 @@ def march_adi(
             value[i] *= decay
             explicit[i] = dt * (weight * now[i] + (1 - weight) * decay * earlier[i])
             earlier[i] = now[i]
-        _add_operator(explicit, value, (operator, jumps, transposed), tables, (dt, dt), work)
-        _solve_axes(change, explicit, operator, pivots, sizes, theta * dt, True)
-        if weight < 1:
-            _add_operator(
-                explicit, change, (operator, jumps, transposed), tables, ((weight - theta) * dt, weight * dt), work
-            )
-            _solve_axes(change, explicit, operator, pivots, sizes, theta * dt, False)
+        parts, correction = (operator, jumps, transposed), ((weight - theta) * dt, weight * dt)
+        if transposed:
+            # The exact adjoint of the other branch. The same scheme on the transposed operator would magnify ripples.
+            _solve_axes(change, value, parts, pivots, sizes, theta * dt, True)
+            if weight < 1:
+                _add_operator(explicit, change, parts, tables, correction, work)
+                _solve_axes(result, explicit, parts, pivots, sizes, theta * dt, False)
+                for i in range(len(value)):
+                    change[i] += result[i]
+            _add_operator(value, change, parts, tables, (dt, dt), work)
+        else:
+            _add_operator(explicit, value, parts, tables, (dt, dt), work)
+            _solve_axes(change, explicit, parts, pivots, sizes, theta * dt, True)
+            if weight < 1:
+                _add_operator(explicit, change, parts, tables, correction, work)
+                _solve_axes(change, explicit, parts, pivots, sizes, theta * dt, False)
+            for i in range(len(value)):
+                value[i] += change[i]
         for i in range(len(value)):
-            value[i] = result[i] = value[i] + change[i]
+            result[i] = value[i]
 
 
 @lean_kernel
@@ -161,24 +172,29 @@ def _add_bands(out: Array, values: Array, bands: Array, stride: int, share: floa
 @lean_kernel
 def _add_jumps(out: Array, values: Array, jumps: Array, stride: int, share: float) -> None:
     for j in range(len(jumps)):
-        column, landing = jumps[j], values[j * stride :]
+        low, high = int(jumps[j, -2]), int(jumps[j, -1])
+        column, landing, reached = jumps[j, low:high], values[j * stride :], out[low * stride :]
         if stride == 1:
             amount = share * landing[0]
             for i in range(len(column)):
-                out[i] += amount * column[i]
+                reached[i] += amount * column[i]
             continue
         for i in range(len(column)):
-            line, weight = out[i * stride :], share * column[i]
+            line, weight = reached[i * stride :], share * column[i]
             for k in range(stride):
                 line[k] += weight * landing[k]
 
 
 @lean_kernel
-def _solve_axes(out: Array, known: Array, operator: Array, pivots: Array, sizes: Indices, dt: float, new: bool) -> None:
+def _solve_axes(
+    out: Array, known: Array, parts: tuple[Array, Array, bool], pivots: Array, sizes: Indices, dt: float, new: bool
+) -> None:
     """Apply the inverse of 1 − dt·bands for each axis; the pivots are kept unless the step is `new`."""
     for i in range(len(out)):
         out[i] = known[i]
-    for axis in range(len(sizes)):
+    operator, _, transposed = parts
+    for turn in range(len(sizes)):
+        axis = len(sizes) - 1 - turn if transposed else turn
         count, stride = sizes[axis, COUNT], sizes[axis, STRIDE]
         bands = operator[BANDS * axis :]
         system = (bands[BELOW], bands[DIAGONAL], bands[ABOVE], pivots[axis])

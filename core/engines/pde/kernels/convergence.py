@@ -12,7 +12,7 @@ UNDECIDED, HOPELESS = -1, -2
 # The least order, the tail that is small enough, and the generator's slope in V times the maturity.
 Goal = tuple[int, float, float]
 
-_ROUNDING = 1e-14
+_ROUNDING = 1e-12
 
 # Terms this many times the target leave more rounding in their sum than it allows, unless order 0 is as large.
 _BEYOND_TARGET, _BEYOND_FIRST = 1e17, 1e3
@@ -45,7 +45,7 @@ def tail(changes: Array, order: int, growth: float) -> float:
     for k in range(order + 1):
         largest = max(largest, changes[k])
     latest = changes[order]
-    if latest <= _ROUNDING * largest < math.inf:
+    if latest == 0 or max(latest, changes[order - 1]) <= _ROUNDING * largest < math.inf:
         return latest
     if order < 2 or not changes[order - 1] > 0 < changes[order - 2]:
         return math.inf

@@ -18,8 +18,11 @@ _ROUNDING = 2e-15
 
 
 @kernel
-def term_errors(levels: Indices, terms: Array, rough: bool) -> Array:
-    """From `terms[level, order, row, point]`: the error by order and row, with that of the sum after the last order."""
+def term_errors(levels: Indices, terms: Array, rough: bool, floor: float) -> Array:
+    """From `terms[level, order, row, point]`: the error by order and row, with that of the sum after the last order.
+
+    None is below both the `floor` and what extrapolation added at the first point.
+    """
     count, orders, rows, points = terms.shape
     errors, figures = np.empty((orders + 1, rows)), np.empty((count, points))
     for row in range(rows):
@@ -33,6 +36,7 @@ def term_errors(levels: Indices, terms: Array, rough: bool) -> Array:
                     for k in range(order % orders, min(order + 1, orders)):
                         figures[level, point] += terms[level, k, row, point]
             error = max(_remaining(levels, figures), _plateau(levels, figures) if rough and order else 0.0)
+            error = max(error, min(abs(_limit(levels, figures, count - 1, 0) - figures[-1, 0]), floor))
             errors[order, row] = error + _ROUNDING * levels[-1] * largest
     return errors
 

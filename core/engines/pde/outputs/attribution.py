@@ -19,9 +19,12 @@ def attribution(study: Study, equation: int) -> dict[str, float]:
         figures = [_shares(study, equation, [term.rate for term in active], level) for level in levels]
         for term, share in zip(active, extrapolated(levels, figures).tolist(), strict=True):
             shares[term.name] += share
+    rest = study.refined.terms[1:, equation, VALUE].sum().item() - sum(shares.values())
     if study.scalar.is_coupled:
-        shares["feedback"] = study.refined.terms[1:, equation, VALUE].sum().item() - sum(shares.values())
-    return shares
+        return shares | {"feedback": shares.get("feedback", 0.0) + rest}
+    # High orders may come from coarser levels than the shares do, which leaves a rest within the numerical error.
+    size = sum(map(abs, shares.values()))
+    return {name: share + rest * abs(share) / size for name, share in shares.items()} if size else shares
 
 
 def _shares(study: Study, equation: int, rates: list[Expression], level: int) -> Array:

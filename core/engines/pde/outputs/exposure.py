@@ -17,10 +17,11 @@ from core.engines.pde.levels import usable_levels
 from core.engines.pde.marching import Marcher
 from core.engines.pde.mesh import Mesh
 from core.engines.pde.orders import Orders
-from core.engines.pde.planning.layout import plan
+from core.engines.pde.planning.layout import Plan, plan
 from core.engines.pde.scalar import ScalarProblem, field
 from core.engines.pde.sources import Sources
 from core.engines.task import Task
+from core.errors import NotConverged
 from core.expansion import ExposureQuery
 from core.formulas.evaluation import evaluate
 from core.formulas.functions import positive_part, substituted
@@ -28,10 +29,13 @@ from core.formulas.variables import TIME, clean_value
 from core.solution import Exposure
 
 # Errors aimed at, as multiples of the tolerance: for EPE, ENE and PFE. A quantile lies where nodes are far apart.
-_ALLOWANCES = np.array([5.0, 5.0, 50.0])[:, None]
+_ALLOWANCES = np.array([5.0, 5.0, 50.0])
 
 # Nodes past which refining stops whatever the error, which is reported.
-_ENOUGH = 1_500_000
+_ENOUGH = 2_500_000
+
+# An error of this share of the largest figure is refused.
+_USELESS = 0.05
 
 
 def exposure(task: Task, query: ExposureQuery) -> Exposure:
@@ -45,23 +49,26 @@ def exposure(task: Task, query: ExposureQuery) -> Exposure:
 
 def _profile(task: Task, query: ExposureQuery, dates: list[float]) -> tuple[Array, float]:
     sources = Sources(ScalarProblem(task.problem.clean_part()))
-    layout, _ = plan(sources.scalar, task.problem.process.start, [date for date in dates if date > 0])
     query = replace(query, uncovered=substituted(query.uncovered, {clean_value(): field(0)}))
     return with_trimming(
-        layout, lambda cut: _refined(Orders(sources, cut, task.deadline), query, dates, task.tolerance)
+        plan(sources.scalar, [date for date in dates if date > 0]),
+        lambda trimmed: _refined(task, sources, trimmed, query, dates),
     )
 
 
-def _refined(orders: Orders, query: ExposureQuery, dates: list[float], tolerance: float) -> tuple[Array, float]:
-    levels, figures = [], []
-    for level in usable_levels(orders.scalar, orders.layout, functions=2):
+def _refined(task: Task, sources: Sources, plan: Plan, query: ExposureQuery, dates: list[float]) -> tuple[Array, float]:
+    orders, levels, figures = Orders(sources, plan.layout, task.deadline), [], []
+    for level in usable_levels(sources.scalar, plan, functions=3):
         levels.append(level)
         figures.append(_figures(orders, level, query, dates))
         if len(levels) > 2:
-            errors = remaining_error(levels, figures)[:, None]
-            if (errors <= _ALLOWANCES * tolerance).all() or orders.layout.nodes(level) > _ENOUGH:
+            errors = remaining_error(levels, figures)
+            if (errors <= _ALLOWANCES * task.tolerance).all() or orders.mesh(level).size > _ENOUGH:
                 break
-    return extrapolated(levels, figures), errors.max().item()
+    profile, error = extrapolated(levels, figures), errors.max().item()
+    if not error <= max(_USELESS * profile.max(), _ALLOWANCES.max() * task.tolerance):
+        raise NotConverged(f"The exposure does not converge: its error is {error:.1e}. Ask for fewer or later times.")
+    return profile, error
 
 
 def _figures(orders: Orders, level: int, query: ExposureQuery, dates: list[float]) -> Array:

@@ -6,6 +6,7 @@ A layout is part of every cache key, so it depends as little as it can on the ex
 import math
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from core.engines.affine import time_knots
 from core.engines.pde.kernels.meshing import Packed, lattice
 from core.engines.pde.planning.axis import Axis
 from core.engines.pde.planning.drag import with_drag
+from core.engines.pde.planning.features import SHARP_FUNCTIONS, feature_dates, resolving_level
 from core.engines.pde.planning.spans import Spanner
 from core.engines.pde.planning.stepping import Steps, steps_of
 from core.engines.pde.scalar import ScalarProblem
@@ -60,22 +62,37 @@ class Layout:
         )
 
 
-def plan(scalar: ScalarProblem, start: Sequence[float], dates: Sequence[float] = ()) -> tuple[Layout, float]:
-    """The layout, and the rate at which the non-linear terms act. With `dates` it is centred on the start."""
+class Plan(NamedTuple):
+    """`growth` is the largest slope of the generator in V times the maturity.
+
+    No level below `coarsest` is of use, and on none below `least` would the error even show.
+    """
+
+    layout: Layout
+    growth: float
+    coarsest: float
+    least: float
+
+
+def plan(scalar: ScalarProblem, dates: Sequence[float] = ()) -> Plan:
+    """With `dates` the layout has those too, and is centred on the start."""
     maturity = scalar.problem.maturity
     payments = [payment for equation in scalar.equations for payment in equation.payments]
-    sources = [*scalar.problem.perturbations(), *[equation.coupon for equation in scalar.equations]]
+    amounts = [payment.amount for payment in payments]
+    sources = [*scalar.perturbations(), *[equation.coupon for equation in scalar.equations]]
     knots = {*scalar.coefficient_knots, *time_knots(sources, maturity), *[payment.time for payment in payments], *dates}
-    breaks = sorted({0.0, maturity, *knots})
+    formulas = [root for root in (*amounts, *sources, *scalar.coefficients()) if root.is_transcendental]
+    sharp = [node for node in walk(formulas) if node.op in SHARP_FUNCTIONS] if formulas else []
+    breaks = sorted({0.0, maturity, *knots, *(feature_dates(sharp, maturity) if sharp else ())})
     first_date = min([maturity, *dates, *[payment.time for payment in payments if "x" in payment.amount.names]])
-    axes = Spanner(scalar, start, first_date, anchored=not dates).axes()
+    axes = Spanner(scalar, first_date, anchored=not dates).axes()
     if scalar.dimension > 1:
-        paid = set(walk([payment.amount for payment in payments]))
+        paid = set(walk(amounts))
         axes = [axis if x in paid else _coarsened(axis) for axis, x in zip(axes, scalar.factors, strict=True)]
-    stiffness = 0.0
-    if not scalar.is_linear:
-        axes, stiffness = with_drag(scalar, axes, breaks)
-    return Layout([axis.with_enough_nodes() for axis in axes], breaks, steps_of(scalar, axes, breaks)), stiffness
+    axes, stiffness = (axes, 0.0) if scalar.is_linear else with_drag(scalar, axes, breaks)
+    layout = Layout([axis.with_enough_nodes() for axis in axes], breaks, steps_of(scalar, axes, breaks))
+    least = max([resolving_level(sharp, *each) for each in zip(scalar.factors, axes, strict=True)]) if sharp else 0.0
+    return Plan(layout, stiffness * maturity, max(stiffness * layout.longest_step(), least), least)
 
 
 def _coarsened(axis: Axis) -> Axis:

@@ -73,8 +73,8 @@ class _Periods(NamedTuple):
 class Spanner:
     """Plans the axes of one problem. `first_date` is the earliest at which detail in the state matters."""
 
-    def __init__(self, scalar: ScalarProblem, start: Sequence[float], first_date: float, anchored: bool) -> None:
-        self._scalar, self._start, self._first_date = scalar, start, first_date
+    def __init__(self, scalar: ScalarProblem, first_date: float, anchored: bool) -> None:
+        self._scalar, self._start, self._first_date = scalar, scalar.problem.process.start, first_date
         self._resolution = RESOLUTIONS[scalar.dimension]
         self._window = self._resolution.window if anchored else 0.0
         self._times = [0.0, *scalar.coefficient_knots, scalar.problem.maturity]
