@@ -1,6 +1,7 @@
 """The routes that answer one request: /v1/price, /v1/solve and /v1/solve/system."""
 
 import asyncio
+from typing import Any
 
 from fastapi import FastAPI, Request, Response
 
@@ -19,45 +20,38 @@ _WATCH_AFTER_SECONDS = 0.05
 
 
 def add_pricing(app: FastAPI) -> None:
-    refusals = problems(400, 401, 408, 413, 422, 503, 504)
+    routes: list[tuple[str, Any, str, RequestType, examples.Menu, type]] = [
+        ("/v1/price", price, "Price a contract", PriceRequest, examples.PRICE, Answer),
+        ("/v1/solve", solve, "Solve an FBSDE", SolveRequest, examples.SOLVE, Answer),
+        ("/v1/solve/system", solve_system, "Solve for a vector V", SystemRequest, examples.SYSTEM, SystemAnswer),
+    ]
+    for path, endpoint, summary, request_type, menu, answer_type in routes:
+        app.add_api_route(
+            path,
+            endpoint,
+            methods=["POST"],
+            tags=["Pricing"],
+            summary=summary,
+            response_model=answer_type,
+            responses=problems(400, 401, 408, 413, 422, 503, 504),
+            openapi_extra=request_body(request_type, menu),
+        )
+    app.add_middleware(Shortcut, routes=app.routes[-len(routes) :])
 
-    @app.post(
-        "/v1/price",
-        tags=["Pricing"],
-        summary="Price a contract",
-        response_model=Answer,
-        responses=refusals,
-        openapi_extra=request_body(PriceRequest, examples.PRICE),
-    )
-    async def price(request: Request) -> Response:
-        """The value of one netting set with its adjustments, by order of the expansion and with its error."""
-        return await _answer(request, PriceRequest)
 
-    @app.post(
-        "/v1/solve",
-        tags=["Pricing"],
-        summary="Solve an FBSDE",
-        response_model=Answer,
-        responses=refusals,
-        openapi_extra=request_body(SolveRequest, examples.SOLVE),
-    )
-    async def solve(request: Request) -> Response:
-        """V and Z of a forward-backward SDE that is given as formulas."""
-        return await _answer(request, SolveRequest)
+async def price(request: Request) -> Response:
+    """The value of one netting set with its adjustments, by order of the expansion and with its error."""
+    return await _answer(request, PriceRequest)
 
-    @app.post(
-        "/v1/solve/system",
-        tags=["Pricing"],
-        summary="Solve an FBSDE with a vector-valued V",
-        response_model=SystemAnswer,
-        responses=refusals,
-        openapi_extra=request_body(SystemRequest, examples.SYSTEM),
-    )
-    async def solve_system(request: Request) -> Response:
-        """As `/v1/solve`, with an answer for each component of V."""
-        return await _answer(request, SystemRequest)
 
-    app.add_middleware(Shortcut, routes=app.routes, endpoints=(price, solve, solve_system))
+async def solve(request: Request) -> Response:
+    """V and Z of a forward-backward SDE that is given as formulas."""
+    return await _answer(request, SolveRequest)
+
+
+async def solve_system(request: Request) -> Response:
+    """As `/v1/solve`, with an answer for each component of V."""
+    return await _answer(request, SystemRequest)
 
 
 async def _answer(request: Request, request_type: RequestType) -> Response:
@@ -76,8 +70,11 @@ async def _unless_client_leaves(request: Request, coming: asyncio.Future[Reply])
     """Watching the connection takes a task, which quick solves are spared."""
 
     def watch() -> None:
-        closed = asyncio.ensure_future(request.receive())
-        closed.add_done_callback(lambda _: coming.done() or coming.set_result(_CLIENT_LEFT))
+        asyncio.ensure_future(request.receive()).add_done_callback(give_up)
+
+    def give_up(_: object) -> None:
+        if not coming.done():
+            coming.set_result(_CLIENT_LEFT)
 
     timer = coming.get_loop().call_later(_WATCH_AFTER_SECONDS, watch)
     try:

@@ -1,6 +1,6 @@
 """A way past FastAPI's router and dependency resolution, which cost more than a repeated answer does."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Iterable
 
 from fastapi import Request
 from fastapi.routing import APIRoute
@@ -9,14 +9,14 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 
 class Shortcut:
-    """ASGI middleware for POST `endpoints` that take only the request and return a response.
+    """ASGI middleware for POST routes whose function takes only the request and returns a response.
 
-    It passes by the error handlers too: `Observation` answers for what the endpoints raise.
+    It passes by the error handlers too: `Observation` answers for what these routes raise.
     """
 
-    def __init__(self, app: ASGIApp, routes: Iterable[BaseRoute], endpoints: Container[object]) -> None:
+    def __init__(self, app: ASGIApp, routes: Iterable[BaseRoute]) -> None:
         self._app = app
-        self._routes = {each.path: each for each in routes if isinstance(each, APIRoute) and each.endpoint in endpoints}
+        self._routes = {each.path: each for each in routes if isinstance(each, APIRoute)}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope.get("method") == "POST" and (route := self._routes.get(scope["path"])):

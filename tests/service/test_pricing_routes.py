@@ -32,6 +32,13 @@ def test_a_repeat_is_not_computed_and_says_so(server):
     assert repeat == first | {"orders": [order | {"cached": True} for order in first["orders"]]}
 
 
+def test_a_sampled_answer_that_missed_its_tolerance_is_tried_again(server):
+    request = call_spread(volatility=unseen(0.2), order=0, engine="monte_carlo", tolerance=0.05)
+    solves, answers = server.metric("fbsde_solves_total"), [server.price(request), server.price(request)]
+    assert not answers[0]["converged"]
+    assert server.metric("fbsde_solves_total") == solves + 2
+
+
 def test_a_higher_order_starts_from_the_lower_ones(server):
     volatility, hits = unseen(0.2), server.metric("fbsde_cache_hits_total", tier="memory", order="1")
     server.price(call_spread(volatility=volatility, order=1))
