@@ -66,7 +66,7 @@ _ALL = [
 COLUMNS = {column.name: column for column in _ALL}
 
 _ALIASES = {"netting_set": "id", "netting_set_id": "id"}
-_REMARKS = {"trade", "trade_id", "book", "desk", "description", "comment", "comments", "note", "notes"}
+_REMARKS = {"trade", "trade_id", "book", "desk", "description", "comment", "comments", "note", "notes", "remarks"}
 
 
 def snake_case(words: str) -> str:

@@ -20,6 +20,7 @@ _MOST_FAULTS = 20
 _CELLS_REMEMBERED = 4096
 _BY_NETTING_SET = """
     SELECT min(number) OVER (PARTITION BY id) AS first, number, cells, fault FROM rows ORDER BY first, number"""
+_SIMILAR_IDS = "SELECT min(id), max(id) FROM rows GROUP BY lower(replace(id, ' ', '')) HAVING min(id) < max(id)"
 
 
 def csv_items(
@@ -40,6 +41,9 @@ def csv_items(
                     raise InvalidFile("id", _placed(number, "id", too_long(longest_item)))
                 netting_set.add(Row(number, json.loads(cells), fault))
             yield netting_set.item()
+        if similar := db.execute(_SIMILAR_IDS).fetchone():
+            message = "The ids {!r:.80} and {!r:.80} were taken as two netting sets. If they are one, spell them alike."
+            warnings.append({"code": "similar_ids", "message": message.format(*similar)})
     warnings.extend(notation.warnings())
 
 

@@ -53,12 +53,18 @@ def _encoding(file: IO[bytes], stated: str | None, warnings: list[dict[str, str]
         if head.startswith(magic):
             raise MalformedFile(f"The file is {kind}.")
     known = _marked_encoding(head) or (stated and _character_set(stated)) or _wide_encoding(head)
-    for encoding in [known] if known else ["utf-8", _LEGACY]:
-        if (line := _first_bad_line(file, encoding)) is None:
-            if encoding == _LEGACY and not known:
-                warnings.append(_GUESSED)
-            return encoding
+    if (line := _first_bad_line(file, known or "utf-8")) is None:
+        return known or "utf-8"
+    if not known and not _is_partly_utf8(file) and _first_bad_line(file, _LEGACY) is None:
+        warnings.append(_GUESSED)
+        return _LEGACY
     raise MalformedFile(f"Line {line} is not {known or 'UTF-8'} text. Save it as UTF-8, or set the option encoding.")
+
+
+def _is_partly_utf8(file: IO[bytes]) -> bool:
+    """Western legacy text hardly ever is, so such a file is damaged or in some other code page."""
+    file.seek(0)
+    return not all(chunk.decode(errors="ignore").isascii() for chunk in iter(lambda: file.read(_CHUNK_BYTES), b""))
 
 
 def _marked_encoding(head: bytes) -> str | None:

@@ -17,7 +17,7 @@ _DIGITS: dict[DecimalMark, re.Pattern[str]] = {
     "point": re.compile(r"(?P<whole>\d*|[1-9]\d{0,2}(?P<gap>[,' ])(?:\d{2,3}(?P=gap))*\d{3})(?:\.(?P<fraction>\d*))?"),
     "comma": re.compile(r"(?P<whole>\d*|[1-9]\d{0,2}(?P<gap>[.' ])(?:\d{3}(?P=gap))*\d{3})(?:,(?P<fraction>\d*))?"),
 }
-_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "’": "'"})
+_TYPOGRAPHY = str.maketrans("−–’０１２３４５６７８９．，－＋％", "--'0123456789.,-+%")
 _LONGEST_NUMBER = 80
 _SCALES = {"%": -2, "bp": -4, "bps": -4}
 

@@ -14,7 +14,8 @@ from app.files.reading import InvalidFile, MalformedFile
 _SEPARATORS = ",;\t|"
 _ROWS_SEARCHED = 50
 _LONGEST_LINE = 1 << 20
-_INVISIBLE = re.compile("[\ufeff\u200b\u2060\u200e\u200f\x1a]")
+# Left in an id, any of these would split its netting set in two.
+_INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00\x1a\xad\u200b\u200e\u200f\u2060\ufeff]")
 _ODD_SPACE = re.compile("[\xa0\u2007\u2009\u202f]")
 _TEXT_FORMULA = re.compile(r'="([^"]*)"')
 
@@ -108,7 +109,7 @@ def _lines(text: IO[str]) -> Iterator[str]:
     while line := text.readline(_LONGEST_LINE):
         if len(line) == _LONGEST_LINE:
             raise MalformedFile(f"A line is longer than {_LONGEST_LINE:,} characters; is this CSV?")
-        yield line if line.isascii() and "\x1a" not in line else _ODD_SPACE.sub(" ", _INVISIBLE.sub("", line))
+        yield _ODD_SPACE.sub(" ", _INVISIBLE.sub("", line))
 
 
 def _tidied(cell: str) -> str:

@@ -33,7 +33,7 @@ def rows(response):
 
 @SIZES
 def test_results_equal_the_single_requests_and_a_bad_item_fails_alone(tight, server, size):
-    items = [{"id": "bad", **call_spread(volatility=-1)}, *spreads(size), None, call_spread()]
+    items = [{"id": "bad", **call_spread(volatility=-1)}, *spreads(size), [], call_spread()]
     assert_as_single_requests(results(tight, items), items, server)
 
 

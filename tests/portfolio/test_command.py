@@ -41,7 +41,7 @@ def test_one_request_is_shown_by_order(price):
     code, output, _ = price(call_spread(order=2, tolerance=1e-5), encoding="utf-16")
     header, *orders = [line.split() for line in output.partition("\n\n")[0].splitlines()]
     assert (code, header[0]) == (0, "order")
-    # By quadrature of the paper's integrals, and by finite differences.
+    # By independent finite differences, with Richardson extrapolation.
     assert [float(order[1]) for order in orders] == pytest.approx([2.764854, 0.196926, -0.003140], abs=2e-5)
     assert "not within tolerance" in output
 
@@ -82,7 +82,7 @@ def test_a_refusal_exits_with_1_and_the_rest_is_priced(price):
     bad = {"id": "red\x1b[31m", **call_spread(volatility=-1)}
     code, output, messages = price({"items": [bad, *spreads(1)]})
     _, refused, priced = output.splitlines()
-    assert (code, messages) == (1, "fbsde-pricer: 1 of 2 netting sets have no price\n")
+    assert (code, "1 of 2 netting sets have no price. The first: model.volatility" in messages) == (1, True)
     assert refused.split()[:3] == ["red\\x1b[31m", "invalid_request:", "model.volatility:"]
     assert float(priced.split()[2]) == pytest.approx(2.7649, abs=1e-3)
     code, output, messages = price(bad)

@@ -65,12 +65,14 @@ SAVED_FORMS = {
     "empty rows": "\n\n" + CLEAN.replace("\n", "\n,,,\n\n"),
     "title": 'Book, as of today;\n"Desk: equities",,,\n\n' + CLEAN,
     "empty columns": "\n".join(f",{line},," for line in CLEAN.splitlines()),
-    "remarks": "\n".join([f"{HEADER},Trade ID,# trader", *(f"{row},T1,x" for row in ROWS), "# the end"]),
+    "remarks": "\n".join([f"{HEADER},Remarks,# trader", *(f"{row},T1,x" for row in ROWS), "# the end"]),
     "repeated header": "\n".join([HEADER, *ROWS[:2], HEADER, *ROWS[2:]]),
     "scattered legs": "\n".join([HEADER, *(ROWS[index] for index in (0, 2, 4, 7, 1, 5, 3, 6))]),
     "keyword case": CLEAN.replace(",call,", ",CALL,").replace(",6M,", ",6m,"),
     "day first": CLEAN.replace("2027-06-18", "18/06/2027").replace("2026-12-18", "18.12.2026"),
     "month names": CLEAN.replace("2027-06-18", "18-Jun-27").replace("2026-12-18", '"December 18, 2026"'),
+    "full-width digits": CLEAN.replace(",95,", ",９５,"),
+    "invisible characters": CLEAN.replace("spread", "spread\x00", 1).replace("Z", "\u200b\x1b[1mZ", 1),
     "decomposed accent": CLEAN.replace("Zü", "Zu\u0308", 1),
 }
 
@@ -137,6 +139,11 @@ def test_rows_of_one_netting_set_must_agree():
     assert item.origin["faults"][0]["message"].startswith("row 4, column spot: differs from row 2")
 
 
+def test_ids_that_differ_only_in_case_or_spaces_bring_a_warning():
+    items, warnings = read("id,type\nAcme Ltd,call\nACME  LTD,put")
+    assert (len(items), warnings) == (2, ["similar_ids"])
+
+
 def test_an_unquoted_decimal_comma_is_not_read_as_two_cells():
     (item,), _ = read("id,type,strike,maturity\na,call,99,5,1")
     assert "under no heading" in item.origin["faults"][0]["message"]
@@ -154,6 +161,7 @@ def test_an_unquoted_decimal_comma_is_not_read_as_two_cells():
         ('id,type,strike\n"a,call,1\nb,put,2\n', MalformedFile, "Row 2 opens a quote"),
         (b"PK\x03\x04", MalformedFile, "Excel workbook"),
         (b"id,type\n\x81,call", MalformedFile, "Line 2"),
+        ("id,type\nZürich,call\n".encode() + b"\xff,put", MalformedFile, "Line 3"),
     ],
 )
 def test_a_file_that_is_no_portfolio_is_refused_with_the_cause(content, error, message):

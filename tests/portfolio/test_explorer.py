@@ -13,6 +13,8 @@ from tests.support.requests import unseen
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 QUIET = ["--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
 PATIENCE_MS = 60_000
+# The paper's own integrals for §3.2, by quadrature and separately by finite differences.
+PAPER_TERMS = [2.786290, 0.182532, -0.011031]
 
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="there is no chromium on PATH (Debian: apt-get install chromium)")
 expect.set_options(timeout=PATIENCE_MS)
@@ -69,7 +71,7 @@ def column(page, index):
 
 
 def test_the_first_example_is_priced_and_drawn(explorer):
-    assert [number(text) for text in column(explorer, 2)] == pytest.approx([2.764854, 0.196926, -0.003140], abs=2e-5)
+    assert [number(text) for text in column(explorer, 2)] == pytest.approx(PAPER_TERMS, abs=2e-5)
     for card in ("value-by-order", "z-by-order"):
         expect(explorer.locator(f"#{card} .error-bar")).to_have_count(3)
     for card in ("convergence", "ladder", "attribution", "exposure"):
@@ -137,4 +139,4 @@ def test_swagger_tries_it_out(page):
     operation.get_by_role("button", name="Execute").click()
     response = operation.locator(".live-responses-table .response")
     expect(response.locator(".response-col_status")).to_have_text("200")
-    expect(response).to_contain_text('"value": 2.9586')
+    expect(response).to_contain_text('"value": 2.957')

@@ -86,19 +86,21 @@ def _price_one(request: SingleRequest, backend: Backend, form: str, output: IO[b
 
 def _price_many(portfolio: PortfolioFile, backend: Backend, form: str, output: IO[bytes]) -> Exit:
     """The entries wait in a temporary file, so that they do not run into the progress bar."""
-    total = refused = 0
+    total, refused, first_cause = 0, 0, ""
     with TemporaryFile() as entries:
         with progress_bar() as progress:
             results = backend.results(portfolio, progress)
             for entry in results.entries:
                 entries.write(entry + b"\n")
-                total, refused = total + 1, refused + ("error" in orjson.loads(entry))
+                total += 1
+                if error := orjson.loads(entry).get("error"):
+                    refused, first_cause = refused + 1, first_cause or refusal_text(error)
         entries.seek(0)
         output.writelines(_document(form, results.warnings, map(bytes.rstrip, entries)))
     output.flush()
     _warn(results.warnings)
     if refused:
-        _tell(f"{refused:,} of {total:,} netting sets have no price")
+        _tell(f"{refused:,} of {total:,} netting sets have no price. The first: {first_cause}")
     return Exit.REFUSED if refused else Exit.PRICED
 
 

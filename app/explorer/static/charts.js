@@ -1,9 +1,9 @@
 // Small SVG charts. A series is `{name, tone, points: [{x, y, error?}], dots?, dashed?}`.
 
 import { html, svg } from "./dom.js";
-import { short } from "./format.js";
+import { short, tick } from "./format.js";
 
-const MARGIN = { left: 54, right: 12, top: 8, bottom: 34 };
+const MARGIN = { left: 60, right: 12, top: 8, bottom: 34 };
 const CARD = { width: 330, height: 200 };
 
 function ticksBetween(low, high, whole) {
@@ -23,7 +23,7 @@ function axis(values, [from, to], { log = false, whole = false, padding = 0.06 }
   const [low, high] = [least - room, most + room];
   return {
     at: (value) => from + ((scaled(value) - low) / (high - low)) * (to - from),
-    ticks: ticksBetween(low, high, whole || log).map((tick) => (log ? 10 ** tick : tick)),
+    ticks: ticksBetween(low, high, whole || log).map((at) => (log ? 10 ** at : at)),
   };
 }
 
@@ -31,11 +31,11 @@ function frame(x, y, xLabel, { width, height }) {
   const [left, right, bottom] = [MARGIN.left, width - MARGIN.right, height - MARGIN.bottom];
   const text = (content, place) => svg("text", { "text-anchor": "middle", ...place }, content);
   return [
-    ...y.ticks.flatMap((tick) => [
-      svg("line", { class: tick === 0 ? "zero" : "grid", x1: left, x2: right, y1: y.at(tick), y2: y.at(tick) }),
-      text(short(tick, 7), { x: left - 6, y: y.at(tick) + 4, "text-anchor": "end" }),
+    ...y.ticks.flatMap((at) => [
+      svg("line", { class: at === 0 ? "zero" : "grid", x1: left, x2: right, y1: y.at(at), y2: y.at(at) }),
+      text(tick(at), { x: left - 6, y: y.at(at) + 4, "text-anchor": "end" }),
     ]),
-    ...x.ticks.map((tick) => text(short(tick, 7), { x: x.at(tick), y: bottom + 15 })),
+    ...x.ticks.map((at) => text(tick(at), { x: x.at(at), y: bottom + 15 })),
     text(xLabel, { x: (left + right) / 2, y: bottom + 30 }),
   ];
 }

@@ -56,6 +56,7 @@ export class Editor {
       place.append(html("p", { class: "fault" }, inner ? `${inner}: ${message}` : message));
       place.querySelector(":scope > input")?.setAttribute("aria-invalid", "true");
     }
+    byId("fields").querySelector(".fault")?.scrollIntoView({ block: "nearest" });
   }
 
   #showFields() {

@@ -6,10 +6,16 @@ export function short(number, digits = 4) {
   if (size !== 0 && (size < 1e-4 || size >= 1e7)) {
     return withMinus(number.toExponential(digits - 1).replace(/\.?0*e\+?/, "e"));
   }
-  return withMinus(String(Number(number.toPrecision(digits))));
+  return withMinus(number.toLocaleString("en-US", { maximumSignificantDigits: digits, signDisplay: "negative" }));
 }
 
-export const error = (size) => (size === 0 ? "0" : withMinus(size.toExponential(1).replace("e+", "e")));
+/** Narrow enough for an axis. */
+export function tick(number) {
+  if (Math.abs(number) < 1e4 || Math.abs(number) >= 1e15) return short(number, 7);
+  return withMinus(number.toLocaleString("en-US", { notation: "compact", maximumSignificantDigits: 6 }));
+}
+
+export const error = (size) => short(size, 2);
 
 /** A number down to the digit after the first that its error touches. */
 export function within(number, errorSize) {

@@ -55,6 +55,7 @@ async function show(example, signal) {
   const wide = places.filter((_, index) => panels[index].wide);
   for (const place of wide) place.classList.add("wide");
   clearProblem();
+  byId("answer").classList.remove("stale");
   byId("answer").replaceChildren(...wide, head, ...orderCards(answer), ...places.filter((it) => !wide.includes(it)));
   for (const [index, panel] of panels.entries()) await fill(places[index], panel, request, ask);
 }
@@ -64,6 +65,7 @@ async function price() {
   latestRun = new AbortController();
   const { signal } = latestRun;
   byId("answer").setAttribute("aria-busy", true);
+  byId("answer").classList.add("stale");
   try {
     await show(chosenExample(), signal);
   } catch (problem) {
