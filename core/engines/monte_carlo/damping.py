@@ -19,7 +19,7 @@ from core.formulas.variables import value
 from core.problem import CleanMeasure, Problem, Term
 
 # The slope times the maturity from which it pays.
-_STRONG = 0.4
+_STRONG = 0.1
 
 _SCOUTS = 16
 

@@ -16,13 +16,14 @@ import numpy as np
 
 from core.arrays import Array, Indices
 from core.engines import pde
+from core.engines.monte_carlo.answers import DELTA_ALLOWANCE
 from core.engines.monte_carlo.faults import require_finite
 from core.engines.monte_carlo.formulas.tape import Inputs, Tape
 from core.engines.monte_carlo.laws.displacement import bounds_of
 from core.engines.monte_carlo.laws.matrix import DiffusionMatrix
 from core.engines.monte_carlo.noise import Noise
 from core.engines.monte_carlo.opening import typical_moves
-from core.engines.monte_carlo.orders import DELTA_ALLOWANCE, sampled_orders
+from core.engines.monte_carlo.orders import sampled_orders
 from core.engines.monte_carlo.picard import Picard, group_size, repeated
 from core.engines.monte_carlo.rewriting import decoupled
 from core.engines.monte_carlo.statistics.goal import Goal

@@ -13,9 +13,10 @@ import numpy as np
 
 from core.arrays import Array
 from core.engines.monte_carlo.faults import require_finite
+from core.engines.monte_carlo.formulas.adjoint import gradient_of
 from core.engines.monte_carlo.formulas.tape import Tape
 from core.engines.monte_carlo.laws.matrix import DiffusionMatrix
-from core.formulas.expression import Expression, variable, walk
+from core.formulas.expression import Expression, total, variable, walk
 from core.formulas.taylor import derivative
 from core.formulas.variables import SOLUTION_NAMES, TIME, state
 from core.problem import Problem
@@ -27,7 +28,7 @@ class Rates(Protocol):
     owners: list[int]
 
     def __call__(self, t: Array, x: Array, estimate: Array) -> Array:
-        """Shaped as an estimate, with a rate for each equation and one component."""
+        """Shaped as an estimate, with a rate in place of each equation. It need have no gradient."""
 
 
 class Generator:
@@ -50,17 +51,17 @@ class Generator:
     def _inputs(self, t: Array, x: Array, estimate: Array) -> dict[Expression, Array]:
         inputs = {TIME: t, self._x: x}
         for each in self._read:
-            name, equation = each.data
-            if name == "clean":
-                inputs[each] = estimate[..., :1, self._clean + equation, :, :1, :]
-            elif name == "v":
-                inputs[each] = estimate[..., equation, :, :1, :]
-            else:
-                gradient = estimate[..., equation, :, 1:, :]
-                inputs[each] = (
-                    self._matrix.martingale_part(inputs, gradient) if self._matrix and name == "z" else gradient
-                )
+            name, part = each.data[0], self._part(estimate, each)
+            inputs[each] = part[..., 1:, :] if name in ("z", "gradient") else part[..., :1, :]
+            if self._matrix and name == "z":
+                inputs[each] = self._matrix.martingale_part(inputs, inputs[each])
         return inputs
+
+    def _part(self, estimate: Array, read: Expression) -> Array:
+        name, equation = read.data
+        return (
+            estimate[..., :1, self._clean + equation, :, :, :] if name == "clean" else estimate[..., equation, :, :, :]
+        )
 
     def _gathered(self, rates: list[Array], estimate: Array, inputs: Mapping[Expression, Array]) -> Array:
         found = np.empty((*estimate.shape[:-4], len(rates), estimate.shape[-3], 1, estimate.shape[-1]))
@@ -68,6 +69,27 @@ class Generator:
             found[..., row, :, :, :] = rate
         if not math.isfinite(found.sum()):
             require_finite(self._fields, inputs)
+        return found
+
+
+class SlopedGenerator(Generator):
+    """The rates with their gradients by the chain rule (§2.4). They must be continuous, and not read Z or ∇v."""
+
+    def __init__(self, problem: Problem, rates: Sequence[Expression], owners: Sequence[int]) -> None:
+        super().__init__(problem, rates, owners)
+        self._slopes = {each: variable(f"slope of {each.data[0]}", self._x.size, each.data[1]) for each in self._read}
+        chains = [[gradient_of(rate, each) * slope for each, slope in self._slopes.items()] for rate in rates]
+        gradients = [total([gradient_of(rate, self._x), *chain]) for rate, chain in zip(rates, chains, strict=True)]
+        self._both = Tape([*rates, *gradients])
+
+    def __call__(self, t: Array, x: Array, estimate: Array) -> Array:
+        inputs, count = self._inputs(t, x, estimate), len(self.owners)
+        slopes = {slope: self._part(estimate, each)[..., 1:, :] for each, slope in self._slopes.items()}
+        figures = self._both(inputs | slopes)
+        found = np.empty((*estimate.shape[:-4], count, *estimate.shape[-3:]))
+        found[..., :1, :] = self._gathered(figures[:count], estimate, inputs)
+        for row, gradient in enumerate(figures[count:]):
+            found[..., row, :, 1:, :] = gradient
         return found
 
 

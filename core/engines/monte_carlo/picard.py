@@ -16,7 +16,7 @@ from core.arrays import Array
 from core.engines.monte_carlo.clock import Clock
 from core.engines.monte_carlo.flows import Flows
 from core.engines.monte_carlo.formulas.shape import has_jumps, has_kinks
-from core.engines.monte_carlo.generator import Generator, Rates
+from core.engines.monte_carlo.generator import Generator, Rates, SlopedGenerator
 from core.engines.monte_carlo.laws.law import Span
 from core.engines.monte_carlo.noise import STRATA, STRATUM_WEIGHTS, Noise
 from core.engines.outline import amounts, is_linear
@@ -31,26 +31,28 @@ _ARRAYS_HELD = 16
 
 
 class Picard:
-    """Samples from times t[sample] and states x[twin, factor, sample]. `core.engines.monte_carlo.generator` has the
-    layout of the results. `is_rough` means that a sample may be discontinuous in its start.
+    """Samples from times t[sample] and states x[twin, factor, sample]. `generator` has the layout of the results.
+
+    `is_rough` means that a sample may be discontinuous in its start. Gradients then come from forks, as they do where
+    the generator reads one. Otherwise the estimates may be `chained`: they carry gradients along their own paths.
     """
 
-    def __init__(self, problem: Problem, is_rough: bool = False) -> None:
+    def __init__(self, problem: Problem, is_rough: bool = False, may_chain: bool = False) -> None:
         rates = [equation.generator for equation in problem.equations]
         names = frozenset().union(*[rate.names for rate in rates])
         self.flows = Flows(problem)
         self._clean = [Flows(problem.clean_part())] if problem.clean_measure and "clean" in names else []
-        self._generator = Generator(problem, rates, range(len(rates)))
-        self._reads_slopes, self._is_linear = bool(names & {"z", "gradient"}), is_linear(problem)
-        self._dimension, self._equations = problem.process.dimension, len(rates)
+        self._dimension, self._equations, self._is_linear = problem.process.dimension, len(rates), is_linear(problem)
+        self._clock, self._maturity = Clock(self.flows.dates), problem.maturity
+        self._forks = bool(names & {"z", "gradient"})
         paid = amounts(problem) + [equation.coupon for equation in problem.equations]
-        is_jumpy = has_jumps(rates, SOLUTION_NAMES | {"x", "clean"})
-        self.is_rough = (
-            is_rough or self.flows.is_rough or is_jumpy or (self._reads_slopes and has_kinks([*paid, *rates]))
-        )
+        is_rough = is_rough or self.flows.is_rough or has_jumps(rates, SOLUTION_NAMES | {"x", "clean"})
+        self.is_rough = is_rough or (self._forks and has_kinks([*paid, *rates]))
+        self.is_chained = may_chain and not (self.is_rough or self._forks)
+        self._has_slopes = self._forks or self.is_chained
+        self._generator = (SlopedGenerator if self.is_chained else Generator)(problem, rates, range(len(rates)))
         laws = [each.law for each in (self.flows, *self._clean)]
         self.is_exact = all(law.is_exact and (law.forks_exactly or not self.is_rough) for law in laws)
-        self._clock, self._maturity = Clock(self.flows.dates), problem.maturity
 
     def order_zero(self, start: Array, noise: Noise, count: int, direction: Array, with_slopes: bool) -> Array:
         """So many samples of U₀ from time 0, each the mean over the strata along a direction of the Brownian motion."""
@@ -65,24 +67,27 @@ class Picard:
         found = self._increment(level, np.zeros(size * count), repeated(start, size * count), noise, rates, with_slopes)
         return found.reshape(*found.shape[:-1], size, count).mean(axis=-2)
 
-    def _increment(self, level: int, t: Array, x: Array, noise: Noise, generator: Rates, with_slopes: bool) -> Array:
+    def _increment(self, level: int, t: Array, x: Array, noise: Noise, rates: Rates, with_slopes: bool) -> Array:
         """Δ of a level from 1, for the iterates from 1, with the rates of any generator."""
         times, length = self._clock.later(t, noise, level, leans_early=with_slopes and self.is_rough)
         span, law = Span(t, times, 0.0, self._maturity), self.flows.law
-        fork = law.fork(span, x, noise, self.is_rough) if with_slopes else None
-        move = fork or law.move(span, x[None], noise, mirrored=False)
-        gap = self.gap(level - 1, times, move.states.reshape(-1, *x.shape[1:]), noise, generator)
-        gap = gap.reshape(*gap.shape[:2], -1, len(x), 1, len(t)) * (move.discounts[generator.owners] * length)
-        if fork is None:
-            return gap[:, :, 0]
-        found = np.empty((*gap.shape[:2], len(x), 1 + self._dimension, len(t)))
-        found[..., :1, :] = gap.mean(axis=2)
-        np.multiply(gap[:, :, 0] - gap[:, :, 1], fork.weight, out=found[..., 1:, :])
-        return found
+        if with_slopes and not self.is_chained:
+            fork = law.fork(span, x, noise, self.is_rough)
+            gap = self.gap(level - 1, times, fork.states.reshape(-1, *x.shape[1:]), noise, rates)
+            gap = gap.reshape(*gap.shape[:2], 2, len(x), 1, len(t)) * (fork.discounts[rates.owners] * length)
+            return np.concatenate([gap.mean(axis=2), (gap[:, :, 0] - gap[:, :, 1]) * fork.weight], axis=-2)
+        move = law.move(span, x[None], noise, mirrored=False)
+        gap = self.gap(level - 1, times, move.states[0], noise, rates) * length
+        for row, owner in enumerate(rates.owners):
+            value, gradient = gap[:, row, None, :, :1], gap[:, row, None, :, 1:]
+            if with_slopes:
+                gradient[:] = move.back(owner, value, gradient)
+            value *= move.discounts[owner]
+        return gap
 
     def batch_size(self, level: int, resolution: int) -> int:
         """How many samples of a level to draw at once."""
-        twins = 2 ** (level + (self._reads_slopes and level > 1))
+        twins = 2 ** (level + (self._forks and level > 1))
         return max(1, self._room(0, resolution) // (twins * group_size(level)))
 
     def work(self, level: int, resolution: int) -> float:
@@ -90,15 +95,15 @@ class Picard:
         if level == 0:
             return STRATA * self.flows.work(resolution, with_slopes=True)
         move = self.flows.law.steps(0.0, self._maturity, resolution) * self.flows.law.step_work() + 40
-        estimate = sum([each.work(resolution, self._reads_slopes) for each in (self.flows, *self._clean)])
+        estimate = sum([each.work(resolution, self._has_slopes) for each in (self.flows, *self._clean)])
         for _ in range(level - 1):
-            estimate = PARTS * estimate + (1 + self._reads_slopes) * (move + estimate)
-        return 2 * group_size(level) * (move + estimate)
+            estimate = PARTS * estimate + (1 + self._forks) * (move + estimate)
+        return (2 - self.is_chained) * group_size(level) * (move + estimate)
 
     def _room(self, level: int, resolution: int) -> int:
         """How many starts fit in one array, with the twins that the levels below will add."""
         footprint = max(self._dimension * self._equations, self.flows.held(resolution) // _ARRAYS_HELD, 2)
-        return _ARRAY_SIZE // (footprint * (2**level if self._reads_slopes else 1))
+        return _ARRAY_SIZE // (footprint * (2**level if self._forks else 1))
 
     def gap(self, level: int, t: Array, x: Array, noise: Noise, generator: Rates) -> Array:
         """What a level adds to the rates."""
@@ -111,7 +116,7 @@ class Picard:
     def _estimate(self, level: int, t: Array, x: Array, noise: Noise) -> Array:
         if level:
             return self._joined(level, self.parts(level - 1, t, x, noise), t, x, noise)
-        samples = [each.sample(t, x, noise, self._reads_slopes) for each in (self.flows, *self._clean)]
+        samples = [each.sample(t, x, noise, self._has_slopes) for each in (self.flows, *self._clean)]
         return (np.concatenate(samples) if self._clean else samples[0])[None]
 
     def parts(self, level: int, t: Array, x: Array, noise: Noise) -> Array:
@@ -125,7 +130,7 @@ class Picard:
         if self._is_linear:
             return parts.mean(axis=0)
         estimate = with_iterates(parts.mean(axis=0), level + 1)
-        estimate[1:, : self._equations] += self._increment(level, t, x, noise, self._generator, self._reads_slopes)
+        estimate[1:, : self._equations] += self._increment(level, t, x, noise, self._generator, self._has_slopes)
         return estimate
 
 

@@ -10,7 +10,8 @@ _ARGUMENT = variable("argument")
 
 
 def gradient_of(root: Expression, x: Expression) -> Expression:
-    """∂root/∂x for a root of one component, without the impulses of its jumps."""
+    """∂root/∂x for a root of one component and any variable x, without the impulses of its jumps."""
+    name = x.data[0]
     shares: defaultdict[Expression, list[Expression]] = defaultdict(list, {root: [ONE]})
     picked: defaultdict[Expression, dict[int, Expression]] = defaultdict(dict)
 
@@ -18,13 +19,13 @@ def gradient_of(root: Expression, x: Expression) -> Expression:
         by_index = [stack([picked[node].get(i, ZERO) for i in range(node.size)])] if node in picked else []
         return total(shares[node] + by_index)
 
-    for node in reversed([node for node in root.walk() if node.args and "x" in node.names]):
+    for node in reversed([node for node in root.walk() if node.args and name in node.names]):
         weight = weight_of(node)
         if node.op == "pick":
             picked[node.args[0]][node.data] = weight
             continue
         for index, arg in enumerate(node.args):
-            if "x" in arg.names:
+            if name in arg.names:
                 share = _share(node, index, weight)
                 shares[arg].append(reduced("sum", share, node.size) if _broadcasts(node, arg) else share)
     return weight_of(x)

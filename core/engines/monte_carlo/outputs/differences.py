@@ -40,9 +40,10 @@ class _Difference:
 
     def __init__(self, task: Task, bump: Bump, of_delta: bool) -> None:
         up, down = (replace(task, problem=problem, outputs=Outputs()) for problem in (bump.up, bump.down))
-        self._up, self._width = Valuation(up, with_slopes=of_delta), bump.width
-        self._down = Valuation(down, self._up, with_slopes=of_delta)
+        self._up = Valuation(up, None, of_delta, is_damped=True)
+        self._down = Valuation(down, self._up, of_delta, is_damped=True)
         self._rows = self._up.rows.deltas[:, 0] if of_delta else self._up.rows.total
+        self._width = bump.width * (self._up.moves[0] if of_delta else 1.0)
         self.first_depth = max(self._up.first_depth, self._down.first_depth) if task.order != 0 else 0
         self.families: Sequence[Indices] = [np.arange(len(self._rows))]
         self.is_exact = self._up.is_exact and self._down.is_exact

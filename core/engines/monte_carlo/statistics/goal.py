@@ -1,5 +1,6 @@
 """What is asked of a set of figures, and what is found."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ Mask = NDArray[np.bool_]
 class Goal(NamedTuple):
     """The error allowed each figure.
 
-    The `required` get whatever work the deadline permits. The others get twice as much as those need, plus `spare`.
+    The `required` get whatever work the deadline permits, up to `limit`. The others get as much, plus `spare`.
     A `summed` figure is a sum of levels that must be seen to shrink.
     """
 
@@ -21,6 +22,7 @@ class Goal(NamedTuple):
     required: Mask
     summed: Mask
     spare: float
+    limit: float = math.inf
 
     @classmethod
     def at_best(cls, allowed: Array, spare: float) -> "Goal":
@@ -29,7 +31,10 @@ class Goal(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """By figure: `noise` is two standard errors, and the biases come from the levels and the time steps left out."""
+    """By figure: `noise` is two standard errors, and the biases come from the levels and the time steps left out.
+
+    Where a required figure misses its goal, `shortfall` is the work that it needs over the work that there is time for.
+    """
 
     means: Array
     noise: Array
@@ -38,6 +43,7 @@ class Estimate(NamedTuple):
     is_growing: Mask
     extras: Array
     depth: int
+    shortfall: float = 0.0
 
     @property
     def errors(self) -> Array:

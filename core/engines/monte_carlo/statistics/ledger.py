@@ -23,6 +23,9 @@ _PROBES = {Cell(0, 0): 16, Cell(1, 0): 16}
 # A term this large beside the one before has not begun to shrink.
 _STALLED = 0.85
 
+# The bias of inner samples or of time steps shrinks at least this fast. Only a sum of iterates can be slower.
+_SLOWEST_BIAS = 0.6
+
 
 class Edge(NamedTuple):
     """The bias from leaving out all that lies `beyond` the `last` cells in one direction, by figure.
@@ -97,7 +100,9 @@ class Ledger:
         ratio = _ratio(sizes)
         # One term may vanish by chance.
         last = np.maximum(means[-1], np.minimum(ratio, 0.25) * means[-2]) if len(terms) > 1 else means[-1]
-        capped = np.minimum(ratio, _STALLED)
+        capped = np.minimum(ratio, _SLOWEST_BIAS)
+        for family in self._sampler.families if beyond[0].level > self.depth else ():
+            capped[family] = np.minimum(ratio[family], _STALLED)
         factor = np.maximum(capped / (1 - capped), least_factor)
         is_growing = (ratio > _STALLED) | (_ratio(sizes[:-1] or sizes) > 1)
         return Edge(

@@ -19,12 +19,13 @@ MAX_LEVEL = 9
 _MAX_RESOLUTION = 6
 
 _FIRST_COUNTS = {Cell(0, 0): 64, Cell(1, 0): 48}
+_FIRST_WORK = 3e-4 * SECOND
 
 _BIAS_SHARE = 0.35
 _ROUNDING = 1e-13
 
 # A budget is only a guess, made before the variances are well known.
-_OVERRUN = 2
+_OVERRUN = 1.5
 
 # Below this share of the allowed error, a term may grow.
 NEGLIGIBLE = 1e-6
@@ -42,16 +43,19 @@ def estimated(sampler: Sampler, goal_for: Callable[[Array], Goal], workers: Work
     cells = [Cell(level, 0) for level in range(sampler.first_depth + 1)]
     if not sampler.is_exact:
         cells += [Cell(level, 1) for level, _ in cells] + [Cell(0, 2)]
-    counts = {cell: _first_count(cell) for cell in cells}
+    counts = {cell: _first_count(sampler, cell) for cell in cells}
     while True:
         ledger.draw(counts)
         review = _Review(sampler, ledger)
-        if not (counts := review.next_counts(goal_for(review.estimate.means), workers)):
-            return review.estimate
+        goal = goal_for(review.estimate.means)
+        if not (counts := review.next_counts(goal, workers)):
+            is_missed = (review.estimate.errors > goal.allowed) & goal.required
+            return review.estimate._replace(shortfall=review.costs(goal)[is_missed].max(initial=0) / workers.capacity())
 
 
-def _first_count(cell: Cell) -> int:
-    return _FIRST_COUNTS.get(cell, 32)
+def _first_count(sampler: Sampler, cell: Cell) -> int:
+    """Enough samples to judge a variance by, and more where they cost little."""
+    return max(_FIRST_COUNTS.get(cell, 32), int(_FIRST_WORK / work_of(sampler, cell)))
 
 
 class _Review:
@@ -80,8 +84,10 @@ class _Review:
 
     def next_counts(self, goal: Goal, workers: Workers) -> dict[Cell, int]:
         """The samples to add; none when the goal is met, or as nearly as is worth while."""
-        costs = (self._ideal_counts((1 - _BIAS_SHARE) * goal.allowed) * self._works).sum(axis=0)
-        budgets = np.where(goal.required, np.inf, 2 * costs[goal.required].max(initial=0.0) + goal.spare)
+        costs = self.costs(goal)
+        if (needed := costs[goal.required].max(initial=0.0)) > goal.limit:
+            return {}
+        budgets = np.where(goal.required, np.inf, needed + goal.spare)
         wanted = self._wanted(goal, costs, budgets)
         if wanted is None or not workers.can_afford(self._work(wanted)):
             wanted = self._wanted(goal, costs, np.where(goal.required, np.inf, 0.0))
@@ -91,6 +97,10 @@ class _Review:
             return {}
         limits = dict(zip(self._cells, (_MOST_GROWTH - 1) * self._counts[:, 0], strict=True))
         return {cell: math.ceil(min(count, limits.get(cell, count))) for cell, count in wanted.items()}
+
+    def costs(self, goal: Goal) -> Array:
+        """The work that each figure needs in all."""
+        return (self._ideal_counts((1 - _BIAS_SHARE) * goal.allowed) * self._works).sum(axis=0)
 
     def _wanted(self, goal: Goal, costs: Array, budgets: Array) -> dict[Cell, float] | None:
         """What is needed once each figure is allowed the error that its budget buys; `None` if nothing will do."""
@@ -135,7 +145,7 @@ class _Review:
                 return {cell: self._counts[self._cells.index(cell), 0] for cell in edge.last}
         if edge.beyond[0].level > MAX_LEVEL or edge.beyond[0].resolution > _MAX_RESOLUTION:
             return None
-        return {cell: _first_count(cell) for cell in edge.beyond}
+        return {cell: _first_count(self._sampler, cell) for cell in edge.beyond}
 
     def _work(self, counts: dict[Cell, float]) -> float:
         return sum([count * work_of(self._sampler, cell) for cell, count in counts.items()])

@@ -35,7 +35,7 @@ class Draw(NamedTuple):
 class Sampler(Protocol):
     """Sampling starts with the levels up to `first_depth`; if that is 0, there are no others.
 
-    The figures of a family feed each other from level to level, so none has settled before all have.
+    A family holds sums of iterates that feed each other, so that none has settled before all have.
     """
 
     families: Sequence[Indices]

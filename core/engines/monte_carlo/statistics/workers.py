@@ -46,7 +46,8 @@ class Workers:
         self.spent = 0.0
         self._seed, self._deadline, self._streams = (abs(seed), int(seed < 0)), deadline, 0
         left, self._threads = deadline.remaining(), thread_count()
-        self._end = time.monotonic() + (_PATIENCE if math.isinf(left) else _PLANNED_SHARE * left)
+        self._seconds = _PATIENCE if math.isinf(left) else _PLANNED_SHARE * left
+        self._end = time.monotonic() + self._seconds
         # Once glibc has freed a block this large, it stops returning the arrays of every batch to the system.
         np.empty(2**21)
         # Hopeful until it has been measured, so that nothing is refused on a guess.
@@ -59,6 +60,10 @@ class Workers:
 
     def can_afford(self, work: float) -> bool:
         return time.monotonic() + work / self._speed <= self._end
+
+    def capacity(self) -> float:
+        """The work that fits in all of the solve's time."""
+        return self._speed * self._seconds
 
     def map(self, function: Callable[[_Job], _Result], jobs: Iterator[_Job], work: float) -> Iterator[_Result]:
         """The results in the sequence of the jobs, which together are so much work."""

@@ -1,0 +1,104 @@
+"""Solutions from sampled figures, with what must be said about them."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from core.arrays import Array
+from core.engines.derived import divergence
+from core.engines.monte_carlo.opening import opening_z
+from core.engines.monte_carlo.statistics.goal import Estimate
+from core.engines.monte_carlo.statistics.multilevel import NEGLIGIBLE
+from core.engines.monte_carlo.valuation import WATCHED, Valuation
+from core.engines.task import SERIES_DIVERGING, Task
+from core.errors import NotConverged
+from core.solution import Notice, Order, Solution
+
+_NAME = "monte_carlo"
+
+# The error that is aimed at in a delta times a typical move: so many tolerances, or this share of it if that is more.
+DELTA_ALLOWANCE, _DELTA_PRECISION = 2.0, 0.01
+
+_TOO_STRONG = (
+    "After {} orders the sampled terms still grow: the solution blows up, or the generator is too strong for sampling "
+    "over this maturity. Ask for a numeric order to see the first terms."
+)
+
+
+def solutions_of(task: Task, valuation: Valuation, estimate: Estimate) -> tuple[Solution, ...]:
+    """By equation. Raises `NotConverged` where the whole solution was wanted and is out of reach."""
+    solutions = [_solution(task, valuation, estimate, index) for index in range(len(task.problem.equations))]
+    if estimate.shortfall > 1:
+        solutions = [_out_of_reach(task, solution, estimate.shortfall) for solution in solutions]
+    return tuple(solutions)
+
+
+def _out_of_reach(task: Task, solution: Solution, shortfall: float) -> Solution:
+    message = (
+        f"Sampling to a tolerance of {task.tolerance:.1e} would take about {shortfall:.2g} times the time allowed, so "
+        f"it stopped at an error of {solution.numerical_error:.1e}. Ask for a tolerance of "
+        f"{2 * task.tolerance * math.sqrt(shortfall):.0e} or more."
+    )
+    if task.order is None and not solution.converged:
+        raise NotConverged(message, solution.orders)
+    return replace(solution, warnings=(*solution.warnings, Notice("tolerance_out_of_reach", message)))
+
+
+def _solution(task: Task, valuation: Valuation, estimate: Estimate, equation: int) -> Solution:
+    rows, errors, orders = valuation.rows, estimate.errors, orders_of(task, valuation, estimate, equation)
+    total, remainder = rows.total[equation], rows.remainder[equation]
+    is_growing, warnings = (
+        estimate.is_growing[rows.limit[equation]],
+        _delta_warning(task, valuation, estimate, equation),
+    )
+    if task.order is None:
+        numerical, truncation = estimate.noise[total] + estimate.step_bias[total], estimate.level_bias[total]
+        is_open = is_growing and truncation > NEGLIGIBLE * task.tolerance
+        if is_open:
+            raise NotConverged(_TOO_STRONG.format(estimate.depth), orders)
+    else:
+        numerical, truncation = errors[total], abs(estimate.means[remainder]) + errors[remainder]
+        is_diverging = is_growing and truncation > task.tolerance
+        warnings += (SERIES_DIVERGING,) if is_diverging else divergence(orders, truncation, task.tolerance)
+    delta = tuple(estimate.extras[:, equation].sum(axis=0).tolist())
+    solution = Solution(
+        orders, delta, None, float(numerical), float(truncation), task.tolerance, _NAME, task.scheme, warnings
+    )
+    return (
+        replace(solution, attribution=_attribution(valuation, estimate, equation))
+        if task.outputs.attribution
+        else solution
+    )
+
+
+def _attribution(valuation: Valuation, estimate: Estimate, equation: int) -> dict[str, float]:
+    shares: dict[str, float] = {}
+    for (index, term), row in zip(valuation.shares, valuation.rows.shares, strict=True):
+        if index == equation:
+            shares[term.name] = shares.get(term.name, 0.0) + estimate.means[row].item()
+    return shares
+
+
+def _delta_warning(task: Task, valuation: Valuation, estimate: Estimate, equation: int) -> tuple[Notice, ...]:
+    """Delta and Z have no error in the answer, so a large one is said in words."""
+    rows = valuation.rows.deltas[equation]
+    errors, sizes = estimate.errors[rows], np.abs(estimate.means[rows])
+    excess = errors / delta_allowance(sizes, task.tolerance)
+    if excess[worst := excess.argmax()] <= 2:
+        return ()
+    detail = f"the delta {WATCHED[worst]} is {sizes[worst]:.3g} ± {errors[worst]:.2g} for a typical move"
+    return (Notice("noisy_delta", f"Delta and Z are less accurate than the value: {detail}."),)
+
+
+def delta_allowance(deltas: Array, tolerance: float) -> Array:
+    return np.maximum(DELTA_ALLOWANCE * tolerance, _DELTA_PRECISION * np.abs(deltas))
+
+
+def orders_of(task: Task, valuation: Valuation, estimate: Estimate, equation: int) -> tuple[Order, ...]:
+    """An order beyond the deepest level is 0, to within the bias of the levels left out."""
+    process, rows = task.problem.process, valuation.rows.orders[equation, : estimate.depth + 1]
+    z = opening_z(process, estimate.extras[: len(rows), equation].T).T
+    orders = list(map(Order, estimate.means[rows].tolist(), map(tuple, z.tolist()), estimate.errors[rows].tolist()))
+    unseen = Order(0.0, (0.0,) * process.noises, estimate.level_bias[valuation.rows.total[equation]].item())
+    return (*orders, *[unseen] * ((task.order or 0) + 1 - len(orders)))
