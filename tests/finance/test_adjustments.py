@@ -56,6 +56,16 @@ def test_a_hedge_that_always_borrows_or_always_lends_is_priced_at_that_rate(side
     assert_honest(result, closed_forms.black_scholes({**model, "rate": rate}, kind, 100, 2))
 
 
+@pytest.mark.parametrize(("kind", "volatility", "maturity"), [("digital_put", 1, 1 / 52), ("call", 2, 50)])
+def test_a_value_that_underflows_far_from_the_strike_is_no_fault(kind, volatility, maturity):
+    model = {**STOCK, "volatility": volatility}
+
+    result = price(model, [leg(kind, 66)], maturity, default_risk(0.05))
+
+    clean = closed_forms.black_scholes(model, kind, 66, maturity)
+    assert_honest(result, clean * math.exp(-0.03 * maturity), accuracy=1e-10)
+
+
 def test_differential_rates_finance_every_asset_but_not_the_variance():
     rates = {"differential_rates": {"borrowing_rate": 0.07}}
     variance = {"variance": 0.04, "mean_reversion": 2, "long_run_variance": 0.04, "volatility_of_variance": 0.3}
@@ -68,6 +78,20 @@ def test_differential_rates_finance_every_asset_but_not_the_variance():
 
     assert_honest(on_one, closed_forms.heston({**heston, "rate": 0.07}, "call", 100, 1))
     assert_honest(on_two, closed_forms.two_assets({**pair, "rate": 0.07}, "call", 100, 1, "max"))
+
+
+def test_a_mix_on_a_geometric_mean_of_two_assets_is_that_on_one_lognormal_asset():
+    assets = {"spots": [100, 90], "volatilities": [0.2, 0.3], "dividend_yields": [0, 0.02]}
+    pair = {"type": "multi_asset", "rate": 0.02, "correlation": -0.3, **assets}
+    legs = [leg("forward", 95, underlying="geometric_mean"), leg("call", 105, -2, underlying="geometric_mean")]
+    adjustments = {
+        "credit": PARTIES,
+        "collateral": {**SPREADS, "counterparty_threshold": 2, "own_threshold": 5},
+        "differential_rates": {"borrowing_rate": 0.05, "side": "holder"},
+    }
+    reference = solve_directly(price_request(closed_forms.geometric_mean(pair), legs, 2, adjustments))
+
+    assert_honest(price(pair, legs, 2, adjustments, tolerance=5e-3), reference.value, reference.accuracy)
 
 
 def test_a_perturbed_risk_premium_starts_from_the_real_world_drift():

@@ -70,6 +70,17 @@ def test_the_exposure_of_a_forward_under_a_threshold_is_that_of_a_call_spread_un
     assert profile["pfe"] == pytest.approx([100 * math.exp(0.2 * math.sqrt(time) * norm.ppf(0.6)) - strike], abs=5e-3)
 
 
+@pytest.mark.parametrize("model", [HESTON, MERTON, CEV, BACHELIER], ids=lambda model: model["type"])
+def test_the_exposure_of_a_forward_is_a_call_and_a_put_under_each_model_up_to_its_last_day(model):
+    times, option = [0.01, 1, 2.997], getattr(closed_forms, model["type"])
+
+    profile = _profile(model, [leg("forward", 105, maturity=3)], times, tolerance=5e-3)
+
+    for name, kind in (("epe", "call"), ("ene", "put")):
+        expected = [option(model, kind, 105 * math.exp(-0.02 * (3 - time)), time) for time in times]
+        assert profile[name] == pytest.approx(expected, abs=min(2 * profile["error"] + 1e-6, 0.03))
+
+
 def test_exposure_is_taken_after_a_dates_payments_and_told_in_the_sequence_asked():
     legs = [{"type": "cash", "amount": amount, "maturity": time} for amount, time in ((7, 0), (10, 1), (-4, 2))]
     first, second = 10 * math.exp(-0.02), 4 * math.exp(-0.04)

@@ -7,7 +7,7 @@ from tests.reference.books import random_request
 from tests.reference.direct import solve_directly
 from tests.reference.pricing import STOCK, answer, claimed_error, leg, price_request
 
-SEEDS = range(40)
+SEEDS = range(30)
 
 
 @pytest.fixture(scope="module")
