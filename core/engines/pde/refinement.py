@@ -25,8 +25,9 @@ _WORTH_SPARING, _SPARED_SHARE = 20_000, 0.3
 
 _WINDOW_NODES = 250_000
 
-# Levels in a row on which the recursion may fail before the problem is blamed.
-_ATTEMPTS = 3
+# Levels in a row on which the recursion may fail before the problem is blamed, or more while they are this small:
+# with little diffusion, a kink disturbs the start only through coarse cells.
+_ATTEMPTS, _CHEAP = 3, 30_000
 
 # Past this many nodes, refining stops if the error is this many times the tolerance: no usable level would do.
 _LARGE, _OUT_OF_REACH = 1_000_000, 2000.0
@@ -57,9 +58,10 @@ class Unsettled(Exception):
         self.levels = levels
 
 
-def refine_order(readings: Readings, levels: Iterator[int], order: int, tolerance: float) -> Refined:
-    """Every term up to the order, and their sum, within the tolerance."""
-    shares = np.array([_LOWEST_SHARE * 0.8] * min(order + 1, 2) + [1.0] * (order - 1) + [_SUM_SHARE])[:, None]
+def refine_order(readings: Readings, levels: Iterator[int], order: int, tolerance: float, each: bool) -> Refined:
+    """The sum of the terms up to the order within the tolerance, and with `each` every term too."""
+    lowest, higher = (_LOWEST_SHARE * 0.8, 1.0) if each else (math.inf, math.inf)
+    shares = np.array([lowest] * min(order + 1, 2) + [higher] * (order - 1) + [_SUM_SHARE])[:, None]
     used: list[int] = []
     for level in levels:
         used.append(level)
@@ -80,7 +82,7 @@ def refine_recursion(readings: Readings, levels: Iterator[int], growth: float, t
         settled = readings.recursion(level).converge(TAIL_SHARE * tolerance, growth, order)
         if settled is None:
             failed.append(level)
-            if len(used) > 2 or len(failed) == _ATTEMPTS:
+            if len(used) > 2 or (len(failed) >= _ATTEMPTS and readings.orders.mesh(level).size > _CHEAP):
                 break
             used, order = [], 1
             continue

@@ -92,7 +92,7 @@ class Study:
         tolerance = self.task.tolerance
         if self.task.scheme == "series":
             require_series_exists(self.readings, next(self._levels(order)), order)
-        result = refine_order(self.readings, self._levels(order), order, tolerance)
+        result = refine_order(self.readings, self._levels(order), order, tolerance, each=self.task.order is not None)
         rest = self._remainder(result.levels, order)
         return (
             result,

@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from core.deadline import Deadline
-from core.engines.pde.engine import solve
+from core.engines.pde.engine import order_functions, solve
 from core.engines.task import Task
 from core.expansion import ExposureQuery, Outputs
 from core.formulas.expression import constant
@@ -20,4 +22,6 @@ def warm_up() -> None:
     outputs = Outputs(exposure=ExposureQuery((0.5,), 0.9, clean_value()))
     for jumps in (None, Jumps(0.1, 0.0, 0.1)):
         problem = Problem(replace(process, jumps=jumps), (equation,), 1.0)
-        solve(Task(problem, None, "recursive", 0.01, 0, outputs, NoStore(), Deadline()))
+        task = Task(problem, None, "recursive", 0.01, 0, outputs, NoStore(), Deadline())
+        solve(task)
+        order_functions(task, 1)[1](np.zeros(1), np.ones((1, 1)))

@@ -34,11 +34,12 @@ def paths(study: Study) -> list[Paths]:
     random, seen = np.random.default_rng(task.seed), []
     for step, time in enumerate(times[:-1]):
         task.deadline.check()
-        inputs = _inputs(scalar, time, x, *surface(np.full(len(x), time), x))
-        if step % _SUBSTEPS == 0:
+        is_reported = step % _SUBSTEPS == 0
+        inputs = _inputs(scalar, time, x, surface if is_reported or scalar.is_coupled else None)
+        if is_reported:
             seen.append((x, *_solution(scalar, inputs)))
         x = _stepped(study, inputs, times[1], random.standard_normal((len(x), scalar.noises)))
-    last = _inputs(scalar, times[-1], x, *surface(np.full(len(x), times[-1]), x))
+    last = _inputs(scalar, times[-1], x, surface)
     seen.append((x, *_solution(scalar, _at_maturity(scalar, last))))
     states, values, loadings = (np.stack(parts, axis=1) for parts in zip(*seen, strict=True))
     if not np.isfinite(states.sum() + values.sum() + loadings.sum()):
@@ -46,8 +47,11 @@ def paths(study: Study) -> list[Paths]:
     return [Paths(times[::_SUBSTEPS], states, values[..., i], loadings[:, :, i]) for i in range(scalar.count)]
 
 
-def _inputs(scalar: ScalarProblem, time: float, x: Array, values: Array, gradients: Array) -> _Inputs:
+def _inputs(scalar: ScalarProblem, time: float, x: Array, surface: Surface | None) -> _Inputs:
     inputs = {TIME: np.array([time]), **{factor: x[:, i, None] for i, factor in enumerate(scalar.factors)}}
+    if surface is None:
+        return inputs
+    values, gradients = surface(np.full(len(x), time), x)
     for row in range(values.shape[1]):
         inputs[field(row)] = values[:, row, None]
         inputs |= {slope: gradients[:, row, i, None] for i, slope in enumerate(scalar.gradient(row))}

@@ -1,0 +1,52 @@
+"""The engine's parts set up from a request, for tests that look at single levels."""
+
+import numpy as np
+
+from core import Deadline, solve_system
+from core.engines.pde.orders import Orders
+from core.engines.pde.planning.layout import plan
+from core.engines.pde.readings import Readings
+from core.engines.pde.scalar import ScalarProblem
+from core.engines.pde.sources import Sources
+from schemas import validated
+from tests.reference.pricing import REQUESTS, answer
+
+
+def resolved(request, route="solve"):
+    return validated(REQUESTS[route], request).resolve()
+
+
+def readings_of(request, route="solve", scheme="recursive"):
+    sources = Sources(ScalarProblem(resolved(request, route).problem))
+    return Readings(Orders(sources, plan(sources.scalar).layout, Deadline()), scheme)
+
+
+def values_by_level(readings, levels, order):
+    return np.array([readings.values(level, order)[:, 0, 0].sum() for level in levels])
+
+
+def solved(request, outputs=None, **expansion):
+    return answer("solve", request | {"expansion": {"engine": "pde", **expansion}, "outputs": outputs})
+
+
+def values_of(result):
+    return np.array([order["value"] for order in result["orders"]])
+
+
+class Memory:
+    """A store that hands out read-only copies, as one behind a network does."""
+
+    def __init__(self):
+        self.entries, self.round_trips = {}, 0
+
+    def get(self, keys):
+        self.round_trips += 1
+        return [self.entries.get(key) for key in keys]
+
+    def put(self, key, entry):
+        self.entries[key] = {name: np.frombuffer(a.tobytes()).reshape(a.shape) for name, a in entry.items()}
+
+
+def solution_with(store, request, route="price"):
+    task = resolved(request, route)
+    return solve_system(task.problem, task.expansion, store, outputs=task.outputs)[0]
