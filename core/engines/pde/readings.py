@@ -7,6 +7,7 @@ from core.engines.pde.kernels.reading import Walls
 from core.engines.pde.mesh import NO_FIELDS, NO_WALLS
 from core.engines.pde.orders import Orders
 from core.engines.pde.planning.axis import Axis
+from core.engines.pde.planning.layers import Layers
 from core.engines.pde.recursion import Recursion
 from core.engines.pde.switches import switch_places
 from core.expansion import Scheme
@@ -26,8 +27,8 @@ VALUE = 0
 class Readings:
     """Point 0 is the start."""
 
-    def __init__(self, orders: Orders, scheme: Scheme) -> None:
-        self.orders, self.scheme = orders, scheme
+    def __init__(self, orders: Orders, scheme: Scheme, layers: Layers | None = None) -> None:
+        self.orders, self.scheme, self.layers = orders, scheme, layers
         start, axes = orders.scalar.problem.process.start, orders.layout.axes
         self.points = np.array([[start[i], *_probes(axis, i, start[i])] for i, axis in enumerate(axes)]).T.copy()
         self._known: dict[int, Array] = {}

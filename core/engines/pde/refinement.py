@@ -165,4 +165,7 @@ def _errors(readings: Readings, levels: list[int], order: int, floor: float = 0.
     # On a large mesh the worst place in the window is no longer worth refining for.
     points = NEAR_POINTS if levels[-1] > 4 and orders.mesh(levels[-1]).size > _WINDOW_NODES else None
     values = [readings.values(level, order)[..., :points] for level in levels[-JUDGED_LEVELS:]]
-    return errors_of_terms(levels, values, orders.scalar.is_rough, floor)
+    errors = errors_of_terms(levels, values, orders.scalar.is_rough, floor)
+    if order and readings.layers:
+        errors[[1, -1]] = np.maximum(errors[[1, -1]], readings.layers.bound(levels[-1]))
+    return errors

@@ -11,6 +11,7 @@ from core.engines.affine import time_knots
 from core.formulas import variables
 from core.formulas.expression import ZERO, Expression, total, variable
 from core.formulas.functions import components, stack, substituted
+from core.formulas.piecewise import Piecewise
 from core.problem import Diffusion, Equation, Payment, Problem, Term
 
 Matrix = list[list[Expression]]
@@ -23,10 +24,6 @@ def dot(left: Sequence[Expression], right: Sequence[Expression]) -> Expression:
 
 def field(row: int) -> Expression:
     return variable("v", 1, row)
-
-
-def _has_jumps(root: Expression) -> bool:
-    return any(node.op == "piecewise" and "x" in node.names and any(node.data.jumps()) for node in root.walk())
 
 
 class ScalarProblem:
@@ -54,7 +51,7 @@ class ScalarProblem:
         self.drift_feedback = self._vector(problem.drift_feedback, self.dimension)
         self.diffusion_feedback = self._matrix(problem.diffusion_feedback or Diffusion(ZERO))
         self.coefficient_knots = time_knots(self.coefficients(), problem.maturity)
-        self.jump_dates = {p.time for each in self.equations for p in each.payments if _has_jumps(p.amount)}
+        self.payoffs, self.jump_dates = self._kinks_of_payments()
         # The slope of a payment's jump is unbounded, and a generator that reads it has a layer thinner than any cell.
         self.is_rough = bool(self.jump_dates) and (
             self.is_coupled or any("gradient" in g.names for g in self.generators)
@@ -90,6 +87,18 @@ class ScalarProblem:
     def whole_drift(self) -> list[Expression]:
         parts = zip(self.drift, self.drift_feedback, self.diffusion_feedback, strict=True)
         return [drift + feedback - dot(row, self.theta) for drift, feedback, row in parts]
+
+    def _kinks_of_payments(self) -> tuple[list[tuple[float, int, Piecewise]], set[float]]:
+        """Each kinked function of one factor alone, after its date and axis; and the dates of payments that jump."""
+        payoffs, dates = [], set()
+        for payment in [payment for equation in self.equations for payment in equation.payments]:
+            for node in payment.amount.walk():
+                if node.op == "piecewise" and node.data.knots and "x" in node.names:
+                    if node.args[0].op == "variable":
+                        payoffs.append((payment.time, node.args[0].data[1], node.data))
+                    if any(node.data.jumps()):
+                        dates.add(payment.time)
+        return payoffs, dates
 
     def _rename_solution(self) -> None:
         for equation in range(self.count):

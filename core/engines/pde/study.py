@@ -45,7 +45,7 @@ class Study:
     def __init__(self, task: Task, sources: Sources, plan: Plan) -> None:
         self.task, self.scalar, self._plan, self._growth = task, sources.scalar, plan, plan.growth
         self.orders = Orders(sources, plan.layout, task.deadline)
-        self.readings = Readings(self.orders, task.scheme)
+        self.readings = Readings(self.orders, task.scheme, plan.layers)
         highest = (
             0 if task.scheme == "recursive" else highest_series_order(sources) if task.order is None else task.order
         )

@@ -49,6 +49,7 @@ def remainder(readings: Readings, levels: Sequence[int], order: int, growth: flo
         if len(used) > 1:
             gap, doubt = np.abs(extrapolated(used, gaps)[:, 0]), remaining_error(used, gaps)
             sizes = gap + doubt + recursion.tail(settled, growth)
+            sizes += readings.layers.bound(level) if readings.layers and not order else 0.0
             if (doubt <= np.maximum(_CLEAR * gap, TAIL_SHARE * tolerance / 2)).all():
                 break
     return Remainder(_nearby_terms(readings, levels[0], order), False) if sizes is None else Remainder(sizes, True)

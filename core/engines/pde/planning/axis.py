@@ -1,6 +1,7 @@
 """The plan of one axis, from which its nodes follow at every level of refinement."""
 
 import math
+from bisect import bisect_right
 from typing import NamedTuple
 
 from core.engines.pde.kernels.meshing import ARC, LINEAR, LOG, OPEN, ROOT
@@ -82,6 +83,16 @@ class Axis(NamedTuple):
     def inside(self, y: float) -> float:
         return min(max(y, self.low), self.high)
 
+    def place_of(self, x: float, time: float) -> float:
+        """y at x, in the frame of that time."""
+        offset = self.offset(time)
+        return self.chart.coordinate(x) - offset if self.chart.kind == LOG else self.chart.coordinate(x - offset)
+
     def offset(self, time: float) -> float:
-        start, *terms = next((piece for piece in reversed(self.path) if piece[0] <= time), self.path[0])
-        return sum([term * (time - start) ** degree for degree, term in enumerate(terms)])
+        return offset_on(self.path, time)
+
+
+def offset_on(path: Path, time: float) -> float:
+    start, constant, linear, square, cube = path[max(bisect_right(path, (time, math.inf)) - 1, 0)]
+    age = time - start
+    return constant + age * (linear + age * (square + age * cube))

@@ -18,10 +18,15 @@ _NEGLIGIBLE = 0.75
 _FARTHEST_LOG_DRAG = 16.0
 
 
-def with_drag(scalar: ScalarProblem, axes: Sequence[Axis], breaks: Sequence[float]) -> tuple[list[Axis], float]:
-    """The widened axes, and the largest rate at which the non-linear terms make V grow or decay."""
-    drags, stiffness = _known_drags(scalar, axes) or probed_drags(scalar, axes, breaks)
-    return [_dragged(_loudened(axis, drag.loudness), drag) for axis, drag in zip(axes, drags, strict=True)], stiffness
+def drags_of(scalar: ScalarProblem, axes: Sequence[Axis], breaks: Sequence[float]) -> tuple[list[Drag], float]:
+    """The drag on each axis, and the largest rate at which the non-linear terms make V grow or decay."""
+    if scalar.is_linear:
+        return [Drag(0.0, 0.0)] * len(axes), 0.0
+    return _known_drags(scalar, axes) or probed_drags(scalar, axes, breaks)
+
+
+def widened(axis: Axis, drag: Drag) -> Axis:
+    return _dragged(_loudened(axis, drag.loudness), drag) if any(drag) else axis
 
 
 def _known_drags(scalar: ScalarProblem, axes: Sequence[Axis]) -> tuple[list[Drag], float] | None:

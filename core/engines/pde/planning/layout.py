@@ -13,8 +13,9 @@ import numpy as np
 from core.engines.affine import time_knots
 from core.engines.pde.kernels.meshing import Packed, lattice
 from core.engines.pde.planning.axis import Axis
-from core.engines.pde.planning.drag import with_drag
+from core.engines.pde.planning.drag import drags_of, widened
 from core.engines.pde.planning.features import SHARP_FUNCTIONS, feature_dates, resolving_level
+from core.engines.pde.planning.layers import Layers, layers_of
 from core.engines.pde.planning.spans import Spanner
 from core.engines.pde.planning.stepping import Steps, steps_of
 from core.engines.pde.scalar import ScalarProblem
@@ -72,6 +73,7 @@ class Plan(NamedTuple):
     growth: float
     coarsest: float
     least: float
+    layers: Layers | None
 
 
 def plan(scalar: ScalarProblem, dates: Sequence[float] = ()) -> Plan:
@@ -89,10 +91,12 @@ def plan(scalar: ScalarProblem, dates: Sequence[float] = ()) -> Plan:
     if scalar.dimension > 1:
         paid = set(walk(amounts))
         axes = [axis if x in paid else _coarsened(axis) for axis, x in zip(axes, scalar.factors, strict=True)]
-    axes, stiffness = (axes, 0.0) if scalar.is_linear else with_drag(scalar, axes, breaks)
-    layout = Layout([axis.with_enough_nodes() for axis in axes], breaks, steps_of(scalar, axes, breaks))
+    drags, stiffness = drags_of(scalar, axes, breaks)
+    axes = [widened(axis, drag).with_enough_nodes() for axis, drag in zip(axes, drags, strict=True)]
+    layout = Layout(axes, breaks, steps_of(scalar, axes, breaks))
     least = max([resolving_level(sharp, *each) for each in zip(scalar.factors, axes, strict=True)]) if sharp else 0.0
-    return Plan(layout, stiffness * maturity, max(stiffness * layout.longest_step(), least), least)
+    layers = layers_of(scalar, axes, [(drag.down + drag.up) / maturity for drag in drags], stiffness)
+    return Plan(layout, stiffness * maturity, max(stiffness * layout.longest_step(), least), least, layers)
 
 
 def _coarsened(axis: Axis) -> Axis:

@@ -1,7 +1,6 @@
 """Each factor's axis, from its linear dynamics: exactly where its law is known, and from pilot paths elsewhere."""
 
 import math
-from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import pairwise
 from statistics import median
@@ -11,12 +10,11 @@ import numpy as np
 
 from core.engines.affine import is_stepwise_in_time, lines_in
 from core.engines.pde.kernels.meshing import ARC, CLOSED, LIMITED, LINEAR, LOG, OPEN, ROOT
-from core.engines.pde.planning.axis import STILL, Axis, Chart, Path
+from core.engines.pde.planning.axis import STILL, Axis, Chart, Path, offset_on
 from core.engines.pde.planning.pilot import Factor, Flight, fly, noiseless_paths
 from core.engines.pde.planning.structure import bounds_of, is_proportional, log_chart
 from core.engines.pde.scalar import ScalarProblem
 from core.formulas.evaluation import evaluate_all
-from core.formulas.expression import walk
 from core.formulas.variables import TIME
 from core.problem import UNBOUNDED, Bounds, Jumps
 
@@ -228,13 +226,13 @@ class Spanner:
 
     def _strikes(self, i: int, chart: Chart, path: Path) -> list[float]:
         """Where in the frame the payments have kinks."""
-        factor, strikes, starts = self._scalar.factors[i], [], [piece[0] for piece in path]
-        for equation in self._scalar.equations:
-            for payment in equation.payments:
-                start, offset, speed, *_ = path[bisect_right(starts, payment.time) - 1]
-                moved = offset + speed * (payment.time - start)
-                kinked = [node for node in walk([payment.amount]) if node.op == "piecewise" and node.args[0] == factor]
-                strikes += [chart.coordinate(knot) - moved for node in kinked for knot in node.data.knots]
+        strikes = [
+            chart.coordinate(knot) - moved
+            for time, number, function in self._scalar.payoffs
+            if number == i
+            for moved in (offset_on(path, time),)
+            for knot in function.knots
+        ]
         return [strike for strike in strikes if math.isfinite(strike)]
 
     def _axis(self, i: int, chart: Chart, path: Path, place: tuple[float, float], spreads: _Spreads) -> Axis:

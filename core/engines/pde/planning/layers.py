@@ -1,0 +1,74 @@
+"""What a kinked generator may do in a layer thinner than a cell, where no level would see it.
+
+Just before a payment with a jump, or with a spike between close kinks, V or its slope passes through values that have
+diffused away by the time they span a cell. If the generator switches on only there, coarse levels all find nothing and
+agree. That effect is at most the feature's height, times the density, the time to cross a cell and the generator's
+rate.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from core.arrays import Array
+from core.engines.pde.planning.axis import Axis
+from core.engines.pde.scalar import ScalarProblem
+from core.formulas.expression import walk
+from core.formulas.piecewise import Piecewise
+
+# Twice the largest shares of the bound that were seen to be missed, through the slope and through the value.
+_THROUGH_SLOPE, _THROUGH_VALUE = 0.16, 0.05
+
+# Two kinks make a spike while they are within this many cells.
+_CLOSE = 2.0
+
+
+class Layers(NamedTuple):
+    """By feature: its bounds at level 1, through the slope and the value, and the level that resolves it."""
+
+    table: Array
+
+    def bound(self, level: int) -> float:
+        through_slope, through_value, resolved_at = self.table.T
+        return float(((through_slope / level**2 + through_value / level**3) * (level < resolved_at)).sum())
+
+
+def layers_of(scalar: ScalarProblem, axes: Sequence[Axis], speeds: Sequence[float], rate: float) -> Layers | None:
+    """`speeds` bound the generator's slope in the gradient along each axis, and `rate` its slope in V."""
+    rows, maturity = [], scalar.problem.maturity
+    for time, number, function in scalar.payoffs:
+        axis = axes[number]
+        deviation = axis.spread * math.sqrt(time / maturity)
+        for y, height, gap in _features(function, axis, time) if axis.moves else ():
+            cell = axis.spacing * math.hypot(axis.width, y - axis.centre)
+            distance = max(abs(y - axis.centre) - axis.window - max(axis.drag), 0.0) / deviation
+            if gap < _CLOSE * cell / 2 and distance < 8:
+                density, crossing = (
+                    math.exp(-(distance**2) / 2) / (2.5 * deviation),
+                    maturity * (cell / axis.spread) ** 2,
+                )
+                shares = (_THROUGH_SLOPE * speeds[number], _THROUGH_VALUE * rate * cell)
+                rows.append(
+                    [*[height * density * crossing * share for share in shares], _CLOSE * cell / (gap or 1e-9 * cell)]
+                )
+    return Layers(np.array(rows)) if rows and _is_kinked(scalar) else None
+
+
+def _is_kinked(scalar: ScalarProblem) -> bool:
+    kinks = [node for node in walk(scalar.perturbations()) if node.op == "piecewise" and node.data.knots]
+    return any(node.names - {"t", "x"} for node in kinks)
+
+
+def _features(function: Piecewise, axis: Axis, time: float) -> list[tuple[float, float, float]]:
+    """The place, height and width of each jump, and of the step between two kinks that turn opposite ways."""
+    places = [axis.place_of(knot, time) for knot in function.knots]
+    found = [(y, abs(jump), 0.0) for y, jump in zip(places, function.jumps(), strict=True) if jump]
+    for (x, y, bend), (next_x, next_y, next_bend) in pairwise(
+        zip(function.knots, places, function.bends(), strict=True)
+    ):
+        if bend * next_bend < 0:
+            found.append((y, min(abs(bend), abs(next_bend)) * (next_x - x), abs(next_y - y)))
+    return [feature for feature in found if math.isfinite(feature[0])]
