@@ -4,11 +4,13 @@ import http.client
 import json
 import multiprocessing
 import random
+import statistics
 import tempfile
 import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing, suppress
+from functools import partial
 from typing import IO, Any
 
 import psutil
@@ -32,8 +34,8 @@ _draw = random.Random(0)
 
 def run() -> list[Row]:
     with Server(log_level="warning") as server:
-        batch = _batch(server)
-    return [batch, *_job(), _celery()]
+        rows = [_batch(server), _latency_beside_a_job(server)]
+    return [*rows, *_job(), _celery()]
 
 
 def _items(count: int) -> Iterator[dict[str, Any]]:
@@ -62,6 +64,22 @@ def _batch(server: Server) -> Row:
 def _post(connection: http.client.HTTPConnection, route: str, body: bytes) -> None:
     connection.request("POST", route, body, {"Content-Type": "application/json"})
     assert b'"code"' not in connection.getresponse().read()
+
+
+def _latency_beside_a_job(server: Server) -> Row:
+    with closing(http.client.HTTPConnection("127.0.0.1", server.port)) as connection:
+
+        def median_latency() -> float:
+            bodies = [json.dumps(item).encode() for item in _items(200)]
+            return statistics.median(timed(partial(_post, connection, "/v1/price", body)) for body in bodies)
+
+        idle = median_latency()
+        job = Job(server.client, json={"items": list(_items(20_000))})
+        job.wait_for(1)
+        busy = median_latency()
+    assert server.client.delete(job.route).json()["state"] == "cancelled"
+    note = f"{duration(busy)} against {duration(idle)}"
+    return Row("median single request while a job has every core, against idle", busy / idle, "× slower", note=note)
 
 
 def _job() -> list[Row]:

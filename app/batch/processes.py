@@ -9,6 +9,7 @@ from multiprocessing.process import BaseProcess
 from typing import Any
 
 from app.logs import configure_logs
+from app.pricer import Pricer
 from app.settings import Settings
 from core import warm_up
 
@@ -25,6 +26,11 @@ def start_process(work: Callable[..., None], settings: Settings, *arguments: obj
     process = context.Process(target=_run, args=(work, can_fork, settings, *arguments), daemon=True)
     process.start()
     return process
+
+
+def child_pricer(settings: Settings) -> Pricer:
+    """There is one on every core, and it is neighbouring items that share functions, so its cache is smaller."""
+    return Pricer(settings.model_copy(update={"cache_bytes": settings.cache_bytes // 4}))
 
 
 def lower_priority(niceness: int) -> None:

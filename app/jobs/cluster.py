@@ -14,7 +14,7 @@ from typing import Any
 from celery import Celery, signals
 from kombu.exceptions import OperationalError
 
-from app.batch.processes import JOB_NICENESS, lower_priority
+from app.batch.processes import JOB_NICENESS, child_pricer, lower_priority
 from app.jobs.dispatcher import Dispatcher
 from app.jobs.redis_store import TIMEOUT_SECONDS, RedisJobStore
 from app.jobs.store import StoreUnavailable
@@ -70,7 +70,7 @@ def _add_task(celery: Any, url: str, settings: Settings) -> None:
 
     @cache
     def of_this_process() -> tuple[RedisJobStore, Pricer]:
-        return RedisJobStore(url), Pricer(settings)
+        return RedisJobStore(url), child_pricer(settings)
 
     def work_while_slices_wait() -> None:
         work(*of_this_process(), settings, lambda: bool(stopping[0]))
@@ -79,6 +79,8 @@ def _add_task(celery: Any, url: str, settings: Settings) -> None:
 
 
 def _celery(url: str) -> Any:
+    if url.startswith("unix:"):
+        url = url.replace("unix:", "redis+socket:", 1).replace("?db=", "?virtual_host=")
     celery = Celery("fbsde-pricer", broker=url, set_as_current=False)
     celery.conf.update(
         accept_content=["json"],

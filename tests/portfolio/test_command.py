@@ -8,6 +8,8 @@ import re
 import signal
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import pytest
@@ -133,8 +135,15 @@ def test_a_long_portfolio_from_a_pipe_shows_progress_on_a_terminal(server, tmp_p
 def test_an_interrupt_cancels_the_job(server, tmp_path):
     (tmp_path / "slow.json").write_text(json.dumps({"items": [endless()]}))
     earlier = len(server.log)
-    command = subprocess.Popen([*COMMAND, tmp_path / "slow.json", "--url", server.url])
-    job_id = eventually(lambda: re.search(r'"/v1/jobs/(\w+)"', server.log[earlier:]), 120)[1]
-    command.send_signal(signal.SIGINT)
-    assert command.wait(60) == 130
-    assert server.client.get(f"/v1/jobs/{job_id}").json()["state"] == "cancelled"
+
+    def interrupt_once_it_waits():
+        job_id = eventually(lambda: re.search(r'"/v1/jobs/(\w+)"', server.log[earlier:]))[1]
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        return job_id
+
+    usual_handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with ThreadPoolExecutor() as threads:
+        interrupted = threads.submit(interrupt_once_it_waits)
+        code = main(["price", str(tmp_path / "slow.json"), "--url", server.url])
+    signal.signal(signal.SIGINT, usual_handler)
+    assert (code, server.client.get(f"/v1/jobs/{interrupted.result()}").json()["state"]) == (130, "cancelled")

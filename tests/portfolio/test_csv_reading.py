@@ -2,15 +2,17 @@
 
 import io
 import json
-from pathlib import Path
 
 import pytest
 
+from app.files.columns import COLUMNS
 from app.files.csv_portfolio import located
 from app.files.portfolio import read_portfolio
 from app.files.reading import InvalidFile, MalformedFile, ReadingOptions
+from schemas import PriceRequest
+from tests.support.portfolios import EXAMPLES
 
-CLEAN = (Path(__file__).parents[2] / "examples" / "portfolio.csv").read_text(encoding="utf-8")
+CLEAN = (EXAMPLES / "portfolio.csv").read_text(encoding="utf-8")
 HEADER, *ROWS = CLEAN.splitlines()
 
 
@@ -174,3 +176,27 @@ def test_a_field_is_traced_to_its_cell():
     assert located("contract.legs.1.strike", "wrong", item.origin) == "row 5, column strike: wrong"
     assert located("model.spot", "wrong", item.origin) == "row 5, column spot: wrong"
     assert located("model.rate.times.0", "wrong", item.origin) == "row 3, column rate: wrong"
+
+
+def test_the_columns_keep_up_with_the_request():
+    schema = PriceRequest.model_json_schema()
+
+    def paths(node, path=""):
+        if "$ref" in node:
+            yield from paths(schema["$defs"][node["$ref"].rpartition("/")[2]], path)
+        for part in (*node.get("anyOf", ()), *node.get("oneOf", ()), *filter(None, [node.get("items")])):
+            yield from paths(part, path)
+        for name, member in node.get("properties", {}).items():
+            yield path + name
+            yield from paths(member, f"{path}{name}.")
+
+    fields, columns = set(paths(schema)), {column.path for column in COLUMNS.values()}
+    reached = {
+        field
+        for field in fields
+        for path in columns
+        if f"{field}.".startswith(f"{path}.") or path.startswith(f"{field}.")
+    }
+    assert columns <= fields
+    only_in_json = {field for field in fields - reached if not field.startswith("outputs.exposure")}
+    assert only_in_json == {"parameters", "contract.maturity", "outputs.spots"}

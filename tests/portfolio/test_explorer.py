@@ -110,6 +110,14 @@ def test_the_json_can_be_edited_and_the_curl_line_runs(explorer):
     assert answer["value"] == pytest.approx(number(explorer.inner_text("#value")), abs=answer["tolerance"])
 
 
+def test_a_key_is_sent_but_kept_out_of_the_curl_line(explorer):
+    with explorer.expect_request("**/v1/price") as sent:
+        explorer.fill("#api-key", "s3cret")
+        price_with(explorer, {})
+    assert sent.value.headers["authorization"] == "Bearer s3cret"
+    assert "s3cret" not in explorer.inner_text("#curl")
+
+
 def test_an_equation_is_solved(explorer):
     choose(explorer, examples.SOLVE["drift_feedback"]["summary"])
     expect(explorer.locator("#value-by-order svg")).to_be_visible()

@@ -2,12 +2,15 @@
 
 import csv
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import closing, suppress
 from datetime import datetime, timedelta
 
 import psutil
 import pytest
 
+from app.cli import main
+from app.jobs.redis_store import RedisJobStore
+from app.jobs.sqlite_store import SqliteJobStore
 from tests.support.jobs import Job, deployed
 from tests.support.portfolios import CSV, EXAMPLES, assert_as_single_requests, spreads
 from tests.support.processes import eventually
@@ -27,6 +30,8 @@ def deployment(request):
 
 @pytest.fixture
 def client(deployment):
+    if (pricing := deployment.worker or deployment.server).process.poll() is not None:
+        pricing.restart()
     return deployment.server.client
 
 
@@ -91,6 +96,14 @@ def test_a_job_is_visible_only_to_its_key(client):
     assert client.delete(job.route).json()["state"] == "done"
 
 
+def test_the_command_sends_its_key(deployment, client, monkeypatch, capsys):
+    command = ["price", str(EXAMPLES / "batch.json"), "--url", deployment.server.url]
+    monkeypatch.setenv("FBSDE_API_KEY", "neither")
+    assert (main(command), "FBSDE_API_KEY" in capsys.readouterr().err) == (3, True)
+    monkeypatch.setenv("FBSDE_API_KEY", "ours")
+    assert (main(command), "Zürich forward" in capsys.readouterr().out) == (0, True)
+
+
 def test_a_busy_job_makes_way_for_requests_and_stops_when_cancelled(deployment, client):
     job = Job(client, json={"items": [*spreads(2), *(endless() for _ in range(400))]})
     job.wait_for(2)
@@ -112,7 +125,8 @@ def kill_service(deployment):
     children = service.children(recursive=True)
     service.kill()
     eventually(lambda: not any(map(is_running, children)))
-    deployment.server.restart()
+    deployment.server.kill()
+    deployment.server.start(until="/healthz")
 
 
 def is_running(process):
@@ -139,13 +153,7 @@ def kill_broker(deployment):
     deployment.broker.start()
 
 
-def stop_in_good_order(deployment):
-    pricing = deployment.worker or deployment.server
-    assert pricing.stop() == 0
-    pricing.restart()
-
-
-@pytest.mark.parametrize("fault", [kill_service, kill_pricing_processes, kill_worker, kill_broker, stop_in_good_order])
+@pytest.mark.parametrize("fault", [kill_service, kill_pricing_processes, kill_worker, kill_broker])
 def test_a_job_survives_with_each_item_once(deployment, client, server, fault):
     if fault in (kill_worker, kill_broker) and not deployment.broker:
         pytest.skip("SQLite needs no broker and no worker apart from the service")
@@ -170,3 +178,14 @@ def test_any_replica_answers_for_any_job_and_no_secret_is_logged(deployment, cli
     with Server(**SETTINGS, broker_url=deployment.broker.url) as replica:
         assert replica.client.get(f"{job.route}/results", headers=OURS).json() == job.results()
     assert "s3cret" not in deployment.worker.log + deployment.server.log
+
+
+def test_sigterm_hands_back_the_slice_with_what_was_priced(deployment, client):
+    job = Job(client, json={"items": [*spreads(2), *(endless() for _ in range(6))]})
+    job_id, broker = job.wait_for(2)["id"], deployment.broker
+    assert (deployment.worker or deployment.server).stop() == 0
+    with closing(RedisJobStore(broker.url) if broker else SqliteJobStore(deployment.server.folder / "data")) as store:
+        lease = store.lease(60)
+        assert (lease.job_id, lease.attempt) == (job_id, 1)
+        assert None not in store.results(job_id, range(2))
+        store.end(job_id, "cancelled")
