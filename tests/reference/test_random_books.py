@@ -5,7 +5,7 @@ import pytest
 
 from tests.reference.books import random_request
 from tests.reference.direct import solve_directly
-from tests.reference.pricing import STOCK, answer, claimed_error, leg, price_request
+from tests.reference.pricing import STOCK, answer, assert_honest, claimed_error, default_risk, leg, price_request
 
 SEEDS = range(30)
 
@@ -50,3 +50,21 @@ def test_delta_agrees(solved):
     for seed, (request, result, reference) in enumerate(solved):
         allowed = 50 * result["tolerance"] / request["model"]["spot"]
         assert result["delta"] == pytest.approx([reference.delta], abs=allowed), seed
+
+
+@pytest.mark.parametrize(
+    ("legs", "adjustments"),
+    [
+        ([leg("put", 166), leg("digital_call", 83, 8)], {"differential_rates": {"borrowing_rate": 0.08}}),
+        (
+            [leg("digital_call", 110, 20), leg("digital_call", 111, -20), {"type": "cash", "amount": -5}],
+            default_risk(0.3),
+        ),
+    ],
+    ids=["a hedge that borrows only at a jump", "a value that is positive only in a narrow range"],
+)
+def test_an_adjustment_that_acts_only_in_a_thin_layer_before_maturity_is_not_missed(legs, adjustments):
+    request = price_request(STOCK, legs, 10, adjustments, expansion={"tolerance": 1e-4})
+    reference = solve_directly(request, cells=1000, steps=40)
+
+    assert_honest(answer("price", request), reference.value, reference.accuracy)
