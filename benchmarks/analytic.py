@@ -1,4 +1,4 @@
-"""Order 2 of the paper's call spread by quadrature, beside the same request on the grid."""
+"""Order 2 of the paper's call spread by quadrature, beside solves on the grid."""
 
 from functools import partial
 
@@ -11,19 +11,23 @@ _ORDERS = (2.78628973, 0.1825324, -0.01103055)
 _TOLERANCE = 1e-6
 
 
-def _solver(engine: str) -> partial[core.Solution]:
-    expansion = {"risk_premium": "perturbed", "order": 2, "engine": engine, "tolerance": _TOLERANCE}
-    request = examples.PRICE["paper_call_spread"]["value"] | {"expansion": expansion}
+def _solver(**expansion: object) -> partial[core.Solution]:
+    request = examples.PRICE["paper_call_spread"]["value"] | {"expansion": {"risk_premium": "perturbed", **expansion}}
     resolved = validated(PriceRequest, request).resolve()
     return partial(core.solve, resolved.problem, resolved.expansion)
 
 
 def run() -> list[Row]:
-    quadrature, grid = _solver("analytic"), _solver("pde")
-    ours, theirs = median_seconds([quadrature, grid], seconds=2.0)
+    quadrature = _solver(engine="analytic", order=2, tolerance=_TOLERANCE)
+    grids = {
+        "of the same request": _solver(engine="pde", order=2, tolerance=_TOLERANCE),
+        "of the full price to 1e-5": _solver(engine="pde", tolerance=1e-5),
+    }
+    ours, *theirs = median_seconds([quadrature, *grids.values()], seconds=1.5)
     error = max(abs(order.value - truth) for order, truth in zip(quadrature().orders, _ORDERS, strict=True))
-    note = f"{duration(ours)} and {duration(theirs)}, both to {_TOLERANCE:g}"
-    return [
-        Row("analytic order 2 of the call spread", ours / theirs, "pde solves", at_most=500, note=note),
-        Row("analytic order 2 of the call spread: largest error of a term", error, "", at_most=_TOLERANCE),
+    name = "call spread, analytic order 2 to 1e-6"
+    rows = [
+        Row(f"{name}, in pde solves {kind}", ours / each, "×", at_most=500, note=f"{duration(ours)}; {duration(each)}")
+        for kind, each in zip(grids, theirs, strict=True)
     ]
+    return [*rows, Row(f"{name}, largest error of a term", error, "", at_most=_TOLERANCE)]

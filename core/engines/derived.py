@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from core.engines.task import SERIES_DIVERGING, Task
-from core.errors import InvalidInput
+from core.errors import InvalidInput, Unsupported
 from core.expansion import Outputs
 from core.problem import Equation, Problem
 from core.solution import Notice, Order, Rung, Solution
@@ -67,5 +67,7 @@ def _started(problem: Problem, spot: float) -> Problem:
 
 
 def _rung(spot: float, solution: Solution) -> Rung:
-    gamma = solution.gamma[0] if solution.gamma else 0.0
-    return Rung(spot, solution.value, solution.delta[0], gamma, solution.numerical_error + solution.truncation_error)
+    if solution.gamma is None:
+        raise Unsupported(f"gamma does not settle at the spot {spot:g}")
+    error = solution.numerical_error + solution.truncation_error
+    return Rung(spot, solution.value, solution.delta[0], solution.gamma[0], error)

@@ -76,16 +76,19 @@ def test_a_square_root_diffusion_may_touch_its_bound():
     assert_error_fits(result, cir_survival(0.04, 0.5, 0.05, 0.1, 5))
 
 
-def test_thirty_factors_with_a_quadratic_generator():
-    """V = log E[exp Φ], and Φ reads one normal variable."""
+@pytest.mark.parametrize("dimension", [1, 30])
+def test_a_quadratic_generator_has_orders_that_begin_past_delta_squared(dimension):
+    """V = log E[exp Φ], and Φ reads one normal variable. Order k is a cumulant, and begins at δ²ᵏ."""
     points, weights = np.polynomial.hermite_e.hermegauss(40)
-    payoffs, weights = np.sin(0.1 * math.sqrt(30) + 0.1 * points), weights / weights.sum()
+    payoffs, weights = np.sin(0.1 * math.sqrt(dimension) + 0.1 * points), weights / weights.sum()
     mean = weights @ payoffs
-    request = {"x0": 0.1, "dimension": 30, "maturity": 1, "diffusion": 0.1, "terminal": "sin(sum(x)/sqrt(30))"}
+    request = {"x0": 0.1, "dimension": dimension, "maturity": 1, "diffusion": 0.1}
+    request |= {"terminal": f"sin(sum(x)/sqrt({dimension}))", "generator": "sum(z^2)/2"}
 
-    result = ask("asymptotic", request | {"generator": "sum(z^2)/2"}, order=2, tolerance=1e-8)
+    result = ask("asymptotic", request, order=3, tolerance=1e-8)
 
-    assert_terms(result, [mean, weights @ (payoffs - mean) ** 2 / 2, weights @ (payoffs - mean) ** 3 / 6])
+    second, third, fourth = (weights @ (payoffs - mean) ** n for n in (2, 3, 4))
+    assert_terms(result, [mean, second / 2, third / 6, (fourth - 3 * second**2) / 24])
     assert_error_fits(result, math.log(weights @ np.exp(payoffs)))
 
 
@@ -177,6 +180,7 @@ def test_a_kink_within_reach_is_refused(change):
     [
         ({"x0": 0, "drift": 1, "diffusion": "sqrt(x)"}, "diffusion is not smooth"),
         ({"diffusion": 0.5, "terminal": "log(x)"}, "undefined"),
+        ({"diffusion": 0.4, "terminal": "tanh(3*(x - 1.3))", "drift_feedback": "0.3*z"}, "volatility is too high"),
         ({"drift": "-500*x"}, "too stiff"),
         ({"dimension": 40, "terminal": "sum(x)", "drift_feedback": "v"}, "dimension is too high"),
     ],

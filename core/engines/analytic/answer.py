@@ -9,7 +9,7 @@ from core.arrays import Array
 from core.engines.analytic.law import Law, X, coefficients_of, loadings
 from core.engines.analytic.orders import Estimate, Orders
 from core.engines.derived import divergence
-from core.engines.outline import is_linear
+from core.engines.outline import fixed_dates, is_linear
 from core.engines.task import Task
 from core.errors import Unsupported
 from core.formulas.evaluation import evaluate_all
@@ -54,7 +54,9 @@ class _Terms:
     def __init__(self, task: Task, orders: Orders) -> None:
         self._task, self._orders = task, orders
         problem, numbers = task.problem, range(HIGHEST_ORDER + 1)
-        depends = [(problem.linear_part(),), (problem,), (problem, task.scheme)]
+        # The generator's curves add dates, at which the quadrature of order 0 is split too.
+        dates = () if orders.is_closed_form else fixed_dates(problem)
+        depends = [(problem.linear_part(), dates), (problem,), (problem, task.scheme)]
         self._keys = {str(k): store_key("analytic", str(k), *depends[k], task.tolerance) for k in numbers}
         self._keys |= {
             f"after{k}": store_key("analytic", "rest", problem, task.scheme, task.tolerance, k) for k in numbers

@@ -50,10 +50,15 @@ class Orders:
         coupons = [components(equation.coupon)[0] for equation in equations]
         self._coupon = _formula(coupons, "coupon") if any(coupon != ZERO for coupon in coupons) else None
 
+    @property
+    def is_closed_form(self) -> bool:
+        """Whether order 0 needs no quadrature."""
+        return not (self._amounts or self._coupon)
+
     def refined(self, order: int) -> Estimate:
         sources, target = self._sources(order, order), _SHARES[order] * self._task.tolerance
         coarse, _ = self._fields(sources, 1, target)[-1].at_start()
-        if not (order or self._amounts or self._coupon):
+        if not order and self.is_closed_form:
             return Estimate(coarse, self._rounding(coarse), np.zeros(len(coarse)))
         for level in range(2, LEVELS):
             fine, unresolved = self._fields(sources, level, target)[-1].at_start()

@@ -126,8 +126,10 @@ def _solution(
     truncation = float(1.2 * abs(unreported + rest[0]) + abs(rest[0]) / 2 + rest[1])
     omitted = 1.5 * np.abs(terms.values[: last + 1, _REPORTED.stop :]).sum(axis=1)
     omitted[0] += 1.5 * abs(clean_rest[0]) + clean_rest[1]
-    if terms.values.shape[1] == _REPORTED.stop:
-        omitted[1:] += 1.5 * abs(rest[0] - clean_rest[0]) + rest[1]
+    # The sampled rest also holds the orders in ε that are left out. Where terms in δ³ and δ⁴ are at hand, they
+    # bound the part of it that is due to δ.
+    sampled = 1.5 * abs(rest[0] - clean_rest[0]) + rest[1]
+    omitted[1:] += min(sampled, omitted.sum()) if terms.values.shape[1] > _REPORTED.stop else sampled
     orders = [
         Order(math.fsum(parts), tuple(loading.sum(axis=0).tolist()), error, by_volatility_order=tuple(parts))
         for parts, loading, error in zip(values.tolist(), z, (errors[: last + 1] + omitted).tolist(), strict=True)

@@ -51,7 +51,10 @@ def remainder(probe: Probe, history: History, expanded: Problem, deadline: Deadl
     pairs = _Walk(probe, 1.0, Kinks(()), deadline).through(history).pairs()
     if not np.abs(pairs).max() < 1e150:
         raise Unsupported("a formula is undefined or overflows within reach of the path")
-    return Remainder(pairs.mean(axis=0), 3 * pairs.std(axis=0) / math.sqrt(len(pairs)) + _tail(wide.pairs()))
+    doubt = 3 * pairs.std(axis=0) / math.sqrt(len(pairs)) + _tail(wide.pairs())
+    if doubt.max() > wide.largest_amount:
+        raise Unsupported("the volatility is too high for the expansion to say anything")
+    return Remainder(pairs.mean(axis=0), doubt)
 
 
 def _tail(stretched: Array) -> Array:
@@ -64,8 +67,16 @@ def _tail(stretched: Array) -> Array:
     return (chances * (_TAIL[0] < deviations) * (deviations < _TAIL[1])) @ sizes
 
 
+def _tamed(coefficient: Array) -> Array:
+    """Without its outliers. A polynomial that is fed back far from the path would throw the state further still."""
+    if coefficient.ndim == 1:
+        return coefficient
+    low, high = np.quantile(np.nan_to_num(coefficient), [0.25, 0.75], axis=0)
+    return np.clip(coefficient, low - 2 * (high - low), high + 2 * (high - low))
+
+
 class _Walk:
-    """Euler paths. `beyond` tells which have passed a kink."""
+    """Euler paths. `beyond` tells which have passed a kink; `largest_amount` is that of any payment, or of V."""
 
     def __init__(self, probe: Probe, stretch: float, kinks: Kinks, deadline: Deadline) -> None:
         self._probe, self._stretch, self._kinks, self._deadline = probe, stretch, kinks, deadline
@@ -74,6 +85,7 @@ class _Walk:
         self._normals = antithetic_normals(_PATHS, process.noises)
         self._discounts, self._mixing = np.ones((_PATHS, count)), np.eye(count)
         self._leftovers, self.beyond = np.zeros((_PATHS, count)), np.zeros(_PATHS, dtype=bool)
+        self.largest_amount = 0.0
 
     def through(self, history: History) -> "_Walk":
         with np.errstate(all="ignore"):
@@ -92,6 +104,7 @@ class _Walk:
         for place, change, following in zip(places, record.changes, [*places[1:], None], strict=True):
             self._deadline.check()
             inputs, motion = probe.motion(place, self._cloud)
+            self.largest_amount = max(self.largest_amount, np.abs(probe.values(place.values, probe.centre)).max())
             weight = span.step / 2 if place is places[0] or not following else span.step
             self._collect(weight * (np.hstack(motion.rates) + probe.values(change, self._cloud)))
             if probe.problem.process.domain:
@@ -109,8 +122,10 @@ class _Walk:
     def _advance(self, place: Place, motion: Motion, step: float, position: Array) -> None:
         probe, path = self._probe, self._probe.path
         pull, growth = probe.linearised(place)
-        shocks = probe.dynamics.shocks(motion.scales, next(self._normals)) * self._stretch * math.sqrt(step)
-        distances = self._cloud.distances + np.nan_to_num((motion.drift + pull) * step + shocks)
+        coefficients = [motion.drift, *motion.scales]
+        drift, *scales = map(_tamed, coefficients) if probe.problem.is_coupled else coefficients
+        shocks = probe.dynamics.shocks(scales, next(self._normals)) * self._stretch * math.sqrt(step)
+        distances = self._cloud.distances + np.nan_to_num((drift + pull) * step + shocks)
         self._cloud = Cloud(probe.monomials, np.clip(distances, path.low - position, path.high - position))
         self._discounts *= np.exp(-step * np.hstack(np.broadcast_arrays(*motion.discounts)))
         self._mixing = self._mixing @ expm(growth * step) if growth.any() else self._mixing
@@ -129,5 +144,6 @@ class _Walk:
         due, when = amounts_at(self._probe.problem, date), {TIME: np.array([date])}
         inputs, kinks = self._probe.state(place, self._cloud) | when, Kinks(due)
         exact = np.hstack([np.broadcast_to(each, (_PATHS, 1)) for each in evaluate_all(due, inputs)])
+        self.largest_amount = max(self.largest_amount, np.nanmax(np.abs(exact), initial=0.0))
         self._collect(exact - self._probe.values(paid, self._cloud))
         self.beyond |= crossed(kinks.sides(inputs, _PATHS), kinks.sides(self._probe.state(place) | when, 1))
