@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from core.engines.monte_carlo.feedback import coupled_series
+from core.engines.monte_carlo.formulas.adjoint import gradient_of
 from core.engines.monte_carlo.formulas.tape import Tape
 from core.engines.monte_carlo.laws.constant_matrix import ConstantMatrix
 from core.engines.monte_carlo.orders import sampled_orders
@@ -12,8 +13,8 @@ from core.engines.monte_carlo.outputs.differences import error_notice, rungs, se
 from core.engines.monte_carlo.outputs.exposure import exposure
 from core.engines.monte_carlo.statistics.workers import Workers
 from core.engines.task import Task
-from core.formulas.functions import positive_part, smooth
-from core.formulas.variables import TIME
+from core.formulas.functions import positive_part, reduced, smooth
+from core.formulas.variables import state
 from core.solution import Solution
 
 
@@ -30,8 +31,9 @@ def solve(task: Task) -> tuple[Solution, ...]:
 
 
 def warm_up() -> None:
-    (column,) = Tape([smooth("exp", positive_part(TIME))])({TIME: np.zeros(1)})
-    ConstantMatrix(np.eye(1)).times(column)
+    x = state(2)
+    (columns,) = Tape([gradient_of(smooth("exp", positive_part(reduced("largest", x, 2))), x)])({x: np.eye(2)})
+    ConstantMatrix(np.eye(2)).times(columns)
 
 
 def _with_outputs(task: Task, solutions: list[Solution], workers: Workers) -> list[Solution]:

@@ -18,6 +18,8 @@ from core.formulas.expression import ZERO, Expression
 from core.formulas.variables import TIME, state
 from core.problem import Problem
 
+_BOTH_SIDES = np.zeros((2, 1, 1, 1))
+
 
 class _Amounts:
     """What each equation is paid on one occasion. A rough amount has no gradient along a path."""
@@ -38,21 +40,21 @@ class _Amounts:
 
 
 class _Backwards:
-    """The gradient at the start of all that a path is paid, gathered from its end."""
+    """The gradient at the start of all that a path is paid, gathered from its end and averaged over sides."""
 
     def __init__(self, equation: int) -> None:
         self._equation = equation
         self._legs: list[tuple[Move, Array, Array]] = []
 
-    def add(self, move: Move, paid: Array, slope: Array) -> None:
-        self._legs.append((move, paid, slope))
+    def add(self, move: Move, weight: Array, paid: Array, slope: Array) -> None:
+        self._legs.append((move, weight * paid, weight * slope))
 
     def total(self) -> Array:
         value = gradient = np.zeros(1)
         for move, paid, slope in reversed(self._legs):
             gradient = move.back(self._equation, value + paid, gradient + slope)
             value = move.discounts[self._equation] * (value + paid)
-        return gradient
+        return gradient.mean(axis=0)
 
 
 class _Forwards:
@@ -62,9 +64,11 @@ class _Forwards:
         self._equation, self._scale = equation, np.ones(1)
         self._sum: Array | None = None
 
-    def add(self, move: Move, paid: Array, slope: Array) -> None:
+    def add(self, move: Move, weight: Array, paid: Array, slope: Array) -> None:
         self._scale = move.back(self._equation, paid, self._scale)
-        self._sum = self._scale * slope if self._sum is None else self._sum + self._scale * slope
+        share = np.einsum("s...,s...->...", *np.broadcast_arrays(self._scale, slope, weight + _BOTH_SIDES)[:2])
+        share *= weight / 2
+        self._sum = share if self._sum is None else self._sum + share
 
     def total(self) -> Array:
         return np.asarray(self._sum)
@@ -90,25 +94,23 @@ class Flows:
         """What is paid after t, and its gradient if asked for; by equation, twin, component and sample."""
         stops, states = list(self._stops(t, noise)), x[None]
         found = np.empty((self._equations, len(x), 1 + with_slopes * self._dimension, len(t)))
-        values, discounts = [np.zeros((2, 1, 1, 1))] * self._equations, np.ones(1)
+        values, discounts = [_BOTH_SIDES] * self._equations, np.ones(1)
         slopes = [
             (_Forwards if self.law.is_exact else _Backwards)(each) for each in range(self._equations * with_slopes)
         ]
         for span, amounts, weight in stops:
             move = self.law.move(span, states, noise, mirrored=True)
             states, discounts = move.states, discounts * move.discounts
-            # Each side of the pair weighs a half.
-            figures = [weight / 2 * figure for figure in amounts(span.end, states, with_slopes)]
+            figures = amounts(span.end, states, with_slopes)
             values = [
-                value + discount * paid for value, discount, paid in zip(values, discounts, figures, strict=False)
+                v + weight * discount * paid for v, discount, paid in zip(values, discounts, figures, strict=False)
             ]
             for each, paid, slope in zip(slopes, figures, figures[self._equations :], strict=False):
-                each.add(move, paid, slope)
+                each.add(move, weight, paid, slope)
         for equation, value in enumerate(values):
-            np.add(value[0], value[1], out=found[equation, :, :1])
+            found[equation, :, :1] = (value[0] + value[1]) / 2
             if with_slopes:
-                gradient = slopes[equation].total()
-                np.add(gradient[0], gradient[-1], out=found[equation, :, 1:])
+                found[equation, :, 1:] = slopes[equation].total()
         if with_slopes and self.is_rough:
             found[:, :, 1:] = self._rough_slopes(stops, t, x, noise) + self.law.has_slopes * found[:, :, 1:]
         return found

@@ -112,8 +112,15 @@ def _normals(random: np.random.Generator, count: int, deviation: float) -> Array
     """By Box and Muller's transform in single precision, which numpy vectorises: twice as fast as its ziggurat."""
     pairs = (count + 1) // 2
     radius, angle = random.bit_generator.random_raw(pairs).view(np.int32).astype(np.float32).reshape(2, pairs)
-    radius = np.sqrt(np.log((np.abs(radius) + 0.5) * 2.0**-31) * (-2 * deviation**2))
+    np.abs(radius, out=radius)
+    radius += 0.5
+    radius *= 2.0**-31
+    np.log(radius, out=radius)
+    radius *= -2 * deviation**2
+    np.sqrt(radius, out=radius)
     angle *= math.pi * 2.0**-31
-    draws = np.empty((2, pairs))
-    draws[0], draws[1] = radius * np.cos(angle), radius * np.sin(angle)
-    return draws.reshape(-1)[:count]
+    draws = np.empty((2, pairs), dtype=np.float32)
+    np.cos(angle, out=draws[0])
+    np.sin(angle, out=draws[1])
+    draws *= radius
+    return draws.reshape(-1)[:count].astype(float)

@@ -77,4 +77,4 @@ def _goal(task: Task, valuation: Valuation, limit: float, means: Array) -> Goal:
         allowed[rows.remainder] = np.maximum(_TRUNCATION_SHARE * tolerance, np.abs(means[rows.remainder]) / 2)
         # The limit need only be seen to exist.
         allowed[rows.limit], summed[rows.limit] = 100 * np.maximum(tolerance, np.abs(means[rows.limit])), True
-    return Goal(allowed, required, summed, _SPARE, limit)
+    return Goal(allowed, required, summed, _SPARE, limit, rows.deltas.ravel().tolist())

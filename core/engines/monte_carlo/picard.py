@@ -25,9 +25,9 @@ from core.problem import Problem
 
 PARTS = 4
 
-# The numbers in one array, few enough to stay in the cache; and how many such arrays a path may hold on to.
-_ARRAY_SIZE = 2**16
-_ARRAYS_HELD = 16
+# The numbers in one array, enough to hide the cost of a call; and how many such arrays a path may hold on to.
+_ARRAY_SIZE = 2**17
+_ARRAYS_HELD = 12
 
 
 class Picard:
@@ -98,7 +98,7 @@ class Picard:
         estimate = sum([each.work(resolution, self._has_slopes) for each in (self.flows, *self._clean)])
         for _ in range(level - 1):
             estimate = PARTS * estimate + (1 + self._forks) * (move + estimate)
-        return (2 - self.is_chained) * group_size(level) * (move + estimate)
+        return 2 * group_size(level) * (move + estimate)
 
     def _room(self, level: int, resolution: int) -> int:
         """How many starts fit in one array, with the twins that the levels below will add."""

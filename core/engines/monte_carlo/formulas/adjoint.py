@@ -8,6 +8,9 @@ from core.formulas.taylor import derivative
 
 _ARGUMENT = variable("argument")
 
+# The operation that shares a weight between the components of a vector that equal its extreme. Only a tape knows it.
+LEADERS = "leaders"
+
 
 def gradient_of(root: Expression, x: Expression) -> Expression:
     """∂root/∂x for a root of one component and any variable x, without the impulses of its jumps."""
@@ -52,8 +55,7 @@ def _share(node: Expression, index: int, weight: Expression) -> Expression:
         case "piecewise":
             return weight * piecewise(node.data.derivative(), arg)
         case "largest" | "smallest":
-            leads = compare("==", arg, node)
-            return leads * (weight / reduced("sum", leads, arg.size))
+            return Expression(LEADERS, (arg, node, weight)) if weight != ZERO else ZERO
         case "prod":
             return _weighed(weight, _product_of_the_others(arg))
     slope = substituted(derivative(rebuilt(node, [_ARGUMENT]), {_ARGUMENT: ONE}), {_ARGUMENT: arg})

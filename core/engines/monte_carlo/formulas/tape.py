@@ -10,7 +10,9 @@ from functools import partial
 import numpy as np
 
 from core.arrays import Array
-from core.engines.monte_carlo.kernels.exponential import exponentiate
+from core.engines.monte_carlo.formulas.adjoint import LEADERS
+from core.engines.monte_carlo.kernels.exponential import exponential
+from core.engines.monte_carlo.kernels.leaders import fill_leaders
 from core.engines.monte_carlo.kernels.piecewise import fill_piecewise
 from core.formulas.evaluation import applied
 from core.formulas.expression import ZERO, Expression, walk
@@ -65,6 +67,8 @@ def _transposed(array: Array) -> Array:
 def _operation(node: Expression) -> Callable[[list[Array]], Array]:
     if node.op == "stack":
         return partial(_stacked, [index for index, arg in enumerate(node.args) if arg != ZERO])
+    if node.op == LEADERS:
+        return _leaders
     if node.op == "exp":
         return _exponential
     if node.op != "piecewise":
@@ -82,10 +86,18 @@ def _stacked(filled: list[int], args: list[Array]) -> Array:
     return out
 
 
+def _leaders(args: list[Array]) -> Array:
+    shape = np.broadcast_shapes(*[_transposed(arg).shape for arg in args])
+    vectors, *rows = (np.broadcast_to(_transposed(arg), (*shape[:-2], arg.shape[-1], shape[-1])) for arg in args)
+    vectors = _transposed(args[0]) if _transposed(args[0]).shape == shape else vectors
+    extremes, weights = (row.copy().reshape(-1, shape[-1]) for row in rows)
+    out = np.empty((len(weights), *shape[-2:]))
+    fill_leaders(np.require(vectors, requirements=["C", "W"]).reshape(out.shape), extremes, weights, out)
+    return out.reshape(shape).swapaxes(-1, -2)
+
+
 def _exponential(args: list[Array]) -> Array:
-    out = _transposed(args[0]).copy()
-    exponentiate(out.reshape(-1))
-    return out.swapaxes(-1, -2)
+    return exponential(_transposed(args[0]).copy()).swapaxes(-1, -2)
 
 
 def _line(slope: float, intercept: float, args: list[Array]) -> Array:

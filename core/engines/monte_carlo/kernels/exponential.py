@@ -15,9 +15,14 @@ _ROUNDER = 2.0**52 + 2.0**51 + 1023
 _LARGEST = 708.0
 
 
+def exponential(a: Array) -> Array:
+    """In place, of a contiguous array."""
+    _exponentiate(a.reshape(-1))
+    return a
+
+
 @lean_kernel
-def exponentiate(a: Array) -> None:
-    """In place."""
+def _exponentiate(a: Array) -> None:
     for i in range(len(a)):
         x = a[i]
         rounded = x / _LOG_2 + _ROUNDER

@@ -10,7 +10,7 @@ from core.arrays import Array
 from core.engines.affine import is_stepwise_in_time, time_knots
 from core.engines.monte_carlo.formulas.shape import is_line_by_factor
 from core.engines.monte_carlo.formulas.tape import Tape
-from core.engines.monte_carlo.kernels.exponential import exponentiate
+from core.engines.monte_carlo.kernels.exponential import exponential
 from core.engines.monte_carlo.laws.constant_matrix import ConstantMatrix
 from core.engines.monte_carlo.laws.displacement import Displacement
 from core.engines.monte_carlo.laws.law import MIRRORED, Fork, Move, Span, pieces, within
@@ -111,12 +111,13 @@ class ExactLaw:
             shift, shock = shift + stage.shift, fresh if shock is None else shock + fresh
         if shock is None:
             shock = np.zeros(x.shape[-2:])
-        moves = shock * MIRRORED if mirrored else shock
-        moves += shift
-        if self._is_lognormal:
-            exponentiate(moves.reshape(-1))
-            return x * moves, moves
-        return x * growth + moves, growth
+        if not self._is_lognormal:
+            return x * growth + shift + (shock * MIRRORED if mirrored else shock), growth
+        swing, middle = exponential(shock), exponential(shift)
+        growth = np.empty((1 + mirrored, 1, *swing.shape))
+        np.multiply(middle, swing, out=growth[0])
+        np.divide(middle, swing, out=growth[1:])
+        return x * growth, growth
 
     def _discounts(self, span: Span) -> Array:
         return np.exp(-self._integral(self._table.discount, span))[:, None, None, None]

@@ -46,7 +46,8 @@ class SteppedLaw:
         self._x, self._adjoint = state(dimension), variable("adjoint", dimension)
         self._shock = variable("shock", process.noises if self._matrix.has_formula_rows else dimension)
         self._inside = variable("inside", dimension)
-        change = self._change(process, survey.proportional.tolist())
+        guess, change = self._changes(process, survey.proportional.tolist())
+        self._guess = Tape([guess])
         factors = [smooth("exp", -self._averaged(discount, change) * _LENGTH) for discount in discounts]
         self._forward = Tape([change, *factors])
         moved = gradient_of(reduced("sum", self._adjoint * change, dimension), self._x)
@@ -71,19 +72,19 @@ class SteppedLaw:
     def step_work(self) -> float:
         return 10 + 4 * self._noises + self._matrix.work + 1.5 * (self._forward.work + self._backward[0].work)
 
-    def _change(self, process: Process, proportional: list[bool]) -> Expression:
-        """One step. A proportional factor takes it in logarithms, and so never changes sign."""
+    def _changes(self, process: Process, proportional: list[bool]) -> tuple[Expression, Expression]:
+        """Euler's step, and the one taken. A proportional factor takes it in logarithms, and so never changes sign."""
         x, diffusion = self._x, replace(process.diffusion, scale=_vectorised(process.diffusion.scale, self._x))
         noise = applied_to(diffusion, self._shock) if self._matrix.has_formula_rows else diffusion.scale * self._shock
         drift, noise = _vectorised(process.drift, x), noise * self._inside if self._is_bounded else noise
         euler = drift * _LENGTH + noise
         if not any(proportional):
-            return self._averaged(drift, euler) * _LENGTH + noise
+            return euler, self._averaged(drift, euler) * _LENGTH + noise
         rows = diffusion.rows
         lengths = stack([total([entry * entry for entry in row]) for row in rows]) if rows else ONE
         exponent = euler / x - 0.5 * _LENGTH * (lengths * power(diffusion.scale / x, 2))
         geometric = where(x, x * (smooth("exp", exponent) - 1), 0.0)
-        return geometric if all(proportional) else where(stack(map(float, proportional)), geometric, euler)
+        return euler, geometric if all(proportional) else where(stack(map(float, proportional)), geometric, euler)
 
     def _averaged(self, rate: Expression, change: Expression) -> Expression:
         """Over both ends of the step, as in Heun's scheme; unless the far end may lie outside the domain."""
@@ -115,11 +116,17 @@ class SteppedLaw:
             for discount, factor in zip(discounts, factors, strict=True):
                 discount *= factor
             if not math.isfinite(moved.sum() + discounts.sum()):
-                require_finite(self._parts, inputs)
+                self._blame(inputs)
             if trail is not None:
                 trail.append(inputs)
             x = moved
         return x, discounts
+
+    def _blame(self, inputs: Inputs) -> None:
+        """The fault lies at either end of the step."""
+        x = inputs[self._x]
+        ends = self._clipped(x + np.nan_to_num(self._guess(inputs)[0]))
+        require_finite(self._parts, {**inputs, self._x: np.concatenate([x, ends])})
 
     def _back(self, trail: list[Inputs], kept: Array, equation: int, value: Array, gradient: Array) -> Array:
         gradient = gradient * kept

@@ -1,6 +1,7 @@
 """What is asked of a set of figures, and what is found."""
 
 import math
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,8 @@ class Goal(NamedTuple):
     """The error allowed each figure.
 
     The `required` get whatever work the deadline permits, up to `limit`. The others get as much, plus `spare`.
-    A `summed` figure is a sum of levels that must be seen to shrink.
+    A `summed` figure is a sum of levels that must be seen to shrink. A `passive` one asks for more samples, but never
+    for further cells.
     """
 
     allowed: Array
@@ -23,6 +25,7 @@ class Goal(NamedTuple):
     summed: Mask
     spare: float
     limit: float = math.inf
+    passive: Collection[int] = ()
 
     @classmethod
     def at_best(cls, allowed: Array, spare: float) -> "Goal":

@@ -111,7 +111,9 @@ class _Review:
         spent, wanted = (self._counts * self._works).sum(), dict[Cell, float]()
         for figure in np.flatnonzero((estimate.errors > allowed) | is_growing).tolist():
             is_noisy = estimate.noise[figure] > room[figure]
-            deeper = self._deeper(figure, allowed[figure], is_growing[figure], is_noisy)
+            deeper = (
+                {} if figure in goal.passive else self._deeper(figure, allowed[figure], is_growing[figure], is_noisy)
+            )
             if deeper is None and math.isinf(budgets[figure]):
                 return None
             more = (dict(zip(self._cells, missing[:, figure], strict=True)) if is_noisy else {}) | (deeper or {})
@@ -122,7 +124,7 @@ class _Review:
     def _ideal_counts(self, room: Array) -> Array:
         """The cheapest counts that bring two standard errors within the room. A surprise weighs less as they rise."""
         counts = self._counts
-        for _ in range(8):
+        for _ in range(6):
             variances = self._variances + self._surprises / counts
             ideal = np.sqrt(variances / self._works) * np.sqrt(variances * self._works).sum(axis=0) * (2 / room) ** 2
             ideal = np.minimum(np.nan_to_num(ideal), 1e30)

@@ -1,0 +1,110 @@
+"""The tape, its gradients, the kernels and the random numbers, each against numpy or scipy."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from core import Deadline
+from core.engines.monte_carlo.clock import Clock
+from core.engines.monte_carlo.formulas.adjoint import gradient_of
+from core.engines.monte_carlo.formulas.shape import is_line_by_factor
+from core.engines.monte_carlo.formulas.tape import Tape
+from core.engines.monte_carlo.kernels.exponential import exponential
+from core.engines.monte_carlo.laws.constant_matrix import ConstantMatrix
+from core.engines.monte_carlo.noise import STRATA, STRATUM_WEIGHTS, Noise
+from core.formulas.evaluation import evaluate
+from core.formulas.reader import FormulaReader
+from core.formulas.variables import TIME, state
+
+X = state(3)
+
+
+def formula(text, size=1):
+    return FormulaReader({}).read(text, "terminal", {"x": X, "t": TIME}, size)
+
+
+def noise(seed=0):
+    return Noise((seed,), Deadline())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "max(max(x) - 0.5, 0) - 2*max(min(x), 0.1) + clip(x[1], -0.3, 0.2)",
+        "exp(mean(log(1 + x^2))) / (2 + sin(x[0]*x[2]))",
+        "where(x[0] > 0, sqrt(x[0]) + log(x[0]), tanh(x[1]))",
+        "prod(x) + prod(max(x, 0)) + sum(ncdf(x)*x[1])",
+        "sum(abs(x - mean(x))) + tan(x[2]/9)^2 + cos(max(x*x[0]))",
+    ],
+)
+def test_a_tape_gives_the_value_and_the_gradient_of_any_formula(text):
+    root, points, step = formula(text), np.random.default_rng(0).standard_normal((2, 3, 200)), 1e-7
+    with np.errstate(all="ignore"):
+        value, gradient = Tape([root, gradient_of(root, X)])({X: points})
+
+    def plainly(x):
+        return evaluate(root, {X: x.swapaxes(1, 2)}).swapaxes(1, 2)
+
+    slopes = [
+        (plainly(points + move) - plainly(points - move))[:, 0] / (2 * step) for move in step * np.eye(3)[..., None]
+    ]
+    assert value == pytest.approx(plainly(points), rel=1e-12)
+    assert gradient == pytest.approx(np.stack(slopes, axis=1), rel=1e-4, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("0.3*(0.04 - x)", True),
+        ("exp(t)*x + t*x/(1 + t)", True),
+        ("x[0]", False),
+        ("x - mean(x)", False),
+        ("abs(x)", False),
+    ],
+)
+def test_lines_in_each_factor_are_recognised(text, expected):
+    assert is_line_by_factor(formula(text, 3), 3) == expected
+
+
+def test_the_exponential_matches_numpy():
+    points = np.array([*np.linspace(-700, 700, 10_001), -np.inf, np.inf, np.nan])
+
+    np.testing.assert_allclose(exponential(points.copy()), np.exp(points), rtol=1e-12)
+
+
+def test_one_correlation_for_all_pairs_costs_linear_work():
+    random = np.random.default_rng(0)
+    loadings, vectors = np.linalg.cholesky(0.4 + 0.6 * np.eye(60)), random.standard_normal((2, 60, 7))
+
+    for matrix in (loadings, np.linalg.inv(loadings).T, random.standard_normal((5, 60))):
+        assert ConstantMatrix(matrix).times(vectors) == pytest.approx(matrix @ vectors, abs=1e-11)
+    assert ConstantMatrix(loadings).work < ConstantMatrix(loadings * random.random((60, 60))).work / 5
+
+
+def test_the_normals_are_normal_and_independent():
+    draws = noise().normal(2, np.ones(200_000))
+
+    assert stats.kstest(draws.ravel(), "norm").pvalue > 0.01
+    assert np.mean(draws**4) == pytest.approx(3, abs=0.06)
+    assert abs(np.corrcoef(draws**2)[0, 1]) < 0.01
+
+
+def test_stratified_paths_are_brownian_and_end_in_their_strata():
+    groups, direction, lengths = 4000, np.array([0.6, 0.8]), (0.5, 0.2, 1.3)
+    stream, weights = noise(), np.repeat(STRATUM_WEIGHTS, groups) / groups
+    stream.stratify(direction, sum(lengths), groups)
+    steps = np.array([stream.normal(2, np.full(STRATA * groups, length)) for length in lengths])
+    ends = np.einsum("s,r,srn->n", np.sqrt(lengths), direction, steps).reshape(STRATA, groups)
+
+    assert (steps.reshape(6, -1) * weights) @ steps.reshape(6, -1).T == pytest.approx(np.eye(6), abs=0.02)
+    assert (ends.min(axis=1)[:-1] >= ends.max(axis=1)[1:]).all()
+
+
+@pytest.mark.parametrize("level", [1, 2, 6])
+@pytest.mark.parametrize("leans_early", [False, True])
+def test_random_times_integrate_without_bias(level, leans_early):
+    stream = noise()
+    stream.space_out(1000, 20)
+    times, lengths = Clock([0, 0.01, 1, 3]).later(np.full(20_000, 0.005), stream, level, leans_early)
+
+    assert np.mean(lengths * np.exp(-times)) == pytest.approx(np.exp(-0.005) - np.exp(-3), rel=5e-3)
