@@ -41,11 +41,12 @@ class Piecewise(NamedTuple):
 
     def jumps(self) -> Numbers:
         """The rise of f across each knot."""
+        knots, intercepts, slopes, _ = self
         rises = []
-        for i, knot in enumerate(self.knots):
-            parts = (self.intercepts[i + 1], -self.intercepts[i], self.slopes[i + 1] * knot, -self.slopes[i] * knot)
+        for i, knot in enumerate(knots):
+            parts = (intercepts[i + 1], -intercepts[i], slopes[i + 1] * knot, -slopes[i] * knot)
             rise = fsum(parts)
-            rises.append(rise if abs(rise) > _ROUNDING * sum(map(abs, parts)) else 0.0)
+            rises.append(rise if rise and abs(rise) > _ROUNDING * sum(map(abs, parts)) else 0.0)
         return tuple(rises)
 
     def bends(self) -> Numbers:

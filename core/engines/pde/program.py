@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from core.arrays import Array
-from core.engines.pde.kernels import tape
+from core.engines.pde.kernels import tables, tape
 from core.formulas.expression import Expression, walk
 
 Program = Array
@@ -40,11 +40,30 @@ def compile_program(roots: Sequence[Expression], dimension: int) -> Program:
     return np.array(_Compiler(dimension).tape_of(roots), dtype=float)
 
 
+class PointProgram:
+    """Expressions in time and the factors, on scattered points: nothing is smoothed, and an impulse counts as 0."""
+
+    def __init__(self, roots: Sequence[Expression], dimension: int, points: int) -> None:
+        self._program = np.array(_Compiler(dimension, scattered=True).tape_of(roots), dtype=float)
+        sizes = np.zeros((dimension, tables.SIZE_COLUMNS), dtype=np.int64)
+        self._clock = np.zeros((1, tables.FRAME + tables.FRAME_COLUMNS))
+        self._tables = (sizes, np.empty((0, 0, 0)), self._clock)
+        self._out = np.empty((len(roots), 1, points))
+        self._registers = np.empty((int(self._program[tape.REGISTERS]), points))
+
+    def __call__(self, time: float, states: Array) -> Array:
+        """From states by factor and point, to values by root and point, which the next call overwrites."""
+        self._clock[0, tables.READ_TIME] = time
+        rows = states.reshape(len(states), 1, -1)
+        tape.run_tape(self._out, self._program, self._tables, 0, rows, 0, self._registers)
+        return self._out[:, 0]
+
+
 class _Compiler:
     """Names each result by its instruction, then maps the names onto few registers. A negative name is a row read."""
 
-    def __init__(self, dimension: int) -> None:
-        self._dimension = dimension
+    def __init__(self, dimension: int, scattered: bool = False) -> None:
+        self._dimension, self._scattered = dimension, scattered
         self._code: list[list[int]] = []
         self._numbers: list[tuple[float, ...]] = []
         self._results: dict[bytes, int] = {}
@@ -103,7 +122,7 @@ class _Compiler:
         return self._emit(_OPERATIONS[node.op], a, b, c)
 
     def _loaded(self, name: str, number: int) -> int:
-        if name == "v":
+        if name == ("x" if self._scattered else "v"):
             return -1 - number
         if name in ("t", "x"):
             return self._emit(tape.STATE, 0, number) if name == "x" else self._emit(tape.TIME)

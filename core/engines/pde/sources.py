@@ -22,6 +22,8 @@ _FIELDS = frozenset({"v", "gradient", "hessian"})
 # Numbers in one program; the Taylor coefficients of a long formula grow with the square of the order.
 _LONGEST_PROGRAM = 1_500_000
 
+_NO_COUPON = compile_program([ZERO], 1)
+
 
 class Sources:
     """The programs of one problem, each compiled when first needed and then used on every mesh."""
@@ -53,7 +55,8 @@ class Sources:
         return self.single(substituted(amount, {TIME: constant(payment.time)}) if "t" in amount.names else amount)
 
     def coupons(self) -> Program:
-        return self._program(("coupons",), lambda: [equation.coupon for equation in self.scalar.equations])
+        coupons = [equation.coupon for equation in self.scalar.equations]
+        return _NO_COUPON if coupons == [ZERO] else self._program(("coupons",), lambda: coupons)
 
     def recursive(self) -> Program:
         pairs = zip(self.scalar.equations, self.scalar.generators, strict=True)

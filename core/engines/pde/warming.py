@@ -20,8 +20,9 @@ def warm_up() -> None:
     process = Process((1.0,), constant(0.0), Diffusion(0.2 * x))
     equation = Equation((Payment(1.0, x - 1.0),), (Term("loss", -0.01 * positive_part(value())),))
     outputs = Outputs(exposure=ExposureQuery((0.5,), 0.9, clean_value()))
-    for jumps in (None, Jumps(0.1, 0.0, 0.1)):
-        problem = Problem(replace(process, jumps=jumps), (equation,), 1.0)
+    # The first needs pilot paths, and the second the sweeps of several factors.
+    for variant in (replace(process, drift=1.0 - x), replace(process, jumps=Jumps(0.1, 0.0, 0.1))):
+        problem = Problem(variant, (equation,), 1.0)
         task = Task(problem, None, "recursive", 0.01, 0, outputs, NoStore(), Deadline())
         solve(task)
         order_functions(task, 1)[1](np.zeros(1), np.ones((1, 1)))

@@ -24,16 +24,32 @@ _ROUNDING = 1e-12
 # The reciprocal of a smaller change may overflow.
 _TINY = 1e-290
 
+# Up to this many knots, a vectorised pass for each beats a search. Crossings are looked for in runs of this many cells.
+_FEW_KNOTS, _RUN = 5, 256
+
 
 @lean_kernel
 def sample_piecewise(out: Array, a: Array, table: Array, knots: int, smoothed: bool) -> None:
     """The function at each node. Where it is then smoothed, a node on a knot counts as just below it."""
     intercepts, slopes, points = table[knots:], table[2 * knots + 1 :], table[3 * knots + 2 :]
-    if knots == 1:
-        knot, low, high, low_slope, high_slope = table[0], intercepts[0], intercepts[1], slopes[0], slopes[1]
-        for i in range(len(out)):
-            out[i] = high + high_slope * a[i] if a[i] > knot else low + low_slope * a[i]
-        if points[0] == low + low_slope * knot:
+    if knots <= _FEW_KNOTS:
+        plain = True
+        for k in range(knots):
+            knot, low, high, low_slope, high_slope = (
+                table[k],
+                intercepts[k],
+                intercepts[k + 1],
+                slopes[k],
+                slopes[k + 1],
+            )
+            plain &= abs(points[k] - low - low_slope * knot) <= _ROUNDING * (abs(points[k]) + abs(low))
+            if k == 0:
+                for i in range(len(out)):
+                    out[i] = high + high_slope * a[i] if a[i] > knot else low + low_slope * a[i]
+            else:
+                for i in range(len(out)):
+                    out[i] = high + high_slope * a[i] if a[i] > knot else out[i]
+        if plain:
             return
     last = len(out) - 1
     piece = 0
@@ -57,39 +73,35 @@ def spread_crossings(out: Array, a: Array, table: Array, knots: int, what: int, 
             continue
         stride = sizes[axis, STRIDE]
         block = stride * sizes[axis, COUNT]
-        for start in range(0, len(a), block):
-            here, there = a[start : start + block - stride], a[start + stride :]
-            piece = 0
-            i = 0
-            while i < len(here):
-                piece = _piece_near(table, knots, here[i], piece)
-                low = table[piece - 1] if piece > 0 else -math.inf
-                high = table[piece] if piece < knots else math.inf
-                i = _first_outside(here, there, i, low, high)
-                if i == len(here):
-                    break
-                piece = _piece_near(table, knots, here[i], piece)
-                other = _piece_near(table, knots, there[i], piece)
-                if noise < abs(there[i] - here[i]) < math.inf:
-                    for knot in range(min(piece, other), max(piece, other)):
-                        _spread(out, a, (start + i, axis), table, (knot, knots, what), sizes)
-                i += 1
+        for line in range(0, len(a), block):
+            for start in range(line, line + block - stride, _RUN):
+                here, there = a[start : min(start + _RUN, line + block - stride)], a[start + stride :]
+                first, last = _cells_to_search(here, there, table, knots)
+                piece = 0
+                for i in range(first, last):
+                    piece = _piece_near(table, knots, here[i], piece)
+                    other = _piece_near(table, knots, there[i], piece)
+                    if other != piece and noise < abs(there[i] - here[i]) < math.inf:
+                        for knot in range(min(piece, other), max(piece, other)):
+                            _spread(out, a, (start + i, axis), table, (knot, knots, what), sizes)
 
 
 @inlined
-def _first_outside(here: Array, there: Array, start: int, low: float, high: float) -> int:
-    """The first cell from `start` on with an end outside (low, high]. Whole runs are tested at once, for speed."""
-    while start + 16 <= len(here):
-        first, second = here[start:], there[start:]
-        inside = 0
-        for k in range(16):
-            inside += (first[k] > low) & (first[k] <= high) & (second[k] > low) & (second[k] <= high)
-        if inside < 16:
-            break
-        start += 16
-    while start < len(here) and low < here[start] <= high and low < there[start] <= high:
-        start += 1
-    return start
+def _cells_to_search(here: Array, there: Array, table: Array, knots: int) -> tuple[int, int]:
+    """A range that holds every crossing. Counting them vectorises, and where each knot has one that also finds it."""
+    if knots > _FEW_KNOTS:
+        return 0, len(here)
+    first, last = len(here), 0
+    for k in range(knots):
+        knot, count, place = table[k], 0, 0
+        for i in range(len(here)):
+            crossed = (here[i] > knot) != (there[i] > knot)
+            count, place = count + crossed, place + (i if crossed else 0)
+        if count > 1:
+            return 0, len(here)
+        if count:
+            first, last = min(first, place), max(last, place + 1)
+    return first, last
 
 
 @inlined

@@ -15,12 +15,14 @@ from scipy.interpolate import CubicSpline
 
 from core.arrays import Array
 from core.engines.pde.kernels.meshing import LOG
+from core.engines.pde.kernels.piloting import step_paths
 from core.engines.pde.planning.axis import Chart, Path
+from core.engines.pde.program import PointProgram
 from core.formulas.evaluation import evaluate_all
 from core.formulas.expression import ONE, Expression
 from core.formulas.taylor import derivative
 from core.formulas.variables import TIME
-from core.problem import UNBOUNDED, Bounds
+from core.problem import Bounds
 
 _PATHS = 256
 _STEPS = 32
@@ -68,28 +70,12 @@ class Flight(NamedTuple):
 def fly(factors: tuple[Factor, ...], knots: tuple[float, ...], deviations: float) -> tuple[Flight, ...]:
     """`knots` are times that must be stepped on; the last is the horizon."""
     times = np.union1d(np.linspace(0, knots[-1], _STEPS + 1), knots[:: 1 + len(knots) // (4 * _STEPS)])
-    loudness = np.repeat([0.0, 1.0, deviations / _PLAIN_REACH], [1, _PATHS, _PATHS])[:, None]
-    sides = np.where(loudness > 1, np.resize([-1.0, -1.0, 1.0, 1.0], loudness.shape), 0.0)
-    y = np.hstack([factor.centre + factor.window * sides for factor in factors])
-    roots = [part for f in factors for part in (f.drift, derivative(f.drift, {f.variable: ONE}), *f.loadings)]
-    random = np.random.default_rng(0)
-    history, reversions = [y], np.zeros(len(factors))
-    with np.errstate(all="ignore"):
-        for start, end in pairwise(times):
-            normals = random.standard_normal((_PATHS, len(factors[0].loadings)))
-            noise = loudness * np.vstack([normals[:1], np.stack([normals, -normals], axis=1).reshape(2 * _PATHS, -1)])
-            y, decays = _step(factors, roots, y, (start, end), noise)
-            history.append(y)
-            reversions -= decays
-    paths = np.array(history)
-    distances = np.abs(paths[:, 1 : 1 + _PATHS] - paths[:, :1])
-    spread = np.sqrt(np.mean(distances**2, axis=1))
-    peakedness = np.median(distances[-1], axis=0) / np.maximum(_NORMAL_MEDIAN * spread[-1], 1e-300)
-    low, high = paths.min(axis=1), paths.max(axis=1)
-    return tuple(
-        Flight(times, paths[:, 0, i], spread[:, i], low[:, i], high[:, i], peakedness[i].item(), reversions[i].item())
-        for i in range(len(factors))
-    )
+    paths, reversions = _paths(factors, times, deviations)
+    distances = np.abs(paths[..., 1 : 1 + _PATHS] - paths[..., :1])
+    spread = np.sqrt(np.mean(distances**2, axis=-1))
+    peakedness = np.median(distances[:, -1], axis=-1) / np.maximum(_NORMAL_MEDIAN * spread[:, -1], 1e-300)
+    by_time = (paths[..., 0], spread, paths.min(axis=-1), paths.max(axis=-1))
+    return tuple(Flight(times, *each) for each in zip(*by_time, peakedness.tolist(), reversions, strict=True))
 
 
 @lru_cache(maxsize=64)
@@ -119,37 +105,25 @@ def noiseless_paths(factors: tuple[Factor, ...], horizon: float) -> tuple[Path, 
     return tuple(tuple(map(tuple, np.vstack([times[:-1], terms]).T.tolist())) for terms in splines)
 
 
-def _step(
-    factors: Sequence[Factor], roots: list[Expression], y: Array, span: tuple[float, float], noise: Array
-) -> tuple[Array, list[float]]:
-    """An Euler step that mean reversion shortens, so that it is stable however long; and the log of that decay."""
-    dt = span[1] - span[0]
-    x = _states(factors, y)
-    values = evaluate_all(roots, {TIME: span[0] + dt / 2, **x})
-    columns, decays = [], []
-    for i, factor in enumerate(factors):
-        size = 2 + len(factor.loadings)
-        drift, pull, *loadings = values[i * size : (i + 1) * size]
-        slope = _slope(factor, x[factor.variable])
-        drift, loadings = drift / slope, [loading / slope for loading in loadings]
-        if factor.chart.kind == LOG:
-            # The noiseless path follows the mean, as the frame does.
-            drift, pull = drift - sum([each**2 for each in loadings]) / 2 * (noise[:, :1] != 0), pull - drift
-        decay = np.clip(np.nan_to_num(pull * dt), -1e12, 1.0) - 1e-12
-        shock = sum([loading * noise[:, j : j + 1] for j, loading in enumerate(loadings)])
-        decays.append(decay.flat[0].item())
-        if factor.chart.kind != LOG and factor.bounds != UNBOUNDED:
-            # Beside a bound at which the diffusion blows up, a step must not throw a path further than any goes.
-            longest = np.abs(y[:, i : i + 1] - factor.centre) / np.sqrt(dt) + 12 * np.nanmedian(np.abs(shock))
-            shock = np.clip(shock, -longest, longest)
-        move = drift * dt * np.expm1(decay) / decay + shock * np.sqrt(dt * np.expm1(2 * decay) / (2 * decay))
-        limits = (
-            (factor.centre - 60, factor.centre + 60)
-            if factor.chart.kind == LOG
-            else np.clip(factor.bounds, -1e60, 1e60)
-        )
-        columns.append(np.clip(y[:, i : i + 1] + np.where(np.isfinite(move), move, 0.0), *limits))
-    return np.hstack(columns), decays
+def _paths(factors: Sequence[Factor], times: Array, deviations: float) -> tuple[Array, list[float]]:
+    """y by factor, time and path, and each factor's mean reversion. Loud paths start at both ends of the window."""
+    noises = len(factors[0].loadings)
+    normals = np.random.default_rng(0).standard_normal((len(times) - 1, noises, _PATHS))
+    loudness = np.repeat([0.0, 1.0, deviations / _PLAIN_REACH], [1, _PATHS, _PATHS])
+    noise = loudness * np.concatenate([normals[..., :1], np.repeat(normals, 2, axis=-1) * np.tile([1, -1], _PATHS)], -1)
+    sides = np.where(loudness > 1, np.resize([-1.0, -1.0, 1.0, 1.0], len(loudness)), 0.0)
+    y = np.array([factor.centre + factor.window * sides for factor in factors])
+    x = np.hstack(list(_states(factors, y.T).values())).T.copy()
+    roots = [part for f in factors for part in (f.drift, derivative(f.drift, {f.variable: ONE}), *f.loadings)]
+    coefficients = PointProgram(roots, len(factors), len(loudness))
+    rows = np.array([(f.chart.origin, f.chart.unit * (f.chart.kind == LOG), f.centre, *f.bounds) for f in factors])
+    paths, reversions = np.repeat(y[:, None], len(times), axis=1), [0.0] * len(factors)
+    for n, (start, end) in enumerate(pairwise(times.tolist())):
+        values = coefficients(start / 2 + end / 2, x).reshape(len(factors), 2 + noises, -1)
+        for i, row in enumerate(rows):
+            reversions[i] -= step_paths(y[i], x[i], values[i], noise[n], row, end - start)
+        paths[:, n + 1] = y
+    return paths, reversions
 
 
 def _states(factors: Sequence[Factor], y: Array) -> dict[Expression, Array]:
