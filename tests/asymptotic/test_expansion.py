@@ -1,14 +1,15 @@
 """The terms in δ and ε against closed forms, and against the grid at small volatility."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.stats import norm
 
-from core import NotConverged, Unsupported
-from schemas import InvalidRequest
-from tests.engines.asking import ask, assert_error_fits, assert_terms
+from core import NotConverged, Unsupported, solve
+from schemas import InvalidRequest, SolveRequest, validated
+from tests.engines.asking import Shelf, ask, assert_error_fits, assert_terms
 from tests.reference.closed_forms import black_scholes, cir_survival
 from tests.reference.pricing import STOCK, assert_honest, default_risk, leg, price_request
 
@@ -138,6 +139,17 @@ def test_a_system_couples_through_its_generators():
 
     assert_error_fits(first, mean + 0.75 * gap)
     assert_error_fits(second, mean - 0.25 * gap)
+
+
+def test_a_stored_answer_is_the_same_answer():
+    resolved = validated(
+        SolveRequest, SQUARE | {"generator": "v^2", "expansion": {"engine": "asymptotic", "order": 1}}
+    ).resolve()
+    store = Shelf()
+
+    cold, warm = (solve(resolved.problem, resolved.expansion, store) for _ in range(2))
+
+    assert warm == replace(cold, orders=tuple(replace(order, cached=True) for order in cold.orders)) != cold
 
 
 def test_a_kink_out_of_reach_is_allowed_and_its_tail_is_counted():

@@ -4,8 +4,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from core.engines.asymptotic.answer import TOO_LARGE, first_order, solutions
+from core.engines.asymptotic.answer import solutions
 from core.engines.asymptotic.basis import Basis, Shape
+from core.engines.asymptotic.findings import TOO_LARGE, first_order
 from core.engines.asymptotic.jets import Jet
 from core.engines.asymptotic.plans import plan_for
 from core.engines.asymptotic.reach import KINK_WITHIN_REACH
