@@ -3,11 +3,8 @@
 Nobody can tell what a solve will cost, so each starts in the quick lane and moves on when it has outstayed that lane's
 time. Every lane is first come, first served, and has a place per core.
 
-| Lane | A solve may stay | Then |
-|---|---|---|
-| quick | 10 ms | it pauses until the middle lane has room |
-| middle | 300 ms | it pauses for the slow lane or, if many wait there, frees its memory and starts again later |
-| slow | until its deadline | |
+A solve pauses while its next lane is full. If many are paused before the last lane, it frees its memory instead and
+starts again when there is room.
 """
 
 from app.scheduling.scheduler import Scheduler

@@ -1,4 +1,4 @@
-"""A few places, given out in order of arrival."""
+"""A few places, given out in order of arrival, each for so many seconds."""
 
 import threading
 from collections import deque
@@ -10,7 +10,8 @@ _POLL_SECONDS = 0.1
 
 
 class Lane:
-    def __init__(self, places: int) -> None:
+    def __init__(self, places: int, seconds: float) -> None:
+        self.seconds = seconds
         self._free = places
         self._waiting: deque[threading.Event] = deque()
         self._lock = threading.Lock()

@@ -92,7 +92,7 @@ class Scheduler:
                 turn.cancel()
             elif not future.done() and turn.remaining() < 0:
                 future.set_exception(DeadlineExceeded())
-        # Until its next check such a solve runs outside every lane, so only a few may.
+        # Until it moves on such a solve runs outside every lane, so only a few may.
         for turn in [turn for turn in self._admitted if turn.is_overstaying][: 2 * self._cores]:
             turn.leave_quick_lane()
         QUEUE.set(len(self._admitted))

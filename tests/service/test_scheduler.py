@@ -24,6 +24,12 @@ async def until(condition):
         await asyncio.sleep(0.005)
 
 
+def compute(seconds):
+    end = time.thread_time() + seconds
+    while time.thread_time() < end:
+        pass
+
+
 class Slow:
     """Work that goes on until it is released, and counts its starts and the calls that are under way."""
 
@@ -37,6 +43,7 @@ class Slow:
         self.under_way.append(deadline)
         try:
             while not self.release.wait(0.002):
+                compute(0.001)
                 if self._checks:
                     deadline.check()
             return "slow"
@@ -60,7 +67,7 @@ async def test_a_cheap_solve_passes_slow_ones(checks, count):
 async def test_a_middling_solve_passes_slow_ones():
     def middling(deadline):
         for _ in range(3):
-            time.sleep(0.01)
+            compute(0.01)
             deadline.check()
         return "middling"
 
@@ -68,6 +75,21 @@ async def test_a_middling_solve_passes_slow_ones():
         ahead = [scheduler.run(Slow()) for _ in range(2)]
         assert await scheduler.run(middling) == "middling"
         assert not any(future.done() for future in ahead)
+
+
+@on_a_loop
+async def test_a_cheap_solve_that_was_kept_from_its_core_is_not_taken_for_slow():
+    def delayed(deadline):
+        time.sleep(0.015)
+        deadline.check()
+
+    with closing(Scheduler(cores=1, max_queue=50, deadline_seconds=60)) as scheduler:
+        stuck, is_in_next_lane = threading.Event(), threading.Event()
+        ahead = scheduler.run(lambda deadline: (compute(0.02), deadline.check(), is_in_next_lane.set(), stuck.wait()))
+        await until(is_in_next_lane.is_set)
+        await scheduler.run(delayed)
+        assert not ahead.done()
+        stuck.set()
 
 
 @on_a_loop
