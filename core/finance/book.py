@@ -15,8 +15,8 @@ from core.formulas.expression import Expression, Operand, constant, piecewise, t
 from core.formulas.piecewise import Piecewise, summed
 from core.problem import Payment
 
-# The multiples of the market at which a formula is tried, to see how much it pays.
-_PROBES = np.array([[0.5], [1.0], [2.0]])
+# The multiples of the market at which a formula is tried for its size; close, so as not to miss a peak.
+_PROBES = np.geomspace(0.5, 2, 257)[:, None]
 
 
 class Book:

@@ -9,7 +9,7 @@ from core import Unsupported
 from schemas import InvalidRequest
 from tests.pde.grids import solved
 from tests.reference.closed_forms import cir_survival
-from tests.reference.pricing import assert_honest
+from tests.reference.pricing import STOCK, assert_honest, price
 
 
 def normal_call(mean, deviation):
@@ -97,3 +97,9 @@ def test_a_formula_that_is_undefined_where_it_matters_is_named_with_the_place(ch
 def test_a_peak_that_no_grid_would_see_is_refused():
     with pytest.raises(Unsupported, match="narrower"):
         solved(CALL | {"terminal": "exp(-((x - 0.61)/1e-6)^2)"})
+
+
+def test_the_default_tolerance_follows_the_height_of_a_peak_that_lies_off_the_start():
+    assert solved(CALL | {"terminal": "100*exp(-((x - 0.4)/0.03)^2)"})["tolerance"] == 1e-3
+    peak = {"type": "formula", "payoff": "100*exp(-((s - 107)/0.5)^2)"}
+    assert price(STOCK, [peak], 1)["tolerance"] == 1e-3
