@@ -13,7 +13,7 @@ from core.engines.monte_carlo.valuation import Valuation
 from core.engines.task import Task
 from core.store import NoStore
 from schemas import SolveRequest, validated
-from tests.monte_carlo.problems import CALL_SPREAD, CALL_SPREAD_VALUE, sample, vasicek_bond
+from tests.monte_carlo.problems import CALL_SPREAD, CALL_SPREAD_VALUE, assert_covers, sample, vasicek_bond
 from tests.reference.pricing import claimed_error
 
 NORMAL = {"x0": 0, "dimension": 4, "diffusion": 1, "maturity": 1}
@@ -55,6 +55,18 @@ def test_an_event_that_the_first_paths_miss_is_not_called_worthless():
     result = sample(NORMAL | {"terminal": "1e6*(x[0] > 4.5)"}, 2, order=0)
 
     assert abs(result["value"] - 1e6 * ndtr(-4.5)) <= 2 * result["error"]["numerical"]
+
+
+@pytest.mark.parametrize(
+    ("pulse", "truth"),
+    [
+        ({"generator": "1000*v*(t > 0.5)*(t < 0.5001)"}, math.exp(0.1)),
+        ({"coupon": "1e5*(t > 0.5)*(t < 0.500001)"}, 1.1),
+        ({"discount": "100*exp(-((t - 0.3)/0.001)^2)"}, math.exp(-0.1 * math.sqrt(math.pi))),
+    ],
+)
+def test_a_short_pulse_in_time_is_not_missed(pulse, truth):
+    assert_covers(sample(NORMAL | {"terminal": "1 + mean(x)"} | pulse, 0.02), truth, accuracy=1e-10)
 
 
 def cell_samples(request, cell, count):

@@ -14,6 +14,7 @@ from core.engines.monte_carlo.formulas.tape import Tape
 from core.engines.monte_carlo.laws import law_of
 from core.engines.monte_carlo.laws.law import Move, Span, within
 from core.engines.monte_carlo.noise import Noise
+from core.engines.outline import fixed_dates
 from core.formulas.expression import ZERO, Expression
 from core.formulas.variables import TIME, state
 from core.problem import Problem
@@ -80,12 +81,13 @@ class Flows:
     def __init__(self, problem: Problem) -> None:
         self.law, self._equations, self._dimension = law_of(problem), len(problem.equations), problem.process.dimension
         x, by_date = state(self._dimension), [{p.time: p.amount for p in each.payments} for each in problem.equations]
-        self.dates = sorted({0.0, problem.maturity}.union(*by_date))
+        coupons = [equation.coupon for equation in problem.equations]
+        cuts = fixed_dates(problem.linear_part()) if any("t" in coupon.names for coupon in coupons) else []
+        self._dates = sorted({0.0, problem.maturity, *cuts}.union(*by_date))
         self._payments = [
             _Amounts("terminal", [each.get(date, ZERO) for each in by_date], x, self.law.has_slopes)
-            for date in self.dates[1:]
+            for date in self._dates[1:]
         ]
-        coupons = [equation.coupon for equation in problem.equations]
         self._coupon = _Amounts("coupon", coupons, x, self.law.has_slopes) if set(coupons) != {ZERO} else None
         self._occasions = [*self._payments, *[self._coupon for _ in self._payments if self._coupon]]
         self.is_rough = any(each.is_rough for each in self._occasions)
@@ -117,7 +119,7 @@ class Flows:
 
     def steps(self, resolution: int) -> int:
         """The draws along one path."""
-        count = sum([self.law.steps(low, high, resolution) for low, high in pairwise(self.dates)])
+        count = sum([self.law.steps(low, high, resolution) for low, high in pairwise(self._dates)])
         return 2 * count if self._coupon else count
 
     def held(self, resolution: int) -> int:
@@ -129,7 +131,7 @@ class Flows:
         """About how many nanoseconds a pair of paths takes."""
         forks = [
             self.law.steps(0.0, date, resolution)
-            for date, each in zip(self.dates[1:], self._payments, strict=True)
+            for date, each in zip(self._dates[1:], self._payments, strict=True)
             if each.is_rough
         ]
         steps = self.steps(resolution) + with_slopes * sum(forks)
@@ -137,8 +139,8 @@ class Flows:
 
     def _stops(self, t: Array, noise: Noise) -> Iterator[tuple[Span, _Amounts, Array]]:
         """Each stretch of the path, what is paid at its end, and with what weight."""
-        rest, earliest, latest = Span(t, np.full_like(t, self.dates[-1]), 0.0, self.dates[-1]), t.min(), t.max()
-        for (low, high), payment in zip(pairwise(self.dates), self._payments, strict=True):
+        rest, earliest, latest = Span(t, np.full_like(t, self._dates[-1]), 0.0, self._dates[-1]), t.min(), t.max()
+        for (low, high), payment in zip(pairwise(self._dates), self._payments, strict=True):
             if high <= earliest:
                 continue
             span = within(rest, low, high)

@@ -19,7 +19,7 @@ from core.engines.monte_carlo.formulas.shape import has_jumps, has_kinks
 from core.engines.monte_carlo.generator import Generator, Rates, SlopedGenerator
 from core.engines.monte_carlo.laws.law import Span
 from core.engines.monte_carlo.noise import STRATA, STRATUM_WEIGHTS, Noise
-from core.engines.outline import amounts, is_linear
+from core.engines.outline import amounts, fixed_dates, is_linear
 from core.formulas.variables import SOLUTION_NAMES
 from core.problem import Problem
 
@@ -43,7 +43,7 @@ class Picard:
         self.flows = Flows(problem)
         self._clean = [Flows(problem.clean_part())] if problem.clean_measure and "clean" in names else []
         self._dimension, self._equations, self._is_linear = problem.process.dimension, len(rates), is_linear(problem)
-        self._clock, self._maturity = Clock(self.flows.dates), problem.maturity
+        self._clock, self._maturity = Clock([0.0, *fixed_dates(problem)]), problem.maturity
         self._forks = bool(names & {"z", "gradient"})
         paid = amounts(problem) + [equation.coupon for equation in problem.equations]
         is_rough = is_rough or self.flows.is_rough or has_jumps(rates, SOLUTION_NAMES | {"x", "clean"})

@@ -5,7 +5,7 @@ loops are long however few the factors are. Times have the last axis alone.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
@@ -69,6 +69,9 @@ def _operation(node: Expression) -> Callable[[list[Array]], Array]:
         return partial(_stacked, [index for index, arg in enumerate(node.args) if arg != ZERO])
     if node.op == LEADERS:
         return _leaders
+    if node.op == "power" and node.data in (3, 4, 5, 6):
+        # Several times faster than the general power.
+        return lambda args: reduce(np.multiply, args * int(node.data))
     if node.op == "exp":
         return _exponential
     if node.op != "piecewise":

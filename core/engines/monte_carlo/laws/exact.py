@@ -13,7 +13,7 @@ from core.engines.monte_carlo.formulas.tape import Tape
 from core.engines.monte_carlo.kernels.exponential import exponential
 from core.engines.monte_carlo.laws.constant_matrix import ConstantMatrix
 from core.engines.monte_carlo.laws.displacement import Displacement
-from core.engines.monte_carlo.laws.law import MIRRORED, Fork, Move, Span, pieces, within
+from core.engines.monte_carlo.laws.law import MIRRORED, Fork, Move, Span, pieces, require_moderate, within
 from core.engines.monte_carlo.laws.matrix import DiffusionMatrix
 from core.engines.monte_carlo.noise import Noise
 from core.formulas.expression import Expression
@@ -146,6 +146,7 @@ def exact_law(problem: Problem) -> ExactLaw | None:
     lengths = np.ones(1) if matrix.loadings is None else np.linalg.norm(matrix.loadings, axis=1, keepdims=True)
     is_lognormal = not (level.any() or normal.any()) and min(process.start) > 0
     if is_lognormal and bounds <= {UNBOUNDED, (0.0, np.inf)}:
+        require_moderate(((lengths * lognormal) ** 2 * np.diff(knots)).sum(axis=1))
         table = Coefficients(knots, slope - (lengths * lognormal) ** 2 / 2, 0 * discount[:1], lognormal, discount)
     elif not lognormal.any() and bounds <= {UNBOUNDED} and (matrix.loadings is None or len(slope) == 1):
         table = Coefficients(knots, level, slope, normal, discount)

@@ -11,8 +11,11 @@ import numpy as np
 
 from core.arrays import Array
 from core.engines.monte_carlo.noise import Noise
+from core.errors import Unsupported
 
 MIRRORED = np.array([1.0, -1.0]).reshape(2, 1, 1, 1)
+
+_FURTHEST = 4
 
 
 class Span(NamedTuple):
@@ -63,6 +66,15 @@ class Law(Protocol):
 
     def step_work(self) -> float:
         """About how many nanoseconds one step of one path takes."""
+
+
+def require_moderate(log_variances: Array) -> None:
+    """The mean of a lognormal factor comes from paths that lie as many deviations out as its logarithm has."""
+    if (deviation := np.sqrt(log_variances.max(initial=0.0))) > _FURTHEST:
+        raise Unsupported(
+            f"a volatility times the root of the maturity is {deviation:.3g}, and past {_FURTHEST} a mean lies where "
+            "no path goes"
+        )
 
 
 def pieces(knots: Array, span: Span) -> range:

@@ -9,6 +9,7 @@ import numpy as np
 
 from core.arrays import Array
 from core.engines.affine import time_knots
+from core.engines.features import cuts_at_features
 from core.engines.monte_carlo.faults import require_finite
 from core.engines.monte_carlo.formulas.adjoint import gradient_of
 from core.engines.monte_carlo.formulas.shape import has_jumps
@@ -39,7 +40,8 @@ class SteppedLaw:
         survey = surveyed(process, problem.maturity, self._bounds)
         self.has_slopes = not (survey.hits_bounds or has_jumps(parts))
         self._is_bounded = bool(np.isfinite(self._bounds[:, ~survey.proportional]).any())
-        self._knots = np.array([0.0, *time_knots(parts, problem.maturity), problem.maturity])
+        cuts = cuts_at_features(parts, TIME, lambda share: share * problem.maturity)
+        self._knots = np.unique([0.0, *time_knots(parts, problem.maturity), *cuts, problem.maturity])
         self._steps_a_year, self._noises = survey.steps / problem.maturity, process.noises
         self._matrix = DiffusionMatrix(process.diffusion)
         self._displacement = Displacement(problem, self._matrix)

@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 
 from core.arrays import Array
 from core.engines.monte_carlo.formulas.tape import Tape
+from core.engines.monte_carlo.laws.law import require_moderate
 from core.engines.monte_carlo.laws.matrix import DiffusionMatrix
 from core.formulas.variables import TIME, state
 from core.problem import Process
 
 _FEWEST_STEPS, _MOST_STEPS = 4, 512
+_FACTORS_AT_ONCE = 32
 _NUDGE, _NEARLY_ZERO = 1e-4, 1e-12
 
 
@@ -37,17 +39,18 @@ def surveyed(process: Process, maturity: float, bounds: Array) -> Survey:
     def own_coefficients(own: Array) -> Array:
         """The drift and the volatility of each factor, as that factor alone moves to `own`; by factor and time."""
         found = np.empty((2, *near.shape))
-        for i in range(len(near)):
-            moved = near.copy()
-            moved[i] = own[i]
+        for factors in np.array_split(np.arange(len(near)), math.ceil(len(near) / _FACTORS_AT_ONCE)):
+            each, moved = np.arange(len(factors)), np.repeat(near[None], len(factors), axis=0)
+            moved[each, factors] = own[factors]
             inputs = {TIME: times, state(len(near)): moved}
             for kind, rows in enumerate((drift(inputs)[0], matrix.volatilities(inputs))):
-                found[kind, i] = rows[i % len(rows)]
+                found[kind, factors] = np.broadcast_to(rows, moved.shape)[each, factors]
         return found
 
     here, nudge = own_coefficients(near), _NUDGE * np.abs(near)
     is_tiny = np.abs(own_coefficients(near * _NEARLY_ZERO)) <= 1e3 * _NEARLY_ZERO * np.abs(here)
     proportional = is_tiny.all(axis=(0, 2)) & here.any(axis=(0, 2)) & (start[:, 0] != 0)
+    require_moderate(maturity * ((here[1] / near) ** 2).mean(axis=1)[proportional])
     pull, swing = np.nan_to_num(np.abs(own_coefficients(near + nudge) - here) / nudge)
     rate = np.maximum(pull, np.minimum(swing**2, 8 / maturity)).max()
     at_bounds = [own_coefficients(np.where(np.isfinite(side), side, np.nan))[1] for side in bounds]

@@ -26,6 +26,11 @@ _STALLED = 0.85
 # The bias of inner samples or of time steps shrinks at least this fast. Only a sum of iterates can be slower.
 _SLOWEST_BIAS = 0.6
 
+# Later terms may shrink so much more slowly than the last did; and the last counts as at least such a share of the one
+# before it.
+_SLOWING = 1.3
+_CHANCE_RATIOS = 1 / 64, 1 / 4
+
 
 class Edge(NamedTuple):
     """The bias from leaving out all that lies `beyond` the `last` cells in one direction, by figure.
@@ -98,20 +103,17 @@ class Ledger:
         noise = np.sqrt(reduce(add, [self.tallies[cell].variances / self.tallies[cell].count for cell in terms[-1]]))
         sizes = [self._pooled(self.tallies[cells[0]].sizes) for cells in terms]
         ratio = _ratio(sizes)
-        # One term may vanish by chance.
-        last = np.maximum(means[-1], np.minimum(ratio, 0.25) * means[-2]) if len(terms) > 1 else means[-1]
-        capped = np.minimum(ratio, _SLOWEST_BIAS)
+        last, capped = means[-1], np.minimum(ratio, _SLOWEST_BIAS)
+        if len(terms) > 1:
+            # One term may vanish by chance; and on a kink the means only halve, however fast the samples shrink.
+            last = np.maximum(last, np.clip(ratio, *_CHANCE_RATIOS) * means[-2])
+            capped = np.fmax(capped, np.minimum(_SLOWING * means[-1] / means[-2], _SLOWEST_BIAS))
         for family in self._sampler.families if beyond[0].level > self.depth else ():
-            capped[family] = np.minimum(ratio[family], _STALLED)
+            capped[family] = np.maximum(capped, np.minimum(ratio, _STALLED))[family]
         factor = np.maximum(capped / (1 - capped), least_factor)
         is_growing = (ratio > _STALLED) | (_ratio(sizes[:-1] or sizes) > 1)
-        return Edge(
-            terms[-1],
-            beyond,
-            factor * last,
-            factor * np.maximum(means[-1] + self._pooled(noise) - last, 0.0),
-            is_growing,
-        )
+        doubt = factor * np.maximum(means[-1] + self._pooled(noise) - last, 0.0)
+        return Edge(terms[-1], beyond, factor * last, doubt, is_growing)
 
     def _pooled(self, figures: Array) -> Array:
         """The size of each figure, or the largest in its family."""

@@ -14,12 +14,16 @@ from core.engines.monte_carlo.statistics.goal import Estimate, Goal
 from core.engines.monte_carlo.statistics.ledger import Ledger
 from core.engines.monte_carlo.statistics.tally import Cell, Sampler, work_of
 from core.engines.monte_carlo.statistics.workers import SECOND, Workers
+from core.errors import Unsupported
 
 MAX_LEVEL = 9
 _MAX_RESOLUTION = 6
 
+# A path holds all its steps in memory, so the work of one sample of level 0 bounds the memory too.
+_LONGEST_SAMPLE = 0.25 * SECOND
+
 _FIRST_COUNTS = {Cell(0, 0): 64, Cell(1, 0): 48}
-_FIRST_WORK = 3e-4 * SECOND
+_FIRST_WORK = 3e-4 * SECOND, 0.1 * SECOND
 
 _BIAS_SHARE = 0.35
 _ROUNDING = 1e-13
@@ -44,6 +48,9 @@ def estimated(sampler: Sampler, goal_for: Callable[[Array], Goal], workers: Work
     if not sampler.is_exact:
         cells += [Cell(level, 1) for level, _ in cells] + [Cell(0, 2)]
     counts = {cell: _first_count(sampler, cell) for cell in cells}
+    trial = sum([count * work_of(sampler, cell) for cell, count in counts.items()])
+    if trial > max(workers.capacity() / 4, _LEAST_EFFORT) or (not sampler.is_exact and _is_too_fine(sampler, 2)):
+        raise Unsupported("with so many factors, dates or time steps, even a first trial would take too long")
     while True:
         ledger.draw(counts)
         review = _Review(sampler, ledger)
@@ -54,8 +61,15 @@ def estimated(sampler: Sampler, goal_for: Callable[[Array], Goal], workers: Work
 
 
 def _first_count(sampler: Sampler, cell: Cell) -> int:
-    """Enough samples to judge a variance by, and more where they cost little."""
-    return max(_FIRST_COUNTS.get(cell, 32), int(_FIRST_WORK / work_of(sampler, cell)))
+    """Enough samples to judge a variance by, and more or fewer where they cost little or much."""
+    least, most = (int(work / work_of(sampler, cell)) for work in _FIRST_WORK)
+    usual = _FIRST_COUNTS.get(cell, 32)
+    # A sample of level 0 is already the mean of many paths.
+    return max(least, usual if cell.level else min(usual, max(most, usual // 4)))
+
+
+def _is_too_fine(sampler: Sampler, resolution: int) -> bool:
+    return resolution > _MAX_RESOLUTION or sampler.work(0, resolution) > _LONGEST_SAMPLE
 
 
 class _Review:
@@ -145,7 +159,8 @@ class _Review:
             edge = max(self._edges, key=lambda edge: edge.bias[figure] + edge.doubt[figure])
             if edge.doubt[figure] > edge.bias[figure] / 2:
                 return {cell: self._counts[self._cells.index(cell), 0] for cell in edge.last}
-        if edge.beyond[0].level > MAX_LEVEL or edge.beyond[0].resolution > _MAX_RESOLUTION:
+        level, resolution = edge.beyond[0]
+        if level > MAX_LEVEL or (resolution and _is_too_fine(self._sampler, resolution)):
             return None
         return {cell: _first_count(self._sampler, cell) for cell in edge.beyond}
 
