@@ -1,5 +1,6 @@
 """Start-up time, memory per worker, and how time and memory grow with a request."""
 
+import gc
 import tempfile
 import time
 import tracemalloc
@@ -12,7 +13,7 @@ from app.pricer import Pricer
 from app.settings import Settings
 from benchmarks.harness import Row, duration, median_seconds
 from benchmarks.service_client import under_load, unseen_spreads
-from core import Deadline
+from core import Deadline, warm_up
 from schemas import PriceRequest
 from tests.support.requests import netting_set
 from tests.support.server import Server
@@ -51,7 +52,9 @@ def _resident(server: Server) -> float:
 
 
 def _growth() -> list[Row]:
-    """From the bytes of the request to those of the answer, uncached."""
+    """From the bytes of the request to those of the answer, uncached, in a process that is set up as a worker is."""
+    warm_up()
+    gc.freeze()
     bodies = [orjson.dumps(netting_set(legs)) for legs in (_USUAL_LEGS, 10 * _USUAL_LEGS)]
     with closing(Pricer(Settings(cache_bytes=0, redis_url=None))) as pricer:
 
