@@ -194,6 +194,20 @@ def test_a_call_on_the_larger_of_two_assets_matches_stulz():
     assert_covers(sample(price_request(model, [leg("call", 98, underlying="max")], 0.5), 0.005), 8.0701, 2e-4)
 
 
+def test_each_asset_keeps_its_own_curves():
+    yields = [{"times": [1, 3], "values": [0.01 * i, 0.05 - 0.01 * i]} for i in range(4)]
+    volatilities = [{"times": [0.5 + 0.3 * i, 3], "values": [0.1 + 0.05 * i, 0.2]} for i in range(4)]
+    model = {"type": "multi_asset", "spots": [100, 90, 80, 70], "correlation": 0.3, "rate": 0.02}
+    model |= {"volatilities": volatilities, "dividend_yields": yields}
+    legs = [leg("forward", 50, i + 1, underlying=i, maturity=1 + 0.25 * i) for i in range(4)]
+    deltas = [(i + 1) * math.exp(-0.01 * i - (0.05 - 0.01 * i) * 0.25 * i) for i in range(4)]
+    cash = sum(50 * (i + 1) * math.exp(-0.02 * (1 + 0.25 * i)) for i in range(4))
+    result = sample(price_request(model, legs), 0.2)
+
+    assert_covers(result, sum(delta * spot for delta, spot in zip(deltas, model["spots"], strict=True)) - cash)
+    assert result["delta"] == pytest.approx(deltas, rel=2e-3)
+
+
 CREDIT = {"counterparty": {"hazard_rate": 0.08, "recovery": 0.4}, "own": {"hazard_rate": 0.02, "recovery": 0.4}}
 BOOK = [leg("forward", 100), leg("put", 95, -1, maturity=0.75), {"type": "cash", "amount": 5, "maturity": 1.5}]
 

@@ -36,8 +36,8 @@ def solutions_of(task: Task, valuation: Valuation, estimate: Estimate) -> tuple[
 
 def _out_of_reach(task: Task, solution: Solution, shortfall: float) -> Solution:
     message = (
-        f"Sampling to a tolerance of {task.tolerance:.1e} would take about {shortfall:.2g} times the time allowed, so "
-        f"it stopped at an error of {solution.numerical_error:.1e}. Ask for a tolerance of "
+        f"Sampling to a tolerance of {task.tolerance:.1e} would take longer than is allowed, so it stopped at an "
+        f"error of {solution.numerical_error:.1e}. Ask for a tolerance of "
         f"{2 * task.tolerance * math.sqrt(shortfall):.0e} or more."
     )
     if task.order is None and not solution.converged:

@@ -67,7 +67,8 @@ class _Forwards:
 
     def add(self, move: Move, weight: Array, paid: Array, slope: Array) -> None:
         self._scale = move.back(self._equation, paid, self._scale)
-        share = np.einsum("s...,s...->...", *np.broadcast_arrays(self._scale, slope, weight + _BOTH_SIDES)[:2])
+        scale, slope, _ = np.broadcast_arrays(self._scale, slope, weight + _BOTH_SIDES)
+        share = np.einsum("s...,s...->...", scale, slope)
         share *= weight / 2
         self._sum = share if self._sum is None else self._sum + share
 

@@ -16,7 +16,8 @@ _LARGEST = 708.0
 
 
 def exponential(a: Array) -> Array:
-    """In place, of a contiguous array."""
+    """In place where the array is contiguous."""
+    a = np.require(a, requirements=["C", "W"])
     _exponentiate(a.reshape(-1))
     return a
 
