@@ -66,7 +66,7 @@ class Readings:
     def terms(self, level: int, order: int) -> Array:
         """By order, row, figure and point."""
         if len(known := self._known.get(level, NO_FIELDS)) <= order:
-            heads = self._heads(level, order)
+            heads = self.heads(level, order)
             known = self._known[level] = self.read(level, heads)
             if order and self.scheme == "series" and len(places := switch_places(self.orders, level, heads[0])):
                 known[1] = self.read(level, heads[1:2], (places, 0))[0]
@@ -84,14 +84,7 @@ class Readings:
         figures = self.orders.mesh(level).read(heads.reshape(-1, 1, heads.shape[-1]), self.points, walls)
         return figures.reshape(*heads.shape[:2], *figures.shape[1:])
 
-    def one_sided_increments(self, level: int, order: int) -> Array:
-        """As `terms` for the recursion, with each iterate read from its own side of the switches of the one before."""
-        iterates = self._heads(level, order).cumsum(axis=0)
-        walls = [NO_WALLS, *[(switch_places(self.orders, level, head), 0) for head in iterates[:-1]]]
-        figures = [self.read(level, head[None], each)[0] for head, each in zip(iterates, walls, strict=True)]
-        return np.diff(figures, axis=0, prepend=0.0)
-
-    def _heads(self, level: int, order: int) -> Array:
+    def heads(self, level: int, order: int) -> Array:
         """The terms on the first slice, by order, row and node."""
         if order == 0 or self.orders.scalar.is_linear:
             head = self.orders.first(level)[None, :, 0]

@@ -2,20 +2,17 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from core.arrays import Array
 from core.engines.pde.extrapolation import JUDGED_LEVELS, errors_of_terms, extrapolated
-from core.engines.pde.readings import NEAR_POINTS, VALUE, Readings
+from core.engines.pde.readings import NEAR_POINTS, Readings
 
 # Shares of the tolerance. The lowest orders get less than the sum, so that the levels which serve them also serve the
 # next order or another counterparty, and they can be reused.
 TAIL_SHARE, _SUM_SHARE, _LOWEST_SHARE = 0.1, 0.9, 0.5
-
-# The noise allowed in a slope, over one standard deviation, in tolerances.
-_SLOPE_ALLOWANCE = 40.0
 
 # No error is claimed below this share of the tolerance unless the plain levels, before extrapolation, agree as well.
 _CRUDE_SHARE = 0.02
@@ -23,6 +20,7 @@ _CRUDE_SHARE = 0.02
 # From this many nodes on, high orders whose errors come to this share of the tolerance are refined no further.
 _WORTH_SPARING, _SPARED_SHARE = 20_000, 0.3
 
+# On a larger mesh the worst place in the window is no longer worth refining for, only the start's surroundings.
 _WINDOW_NODES = 250_000
 
 # Levels in a row on which the recursion may fail before the problem is blamed, or more while they are this small:
@@ -134,23 +132,6 @@ def _excess(result: Refined, tolerance: float) -> float:
     return max(max(first) / _LOWEST_SHARE, max(whole) / _SUM_SHARE) / tolerance
 
 
-def with_sharp_slopes(readings: Readings, result: Refined, tolerance: float) -> Refined:
-    """The recursion's derivatives read again from one side, if a switch beside the start could spoil them.
-
-    Read across a switch, a slope is off by about the adjustment times the square of the cell, in standard deviations.
-    """
-    axis, levels = readings.orders.layout.axes[0], result.levels[-2:]
-    if readings.scheme == "recursive" and result.order and readings.orders.scalar.dimension == 1:
-        cell = axis.width * axis.spacing / (axis.spread * levels[-1])
-        if max(map(abs, result.terms[1, :, VALUE].tolist())) * cell**2 > _SLOPE_ALLOWANCE * tolerance:
-            order = min(result.order, readings.highest_read(levels[-1]))
-            terms = extrapolated(levels, [readings.one_sided_increments(each, order)[..., 0] for each in levels])
-            terms = np.concatenate([terms, result.terms[order + 1 :]])
-            terms[..., VALUE] = result.terms[..., VALUE]
-            return replace(result, terms=terms)
-    return result
-
-
 def _can_judge(readings: Readings, used: list[int]) -> bool:
     """A fourth level checks the estimate from three, where it is cheap."""
     return len(used) >= (4 if readings.orders.scalar.dimension == 1 else 3)
@@ -162,7 +143,6 @@ def _may_stop(readings: Readings, level: int, excess: float) -> bool:
 
 def _errors(readings: Readings, levels: list[int], order: int, floor: float = 0.0) -> Array:
     orders = readings.orders
-    # On a large mesh the worst place in the window is no longer worth refining for.
     points = NEAR_POINTS if levels[-1] > 4 and orders.mesh(levels[-1]).size > _WINDOW_NODES else None
     values = [readings.values(level, order)[..., :points] for level in levels[-JUDGED_LEVELS:]]
     errors = errors_of_terms(levels, values, orders.scalar.is_rough, floor)

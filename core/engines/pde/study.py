@@ -13,16 +13,9 @@ from core.engines.pde.limits import highest_series_order, require_series_exists
 from core.engines.pde.orders import Orders
 from core.engines.pde.planning.layout import Plan, plan
 from core.engines.pde.readings import VALUE, Readings
-from core.engines.pde.refinement import (
-    TAIL_SHARE,
-    Refined,
-    Unsettled,
-    refine_order,
-    refine_recursion,
-    refined,
-    with_sharp_slopes,
-)
+from core.engines.pde.refinement import TAIL_SHARE, Refined, Unsettled, refine_order, refine_recursion, refined
 from core.engines.pde.scalar import ScalarProblem
+from core.engines.pde.sharpening import with_sharp_slopes
 from core.engines.pde.sources import Sources
 from core.engines.pde.truncation import Remainder, is_diverging, remainder
 from core.engines.task import SERIES_DIVERGING, Task
@@ -43,21 +36,15 @@ def study_of(task: Task) -> "Study":
 
 class Study:
     def __init__(self, task: Task, sources: Sources, plan: Plan) -> None:
-        self.task, self.scalar, self._plan, self._growth = task, sources.scalar, plan, plan.growth
+        self.task, self.scalar, self._plan = task, sources.scalar, plan
         self.orders = Orders(sources, plan.layout, task.deadline)
         self.readings = Readings(self.orders, task.scheme, plan.layers)
-        highest = (
-            0 if task.scheme == "recursive" else highest_series_order(sources) if task.order is None else task.order
-        )
-        self.orders.shelf.fetch(task.store, self.scalar, plan.layout, range(1, highest + 1))
-        if task.order is None and task.scheme == "recursive" and not self.scalar.is_linear:
-            self.refined, self._rest, self._diverging = self._recursion()
-        else:
-            self.refined, self._rest, self._diverging = self._terms(
-                self._enough_terms() if task.order is None else task.order
-            )
-        self.refined = with_sharp_slopes(self.readings, self.refined, task.tolerance)
-        self.readings.save(will_go_on=task.scheme == "recursive" and task.order is not None)
+        self.orders.shelf.fetch(task.store, self.scalar, plan.layout, self._series_orders())
+        is_recursive = task.scheme == "recursive"
+        until_converged = task.order is None and is_recursive and not self.scalar.is_linear
+        result, self._rest, self._diverging = self._recursion() if until_converged else self._terms()
+        self.refined = with_sharp_slopes(self.readings, result, task.tolerance)
+        self.readings.save(will_go_on=is_recursive and task.order is not None)
 
     def solutions(self) -> tuple[Solution, ...]:
         solutions, dimension = [], self.scalar.dimension
@@ -77,31 +64,33 @@ class Study:
             solutions.append(solution)
         return tuple(solutions)
 
+    def _series_orders(self) -> range:
+        """Those above 0 that the solve may need."""
+        if self.task.scheme == "recursive":
+            return range(0)
+        return range(1, 1 + (highest_series_order(self.orders.sources) if self.task.order is None else self.task.order))
+
     def _levels(self, order: int) -> Iterator[int]:
         held = 2 if self.scalar.is_linear else _RECURSION_FUNCTIONS + (order if self.task.scheme == "series" else 0)
         return usable_levels(self.scalar, self._plan, held)
 
     def _recursion(self) -> tuple[Refined, list[float], list[bool]]:
         try:
-            result = refine_recursion(self.readings, self._levels(0), self._growth, self.task.tolerance)
+            result = refine_recursion(self.readings, self._levels(0), self._plan.growth, self.task.tolerance)
         except Unsettled as error:
             raise self._unsettled(error.levels[-2:]) from None
         return result, [result.tail] * self.scalar.count, [False] * self.scalar.count
 
-    def _terms(self, order: int) -> tuple[Refined, list[float], list[bool]]:
-        tolerance = self.task.tolerance
+    def _terms(self) -> tuple[Refined, list[float], list[bool]]:
+        order, tolerance = self._enough_terms() if self.task.order is None else self.task.order, self.task.tolerance
         if self.task.scheme == "series":
             require_series_exists(self.readings, next(self._levels(order)), order)
         result = refine_order(self.readings, self._levels(order), order, tolerance, each=self.task.order is not None)
         rest = self._remainder(result.levels, order)
-        return (
-            result,
-            rest.sizes.tolist(),
-            is_diverging(self.readings, result.levels[-1], order, rest, tolerance),
-        )
+        return result, rest.sizes.tolist(), is_diverging(self.readings, result.levels[-1], order, rest, tolerance)
 
     def _remainder(self, levels: list[int], order: int) -> Remainder:
-        return remainder(self.readings, levels, order, self._growth, self.task.tolerance)
+        return remainder(self.readings, levels, order, self._plan.growth, self.task.tolerance)
 
     def _enough_terms(self) -> int:
         """The first order of the series that leaves little enough out."""
