@@ -19,7 +19,9 @@ _MISFIT = 1e-3
 _MOST_CUTS = 64
 
 
-def cuts_at_features(roots: Sequence[Expression], variable: Expression, placed: Callable[[Array], Array]) -> list[float]:
+def cuts_at_features(
+    roots: Sequence[Expression], variable: Expression, placed: Callable[[Array], Array]
+) -> list[float]:
     """Values of the variable that hem in each narrow feature of the parts that read nothing else.
 
     `placed` maps [0, 1] to the range that is searched.

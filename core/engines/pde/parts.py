@@ -61,7 +61,9 @@ class Parts:
         if (equation, first) in self._paid:
             return self._paid[equation, first]
         mesh, schedule = self._mesh, self._scalar.equations[equation].payments
-        start, end = (bisect_right(schedule, n, key=lambda due: mesh.slice_at(due.time)) for n in (first, first + count))
+        start, end = (
+            bisect_right(schedule, n, key=lambda due: mesh.slice_at(due.time)) for n in (first, first + count)
+        )
         amounts, rows = np.empty((end - start, mesh.nodes)), np.full(count, -1)
         for row, payment in enumerate(schedule[start:end]):
             n = mesh.slice_at(payment.time)
