@@ -90,7 +90,7 @@ def _job() -> list[Row]:
         rate, peak = _run_job(server, JOB_ITEMS)
     bare = (before + _bare_rate()) / 2
     name, rates = f"job of {JOB_ITEMS:,}", f"{rate:,.0f} against {bare:,.0f} a second on {usable_cores()} cores"
-    peaks = f"{peak / 2**20:.0f} against {small_peak / 2**20:.0f} MiB in all processes"
+    peaks = f"{peak / 2**20:.0f} against {small_peak / 2**20:.0f} MiB resident, summed over processes that share pages"
     return [
         Row(f"{name}, against the bare engine", 100 * rate / bare, "%", at_least=70, note=rates),
         Row(f"{name}, peak memory against a tenth of it", peak / small_peak, "×", at_most=1.1, note=peaks),

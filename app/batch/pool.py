@@ -12,7 +12,7 @@ from queue import LifoQueue
 
 from app.batch.allowance import Allowance, not_reached
 from app.batch.outcomes import Outcome, crashed, priced
-from app.batch.processes import BATCH_NICENESS, child_pricer, lower_priority, start_process
+from app.batch.processes import child_pricer, start_process
 from app.files.reading import Item
 from app.pricer import Pricer
 from app.settings import Settings
@@ -140,7 +140,6 @@ class _Process:
 
 
 def _serve(settings: Settings, pipe: Connection) -> None:
-    lower_priority(BATCH_NICENESS)
     with closing(child_pricer(settings)) as pricer, suppress(EOFError, ConnectionError):
         while True:
             pipe.send(list(_for_a_while(pricer, *pipe.recv())))

@@ -1,4 +1,4 @@
-"""Child processes that start with the kernels loaded, yield to the service, and die with their parent."""
+"""Child processes that start with the kernels loaded and die with their parent."""
 
 import multiprocessing
 import os
@@ -13,9 +13,7 @@ from app.pricer import Pricer
 from app.settings import Settings
 from core import warm_up
 
-# Single requests come first, then batches, then jobs.
-BATCH_NICENESS = 5
-JOB_NICENESS = 12
+_JOB_NICENESS = 12
 
 
 def start_process(work: Callable[..., None], settings: Settings, *arguments: object) -> BaseProcess:
@@ -33,9 +31,10 @@ def child_pricer(settings: Settings) -> Pricer:
     return Pricer(settings.model_copy(update={"cache_bytes": settings.cache_bytes // 4}))
 
 
-def lower_priority(niceness: int) -> None:
+def lower_priority() -> None:
+    """For jobs only. A batch has a client waiting and a deadline, which any other busy program would make it miss."""
     if hasattr(os, "nice"):
-        os.nice(niceness)
+        os.nice(_JOB_NICENESS)
 
 
 def _run(work: Callable[..., None], is_warm: bool, settings: Settings, *arguments: object) -> None:

@@ -14,7 +14,7 @@ from typing import Any
 from celery import Celery, signals
 from kombu.exceptions import OperationalError
 
-from app.batch.processes import JOB_NICENESS, child_pricer, lower_priority
+from app.batch.processes import child_pricer, lower_priority
 from app.jobs.dispatcher import Dispatcher
 from app.jobs.redis_store import TIMEOUT_SECONDS, RedisJobStore
 from app.jobs.store import StoreUnavailable
@@ -49,7 +49,7 @@ def run_worker(url: str, settings: Settings) -> int:
     store = RedisJobStore(url)
     workers = CeleryWorkers(url, store)
     _add_task(workers.celery, url, settings)
-    lower_priority(JOB_NICENESS)
+    lower_priority()
     warm_up()
     gc.freeze()
     # Celery would replace the JSON logs with its own, unless someone listens for this.

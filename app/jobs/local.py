@@ -5,7 +5,7 @@ import threading
 from contextlib import closing
 from multiprocessing.process import BaseProcess
 
-from app.batch.processes import JOB_NICENESS, child_pricer, lower_priority, start_process
+from app.batch.processes import child_pricer, lower_priority, start_process
 from app.jobs.sqlite_store import SqliteJobStore
 from app.jobs.worker import work
 from app.settings import Settings
@@ -35,6 +35,6 @@ class LocalWorkers:
 def _work(settings: Settings) -> None:
     stopping = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: stopping.set())
-    lower_priority(JOB_NICENESS)
+    lower_priority()
     with closing(SqliteJobStore(settings.data_dir)) as store, closing(child_pricer(settings)) as pricer:
         work(store, pricer, settings, stopping.is_set)

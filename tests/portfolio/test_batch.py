@@ -56,8 +56,10 @@ def test_an_item_that_uses_up_the_time_fails_alone(tight, size):
 def test_a_batch_outlives_its_processes(tight):
     items = spreads(2 * FEW_ITEMS)
     before = results(tight, items)
-    family = psutil.Process(tight.process.pid).children(recursive=True)
-    assert [child.kill() for child in family if child.nice() > psutil.Process().nice()]
+    forked = [process for child in psutil.Process(tight.process.pid).children() for process in child.children()]
+    assert len(forked) == 2
+    for process in forked:
+        process.kill()
     assert_same_answer(results(tight, items), before)
 
 

@@ -39,7 +39,7 @@ class Deployment:
     def pricing_processes(self) -> list[psutil.Process]:
         """Those that run at the priority of jobs, below the worker or the service."""
         family = psutil.Process((self.worker or self.server).process.pid).children(recursive=True)
-        return [child for child in family if child.nice() > psutil.Process().nice() + 5]
+        return [child for child in family if child.nice() > psutil.Process().nice()]
 
 
 @contextmanager
