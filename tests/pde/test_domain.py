@@ -5,7 +5,7 @@ import math
 import pytest
 from scipy.stats import norm
 
-from core import Unsupported
+from core import NotConverged, Unsupported
 from schemas import InvalidRequest
 from tests.pde.grids import solved
 from tests.reference.closed_forms import cir_survival
@@ -103,3 +103,8 @@ def test_the_default_tolerance_follows_the_height_of_a_peak_that_lies_off_the_st
     assert solved(CALL | {"terminal": "100*exp(-((x - 0.4)/0.03)^2)"})["tolerance"] == 1e-3
     peak = {"type": "formula", "payoff": "100*exp(-((s - 107)/0.5)^2)"}
     assert price(STOCK, [peak], 1)["tolerance"] == 1e-3
+
+
+def test_a_state_that_overflows_is_refused():
+    with pytest.raises(NotConverged, match="overflows"):
+        solved({"x0": 1, "maturity": 30, "drift": "50*x", "diffusion": "0.2*x", "terminal": "x", "generator": "sin(v)"})

@@ -19,6 +19,7 @@ from core.engines.pde.planning.layers import Layers, layers_of
 from core.engines.pde.planning.spans import Spanner
 from core.engines.pde.planning.stepping import Steps, steps_of
 from core.engines.pde.scalar import ScalarProblem
+from core.errors import NotConverged
 from core.formulas.expression import walk
 
 # An axis along which nothing is paid carries a smoother function, and needs fewer nodes.
@@ -78,6 +79,13 @@ class Plan(NamedTuple):
 
 def plan(scalar: ScalarProblem, dates: Sequence[float] = ()) -> Plan:
     """With `dates` the layout has those too, and is centred on the start."""
+    try:
+        return _plan(scalar, dates)
+    except OverflowError:
+        raise NotConverged("The state overflows before the maturity. Check the drift and the volatility.") from None
+
+
+def _plan(scalar: ScalarProblem, dates: Sequence[float]) -> Plan:
     maturity = scalar.problem.maturity
     payments = [payment for equation in scalar.equations for payment in equation.payments]
     amounts = [payment.amount for payment in payments]
