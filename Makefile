@@ -8,17 +8,18 @@ WORKERS ?= 1
 
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
+COMPILE := @echo "Compiling the kernels. Only the first time takes long." && $(BIN)/python -c 'import core; core.warm_up()'
 
 .PHONY: run test lint bench lock openapi
 .PRECIOUS: .venv/.has-%
 
 run: .venv/.has-service
-	@echo "Compiling the kernels. Only the first time takes long."
-	@$(BIN)/python -c 'import core; core.warm_up()'
+	$(COMPILE)
 	exec $(BIN)/fbsde-pricer serve --host $(HOST) --port $(PORT) --workers $(WORKERS)
 
 test: .venv/.has-test
-	$(BIN)/python -m pytest $(ARGS)
+	$(COMPILE)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: .venv/.has-lint
 	$(BIN)/ruff check .

@@ -35,6 +35,17 @@ KNOWN = {
         {"x0": 0.1, "maturity": 2, "drift": "x*(1 - x)", "diffusion": 0, "terminal": "x", "generator": "-0.1*v"},
         math.exp(-0.2) / (1 + 9 * math.exp(-2)),
     ),
+    "a diffusion that vanishes near the start": (
+        {
+            "x0": 0.9,
+            "maturity": 1,
+            "diffusion": "sqrt(abs(x))",
+            "terminal": "x",
+            "generator": "-0.1*v",
+            "domain": [[-40, 40]],
+        },
+        0.9 * math.exp(-0.1),
+    ),
     "two bounds": (
         {"x0": 0.3, "maturity": 1, "diffusion": "sqrt(x*(1 - x))", "terminal": "x*(1 - x)"},
         0.21 * math.exp(-1),

@@ -172,6 +172,8 @@ class Spanner:
     def _piloted_axis(self, i: int, factors: tuple[Factor, ...], flight: Flight) -> Axis:
         factor = factors[i]
         chart, place = factor.chart, (factor.centre, factor.window)
+        # The plain paths start at the anchor, where the diffusion may vanish although it does not at the start.
+        flight = flight._replace(spread=np.maximum(flight.spread, factor.window / 8))
         path, travel = self._growth_path(i, chart), float(np.abs(flight.middle - factor.centre).max())
         down, up = float((flight.middle - flight.low).max()), float((flight.high - flight.middle).max())
         room = (float(flight.middle.min()) - factor.bounds[0], factor.bounds[1] - float(flight.middle.max()))
