@@ -37,18 +37,18 @@ def run() -> list[Row]:
     error = abs(ours().value - CALL_SPREAD_PRICE)
     direct_error = abs(solve_directly(problem, _TOLERANCE) - CALL_SPREAD_PRICE)
     direct = Peer(lambda: solve_directly(problem, _TOLERANCE), direct_error, "the same meshes")
-    best, equal = quantlib_leg(_TOLERANCE), quantlib_leg(error)
+    best, equal, usual = quantlib_leg(_TOLERANCE), quantlib_leg(error), quantlib_leg_on(1600, 400)
     with Server() as server, closing(Connection(server.port)) as connection:
 
         def posted() -> bytes:
             return connection.post(next(bodies))
 
         rows = [
-            _row("In process, beside QuantLib's best grid for 1e-5", ours, best, 30),
-            _row("In process, beside QuantLib at our measured error", ours, equal, 30),
-            _row("In process, beside QuantLib on a usual grid", ours, quantlib_leg_on(1600, 400)),
-            _row("Over HTTP, beside QuantLib's best grid for 1e-5", posted, best, 8),
-            _row("Over HTTP, beside QuantLib at our measured error", posted, equal, 8),
+            _row("In process, beside QuantLib with its default scheme on a usual grid for 1e-5", ours, usual, 10),
+            _row("In process, beside QuantLib's best settings for our measured error", ours, equal, 30),
+            _row("In process, beside QuantLib's best settings for 1e-5", ours, best, 30),
+            _row("Over HTTP, beside QuantLib's best settings for our measured error", posted, equal, 8),
+            _row("Over HTTP, beside QuantLib's best settings for 1e-5", posted, best, 8),
         ]
     return [
         Row("Our measured error", 1e6 * error, "× 1e-6", at_most=1e6 * _TOLERANCE),

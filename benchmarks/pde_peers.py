@@ -68,7 +68,7 @@ def quantlib_leg(error: float) -> Peer:
         fewest = 1400 * math.sqrt(1e-5 / error)
         for scheme, finer in product(("Douglas", "Hundsdorfer", "TrBDF2"), (1.0, 1.15, 1.3)):
             nodes = round(fewest * finer)
-            for steps in (nodes // share for share in (64, 45, 32, 23, 16, 11, 8)):
+            for steps in (nodes // share for share in (128, 90, 64, 45, 32, 23, 16, 11, 8)):
                 grids = ((nodes, steps), (nodes, 2 * steps), (2 * nodes, steps))
                 if all(quantlib_leg_on(*grid, scheme).error <= error for grid in grids):
                     yield quantlib_leg_on(nodes, steps, scheme)

@@ -108,6 +108,7 @@ def test_terms_that_have_not_yet_reached_the_start_are_counted_as_left_out():
     [
         ({}, 5, "stops at order 4"),
         ({"generator": "where(v > 1, 0.1, 0)"}, 4, "stops at order 3"),
+        ({"generator": "0.1*(v > 1)*(z > 20)"}, 2, "stops at order 1"),
         ({"terminal": "x - 100"}, 4, "start lies on a kink"),
         ({"terminal": "1", "coupon": -0.5}, 3, "switches at one time"),
     ],

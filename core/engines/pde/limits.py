@@ -31,12 +31,17 @@ def objection(task: Task) -> str | None:
         return "it simulates no paths with jumps"
     if outputs.exposure and (len(problem.equations) > 1 or "x" in problem.clean_part().equations[0].discount.names):
         return "exposure needs one equation, with a discount rate that does not depend on the state"
-    if task.scheme == "series" and task.order and task.order > 1:
-        sources = Sources(ScalarProblem(problem))
-        if not sources.scalar.is_linear and task.order > (highest := highest_series_order(sources)):
-            kind = "with these kinks" if sources.switches else "with feedback" if problem.is_coupled else "on a grid"
-            return f"a series {kind} stops at order {highest}; {_INSTEAD}"
+    # Order 2 is so seldom past the limit that it is left for the solve to find.
+    if task.scheme == "series" and task.order and task.order > 2:
+        return _past_the_limit(Sources(ScalarProblem(problem)), task.order)
     return None
+
+
+def _past_the_limit(sources: Sources, order: int) -> str | None:
+    if order < 2 or sources.scalar.is_linear or order <= (highest := highest_series_order(sources)):
+        return None
+    kind = "with these kinks" if sources.switches else "with feedback" if sources.scalar.is_coupled else "on a grid"
+    return f"a series {kind} stops at order {highest}; {_INSTEAD}"
 
 
 def highest_series_order(sources: Sources) -> int:
@@ -48,6 +53,8 @@ def highest_series_order(sources: Sources) -> int:
 def require_series_exists(readings: Readings, level: int, order: int) -> None:
     """Refuse the Dirac terms that have no value at the start, or that a grid cannot place."""
     orders = readings.orders
+    if reason := _past_the_limit(orders.sources, order):
+        raise Unsupported(reason)
     for switch in orders.sources.switches if order > 1 else ():
         first_impulse = 2 if any(switch.data.jumps()) else 3
         if order < first_impulse:
@@ -57,12 +64,12 @@ def require_series_exists(readings: Readings, level: int, order: int) -> None:
         for knot in switch.data.knots:
             if _switches_in_time_alone(argument[0].reshape(-1, *mesh.shape) - knot, orders.layout.axes):
                 raise Unsupported(
-                    f"The generator switches at one time for every state, where order {first_impulse} of the series "
+                    f"the generator switches at one time for every state, where order {first_impulse} of the series "
                     f"has an impulse that the grid cannot place. Stop at order {first_impulse - 1}; {_INSTEAD}."
                 )
         if order > first_impulse and _starts_on(readings, level, switch.data.knots, argument[None, :, 0]):
             raise Unsupported(
-                f"The start lies on a kink of the generator, where order {order} of the series jumps and has no value. "
+                f"the start lies on a kink of the generator, where order {order} of the series jumps and has no value. "
                 f"Stop at order {first_impulse}; {_INSTEAD}."
             )
 

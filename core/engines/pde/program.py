@@ -30,6 +30,8 @@ _OPERATIONS = {
 # How many of an instruction's operands are results of others, where that is not one.
 _READS = {tape.CONSTANT: 0, tape.TIME: 0, tape.STATE: 0, tape.SUM: 2, tape.PRODUCT: 2, tape.QUOTIENT: 2, tape.WHERE: 3}
 
+_GUARDED = frozenset({"power", "log", "div"})
+
 _LARGEST_PRODUCT_POWER = 8
 
 # A program this short gives each result a register of its own.
@@ -70,17 +72,18 @@ class _Compiler:
         self._sharp: set[bytes] = set()
 
     def tape_of(self, roots: Sequence[Expression]) -> list[float]:
-        nodes = walk(roots)
+        nodes, results, read = walk(roots), self._results, set()
         for node in reversed(nodes):
+            for arg in node.args:
+                read.add(arg.digest)
             # Kinks below a power, a logarithm or a fraction bar stay sharp, since an average may leave its domain.
-            if node.op in ("power", "log") or node.digest in self._sharp:
-                self._sharp.update([arg.digest for arg in node.args])
-            elif node.op == "div":
-                self._sharp.add(node.args[1].digest)
+            if node.op in _GUARDED or node.digest in self._sharp:
+                guarded = node.args[1:] if node.op == "div" and node.digest not in self._sharp else node.args
+                self._sharp.update([arg.digest for arg in guarded])
         for node in nodes:
             if node.op != "piecewise" or node.data.knots:
-                self._results[node.digest] = self._compiled(node)
-        self._send_out(roots, {arg.digest for node in nodes for arg in node.args})
+                results[node.digest] = self._compiled(node)
+        self._send_out(roots, read)
         flat: list[float] = [0, len(self._code) if len(self._code) <= _SHORT else self._allocate(), len(roots)]
         for line, numbers in zip(self._code, self._numbers, strict=True):
             flat += (tape.INSTRUCTION + len(numbers), *line, *numbers)
@@ -152,9 +155,10 @@ class _Compiler:
 
     def _send_out(self, roots: Sequence[Expression], read: set[bytes]) -> None:
         """A root is computed straight into its output, unless something else needs it too."""
+        digests = [root.digest for root in roots]
         for number, root in enumerate(roots):
             name = self._result(root)
-            if name < 0 or root.digest in read or (len(roots) > 1 and roots.count(root) > 1):
+            if name < 0 or root.digest in read or digests.count(root.digest) > 1:
                 name = self._emit(tape.LINE, name, numbers=(0.0, 1.0))
             self._code[name][1] = -1 - number
 

@@ -153,5 +153,5 @@ class Sources:
         if name not in self._programs:
             program = self._programs[name] = compile_program(roots(), self.scalar.dimension)
             if len(program) > _LONGEST_PROGRAM:
-                raise Unsupported("The formulas are too long for this order. Use a lower one, or the recursive scheme.")
+                raise Unsupported("the formulas are too long for this order; use a lower one, or the recursive scheme")
         return self._programs[name]

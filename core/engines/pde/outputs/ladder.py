@@ -27,7 +27,7 @@ def _rungs(task: Task, spot: float) -> list[Rung]:
     try:
         solutions = study_of(replace(task, problem=problem)).solutions()
     except (NotConverged, Unsupported) as error:
-        raise type(error)(f"At the spot {spot:g} of the ladder: {error}") from None
+        raise type(error)(f"{str(error).rstrip('.')} (at the spot {spot:g} of the ladder).") from None
     return [
         Rung(spot, each.value, each.delta[0], (each.gamma or (0.0,))[0], each.numerical_error + each.truncation_error)
         for each in solutions

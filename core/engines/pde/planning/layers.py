@@ -39,10 +39,10 @@ class Layers(NamedTuple):
 def layers_of(scalar: ScalarProblem, axes: Sequence[Axis], speeds: Sequence[float], rate: float) -> Layers | None:
     """`speeds` bound the generator's slope in the gradient along each axis, and `rate` its slope in V."""
     rows, maturity = [], scalar.problem.maturity
-    for time, number, function in scalar.payoffs:
+    for time, number, function in scalar.payoffs if rate or any(speeds) else ():
         axis = axes[number]
         deviation = axis.spread * math.sqrt(time / maturity)
-        for y, height, gap in _features(function, axis, time) if axis.moves else ():
+        for y, height, gap in _features(function, axis, time, time in scalar.jump_dates) if axis.moves else ():
             cell = axis.spacing * math.hypot(axis.width, y - axis.centre)
             distance = max(abs(y - axis.centre) - axis.window - max(axis.drag), 0.0) / deviation
             if gap < _CLOSE * cell / 2 and distance < 8:
@@ -62,13 +62,12 @@ def _is_kinked(scalar: ScalarProblem) -> bool:
     return any(node.names - {"t", "x"} for node in kinks)
 
 
-def _features(function: Piecewise, axis: Axis, time: float) -> list[tuple[float, float, float]]:
+def _features(function: Piecewise, axis: Axis, time: float, may_jump: bool) -> list[tuple[float, float, float]]:
     """The place, height and width of each jump, and of the step between two kinks that turn opposite ways."""
-    places = [axis.place_of(knot, time) for knot in function.knots]
-    found = [(y, abs(jump), 0.0) for y, jump in zip(places, function.jumps(), strict=True) if jump]
-    for (x, y, bend), (next_x, next_y, next_bend) in pairwise(
-        zip(function.knots, places, function.bends(), strict=True)
-    ):
+    jumps = zip(function.knots, function.jumps(), strict=True) if may_jump else ()
+    found = [(axis.place_of(knot, time), abs(jump), 0.0) for knot, jump in jumps if jump]
+    for (x, bend), (next_x, next_bend) in pairwise(zip(function.knots, function.bends(), strict=True)):
         if bend * next_bend < 0:
-            found.append((y, min(abs(bend), abs(next_bend)) * (next_x - x), abs(next_y - y)))
+            y = axis.place_of(x, time)
+            found.append((y, min(abs(bend), abs(next_bend)) * (next_x - x), abs(axis.place_of(next_x, time) - y)))
     return [feature for feature in found if math.isfinite(feature[0])]

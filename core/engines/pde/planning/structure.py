@@ -19,6 +19,9 @@ from core.problem import UNBOUNDED, Bounds
 # Where a bound that the problem does not declare is looked for.
 _USUAL_BOUNDS = (0.0, 1.0)
 
+# The least power of the distance from a bound at which a diffusion counts as proportional to it.
+_PROPORTIONAL = 0.9
+
 
 def degree_in(root: Expression, factor: Expression) -> float | None:
     """p if the expression is factor^p times something free of the factor, else `None`."""
@@ -88,17 +91,15 @@ def log_chart(scalar: ScalarProblem, axis: int, bounds: Bounds) -> Chart | None:
     low, high = bounds
     if math.isinf(low) == math.isinf(high):
         return None
-    bound, distance = (
-        (low, scalar.problem.process.start[axis] - low)
-        if math.isinf(high)
-        else (high, scalar.problem.process.start[axis] - high)
-    )
-    if not distance:
+    bound = low if math.isinf(high) else high
+    distance = scalar.problem.process.start[axis] - bound
+    degrees = [degree_in(entry, scalar.factors[axis]) for entry in scalar.diffusion[axis] if entry != ZERO]
+    if not distance or (not bound and any(degree is not None and degree < _PROPORTIONAL for degree in degrees)):
         return None
     if bound or not is_proportional(scalar, axis):
         # A volatility that merely wanders, or grows as a logarithm, passes; a power below one does not.
         near, far = (_local_motion(scalar, axis, bound + distance * share, False)[1].max() for share in (1e-8, 1e-4))
-        if not near < far * 1e-4**0.9:
+        if not near < far * 1e-4**_PROPORTIONAL:
             return None
     return Chart(LOG, bound, math.copysign(1.0, distance))
 
