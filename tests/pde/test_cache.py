@@ -97,6 +97,15 @@ def test_a_higher_order_starts_from_the_stored_lower_ones(make, scheme):
     assert store.round_trips == 3
 
 
+@pytest.mark.parametrize("tolerance", [1e-4, 2e-5, 1e-5, 2e-6, 1e-6])
+def test_the_levels_of_order_one_serve_order_two_under_a_generator_that_reads_the_gradient(tolerance):
+    store = Memory()
+    for order in (1, 2):
+        request = call_spread(order=order, tolerance=tolerance, risk_premium="perturbed")
+        solution = solution_with(store, request | {"model": request["model"] | {"drift": 0.05}})
+    assert flags(solution) == [True, True, False]
+
+
 @pytest.mark.parametrize("expansion", [{}, {"order": 2}])
 @pytest.mark.parametrize("model", [STOCK, HESTON, MERTON, LOCAL], ids=lambda model: model["type"])
 def test_a_moved_spot_reuses_every_order_and_another_counterparty_order_zero(model, expansion):

@@ -83,3 +83,11 @@ def test_the_tolerance_drives_the_grid():
     assert claimed_error(loose) > 1e-7 > claimed_error(middling) > 1e-10 > claimed_error(tight)
     for result in loose, middling, tight:
         assert_honest(result, truth)
+
+
+@pytest.mark.parametrize("tolerance", [3e-3, 2e-3, 1e-3, 7e-4, 5e-4])
+def test_convergence_at_first_order_is_seen_and_allowed_for(tolerance):
+    """Brownian motion that is twice as loud above 0 spends a third of its time there."""
+    request = {"x0": 0, "maturity": 1, "diffusion": "where(x > 0, 2, 1)", "terminal": "x > 0"}
+    result = solved(request, tolerance=tolerance)
+    assert abs(result["value"] - 1 / 3) <= claimed_error(result) <= tolerance

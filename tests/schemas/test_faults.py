@@ -11,7 +11,7 @@ from core import InvalidInput
 from schemas import InvalidRequest, examples, limits, validated
 from tests.reference.pricing import MENUS, REQUESTS, STOCK, answer, default_risk, leg, price_request
 
-ABSENT = object()
+ABSENT = ...
 PARTY = "adjustments.credit.counterparty"
 
 BASES = {

@@ -14,6 +14,9 @@ from core.engines.pde.readings import NEAR_POINTS, Readings
 # next order or another counterparty, and they can be reused.
 TAIL_SHARE, _SUM_SHARE, _LOWEST_SHARE = 0.1, 0.9, 0.5
 
+# Order 2 of a series that reads the gradient has up to six times the error of the orders below.
+_STEEP_SHARE = 0.15
+
 # No error is claimed below this share of the tolerance unless the plain levels, before extrapolation, agree as well.
 _CRUDE_SHARE = 0.02
 
@@ -58,7 +61,9 @@ class Unsettled(Exception):
 
 def refine_order(readings: Readings, levels: Iterator[int], order: int, tolerance: float, each: bool) -> Refined:
     """The sum of the terms up to the order within the tolerance, and with `each` every term too."""
-    lowest, higher = (_LOWEST_SHARE * 0.8, 1.0) if each else (math.inf, math.inf)
+    generators = readings.orders.scalar.generators
+    is_steep = readings.scheme == "series" and any("gradient" in generator.names for generator in generators)
+    lowest, higher = (_STEEP_SHARE if is_steep else 0.8 * _LOWEST_SHARE, 1.0) if each else (math.inf, math.inf)
     shares = np.array([lowest] * min(order + 1, 2) + [higher] * (order - 1) + [_SUM_SHARE])[:, None]
     used: list[int] = []
     for level in levels:

@@ -11,8 +11,8 @@ import numpy as np
 from core.arrays import Array, Indices
 from core.compiled import inlined, kernel, lean_kernel
 
-# The most that slow convergence multiplies a difference by.
-_SLOWEST = 4.0
+# The most that a difference is multiplied by when it is no smaller than the one before: going on, and turning back.
+_SLOWEST, _NOISY = 4.0, 1.25
 
 _ROUNDING = 2e-15
 
@@ -52,8 +52,22 @@ def _remaining(levels: Indices, figures: Array) -> float:
     if last == 2:
         return 1.5 * latest / (gain - 1)
     earlier = _difference(levels, figures, last - 1)
-    slowness = latest / max(earlier - latest, latest / _SLOWEST, 1e-300)
+    # The sum of a geometric series of differences. Slower than 1/m² it gets a margin, as the levels' ratios alternate.
+    series = latest / max(earlier - latest, 1e-300)
+    slowness = min(series * min(max(series, 1.0), 1.5), _SLOWEST if _creeps(levels, figures) else _NOISY)
     return max(max(latest, earlier / gain**2) / (gain - 1), latest * slowness)
+
+
+@inlined
+def _creeps(levels: Indices, figures: Array) -> bool:
+    """Whether the last two differences point the same way, over all the points. Noise turns back."""
+    last, agreement = len(levels) - 1, 0.0
+    for point in range(figures.shape[1]):
+        middle = _limit(levels, figures, last - 1, point)
+        agreement += (_limit(levels, figures, last, point) - middle) * (
+            middle - _limit(levels, figures, last - 2, point)
+        )
+    return agreement > 0
 
 
 @inlined
