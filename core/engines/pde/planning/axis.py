@@ -4,7 +4,8 @@ import math
 from bisect import bisect_right
 from typing import NamedTuple
 
-from core.engines.pde.kernels.meshing import ARC, LINEAR, LOG, OPEN, ROOT
+from core.engines.pde.kernels.meshing import ARC, CLOSED, LINEAR, LOG, OPEN, ROOT
+from core.problem import Bounds
 
 Path = tuple[tuple[float, float, float, float, float], ...]
 STILL: Path = ((0.0, 0.0, 0.0, 0.0, 0.0),)
@@ -96,3 +97,33 @@ def offset_on(path: Path, time: float) -> float:
     start, constant, linear, square, cube = path[max(bisect_right(path, (time, math.inf)) - 1, 0)]
     age = time - start
     return constant + age * (linear + age * (square + age * cube))
+
+
+def closed_at(axis: Axis, bounds: Bounds, near: tuple[bool, bool]) -> Axis:
+    """The axis in a coordinate that ends on the near bounds, with nodes that crowd there as a square root needs."""
+    if all(near):
+        chart, edges = Chart(ARC, bounds[0], bounds[1] - bounds[0]), (CLOSED, CLOSED)
+    else:
+        chart, edges = Chart(ROOT, bounds[0], 1.0) if near[0] else Chart(ROOT, bounds[1], -1.0), (CLOSED, OPEN)
+    centre = chart.coordinate(axis.centre)
+
+    def converted(distance: float) -> float:
+        return abs(chart.coordinate(axis.centre + distance) - chart.coordinate(axis.centre - distance)) / 2
+
+    high = math.pi / 2 if all(near) else chart.coordinate(axis.high if near[0] else axis.low)
+    window = max([abs(chart.coordinate(axis.centre + side * axis.window) - centre) for side in (-1, 1)])
+    spread, width = converted(axis.spread), converted(axis.width)
+    return Axis(
+        chart,
+        STILL,
+        centre,
+        window,
+        spread,
+        width,
+        0.0,
+        high,
+        axis.moves,
+        axis.spacing,
+        edges,
+        reversion=axis.reversion,
+    )

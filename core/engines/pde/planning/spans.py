@@ -1,7 +1,6 @@
 """Each factor's axis, from its linear dynamics: exactly where its law is known, and from pilot paths elsewhere."""
 
 import math
-from collections.abc import Sequence
 from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
@@ -9,14 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from core.engines.affine import is_stepwise_in_time, lines_in
-from core.engines.pde.kernels.meshing import ARC, CLOSED, LIMITED, LINEAR, LOG, OPEN, ROOT
-from core.engines.pde.planning.axis import STILL, Axis, Chart, Path, offset_on
+from core.engines.pde.kernels.meshing import LIMITED, LINEAR, LOG, OPEN
+from core.engines.pde.planning.axis import STILL, Axis, Chart, Path, closed_at, offset_on
+from core.engines.pde.planning.laws import Periods, Spreads, followed_gain, integral, mean_path, with_jumps
 from core.engines.pde.planning.pilot import Factor, Flight, fly, noiseless_paths
 from core.engines.pde.planning.structure import bounds_of, is_proportional, log_chart
 from core.engines.pde.scalar import ScalarProblem
 from core.formulas.evaluation import evaluate_all
 from core.formulas.variables import TIME
-from core.problem import UNBOUNDED, Bounds, Jumps
+from core.problem import UNBOUNDED, Bounds
 
 
 class Resolution(NamedTuple):
@@ -45,27 +45,6 @@ _WIDEST_LOG_WINDOW, _WIDEST_LOG_MIDDLE = 0.25, 4.0
 
 # A factor that its drift carries further than this many standard deviations gets a moving frame.
 _DRIFT_DOMINATED = 4.0
-
-# With more expected, hardly a path has no jump.
-_MANY_JUMPS = 5.0
-
-
-class _Spreads(NamedTuple):
-    """Standard deviations at the horizon and at the first date that needs resolving, and the reach down and up."""
-
-    last: float
-    first: float
-    down: float
-    up: float
-
-
-class _Periods(NamedTuple):
-    """Between the knots of its curves a factor has the drift push + growth·x, and y has a constant variance rate."""
-
-    times: list[float]
-    pushes: list[float]
-    growths: list[float]
-    variances: list[float]
 
 
 class Spanner:
@@ -108,19 +87,19 @@ class Spanner:
         swell = 0.0 if chart.kind == LOG else sum([abs(g) * dt for g, dt in zip(periods.growths, lengths, strict=True)])
         if swell > 1:
             return None
-        variance, early = (_integral(periods.times, periods.variances, t) for t in (math.inf, self._first_date))
+        variance, early = (integral(periods.times, periods.variances, t) for t in (math.inf, self._first_date))
         spread = math.sqrt(variance) * math.exp(swell)
         reach = self._resolution.deviations * spread + (variance / 2 if chart.kind == LOG else 0.0)
-        spreads = _Spreads(spread, math.sqrt(early), reach, reach)
+        spreads = Spreads(spread, math.sqrt(early), reach, reach)
         if i == 0 and (jumps := self._scalar.problem.process.jumps):
-            gain = _followed_gain(jumps, spread, self._times[-1])
+            gain = followed_gain(jumps, spread, self._times[-1])
             periods = periods._replace(growths=[growth + gain for growth in periods.growths])
-            spreads = _with_jumps(spreads, jumps, (self._times[-1], gain), self._resolution.deviations)
-        path = _mean_path(periods, chart, 0.0) if chart.kind == LOG else STILL
+            spreads = with_jumps(spreads, jumps, (self._times[-1], gain), self._resolution.deviations)
+        path = mean_path(periods, chart, 0.0) if chart.kind == LOG else STILL
         window = self._window_of(i, chart, min(spreads.last, 2 * spreads.first))
         centre = self._anchor(i, chart, path, window)
         if chart.kind == LINEAR:
-            path = _mean_path(periods, chart, centre)
+            path = mean_path(periods, chart, centre)
             # The frame cuts the corners of a curved mean.
             bow = max([abs(p[2] * g) * dt**2 / 4 for p, g, dt in zip(path, periods.growths, lengths, strict=False)])
             if bow > spread:
@@ -128,7 +107,7 @@ class Spanner:
             spreads = spreads._replace(down=reach + bow, up=reach + bow)
         return self._axis(i, chart, path, (centre, window), spreads)
 
-    def _periods(self, i: int, chart: Chart) -> _Periods | None:
+    def _periods(self, i: int, chart: Chart) -> Periods | None:
         parts = (self._scalar.drift[i], *self._scalar.diffusion[i])
         if chart.origin or not is_stepwise_in_time(parts):
             return None
@@ -140,7 +119,7 @@ class Spanner:
         if chart.kind == LOG and any(push for push, _ in drift):
             return None
         variances = [sum([line[used] * line[used] for line in lines]) for lines in zip(*loadings, strict=True)]
-        periods = _Periods(self._times, [line[0] for line in drift], [line[1] for line in drift], variances)
+        periods = Periods(self._times, [line[0] for line in drift], [line[1] for line in drift], variances)
         return periods if math.isfinite(sum(map(sum, periods))) else None
 
     def _factor(self, i: int, chart: Chart, bounds: Bounds, exact: Axis | None) -> Factor:
@@ -167,7 +146,7 @@ class Spanner:
         lines = lines_in(drift, self._scalar.factors[i], middles)
         if lines is None or any(push or not math.isfinite(growth) for push, growth in lines):
             return None
-        return _mean_path(_Periods(self._times, [], [growth for _, growth in lines], []), chart, 0.0)
+        return mean_path(Periods(self._times, [], [growth for _, growth in lines], []), chart, 0.0)
 
     def _piloted_axis(self, i: int, factors: tuple[Factor, ...], flight: Flight) -> Axis:
         factor = factors[i]
@@ -191,7 +170,7 @@ class Spanner:
             flight = flight._replace(spread=np.hypot(flight.spread, flight.middle - factor.centre))
             down, up = factor.centre - float(flight.low.min()), float(flight.high.max()) - factor.centre
             room = room if chart.kind == LOG else (factor.centre - factor.bounds[0], factor.bounds[1] - factor.centre)
-        spreads = _Spreads(
+        spreads = Spreads(
             float(flight.spread.max()), float(flight.spread[flight.times <= self._first_date].max()), down, up
         )
         least = self._resolution.deviations * spreads.last / 2
@@ -206,7 +185,7 @@ class Spanner:
         if not any(near):
             return axis
         if path is None:
-            return _closed(axis, factor.bounds, near)
+            return closed_at(axis, factor.bounds, near)
         low, high = max(axis.low, axis.centre - room[0]), min(axis.high, axis.centre + room[1])
         return axis._replace(low=low, high=high, edges=(LIMITED if near[0] else OPEN, LIMITED if near[1] else OPEN))
 
@@ -237,7 +216,7 @@ class Spanner:
         ]
         return [strike for strike in strikes if math.isfinite(strike)]
 
-    def _axis(self, i: int, chart: Chart, path: Path, place: tuple[float, float], spreads: _Spreads) -> Axis:
+    def _axis(self, i: int, chart: Chart, path: Path, place: tuple[float, float], spreads: Spreads) -> Axis:
         (centre, window), resolution = place, self._resolution
         spread, unit = spreads.last, self._unit(i, chart) or (0.0 if spreads.last else 1.0)
         if not window and spread < _TINY_SPREAD * unit:
@@ -252,79 +231,3 @@ class Spanner:
         low, high = centre - window - max(spreads.down, least), centre + window + max(spreads.up, least)
         path = path if any(piece[1] or piece[2] for piece in path) else STILL
         return Axis(chart, path, centre, window, spread, width, low, high, spreads.last > 0, resolution.spacing)
-
-
-def _integral(times: Sequence[float], rates: Sequence[float], until: float) -> float:
-    return sum([rate * (min(b, until) - a) for (a, b), rate in zip(pairwise(times), rates, strict=True) if a < until])
-
-
-def _mean_path(periods: _Periods, chart: Chart, centre: float) -> Path:
-    """Straight pieces through the mean at each knot, which is exact for a lognormal factor."""
-    pieces, offset = [], 0.0
-    for k, (start, end) in enumerate(pairwise(periods.times)):
-        speed = growth = periods.growths[k]
-        if chart.kind != LOG:
-            swell = growth * (end - start)
-            speed = (periods.pushes[k] + growth * (centre + offset)) * (math.expm1(swell) / swell if swell else 1.0)
-        pieces.append((start, offset, speed, 0.0, 0.0))
-        offset += speed * (end - start)
-    return tuple(pieces)
-
-
-def _followed_gain(jumps: Jumps, spread: float, horizon: float) -> float:
-    """The mean growth by jumps, if the frame is to follow it: a straight line then stays exact at any time step.
-
-    It must not if the paths without a jump matter and would carry their kink far across the frame.
-    """
-    gain = jumps.intensity * math.expm1(jumps.mean + jumps.volatility**2 / 2)
-    return gain if jumps.intensity * horizon > _MANY_JUMPS or abs(gain) * horizon < 3 * spread else 0.0
-
-
-def _with_jumps(spreads: _Spreads, jumps: Jumps, frame: tuple[float, float], deviations: float) -> _Spreads:
-    """Each number of jumps reaches as far as leaves it the same tail probability as the diffusion alone has."""
-    horizon, gain = frame
-    expected = jumps.intensity * horizon
-    if not expected:
-        return spreads
-    down = up = 0.0
-    for count in range(int(expected + 12 * math.sqrt(expected)) + 20):
-        log_chance = count * math.log(expected) - expected - math.lgamma(count + 1)
-        if (allowance := deviations**2 + 2 * log_chance) > 0:
-            variance, centre = spreads.last**2 + count * jumps.volatility**2, count * jumps.mean - gain * horizon
-            reach = math.sqrt(allowance * variance) + variance / 2
-            down, up = max(down, reach - centre), max(up, reach + centre)
-    added = expected * (jumps.mean**2 + jumps.volatility**2) + (0.0 if gain else (expected * jumps.mean) ** 2)
-    last = math.sqrt(spreads.last**2 + min(expected, 1.0) * added)
-    # Detail as fine as the diffusion's is left only on the paths with few jumps.
-    first = max(spreads.first or last / 8, last * min(expected / (4 * _MANY_JUMPS), 1.0))
-    return _Spreads(last, first, max(down, spreads.down), max(up, spreads.up))
-
-
-def _closed(axis: Axis, bounds: Bounds, near: tuple[bool, bool]) -> Axis:
-    """The axis in a coordinate that ends on the near bounds, with nodes that crowd there as a square root needs."""
-    if all(near):
-        chart, edges = Chart(ARC, bounds[0], bounds[1] - bounds[0]), (CLOSED, CLOSED)
-    else:
-        chart, edges = Chart(ROOT, bounds[0], 1.0) if near[0] else Chart(ROOT, bounds[1], -1.0), (CLOSED, OPEN)
-    centre = chart.coordinate(axis.centre)
-
-    def converted(distance: float) -> float:
-        return abs(chart.coordinate(axis.centre + distance) - chart.coordinate(axis.centre - distance)) / 2
-
-    high = math.pi / 2 if all(near) else chart.coordinate(axis.high if near[0] else axis.low)
-    window = max([abs(chart.coordinate(axis.centre + side * axis.window) - centre) for side in (-1, 1)])
-    spread, width = converted(axis.spread), converted(axis.width)
-    return Axis(
-        chart,
-        STILL,
-        centre,
-        window,
-        spread,
-        width,
-        0.0,
-        high,
-        axis.moves,
-        axis.spacing,
-        edges,
-        reversion=axis.reversion,
-    )
