@@ -12,6 +12,7 @@ import core
 from benchmarks.harness import Row, duration, median_seconds
 from benchmarks.monte_carlo_peer import default_risk
 from schemas import SolveRequest, validated
+from tests.monte_carlo.problems import DEFAULT_RISK
 
 PUBLISHED = 57.3
 STANDARD_ERROR = 1e-3 * PUBLISHED
@@ -30,16 +31,7 @@ def run() -> list[Row]:
 
 
 def _solver(dimension: int, tolerance: float) -> Callable[[int], float]:
-    request = {
-        "x0": 100,
-        "dimension": dimension,
-        "maturity": 1,
-        "drift": "0.02*x",
-        "diffusion": "0.2*x",
-        "discount": 0.02,
-        "terminal": "min(x)",
-        "generator": "-clip(0.2 - 0.18*(v - 50)/20, 0.02, 0.2)*v/3",
-    }
+    request = DEFAULT_RISK | {"dimension": dimension}
     problem = validated(SolveRequest, request).resolve().problem
     return lambda seed: core.solve(problem, core.Expansion(tolerance=tolerance, engine="monte_carlo", seed=seed)).value
 

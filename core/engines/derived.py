@@ -33,9 +33,9 @@ def with_outputs(solve: _Solver, task: Task) -> tuple[Solution, ...]:
     solutions = _attributed(solve, plain) if task.outputs.attribution else solve(plain)
     if not task.outputs.spots:
         return solutions
-    by_spot = [solve(replace(plain, problem=_started(task.problem, spot))) for spot in task.outputs.spots]
+    by_spot = [solve(replace(plain, problem=started_at(task.problem, spot))) for spot in task.outputs.spots]
     return tuple(
-        replace(solution, ladder=tuple(map(_rung, task.outputs.spots, moved)))
+        replace(solution, ladder=tuple(map(rung_at, task.outputs.spots, moved)))
         for solution, *moved in zip(solutions, *by_spot, strict=True)
     )
 
@@ -59,14 +59,15 @@ def _attributed(solve: _Solver, task: Task) -> tuple[Solution, ...]:
     )
 
 
-def _started(problem: Problem, spot: float) -> Problem:
+def started_at(problem: Problem, spot: float) -> Problem:
+    """The problem with its first factor starting at a spot of the ladder."""
     low, high = problem.process.bounds(0)
     if not low <= spot <= high:
         raise InvalidInput("outputs.spots", f"{spot:g} lies outside the domain [{low:g}, {high:g}]")
     return replace(problem, process=replace(problem.process, start=(spot, *problem.process.start[1:])))
 
 
-def _rung(spot: float, solution: Solution) -> Rung:
+def rung_at(spot: float, solution: Solution) -> Rung:
     if solution.gamma is None:
         raise Unsupported(f"gamma does not settle at the spot {spot:g}")
     error = solution.numerical_error + solution.truncation_error

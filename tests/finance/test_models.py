@@ -8,20 +8,10 @@ import pytest
 
 from tests.reference import closed_forms
 from tests.reference.direct import solve_directly
-from tests.reference.pricing import STOCK, assert_honest, default_risk, leg, price, price_request
+from tests.reference.pricing import HESTON, STOCK, assert_honest, default_risk, leg, price, price_request
 
 WEEK = 1 / 52
 
-HESTON = {
-    "type": "heston",
-    "spot": 100,
-    "rate": 0.02,
-    "variance": 0.04,
-    "mean_reversion": 1.5,
-    "long_run_variance": 0.05,
-    "volatility_of_variance": 0.4,
-    "correlation": -0.6,
-}
 MERTON = {**STOCK, "type": "merton", "jump_intensity": 0.5, "jump_mean": -0.2, "jump_volatility": 0.2}
 CEV = {**STOCK, "type": "cev", "volatility": 2.5, "elasticity": 0.5}
 BACHELIER = {**STOCK, "type": "bachelier", "volatility": 20}

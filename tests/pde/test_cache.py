@@ -7,19 +7,9 @@ import pytest
 
 from tests.pde.grids import Memory, solution_with
 from tests.reference.books import random_request
-from tests.reference.pricing import STOCK, default_risk, leg, price_request
+from tests.reference.pricing import HESTON, STOCK, default_risk, leg, price_request
 from tests.support.requests import call_spread
 
-HESTON = {
-    "type": "heston",
-    "spot": 100,
-    "rate": 0.02,
-    "variance": 0.04,
-    "mean_reversion": 1.5,
-    "long_run_variance": 0.05,
-    "volatility_of_variance": 0.4,
-    "correlation": -0.6,
-}
 MERTON = STOCK | {"type": "merton", "jump_intensity": 0.3, "jump_mean": -0.1, "jump_volatility": 0.2}
 LOCAL = STOCK | {"type": "local_volatility", "volatility": "0.25 - 0.05*tanh(log(s/100))"}
 

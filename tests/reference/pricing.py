@@ -7,6 +7,16 @@ REQUESTS = {"price": PriceRequest, "solve": SolveRequest, "solve/system": System
 MENUS = {"price": examples.PRICE, "solve": examples.SOLVE, "solve/system": examples.SYSTEM}
 
 STOCK = {"type": "black_scholes", "spot": 100, "volatility": 0.2, "rate": 0.02}
+HESTON = {
+    "type": "heston",
+    "spot": 100,
+    "rate": 0.02,
+    "variance": 0.04,
+    "mean_reversion": 1.5,
+    "long_run_variance": 0.05,
+    "volatility_of_variance": 0.4,
+    "correlation": -0.6,
+}
 
 
 def answer(route, request):

@@ -61,8 +61,7 @@ class Unsettled(Exception):
 
 def refine_order(readings: Readings, levels: Iterator[int], order: int, tolerance: float, each: bool) -> Refined:
     """The sum of the terms up to the order within the tolerance, and with `each` every term too."""
-    generators = readings.orders.scalar.generators
-    is_steep = readings.scheme == "series" and any("gradient" in generator.names for generator in generators)
+    is_steep = readings.scheme == "series" and readings.orders.scalar.reads_gradient
     lowest, higher = (_STEEP_SHARE if is_steep else 0.8 * _LOWEST_SHARE, 1.0) if each else (math.inf, math.inf)
     shares = np.array([lowest] * min(order + 1, 2) + [higher] * (order - 1) + [_SUM_SHARE])[:, None]
     used: list[int] = []

@@ -52,10 +52,9 @@ class ScalarProblem:
         self.diffusion_feedback = self._matrix(problem.diffusion_feedback or Diffusion(ZERO))
         self.coefficient_knots = time_knots(self.coefficients(), problem.maturity)
         self.payoffs, self.jump_dates = self._kinks_of_payments()
+        self.reads_gradient = any("gradient" in generator.names for generator in self.generators)
         # The slope of a payment's jump is unbounded, and a generator that reads it has a layer thinner than any cell.
-        self.is_rough = bool(self.jump_dates) and (
-            self.is_coupled or any("gradient" in g.names for g in self.generators)
-        )
+        self.is_rough = bool(self.jump_dates) and (self.is_coupled or self.reads_gradient)
         self.is_one_line = self.dimension == self.count == 1 and not (self.is_coupled or process.jumps)
         self.is_linear = not self.is_coupled and all(generator == ZERO for generator in self.generators)
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Array, Indices
+from core.engines.derived import started_at
 from core.engines.monte_carlo.noise import Noise
 from core.engines.monte_carlo.opening import typical_moves
 from core.engines.monte_carlo.orders import sampled_orders
@@ -18,9 +19,7 @@ from core.engines.monte_carlo.statistics.workers import SECOND, Workers
 from core.engines.monte_carlo.valuation import Valuation
 from core.engines.outline import fixed_dates
 from core.engines.task import Task
-from core.errors import InvalidInput
 from core.expansion import Bump, Outputs
-from core.problem import Problem
 from core.solution import Notice, Rung
 
 # The relative error that is aimed at, and the work that one derivative may take beyond that of the value.
@@ -78,23 +77,19 @@ def error_notice(found: dict[str, Derivative], equation: int) -> Notice:
 def rungs(task: Task, spot: float, workers: Workers) -> list[Rung]:
     """By equation."""
     low, high = task.problem.process.bounds(0)
-    if not low <= spot <= high:
-        raise InvalidInput("outputs.spots", f"{spot:g} lies outside the domain [{low:g}, {high:g}]")
-    problem, before = _moved(task.problem, spot), workers.spent
+    problem, before = started_at(task.problem, spot), workers.spent
     solutions = sampled_orders(replace(task, problem=problem, outputs=Outputs()), workers)
     move = typical_moves(problem, fixed_dates(problem)[0])[0].item()
     step = 2 * REACH * min(move, abs(spot) or move) if low < spot < high else 2 * REACH * move
     below, above = max(spot - step, (low + spot) / 2), min(spot + step, (high + spot) / 2)
-    sampler = _Difference(task, Bump("gamma", _moved(problem, above), _moved(problem, below), above - below), True)
+    sampler = _Difference(
+        task, Bump("gamma", started_at(problem, above), started_at(problem, below), above - below), True
+    )
     gammas = _derivative(sampler, _GAMMA_PRECISION, task.tolerance / move**2, workers.spent - before, workers).values
     return [
         Rung(spot, each.value, each.delta[0], gamma, each.numerical_error + each.truncation_error)
         for each, gamma in zip(solutions, gammas.tolist(), strict=True)
     ]
-
-
-def _moved(problem: Problem, spot: float) -> Problem:
-    return replace(problem, process=replace(problem.process, start=(spot, *problem.process.start[1:])))
 
 
 def _derivative(sampler: _Difference, precision: float, floor: float, effort: float, workers: Workers) -> Derivative:

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from core.engines.derived import rung_at, started_at
 from core.engines.pde.study import study_of
 from core.engines.task import Task
-from core.errors import InvalidInput, NotConverged, Unsupported
+from core.errors import NotConverged, Unsupported
 from core.solution import Rung
 from core.store import Entry, Store
 
@@ -18,20 +19,13 @@ def ladder(task: Task) -> list[tuple[Rung, ...]]:
 
 
 def _rungs(task: Task, spot: float) -> list[Rung]:
-    process = task.problem.process
-    low, high = process.bounds(0)
-    if not low <= spot <= high:
-        raise InvalidInput("outputs.spots", f"{spot:g} is outside the range of the state, {low:g} to {high:g}")
+    problem = started_at(task.problem, spot)
     task.deadline.check()
-    problem = replace(task.problem, process=replace(process, start=(spot, *process.start[1:])))
     try:
         solutions = study_of(replace(task, problem=problem)).solutions()
     except (NotConverged, Unsupported) as error:
         raise type(error)(f"{str(error).rstrip('.')} (at the spot {spot:g} of the ladder).") from None
-    return [
-        Rung(spot, each.value, each.delta[0], (each.gamma or (0.0,))[0], each.numerical_error + each.truncation_error)
-        for each in solutions
-    ]
+    return [rung_at(spot, solution) for solution in solutions]
 
 
 class _Recent:
