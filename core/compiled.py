@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from hashlib import blake2b
 from pathlib import Path
@@ -9,6 +10,8 @@ from typing import Any, TypeVar
 
 from numba import njit
 from numba.core.types.misc import unliteral
+
+from core.kernel_cache import KernelCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -24,10 +27,9 @@ def kernel(function: _Function, allocates: bool = True) -> _Function:
     """
     function.__qualname__ += "_" + _folder_hash(Path(inspect.getfile(function)).parent)
     options = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH, "_nrt": allocates}
-    try:
-        dispatcher = njit(cache=True, **options)(function)
-    except RuntimeError:
-        dispatcher = njit(**options)(function)
+    dispatcher = njit(**options)(function)
+    with suppress(RuntimeError, OSError):
+        dispatcher._cache = KernelCache(function)
     # A kernel called with a constant would otherwise be compiled once more for each such constant.
     template = dispatcher.get_call_template
     dispatcher.get_call_template = lambda args, names: template(tuple(map(unliteral, args)), names)
