@@ -1,5 +1,8 @@
 """The ways in which a solve is refused."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from core.solution import Order
 
 
@@ -30,3 +33,12 @@ class NotConverged(PricerError):
 
 class DeadlineExceeded(PricerError):
     """The solve used up its time, or was cancelled."""
+
+
+@contextmanager
+def inside(field: str) -> Iterator[None]:
+    """Places the faults of a part under the part's own path."""
+    try:
+        yield
+    except InvalidInput as error:
+        raise InvalidInput(f"{field}.{error.field}", error.message) from None

@@ -1,8 +1,9 @@
 """What is asked of a solve: how far to expand, and what to report beside V and Z."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
+from core import ranges
 from core.formulas.expression import Expression
 from core.problem import Problem
 
@@ -10,6 +11,9 @@ Scheme = Literal["series", "recursive"]
 EngineName = Literal["pde", "analytic", "asymptotic", "monte_carlo"]
 
 MAX_ORDER = 200
+ORDERS = ranges.Range(0, MAX_ORDER)
+SEEDS = ranges.Range(0, 2**63 - 1)
+_COUNTS = ranges.Range(0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +31,19 @@ class Expansion:
     generator_epsilon: float = 1.0
     feedback_epsilon: float = 1.0
     seed: int = 0
+
+    def __post_init__(self) -> None:
+        if self.scheme is not None:
+            ranges.require_choice(self.scheme, get_args(Scheme), "expansion.scheme")
+        if self.tolerance is not None:
+            ranges.POSITIVE.require(self.tolerance, "expansion.tolerance")
+        if self.engine is not None:
+            ranges.require_choice(self.engine, get_args(EngineName), "expansion.engine")
+        ranges.AMOUNT.require(self.generator_epsilon, "expansion.generator_epsilon")
+        ranges.AMOUNT.require(self.feedback_epsilon, "expansion.feedback_epsilon")
+        if self.order is not None:
+            object.__setattr__(self, "order", ORDERS.whole(self.order, "expansion.order"))
+        object.__setattr__(self, "seed", SEEDS.whole(self.seed, "expansion.seed"))
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,3 +75,10 @@ class Outputs:
     exposure: ExposureQuery | None = None
     bumps: tuple[Bump, ...] = ()
     time_decay: bool = False
+
+    def __post_init__(self) -> None:
+        ranges.require_switch(self.attribution, "outputs.attribution")
+        ranges.require_switch(self.time_decay, "outputs.time_decay")
+        ranges.AMOUNT.require_each(spots := ranges.listed(self.spots, "outputs.spots"), "outputs.spots")
+        object.__setattr__(self, "spots", tuple(map(float, spots)))
+        object.__setattr__(self, "paths", _COUNTS.whole(self.paths, "outputs.paths"))

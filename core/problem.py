@@ -8,10 +8,11 @@ per Brownian motion, one number stands for them all.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from core.formulas.expression import ZERO, Expression, total
 from core.formulas.functions import pick
+from core.solution import Notice
 
 Bounds = tuple[float, float]
 
@@ -109,7 +110,10 @@ class CleanMeasure:
 
 @dataclass(frozen=True, slots=True)
 class Problem:
-    """A forward-backward SDE. `size` is a typical amount of V, from which the default tolerance follows."""
+    """A forward-backward SDE. `size` is a typical amount of V, from which the default tolerance follows.
+
+    `warnings` are about the inputs from which it was made, and are passed on to its solution.
+    """
 
     process: Process
     equations: tuple[Equation, ...]
@@ -119,6 +123,7 @@ class Problem:
     diffusion_feedback: Diffusion | None = None
     clean_measure: CleanMeasure | None = None
     size: float | None = None
+    warnings: tuple[Notice, ...] = field(default=(), compare=False)
 
     @property
     def is_coupled(self) -> bool:

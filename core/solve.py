@@ -6,11 +6,12 @@ from dataclasses import replace
 from core.deadline import Deadline
 from core.engines.choice import ENGINES, solve_with
 from core.engines.task import Task
-from core.errors import InvalidInput, NotConverged
-from core.expansion import MAX_ORDER, Expansion, Outputs
+from core.errors import InvalidInput, NotConverged, Unsupported
+from core.expansion import Expansion, Outputs
 from core.formulas.expression import ZERO
 from core.immediate import split_immediate, with_immediate, worthless
 from core.problem import Diffusion, Problem, Term
+from core.ranges import Range
 from core.solution import Solution
 from core.store import NoStore, Store
 from core.tolerance import default_tolerance
@@ -42,7 +43,28 @@ def solve_system(
     deadline: Deadline | None = None,
 ) -> tuple[Solution, ...]:
     """As `solve`, with a solution for each equation."""
-    _check(expansion)
+    Range(*problem.process.bounds(0)).require_each(outputs.spots, "outputs.spots")
+    try:
+        solutions = _solutions(problem, expansion, store, outputs, deadline)
+    except (NotConverged, Unsupported) as refusal:
+        # A volatility typed as 20 is a common cause.
+        for warning in problem.warnings:
+            refusal.add_note(f"{warning.code}: {warning.message}")
+        raise
+    if problem.warnings:
+        return tuple([replace(each, warnings=(*problem.warnings, *each.warnings)) for each in solutions])
+    return solutions
+
+
+def warm_up() -> None:
+    """Compile or load every kernel now, so that no solve waits for it."""
+    for engine in ENGINES.values():
+        engine.warm_up()
+
+
+def _solutions(
+    problem: Problem, expansion: Expansion, store: Store | None, outputs: Outputs, deadline: Deadline | None
+) -> tuple[Solution, ...]:
     later = _prepared(problem, expansion)
     scheme = expansion.scheme or ("recursive" if expansion.order is None else "series")
     if outputs.bumps:
@@ -64,26 +86,9 @@ def solve_system(
     return solutions
 
 
-def warm_up() -> None:
-    """Compile or load every kernel now, so that no solve waits for it."""
-    for engine in ENGINES.values():
-        engine.warm_up()
-
-
-def _check(expansion: Expansion) -> None:
-    if expansion.order is not None and not 0 <= expansion.order <= MAX_ORDER:
-        raise InvalidInput("expansion.order", f"must be between 0 and {MAX_ORDER}")
-    if expansion.tolerance is not None and not 0 < expansion.tolerance < math.inf:
-        raise InvalidInput("expansion.tolerance", "must be a positive number")
-    if expansion.engine is not None and expansion.engine not in ENGINES:
-        raise InvalidInput("expansion.engine", f"must be one of {', '.join(ENGINES)}")
-    if expansion.scheme not in (None, "series", "recursive"):
-        raise InvalidInput("expansion.scheme", "must be series or recursive")
-
-
 def _prepared(problem: Problem, expansion: Expansion) -> Problem:
-    """The problem with ε applied and without what it pays at once."""
-    problem = split_immediate(problem)
+    """The problem with ε applied, and without what it pays at once or its warnings, which would enter cache keys."""
+    problem = split_immediate(replace(problem, warnings=()) if problem.warnings else problem)
     if (epsilon := expansion.generator_epsilon) != 1:
         equations = [
             replace(equation, terms=tuple([Term(term.name, term.rate * epsilon) for term in equation.terms]))

@@ -5,11 +5,14 @@ from typing import Annotated, Any, Literal
 from pydantic import Discriminator, Field, Tag
 
 from core import InvalidInput, finance
+from core.errors import inside
 from core.finance import curves
 from core.finance.adjustments.adjustment import Adjustment
-from schemas.curves import CdsCurve, Rate, RateCurve
+from core.finance.adjustments.credit import CloseOut
+from core.finance.adjustments.differential_rates import Side
+from schemas.curves import CdsSpreads, Rate, RateCurve
 from schemas.fields import NUMBER, OBJECT, Correlation, Formula, FormulaText, Magnitude, Share, Speed, Strict, shape_of
-from schemas.market_data import USUAL_HAZARD, USUAL_VOLATILITY, MarketData, inside
+from schemas.market_data import MarketData
 
 _SPREAD = "over `rate`, a decimal a year, or a curve."
 
@@ -24,9 +27,7 @@ class CirHazard(Strict):
     volatility: Speed = Field(description="η, a decimal a year.")
     correlation: Correlation = Field(default=0.0, description="Correlation of B with the first asset, from −1 to 1.")
 
-    def resolve(self, data: MarketData, field: str) -> finance.Cir:
-        data.suspect(max(self.initial, self.long_run), USUAL_HAZARD, field)
-        data.suspect(self.volatility, USUAL_VOLATILITY, f"{field}.volatility")
+    def resolve(self) -> finance.Cir:
         return finance.Cir(self.initial, self.mean_reversion, self.long_run, self.volatility, self.correlation)
 
 
@@ -52,8 +53,9 @@ class Party(Strict):
         default=None,
         description="Default intensity, a decimal a year: a number, a curve, a formula in `t` and `s`, or CIR.",
     )
-    cds_spreads: CdsCurve | None = Field(
-        default=None, description="Par spreads, from which the hazard rate is bootstrapped."
+    cds_spreads: CdsSpreads | None = Field(
+        default=None,
+        description="Par spreads, decimals a year, that imply the hazard rate: a curve, or one flat five-year spread.",
     )
     recovery: Share = Field(description="Share of a claim that is recovered at default, from 0 to 1.")
 
@@ -62,7 +64,7 @@ class Party(Strict):
             return finance.Party(_hazard(self.hazard_rate, data, f"{field}.hazard_rate"), self.recovery)
         if self.hazard_rate is not None or self.cds_spreads is None:
             raise InvalidInput(f"{field}.hazard_rate", "give either this or cds_spreads, and not both")
-        spreads = data.cds_spreads(self.cds_spreads, f"{field}.cds_spreads")
+        spreads = data.curve(self.cds_spreads, f"{field}.cds_spreads")
         with inside(field):
             return finance.Party(finance.hazard_from_cds(spreads, self.recovery, rate), self.recovery)
 
@@ -72,12 +74,7 @@ def _hazard(
 ) -> curves.Rate | str | finance.Cir:
     if isinstance(given, str):
         return given
-    if isinstance(given, CirHazard):
-        return given.resolve(data, field)
-    hazard = data.rate(given, field, USUAL_HAZARD)
-    if (lowest := min(curves.levels(hazard))) < -1e-12:
-        raise InvalidInput(field, f"must not be negative at any time, but comes to {lowest:g}")
-    return hazard
+    return given.resolve() if isinstance(given, CirHazard) else data.rate(given, field)
 
 
 class Credit(Strict):
@@ -85,7 +82,7 @@ class Credit(Strict):
 
     counterparty: Party | None = Field(default=None, description="The other party, whose default costs the holder.")
     own: Party | None = Field(default=None, description="The holder, whose own default cancels part of a debt.")
-    close_out: Literal["replacement", "risk_free"] = Field(
+    close_out: CloseOut = Field(
         default="replacement", description="What is claimed at default: the adjusted value, or the clean one."
     )
 
@@ -135,17 +132,14 @@ class DifferentialRates(Strict):
     """A hedge whose cash earns `rate` but is borrowed at a higher one: the term `differential_rates`."""
 
     borrowing_rate: Rate = Field(description="The whole rate, not a spread: a decimal a year, or a curve.")
-    side: Literal["seller", "holder"] | None = Field(
+    side: Side | None = Field(
         default=None,
         description="Who hedges. By default `seller`, the cost of replication; required beside other adjustments.",
     )
 
     def resolve(self, data: MarketData, rate: curves.Rate) -> finance.DifferentialRates:
-        field = "adjustments.differential_rates.borrowing_rate"
-        borrowing_rate = data.rate(self.borrowing_rate, field)
-        if max(curves.levels(borrowing_rate)) < min(curves.levels(rate)):
-            data.warn("borrowing_below_rate", f"{field} is below model.rate. It is the whole rate, not a spread.")
-        return finance.DifferentialRates(borrowing_rate, self.side or "seller")
+        borrowing_rate = data.rate(self.borrowing_rate, "adjustments.differential_rates.borrowing_rate")
+        return finance.DifferentialRates(borrowing_rate, self.side)
 
 
 class Adjustments(Strict):
@@ -167,9 +161,4 @@ class Adjustments(Strict):
         adjustments: list[Adjustment] = [each.resolve(data, rate) for each in given if each]
         if self.custom is not None:
             adjustments.append(finance.Custom(self.custom))
-        if self.differential_rates and self.differential_rates.side is None and len(adjustments) > 1:
-            message = 'is required beside other adjustments, which are the holder\'s; choose "holder" or "seller"'
-            raise InvalidInput("adjustments.differential_rates.side", message)
-        if self.differential_rates and self.funding:
-            data.warn("funding_counted_twice", "funding and differential_rates both charge for borrowing.")
         return adjustments

@@ -7,6 +7,7 @@ from pydantic import Field
 from core import InvalidInput, finance
 from core.finance.legs import Leg, Vanilla
 from core.finance.underlyings import Underlying
+from core.solution import Notice
 from schemas import limits
 from schemas.fields import NUMBER, OBJECT, TEXT, WHOLE, Amount, Formula, Strict, Time, by_shape, entries
 from schemas.market_data import MarketData
@@ -18,6 +19,7 @@ _VANILLAS: dict[str, type[Vanilla]] = {
     "digital_call": finance.DigitalCall,
     "digital_put": finance.DigitalPut,
 }
+LEG_TYPES = frozenset({*_VANILLAS, "cash", "formula"})
 
 
 class Basket(Strict):
@@ -92,17 +94,19 @@ class Contract(Strict):
         min_length=1, max_length=limits.LEGS, description="The payments, in any sequence."
     )
 
-    def live_legs(self, data: MarketData) -> dict[int, Leg]:
-        """By their place in the request. Each of the others gets a warning."""
+    def live_legs(self, data: MarketData) -> tuple[dict[int, Leg], list[Notice]]:
+        """By their place in the request, and a warning for each of the others."""
         default = None if self.maturity is None else data.maturity(self.maturity, "contract.maturity")
-        live = {}
+        live, expired = {}, []
         for index, leg in enumerate(self.legs):
             own = leg.maturity
             maturity = default if own is None else data.maturity(own, f"contract.legs.{index}.maturity")
             if maturity is None:
                 raise InvalidInput(f"contract.legs.{index}.maturity", "is required, unless contract.maturity is given")
             if maturity < 0:
-                data.warn("expired_leg", f"contract.legs.{index} matured on {own or self.maturity} and is left out.")
+                message = f"contract.legs.{index} matured on {own or self.maturity} and is left out."
+                expired.append(Notice("expired_leg", message))
             else:
                 live[index] = leg.resolve(maturity)
-        return live
+        # A netting set needs a leg, and one whose legs have all matured is worth nothing.
+        return live or {0: finance.Cash(0.0, maturity=0.0)}, expired

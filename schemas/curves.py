@@ -4,10 +4,13 @@ from typing import Annotated
 
 from pydantic import Field
 
+from core import ranges
 from schemas import limits
-from schemas.fields import NUMBER, OBJECT, Magnitude, Speed, Strict, Time, by_shape, entries
+from schemas.fields import NUMBER, OBJECT, Magnitude, Strict, Time, by_shape, entries, within
 
-_Level = Annotated[float, Field(ge=-limits.RATE, le=limits.RATE)]
+_Level = Annotated[float, within(ranges.RATE)]
+# The core judges the upper end, since its message says what the unit is.
+_Spread = Annotated[float, Field(ge=0)]
 _POINTS = entries(limits.CURVE_POINTS)
 
 
@@ -42,12 +45,13 @@ class CdsCurve(Strict):
     times: Annotated[list[Time], entries(limits.CDS_QUOTES)] = Field(
         description="Rising maturities of the swaps: years from now, dates or tenors."
     )
-    values: Annotated[list[Speed], entries(limits.CDS_QUOTES)] = Field(
+    values: Annotated[list[_Spread], entries(limits.CDS_QUOTES)] = Field(
         description="Par spreads, decimals a year: 0.012 is 120 basis points."
     )
 
 
 Rate = Annotated[Annotated[_Level, NUMBER] | Annotated[RateCurve, OBJECT], by_shape("a number or a curve")]
+CdsSpreads = Annotated[Annotated[_Spread, NUMBER] | Annotated[CdsCurve, OBJECT], by_shape("a number or a curve")]
 Volatility = Annotated[
     Annotated[Magnitude, NUMBER] | Annotated[VolatilityCurve, OBJECT], by_shape("a number or a curve")
 ]

@@ -5,9 +5,11 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 import core
-from core.expansion import MAX_ORDER, EngineName, Scheme
+from core import ranges
+from core.expansion import ORDERS, SEEDS, EngineName, Scheme
+from core.finance.netting_set import RiskPremium
 from schemas.curves import Rate
-from schemas.fields import NUMBER, OBJECT, TEXT, WHOLE, Amount, Strict, by_shape
+from schemas.fields import NUMBER, OBJECT, TEXT, WHOLE, Amount, Strict, by_shape, within
 
 
 class Epsilons(Strict):
@@ -21,7 +23,7 @@ class Expansion(Strict):
     """How far to expand, how accurately and by which method."""
 
     order: Annotated[
-        Annotated[int, Field(ge=0, le=MAX_ORDER), WHOLE, NUMBER] | Annotated[Literal["auto"], TEXT],
+        Annotated[int, within(ORDERS), WHOLE, NUMBER] | Annotated[Literal["auto"], TEXT],
         by_shape('a whole number or "auto"'),
     ] = Field(default="auto", description="The highest order, or `auto` for as many as `tolerance` needs.")
     scheme: Scheme | None = Field(
@@ -29,7 +31,7 @@ class Expansion(Strict):
         description="`series`: Taylor terms in ε, the default with a numeric order. `recursive`: the increments of "
         "an iteration, the default otherwise.",
     )
-    tolerance: Annotated[float, Field(gt=0)] | None = Field(
+    tolerance: Annotated[float, within(ranges.POSITIVE)] | None = Field(
         default=None,
         description="Wanted absolute error, in the unit of `value`; with a numeric order, of each term and their sum. "
         "By default about five digits of the problem's size, or three when sampling.",
@@ -42,7 +44,7 @@ class Expansion(Strict):
             default=1.0, description="The size ε of the perturbation, with no unit. Terms are reported with it applied."
         )
     )
-    seed: Annotated[int, Field(ge=0, lt=2**63), WHOLE] = Field(
+    seed: Annotated[int, Field(ge=SEEDS.low, lt=SEEDS.high + 1), WHOLE] = Field(
         default=0, description="Of the random numbers, for sampling and for `paths`."
     )
 
@@ -60,7 +62,7 @@ class PriceExpansion(Expansion):
         default=0.0,
         description="A rate, a decimal a year, that is moved from the generator into the discount of order 0.",
     )
-    risk_premium: Literal["absorbed", "perturbed"] = Field(
+    risk_premium: RiskPremium = Field(
         default="absorbed",
         description="`absorbed`: order 0 is risk-neutral. `perturbed`: it keeps `model.drift`, and g gains −θz.",
     )

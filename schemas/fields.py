@@ -1,9 +1,11 @@
 """The kinds of field that requests share."""
 
+import math
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag
 
+from core import ranges
 from core.formulas.reader import MAX_LENGTH
 from schemas import limits
 
@@ -42,6 +44,13 @@ def entries(most: int, least: int = 1) -> Any:
     return Field(min_length=least, max_length=most)
 
 
+def within(allowed: ranges.Range) -> Any:
+    """One of the core's ranges as pydantic's bounds, which the OpenAPI schema shows."""
+    ends = zip(("gt", "lt") if allowed.is_open else ("ge", "le"), (allowed.low, allowed.high), strict=True)
+    bounds: dict[str, Any] = {name: end for name, end in ends if math.isfinite(end)}
+    return Field(**bounds)
+
+
 def _as_integer(value: Any) -> Any:
     return int(value) if type(value) is float and value.is_integer() else value
 
@@ -49,13 +58,13 @@ def _as_integer(value: Any) -> Any:
 # Spreadsheets and data frames write 2 as 2.0.
 WHOLE = BeforeValidator(_as_integer)
 
-Amount = Annotated[float, Field(ge=-limits.AMOUNT, le=limits.AMOUNT)]
-Magnitude = Annotated[float, Field(ge=0, le=limits.AMOUNT)]
-Price = Annotated[float, Field(ge=limits.SMALLEST_PRICE, le=limits.AMOUNT)]
-Share = Annotated[float, Field(ge=0, le=1)]
-Correlation = Annotated[float, Field(ge=-1, le=1)]
-Speed = Annotated[float, Field(ge=0, le=limits.RATE)]
-Years = Annotated[float, Field(ge=0, le=limits.YEARS)]
+Amount = Annotated[float, within(ranges.AMOUNT)]
+Magnitude = Annotated[float, within(ranges.MAGNITUDE)]
+Price = Annotated[float, within(ranges.PRICE)]
+Share = Annotated[float, within(ranges.SHARE)]
+Correlation = Annotated[float, within(ranges.CORRELATION)]
+Speed = Annotated[float, within(ranges.SPEED)]
+Years = Annotated[float, within(ranges.YEARS)]
 Name = Annotated[str, Field(min_length=1, max_length=limits.NAME_LENGTH)]
 
 Time = Annotated[

@@ -1,4 +1,4 @@
-"""How much one request may hold. The limits on formulas are in `core.formulas`, that on the order in `core`."""
+"""How much one request may hold. The ranges of its figures, and the limits on formulas, are in `core`."""
 
 LEGS = 100_000
 ASSETS = 500
@@ -15,9 +15,3 @@ PATHS = 10_000
 PATH_FACTORS = 20_000
 NAME_LENGTH = 64
 ID_LENGTH = 256
-
-YEARS = 1_000.0
-AMOUNT = 1e30
-SMALLEST_PRICE = 1e-30
-RATE = 1_000.0
-VOLATILITY = 1_000.0

@@ -1,11 +1,11 @@
 """The `model` of a price request."""
 
-import math
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from core import finance
+from core import finance, ranges
+from core.errors import inside
 from schemas import limits
 from schemas.curves import Rate, Volatility
 from schemas.fields import (
@@ -22,8 +22,9 @@ from schemas.fields import (
     Time,
     by_shape,
     entries,
+    within,
 )
-from schemas.market_data import USUAL_VOLATILITY, MarketData, inside
+from schemas.market_data import MarketData
 
 _LOGNORMAL = "Volatility, a decimal per square root of a year (0.2 is 20%), or a curve."
 _TABLE_AXIS = entries(limits.TABLE_POINTS)
@@ -59,7 +60,7 @@ class BlackScholes(_SingleAsset):
     )
 
     def resolve(self, data: MarketData) -> finance.BlackScholes:
-        volatility = data.volatility(self.volatility, "model.volatility")
+        volatility = data.curve(self.volatility, "model.volatility")
         drift = None if self.drift is None else data.rate(self.drift, "model.drift")
         return finance.BlackScholes(spot=self.spot, volatility=volatility, drift=drift, **self._rates(data))
 
@@ -72,7 +73,7 @@ class Bachelier(_Model):
     volatility: Volatility = Field(description="Volatility in currency per square root of a year, or a curve.")
 
     def resolve(self, data: MarketData) -> finance.Bachelier:
-        volatility = data.volatility(self.volatility, "model.volatility", to_lognormal=0.0)
+        volatility = data.curve(self.volatility, "model.volatility")
         return finance.Bachelier(spot=self.spot, volatility=volatility, **self._rates(data))
 
 
@@ -81,12 +82,12 @@ class Cev(_SingleAsset):
 
     type: Literal["cev"] = Field(description="dS = (r − q) S dt + σ S^elasticity dW.")
     volatility: Volatility = Field(description="σ, in currency^(1 − elasticity) per square root of a year, or a curve.")
-    elasticity: float = Field(ge=-5, le=5, description="The power of S, with no unit: 1 is lognormal and 0 normal.")
+    elasticity: Annotated[float, within(ranges.ELASTICITY)] = Field(
+        description="The power of S, with no unit: 1 is lognormal and 0 normal."
+    )
 
     def resolve(self, data: MarketData) -> finance.Cev:
-        volatility = data.volatility(self.volatility, "model.volatility", self.spot ** (self.elasticity - 1))
-        if self.elasticity > 1:
-            data.warn("not_a_martingale", "With an elasticity above 1, a payoff that grows with S has no one price.")
+        volatility = data.curve(self.volatility, "model.volatility")
         return finance.Cev(spot=self.spot, volatility=volatility, elasticity=self.elasticity, **self._rates(data))
 
 
@@ -100,7 +101,6 @@ class VolatilityTable(Strict):
     )
 
     def resolve(self, data: MarketData) -> finance.VolatilityTable:
-        data.check_volatility(max(map(max, self.values)), "model.volatility")
         times = data.times(self.times, "model.volatility.times")
         with inside("model.volatility"):
             return finance.VolatilityTable(times, self.spots, self.values)
@@ -117,8 +117,6 @@ class LocalVolatility(_SingleAsset):
 
     def resolve(self, data: MarketData) -> finance.LocalVolatility:
         given = self.volatility
-        if isinstance(given, float):
-            data.check_volatility(given, "model.volatility")
         volatility = given.resolve(data) if isinstance(given, VolatilityTable) else given
         return finance.LocalVolatility(spot=self.spot, volatility=volatility, **self._rates(data))
 
@@ -134,9 +132,6 @@ class Heston(_SingleAsset):
     correlation: Correlation = Field(description="Correlation of W and B, from −1 to 1.")
 
     def resolve(self, data: MarketData) -> finance.Heston:
-        data.suspect(self.variance, USUAL_VOLATILITY, "model.variance")
-        data.suspect(self.long_run_variance, USUAL_VOLATILITY, "model.long_run_variance")
-        data.suspect(self.volatility_of_variance, 3 * USUAL_VOLATILITY, "model.volatility_of_variance")
         return finance.Heston(**self.model_dump(exclude={"type", "rate", "dividend_yield"}), **self._rates(data))
 
 
@@ -146,12 +141,13 @@ class Merton(_SingleAsset):
     type: Literal["merton"] = Field(description="A jump multiplies S by e^J, J normal; the drift compensates.")
     volatility: Volatility = Field(description=_LOGNORMAL)
     jump_intensity: Speed = Field(description="Expected number of jumps a year.")
-    jump_mean: float = Field(ge=-20, le=20, description="Mean of the log jump J, a decimal.")
-    jump_volatility: float = Field(ge=0, le=20, description="Standard deviation of the log jump J, a decimal.")
+    jump_mean: Annotated[float, within(ranges.JUMP_MEAN)] = Field(description="Mean of the log jump J, a decimal.")
+    jump_volatility: Annotated[float, within(ranges.JUMP_VOLATILITY)] = Field(
+        description="Standard deviation of the log jump J, a decimal."
+    )
 
     def resolve(self, data: MarketData) -> finance.Merton:
-        data.suspect(math.hypot(self.jump_mean, self.jump_volatility), USUAL_VOLATILITY, "the size of a jump")
-        volatility = data.volatility(self.volatility, "model.volatility")
+        volatility = data.curve(self.volatility, "model.volatility")
         jumps = self.model_dump(include={"jump_intensity", "jump_mean", "jump_volatility"})
         return finance.Merton(spot=self.spot, volatility=volatility, **jumps, **self._rates(data))
 
@@ -171,7 +167,7 @@ class MultiAsset(_Model):
     ] = Field(description="From −1 to 1: one number for every pair, or a positive semi-definite matrix.")
 
     def resolve(self, data: MarketData) -> finance.MultiAsset:
-        volatilities = [data.volatility(each, f"model.volatilities.{i}") for i, each in enumerate(self.volatilities)]
+        volatilities = [data.curve(each, f"model.volatilities.{i}") for i, each in enumerate(self.volatilities)]
         yields = [data.rate(each, f"model.dividend_yields.{i}") for i, each in enumerate(self.dividend_yields or ())]
         return finance.MultiAsset(
             spots=self.spots,

@@ -14,6 +14,9 @@ DecimalMark = Literal["point", "comma"]
 DateOrder = Literal["dmy", "mdy"]
 JobState = Literal["queued", "running", "done", "failed", "cancelled"]
 
+# The warnings that say why a job cannot advance.
+STALL_CODES = NO_WORKER, STORE_UNWRITABLE = "no_worker", "store_unwritable"
+
 
 class PortfolioRequest(Strict):
     """Netting sets, each priced on its own."""
@@ -53,7 +56,10 @@ class JobStatus(BaseModel):
     created_at: datetime = Field(description="When the job was accepted, in UTC.")
     finished_at: datetime | None = Field(description="When the job ended, in UTC.")
     expires_at: datetime | None = Field(description="When the ended job and its results will be deleted, in UTC.")
-    warnings: list[AnswerWarning] = Field(description="What had to be inferred in reading the body.")
+    warnings: list[AnswerWarning] = Field(
+        description="What had to be inferred in reading the body, and `no_worker` or `store_unwritable` while the job "
+        "cannot advance."
+    )
 
 
 class ResultsPage(BaseModel):

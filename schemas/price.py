@@ -6,17 +6,18 @@ from typing import Annotated
 
 from pydantic import Field
 
-from core import InvalidInput, finance
+from core import InvalidInput, finance, ranges
 from core.expansion import Outputs
 from core.finance.dates import DayCount
 from core.finance.legs import Leg
+from core.solution import Notice
 from schemas import limits
 from schemas.adjustments import Adjustments
 from schemas.contract import Contract
 from schemas.expansion import PriceExpansion
-from schemas.fields import Amount, Name, Request, Strict, Time, entries
+from schemas.fields import Amount, Name, Request, Strict, Time, entries, within
 from schemas.market_data import MarketData
-from schemas.models import Bachelier, Model
+from schemas.models import Model
 from schemas.resolved import Resolved
 from schemas.sources import source_of
 from schemas.validation import InvalidRequest
@@ -30,8 +31,8 @@ class ExposureQuery(Strict):
     """The profile of the clean value net of collateral, risk-neutral and after each date's payments."""
 
     times: Annotated[list[Time], entries(limits.OUTPUT_POINTS)] = Field(description="Years from now, dates or tenors.")
-    quantile: float = Field(
-        default=0.95, gt=0, lt=1, description="The probability that `pfe` is not exceeded, a decimal."
+    quantile: Annotated[float, within(ranges.PROBABILITY)] = Field(
+        default=0.95, description="The probability that `pfe` is not exceeded, a decimal."
     )
 
 
@@ -65,15 +66,15 @@ class PriceRequest(Request):
         """Raises `InvalidRequest` where fields that are each well formed do not fit together."""
         try:
             data = MarketData(self.valuation_date, self.day_count)
-            legs = self.contract.live_legs(data)
+            legs, expired = self.contract.live_legs(data)
         except InvalidInput as error:
             raise InvalidRequest.at(error.field, error.message) from None
         try:
-            return self._resolved(data, legs)
+            return self._resolved(data, legs, expired)
         except InvalidInput as error:
             raise InvalidRequest.at(_as_requested(error.field, list(legs)), error.message) from None
 
-    def _resolved(self, data: MarketData, legs: Mapping[int, Leg]) -> Resolved:
+    def _resolved(self, data: MarketData, legs: Mapping[int, Leg], expired: list[Notice]) -> Resolved:
         model, expansion = self.model.resolve(data), self.expansion or _DEFAULT_EXPANSION
         netting_set = finance.NettingSet(
             model,
@@ -87,14 +88,11 @@ class PriceRequest(Request):
         times = data.times(query.times, "outputs.exposure.times") if query else []
         outputs = self._outputs(netting_set, times)
         sources = partial(source_of, netting_set, list(legs))
-        return Resolved(problem, expansion.resolve(), outputs, self.id, sources, data.warnings, times)
+        return Resolved(problem, expansion.resolve(), outputs, self.id, sources, expired, times)
 
     def _outputs(self, netting_set: finance.NettingSet, exposure_times: list[float]) -> Outputs:
         if (wanted := self.outputs) is None:
             return _NO_OUTPUTS
-        for index, spot in enumerate(wanted.spots or ()):
-            if spot < limits.SMALLEST_PRICE and not isinstance(self.model, Bachelier):
-                raise InvalidInput(f"outputs.spots.{index}", "must be positive under this model")
         return netting_set.outputs(
             attribution=wanted.attribution,
             spots=wanted.spots or (),

@@ -21,9 +21,14 @@ class Resolved:
     outputs: Outputs
     id: str | int | None
     source_of: Callable[[str], str]
-    warnings: Sequence[Notice] = ()
+    expired_legs: Sequence[Notice] = ()
     exposure_times: Sequence[float] = ()
     is_system: bool = False
+
+    @property
+    def warnings(self) -> list[Notice]:
+        """All that are known before the solve."""
+        return [*self.expired_legs, *self.problem.warnings]
 
     def answer(self, solutions: Sequence[Solution]) -> Json:
         """An `Answer` or a `SystemAnswer`, as plain data."""
@@ -37,6 +42,7 @@ class Resolved:
         return InvalidRequest.at(self.source_of(error.field), error.message)
 
     def _answer(self, solution: Solution) -> Json:
+        warnings = (*self.expired_legs, *solution.warnings)
         return {
             "value": solution.value,
             "z": list(solution.z),
@@ -49,7 +55,7 @@ class Resolved:
             "engine": solution.engine,
             "scheme": solution.scheme,
             **self._extras(solution),
-            "warnings": [{"code": each.code, "message": each.message} for each in (*self.warnings, *solution.warnings)],
+            "warnings": [{"code": each.code, "message": each.message} for each in warnings],
             "version": VERSION,
         }
 

@@ -1,5 +1,6 @@
 """Faults in a request, each with the dotted path of its field and what to change."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar, get_args
 
@@ -7,6 +8,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
+from core import ranges
 from core.formulas.language import suggestion
 
 _Model = TypeVar("_Model", bound=BaseModel)
@@ -15,25 +17,21 @@ _Location = Sequence[int | str]
 _MOST_ERRORS = 50
 _LONGEST_KEY = 80
 
+_BOUNDS = {"greater_than", "greater_than_equal", "less_than", "less_than_equal"}
 _MESSAGES = {
-    "finite_number": "must be a finite number",
-    "float_type": "must be a number",
-    "int_type": "must be a whole number",
-    "bool_type": "must be true or false",
+    "finite_number": ranges.NOT_FINITE,
+    "float_type": ranges.NOT_A_NUMBER,
+    "int_type": ranges.NOT_WHOLE,
+    "bool_type": ranges.NOT_A_SWITCH,
     "string_type": "must be text",
-    "list_type": "must be a list",
+    "list_type": ranges.NOT_A_LIST,
     "dict_type": "must be an object",
     "model_type": "must be an object",
     "model_attributes_type": "must be an object",
-    "greater_than": "must be more than {gt:g}",
-    "greater_than_equal": "must be at least {ge:g}",
-    "less_than": "must be less than {lt:g}",
-    "less_than_equal": "must be at most {le:g}",
     "too_short": "has {actual_length} entries but needs at least {min_length}",
     "too_long": "must have at most {max_length:,} entries",
     "string_too_short": "must not be empty",
     "string_too_long": "must be at most {max_length:,} characters long",
-    "literal_error": "must be {expected}",
     "union_tag_invalid": "must be one of {expected_tags}",
 }
 
@@ -85,13 +83,14 @@ def _message(fault: ErrorDetails, model: type[BaseModel]) -> str:
     if kind == "union_tag_not_found":
         types = [name for each in _models_at(fault["loc"], model) for name in _types_of(each)]
         return f"is required; choose from {', '.join(types)}"
+    if kind in _BOUNDS:
+        low, high = context.get("ge", context.get("gt", -math.inf)), context.get("le", context.get("lt", math.inf))
+        return ranges.Range(low, high, is_open=not kind.endswith("equal")).fault(given) or fault["msg"]
+    if kind == "literal_error":
+        return ranges.choice_fault(given, context["expected"].split("'")[1::2])
     message = _MESSAGES[kind].format(**context) if kind in _MESSAGES else fault["msg"]
-    if kind in ("literal_error", "union_tag_invalid"):
-        choices = (context.get("expected") or context["expected_tags"]).split("'")[1::2]
-        word = context.get("tag", given)
-        return message + suggestion(word, choices) if isinstance(word, str) else message
-    if kind == "less_than_equal" and context["le"] == 1:
-        return f"{message}; write 40% as 0.4"
+    if kind == "union_tag_invalid":
+        return message + suggestion(context["tag"], context["expected_tags"].split("'")[1::2])
     if kind in ("float_type", "shape") and isinstance(given, str):
         return f"{message}; write a number without quotes" + (", and 5% as 0.05" if "%" in given else "")
     return message

@@ -45,8 +45,6 @@ class Book:
         return math.hypot(*sorted(self._notionals))
 
     def _add(self, leg: Leg) -> None:
-        if not 0 <= leg.maturity < math.inf:
-            raise InvalidInput("maturity", "must be 0 or more years from now")
         if isinstance(leg, Vanilla):
             price, scale = self._underlying(leg.underlying)
             self._payoffs[leg.maturity, price].append(leg.payoff())

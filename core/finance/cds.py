@@ -10,27 +10,55 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy.optimize import brentq
 
+from core import ranges
 from core.arrays import Array
 from core.errors import InvalidInput
-from core.finance.curves import Curve, Rate, as_steps
+from core.finance.curves import Curve, Rate, as_steps, quoted
+from core.finance.review import SPREAD_UNITS, USUAL_RATE, Review
 
 _PERIOD = 0.25
+# The maturity at which a single spread is quoted.
+_USUAL_MATURITY = 5.0
 _HIGHEST_HAZARD = 1e3
 
 # A swap that is this close to par with no default risk at all, per unit of notional, is at par.
 _ROUNDING = 1e-14
 
 
+def hazard_from_cds(spreads: float | Curve, recovery: float, rate: Rate) -> Curve:
+    """The hazard rate at which every swap is worth nothing. `rate` discounts.
+
+    `spreads` are par spreads by maturity, as decimals a year. One number is a five-year spread: a flat hazard rate.
+    """
+    if not isinstance(spreads, Curve):
+        _require_spread(spreads, "cds_spreads")
+        spreads = Curve([_USUAL_MATURITY], [spreads])
+    ranges.YEARS.require_each(spreads.times, "cds_spreads.times")
+    for index, spread in enumerate(spreads.values):
+        _require_spread(spread, f"cds_spreads.values.{index}")
+    ranges.SHARE.require(recovery, "recovery")
+    if recovery == 1:
+        raise InvalidInput("recovery", "must be from 0 to below 1 for CDS spreads to imply a hazard rate")
+    Review().rate(rate, "rate")
+    return _bootstrapped(spreads, recovery, rate)
+
+
+def _require_spread(spread: float, field: str) -> None:
+    if fault := ranges.SPEED.fault(spread):
+        raise InvalidInput(field, fault + _hint(spread))
+
+
+def _hint(spread: float) -> str:
+    return f"; {SPREAD_UNITS}" if not ranges.FINITE.fault(spread) and spread > USUAL_RATE else ""
+
+
 # A portfolio asks for the same counterparty's curve again and again.
 @lru_cache(maxsize=64)
-def hazard_from_cds(spreads: Curve, recovery: float, rate: Rate) -> Curve:
-    """The hazard rate at which every swap is worth nothing, given par `spreads` by maturity. `rate` discounts."""
-    if not 0 <= recovery < 1:
-        raise InvalidInput("recovery", "must be from 0 to below 1 for CDS spreads to imply a hazard rate")
+def _bootstrapped(spreads: Curve, recovery: float, rate: Rate) -> Curve:
     hazards: list[float] = []
     for count, spread in enumerate(spreads.values, 1):
         hazards.append(_Swap(spreads.times[:count], spread, 1 - recovery, rate).par_hazard(hazards))
-    return Curve(spreads.times, hazards)
+    return quoted(Curve(spreads.times, hazards), "cds_spreads", spreads.values)
 
 
 class _Swap:
@@ -62,9 +90,8 @@ class _Swap:
             if riskless < 0 < worth(ceiling):
                 return brentq(worth, 0.0, ceiling, xtol=1e-14)
         fault = "low that it needs a negative hazard rate" if riskless > 0 else "high that no hazard rate gives it"
-        raise InvalidInput(
-            "cds_spreads", f"allow arbitrage: the spread of {self._spread:g} at {self._maturity:g} years is so {fault}"
-        )
+        cause = f"the spread of {self._spread:g} at {self._maturity:g} years is so {fault}"
+        raise InvalidInput("cds_spreads", f"allow arbitrage: {cause}{_hint(self._spread)}")
 
     def _worth(self, hazards: Array) -> float:
         """To the buyer of protection."""

@@ -1,10 +1,12 @@
 """Correlations, as loadings on independent Brownian motions."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
+from typing import Any
 
 import numpy as np
 
+from core import ranges
 from core.arrays import Array
 from core.errors import InvalidInput
 
@@ -12,6 +14,7 @@ Matrix = Sequence[Sequence[float]]
 
 _FIELD = "model.correlation"
 _ROUNDING = 1e-10
+_ROUNDED = ranges.Range(-1 - _ROUNDING, 1 + _ROUNDING)
 
 
 def loadings_of(correlation: float | Matrix, size: int) -> Matrix | None:
@@ -34,10 +37,14 @@ def complement(correlation: float) -> float:
 
 
 def _checked(correlation: float | Matrix, size: int) -> Array:
-    if isinstance(correlation, int | float):
-        matrix = np.where(np.eye(size), 1.0, correlation)
-    elif len(correlation) == size and all(len(row) == size for row in correlation):
-        matrix = np.array(correlation, dtype=float)
+    given: Any = correlation
+    if ranges.is_number(given):
+        ranges.CORRELATION.require(given, _FIELD)
+        matrix = np.where(np.eye(size), 1.0, float(given))
+    elif _has_length(given, size) and all(_has_length(row, size) for row in given):
+        for index, row in enumerate(given):
+            _require_correlations(row, f"{_FIELD}.{index}")
+        matrix = np.array(given, dtype=float)
     else:
         raise InvalidInput(_FIELD, f"must be one number or a {size} by {size} matrix, a row and a column per asset")
     if np.abs(matrix - matrix.T).max() > _ROUNDING or np.abs(np.diag(matrix) - 1).max() > _ROUNDING:
@@ -47,3 +54,14 @@ def _checked(correlation: float | Matrix, size: int) -> Array:
             _FIELD, f"is not positive semi-definite (it has the eigenvalue {least:.3g}); move the correlations toward 0"
         )
     return matrix
+
+
+def _has_length(entries: object, size: int) -> bool:
+    return isinstance(entries, Sized) and not isinstance(entries, str) and len(entries) == size
+
+
+def _require_correlations(row: Sequence[float], field: str) -> None:
+    for index, entry in enumerate(row):
+        # A computed matrix may pass 1 by rounding.
+        if _ROUNDED.fault(entry):
+            ranges.CORRELATION.require(entry, f"{field}.{index}")

@@ -1,9 +1,10 @@
 """Rates and volatilities that change with time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
+from core import ranges
 from core.errors import InvalidInput
 from core.formulas.expression import Operand, piecewise
 from core.formulas.piecewise import Piecewise, steps
@@ -16,26 +17,45 @@ class Curve:
 
     times: Sequence[float]
     values: Sequence[float]
+    # The figures from which the curve was made, and their name in a request.
+    _quotes: tuple[float, ...] = field(init=False, compare=False, repr=False)
+    _quoted_as: str = field(init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
-        require_pillars(self.times, self.values, "values")
-        if self.times[0] <= 0:
+        times, values = ranges.listed(self.times, "times"), ranges.listed(self.values, "values")
+        # The last time may be any later one, even infinity, since its value holds beyond it in any case.
+        is_endless = len(times) and ranges.is_number(times[-1]) and times[-1] > ranges.YEARS.high
+        ranges.YEARS.require_each(times[:-1] if is_endless else times, "times")
+        ranges.FINITE.require_each(values, "values")
+        require_pillars(times, values, "values")
+        if times[0] <= 0:
             raise InvalidInput("times", "must be after time 0, since each value holds up to its time")
-        for name in ("times", "values"):
-            object.__setattr__(self, name, tuple(map(float, getattr(self, name))))
+        object.__setattr__(self, "times", tuple(map(float, times)))
+        object.__setattr__(self, "values", tuple(map(float, values)))
+        quoted(self, "values", self.values)
 
     @classmethod
     def from_zero_rates(cls, times: Sequence[float], zero_rates: Sequence[float]) -> "Curve":
         """The forward rates, flat between the times and beyond the last, that give these zero rates."""
+        times, zero_rates = ranges.listed(times, "times"), ranges.listed(zero_rates, "zero_rates")
+        ranges.YEARS.require_each(times, "times")
+        ranges.RATE.require_each(zero_rates, "zero_rates")
         require_pillars(times, zero_rates, "zero_rates")
         pillars = [(time, time * rate) for time, rate in zip(times, zero_rates, strict=True) if time]
         if not pillars:
             raise InvalidInput("times", "needs a time after 0")
         forwards = [(y1 - y0) / (t1 - t0) for (t0, y0), (t1, y1) in pairwise([(0.0, 0.0), *pillars])]
-        return cls([time for time, _ in pillars], forwards)
+        return quoted(cls([time for time, _ in pillars], forwards), "zero_rates", zero_rates)
 
 
 Rate = float | Curve
+
+
+def quoted(curve: Curve, name: str, quotes: Sequence[float]) -> Curve:
+    """The new curve, with a note of what it was made from."""
+    object.__setattr__(curve, "_quoted_as", name)
+    object.__setattr__(curve, "_quotes", tuple(map(float, quotes)))
+    return curve
 
 
 def as_steps(rate: Rate) -> Piecewise:

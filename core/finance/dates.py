@@ -7,6 +7,9 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Literal
 
+from core.errors import InvalidInput
+from core.ranges import require_choice
+
 DayCount = Literal["ACT/365F", "ACT/360", "30/360", "ACT/ACT"]
 
 _ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
@@ -19,6 +22,11 @@ class Calendar:
 
     valuation_date: date
     day_count: DayCount = "ACT/365F"
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.valuation_date, date):
+            raise InvalidInput("valuation_date", "must be a datetime.date")
+        require_choice(self.day_count, tuple(_DAY_COUNTS), "day_count")
 
     def years(self, when: date | str) -> float:
         """Negative for a date that is past."""

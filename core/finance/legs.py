@@ -3,9 +3,12 @@
 from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass
 
-from core.finance.underlyings import Underlying
+from core.errors import InvalidInput
+from core.finance.review import require_formula
+from core.finance.underlyings import Underlying, require_underlying
 from core.formulas.piecewise import Piecewise, line
 from core.formulas.reader import Formula
+from core.ranges import AMOUNT, YEARS
 
 # A strike that is this many times above or below the price says nothing of the contract's size.
 _FAR = 10.0
@@ -102,3 +105,19 @@ class Payoff:
 
 
 Leg = Vanilla | Cash | Payoff
+
+
+def require_leg(leg: Leg) -> None:
+    """Raises `InvalidInput`, which names a field of the leg."""
+    if isinstance(leg, Vanilla):
+        AMOUNT.require(leg.strike, "strike")
+    elif isinstance(leg, Cash):
+        AMOUNT.require(leg.amount, "amount")
+    elif isinstance(leg, Payoff):
+        require_formula(leg.formula, "payoff")
+    else:
+        raise InvalidInput("type", "must be Call, Put, Forward, DigitalCall, DigitalPut, Cash or Payoff")
+    AMOUNT.require(leg.quantity, "quantity")
+    YEARS.require(leg.maturity, "maturity")
+    if not isinstance(leg, Cash) and leg.underlying is not None:
+        require_underlying(leg.underlying)

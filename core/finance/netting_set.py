@@ -3,24 +3,30 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import Literal
+from typing import Literal, get_args
 
+from core import ranges
 from core.errors import InvalidInput
 from core.expansion import Bump, ExposureQuery, Outputs
 from core.finance.adjustments.adjustment import VALUE, Adjustment
 from core.finance.adjustments.collateral import Collateral
 from core.finance.adjustments.credit import Credit
+from core.finance.adjustments.differential_rates import DifferentialRates
 from core.finance.book import Book
 from core.finance.cir import Cir
 from core.finance.curves import Rate, in_time, require_rising
-from core.finance.legs import Leg
+from core.finance.legs import Leg, require_leg
 from core.finance.market import Market, Shift
 from core.finance.models.model import Model
+from core.finance.review import Review
 from core.formulas.expression import Expression, lift
 from core.formulas.functions import components, pick, stack
 from core.formulas.reader import FormulaReader, Parameters
 from core.formulas.variables import clean_value, gradient, state
 from core.problem import CleanMeasure, Equation, Payment, Problem, Process, Term
+from core.solution import Notice
+
+RiskPremium = Literal["absorbed", "perturbed"]
 
 _NO_SHIFT = Shift()
 _RATE_STEP = 1e-5
@@ -40,12 +46,19 @@ class NettingSet:
     adjustments: Sequence[Adjustment] = ()
     parameters: Parameters = field(default_factory=dict)
     linear_spread: Rate = 0.0
-    risk_premium: Literal["absorbed", "perturbed"] = "absorbed"
+    risk_premium: RiskPremium = "absorbed"
+
+    def __post_init__(self) -> None:
+        for name in ("legs", "adjustments"):
+            object.__setattr__(self, name, ranges.listed(getattr(self, name), name))
 
     def problem(self) -> Problem:
+        """Raises `InvalidInput` for a wrong field. Warnings about unlikely ones come with the problem's solution."""
+        warnings = self._review()
+        self._require_legs()
         market = self._market(_NO_SHIFT)
         book = Book(self.legs, market, self.model.price_scales())
-        return self._problem(market, book.payments(), book.size())
+        return self._problem(market, book.payments(), book.size(), warnings)
 
     def outputs(
         self,
@@ -57,12 +70,44 @@ class NettingSet:
         sensitivities: bool = False,
     ) -> Outputs:
         """What to ask of `core.solve` beside the value. A hazard rate that is absent has no sensitivity."""
+        self._review()
+        ranges.require_switch(sensitivities, "outputs.sensitivities")
         exposure = None
-        if len(exposure_times):
+        if exposure_times := ranges.listed(exposure_times, "outputs.exposure.times"):
+            ranges.YEARS.require_each(exposure_times, "outputs.exposure.times")
+            ranges.PROBABILITY.require(quantile, "outputs.exposure.quantile")
             require_rising(exposure_times, "outputs.exposure.times")
             exposure = ExposureQuery(tuple(map(float, exposure_times)), quantile, self._uncovered(clean_value()))
         bumps = tuple(self._bumps()) if sensitivities else ()
-        return Outputs(attribution, tuple(map(float, spots)), 0, exposure, bumps, time_decay=sensitivities)
+        outputs = Outputs(attribution, tuple(ranges.listed(spots, "outputs.spots")), 0, exposure, bumps, sensitivities)
+        for index, spot in enumerate(outputs.spots):
+            if self.model.price_range.fault(spot):
+                raise InvalidInput(f"outputs.spots.{index}", "must be positive under this model")
+        return outputs
+
+    def _review(self) -> tuple[Notice, ...]:
+        review = Review()
+        if not isinstance(self.model, Model):
+            raise InvalidInput("model", "must be a model, such as BlackScholes")
+        self.model.check(review)
+        for index, each in enumerate(self.adjustments):
+            if not isinstance(each, Adjustment):
+                raise InvalidInput(f"adjustments.{index}", "must be an adjustment, such as Credit")
+            each.check(review)
+            if isinstance(each, DifferentialRates):
+                each.check_beside(review, self.model.rate, [other for other in self.adjustments if other is not each])
+        review.rate(self.linear_spread, "expansion.linear_spread")
+        ranges.require_choice(self.risk_premium, get_args(RiskPremium), "expansion.risk_premium")
+        return tuple(review.warnings)
+
+    def _require_legs(self) -> None:
+        if not self.legs:
+            raise InvalidInput("legs", ranges.EMPTY)
+        for index, leg in enumerate(self.legs):
+            try:
+                require_leg(leg)
+            except InvalidInput as error:
+                raise InvalidInput(f"legs.{index}.{error.field}", error.message) from None
 
     @cached_property
     def _extra_factors(self) -> Mapping[str, Cir]:
@@ -74,7 +119,9 @@ class NettingSet:
         maturity = max([leg.maturity for leg in self.legs], default=0.0) + 0.0
         return Market(*variables, prices, in_time(self.model.rate), maturity, FormulaReader(self.parameters), shift)
 
-    def _problem(self, market: Market, payments: tuple[Payment, ...], size: float | None) -> Problem:
+    def _problem(
+        self, market: Market, payments: tuple[Payment, ...], size: float | None, warnings: tuple[Notice, ...] = ()
+    ) -> Problem:
         dynamics = self.model.dynamics(market)
         for name, factor in self._extra_factors.items():
             dynamics = dynamics.joined(factor.dynamics(market.extra_factors[name]), factor.correlation)
@@ -91,7 +138,7 @@ class NettingSet:
             process, correction = self._in_the_real_world(process, market)
             terms.append(correction)
         equation = Equation(payments, tuple(terms), discount)
-        return Problem(process, (equation,), market.maturity, clean_measure=clean, size=size)
+        return Problem(process, (equation,), market.maturity, clean_measure=clean, size=size, warnings=warnings)
 
     def _in_the_real_world(self, process: Process, market: Market) -> tuple[Process, Term]:
         """The process with its real-world drift, and −θZ, which is written to hold at zero volatility too."""

@@ -4,12 +4,23 @@ import math
 from collections.abc import Sequence
 from typing import Literal
 
+from core import ranges
 from core.errors import InvalidInput
 from core.formulas.expression import Expression
 from core.formulas.functions import pick, reduced, smooth, stack
 
 # An asset's index, a statistic of all assets, or the weights of a basket. `None` suits a model of one asset.
 Underlying = int | Literal["min", "max", "geometric_mean"] | tuple[float, ...] | None
+
+
+def require_underlying(underlying: object) -> None:
+    """Whether it suits the model is seen only when its price is formed."""
+    if isinstance(underlying, tuple):
+        ranges.AMOUNT.require_each(underlying, "underlying.weights")
+    elif isinstance(underlying, str):
+        ranges.require_choice(underlying, ("min", "max", "geometric_mean"), "underlying")
+    elif isinstance(underlying, bool) or not isinstance(underlying, int):
+        raise InvalidInput("underlying", 'must be an index, "min", "max", "geometric_mean" or a tuple of weights')
 
 
 def price_of(underlying: Underlying, assets: Expression) -> Expression:
@@ -29,9 +40,7 @@ def price_of(underlying: Underlying, assets: Expression) -> Expression:
             return smooth("exp", reduced("sum", smooth("log", assets), count) / count)
         case "min" | "max":
             return reduced("smallest" if underlying == "min" else "largest", assets, count)
-        case None | "geometric_mean":
-            return assets
-    raise InvalidInput("underlying", 'must be an index, "min", "max", "geometric_mean" or a tuple of weights')
+    return assets
 
 
 def scale_of(underlying: Underlying, scales: Sequence[float]) -> float:

@@ -3,6 +3,9 @@
 import math
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
+from core import ranges
 from core.errors import InvalidInput
 from core.formulas.assembly import Assembler
 from core.formulas.expression import Expression, constant
@@ -54,6 +57,12 @@ class FormulaReader:
 def _parameter(name: str, value: float | Sequence[float]) -> Expression:
     if name in RESERVED_NAMES:
         raise InvalidInput(f"parameters.{name}", "is a name of the formula language; choose another")
-    if not name.isidentifier():
+    if not isinstance(name, str) or not name.isidentifier():
         raise InvalidInput(f"parameters.{name}", "a name is made of letters, digits and _, and starts with no digit")
-    return stack(value) if isinstance(value, Sequence) else constant(value)
+    if not np.iterable(value) or isinstance(value, str):
+        ranges.FINITE.require(value, f"parameters.{name}")
+        return constant(value)
+    if not (entries := ranges.listed(value, f"parameters.{name}")):
+        raise InvalidInput(f"parameters.{name}", ranges.EMPTY)
+    ranges.FINITE.require_each(entries, f"parameters.{name}")
+    return stack(entries)

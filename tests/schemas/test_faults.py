@@ -1,6 +1,5 @@
 """Every fault names its field by the dotted path in the request, and says what to change."""
 
-import copy
 import json
 import math
 import random
@@ -10,8 +9,8 @@ import pytest
 from core import InvalidInput
 from schemas import InvalidRequest, examples, limits, validated
 from tests.reference.pricing import MENUS, REQUESTS, STOCK, answer, default_risk, leg, price_request
+from tests.support.edits import ABSENT, changed, paths_in
 
-ABSENT = ...
 PARTY = "adjustments.credit.counterparty"
 
 BASES = {
@@ -23,18 +22,6 @@ BASES = {
     "solve": ("solve", examples.SOLVE["two_factors"]["value"]),
     "system": ("solve/system", examples.SYSTEM["credit_regimes"]["value"]),
 }
-
-
-def changed(request, path, value):
-    request = part = json.loads(json.dumps(request))
-    *parents, last = (int(key) if key.isdigit() else key for key in path.split("."))
-    for key in parents:
-        part = part[key] if isinstance(part, list) else part.setdefault(key, {})
-    if value is ABSENT:
-        del part[last]
-    else:
-        part[last] = copy.deepcopy(value)
-    return request
 
 
 def faults(route, request):
@@ -211,12 +198,6 @@ def test_among_several_formula_legs_the_undefined_one_is_named(model):
         answer("price", price_request(model, legs, 1))
 
 
-def _paths(part, prefix=""):
-    for key, child in part.items() if isinstance(part, dict) else enumerate(part) if isinstance(part, list) else ():
-        yield f"{prefix}{key}"
-        yield from _paths(child, f"{prefix}{key}.")
-
-
 ODD_VALUES = [ABSENT, None, True, "", "s", "1Y", "\ud800", {"\ud800": 1}, [], [[]], [None, None], [[1, 2]], {}, [0.5]]
 ODD_VALUES += [0, -1, 1, 5, 999, 1e-30, 5e-324, 1e30, -1e30, 1e308, {"type": []}, {"times": [1e-300], "values": [999]}]
 
@@ -225,7 +206,7 @@ ODD_VALUES += [0, -1, 1, 5, 999, 1e-30, 5e-324, 1e30, -1e30, 1e308, {"type": []}
 def test_any_damaged_example_resolves_or_is_refused_in_printable_words(route, menu):
     rng, refusals = random.Random(route), 0
     for example in menu.values():
-        for path in _paths(example["value"]):
+        for path in paths_in(example["value"]):
             for value in rng.sample(ODD_VALUES, 4):
                 try:
                     resolved = validated(REQUESTS[route], changed(example["value"], path, value)).resolve()

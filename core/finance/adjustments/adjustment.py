@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 
 from core.finance.cir import Cir
 from core.finance.market import Market
+from core.finance.review import Review
 from core.formulas.expression import Expression, piecewise
 from core.formulas.piecewise import Piecewise
 from core.formulas.variables import value
@@ -20,6 +21,10 @@ Uncovered = Callable[[Expression], Expression]
 
 class Adjustment(ABC):
     """Adds named terms to the generator g, each an amount of money a year."""
+
+    @abstractmethod
+    def check(self, review: Review) -> None:
+        """Refuse what cannot be, and warn of what is unlikely."""
 
     @abstractmethod
     def terms(self, market: Market, uncovered: Uncovered) -> list[Term]: ...

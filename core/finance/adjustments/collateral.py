@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
+from core import ranges
 from core.finance.adjustments.adjustment import VALUE, Adjustment, Uncovered
 from core.finance.curves import Rate, in_time
 from core.finance.market import Market
+from core.finance.review import Review
 from core.formulas.expression import ZERO, Expression
 from core.formulas.functions import positive_part
 from core.problem import Term
@@ -22,6 +24,14 @@ class Collateral(Adjustment):
     fraction: float = 1.0
     received_spread: Rate = 0.0
     posted_spread: Rate = 0.0
+
+    def check(self, review: Review) -> None:
+        for name in ("counterparty_threshold", "own_threshold"):
+            if (threshold := getattr(self, name)) is not None:
+                ranges.MAGNITUDE.require(threshold, f"adjustments.collateral.{name}")
+        ranges.SHARE.require(self.fraction, "adjustments.collateral.fraction")
+        review.rate(self.received_spread, "adjustments.collateral.received_spread")
+        review.rate(self.posted_spread, "adjustments.collateral.posted_spread")
 
     def uncovered(self, value: Expression) -> Expression:
         return value - self._margin(value, self.counterparty_threshold) + self._margin(-value, self.own_threshold)

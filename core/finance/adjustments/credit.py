@@ -2,16 +2,21 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
+from core import ranges
+from core.errors import InvalidInput
 from core.finance.adjustments.adjustment import VALUE, Adjustment, Uncovered, negative_part
 from core.finance.cir import Cir
 from core.finance.curves import Rate, in_time
 from core.finance.market import Market
+from core.finance.review import Review
 from core.formulas.expression import Operand, total
 from core.formulas.functions import positive_part
 from core.formulas.variables import clean_value
 from core.problem import Term
+
+CloseOut = Literal["replacement", "risk_free"]
 
 _CLEAN = clean_value()
 
@@ -22,6 +27,13 @@ class Party:
 
     hazard_rate: Rate | str | Cir
     recovery: float
+
+    def check(self, review: Review, field: str) -> None:
+        ranges.SHARE.require(self.recovery, f"{field}.recovery")
+        if isinstance(self.hazard_rate, Cir):
+            self.hazard_rate.check_as_hazard_rate(review, f"{field}.hazard_rate")
+        elif not isinstance(self.hazard_rate, str):
+            review.hazard_rate(self.hazard_rate, field)
 
     def hazard(self, role: str, market: Market) -> Operand:
         if isinstance(self.hazard_rate, Cir):
@@ -41,7 +53,15 @@ class Credit(Adjustment):
 
     counterparty: Party | None = None
     own: Party | None = None
-    close_out: Literal["replacement", "risk_free"] = "replacement"
+    close_out: CloseOut = "replacement"
+
+    def check(self, review: Review) -> None:
+        for role, party in (("counterparty", self.counterparty), ("own", self.own)):
+            if isinstance(party, Party):
+                party.check(review, f"adjustments.credit.{role}")
+            elif party is not None:
+                raise InvalidInput(f"adjustments.credit.{role}", "must be a Party")
+        ranges.require_choice(self.close_out, get_args(CloseOut), "adjustments.credit.close_out")
 
     def terms(self, market: Market, uncovered: Uncovered) -> list[Term]:
         exposure = uncovered(_CLEAN if self.close_out == "risk_free" else VALUE)

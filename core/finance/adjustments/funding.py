@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from core.finance.adjustments.adjustment import VALUE, Adjustment, Uncovered, negative_part
 from core.finance.curves import Rate, in_time
 from core.finance.market import Market
+from core.finance.review import Review
 from core.formulas.functions import positive_part
 from core.problem import Term
 
@@ -15,6 +16,10 @@ class Funding(Adjustment):
 
     borrowing_spread: Rate = 0.0
     lending_spread: Rate = 0.0
+
+    def check(self, review: Review) -> None:
+        review.rate(self.borrowing_spread, "adjustments.funding.borrowing_spread")
+        review.rate(self.lending_spread, "adjustments.funding.lending_spread")
 
     def terms(self, market: Market, uncovered: Uncovered) -> list[Term]:
         exposure = uncovered(VALUE)

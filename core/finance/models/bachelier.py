@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from core import ranges
 from core.finance.curves import Rate, in_time, levels
 from core.finance.dynamics import Dynamics
 from core.finance.market import Market
 from core.finance.models.model import SingleAsset, steps_around
+from core.finance.review import Review
 from core.formulas.expression import lift
 from core.problem import UNBOUNDED
 
@@ -16,6 +18,12 @@ class Bachelier(SingleAsset):
     """dS = (r − q)·S dt + volatility dW. The volatility is in units of price, and S may be negative."""
 
     volatility: Rate
+
+    price_range = ranges.AMOUNT
+
+    def check(self, review: Review) -> None:
+        super().check(review)
+        review.volatility(self.volatility, "model.volatility", to_lognormal=0.0)
 
     def dynamics(self, market: Market) -> Dynamics:
         volatility = lift(in_time(self.volatility) + market.shift.vega)

@@ -6,6 +6,7 @@ from core.finance.curves import Rate, in_time, levels
 from core.finance.dynamics import POSITIVE, Dynamics
 from core.finance.market import Market
 from core.finance.models.model import SingleAsset, steps_around
+from core.finance.review import Review
 from core.formulas.expression import Expression
 
 
@@ -14,6 +15,10 @@ class Lognormal(SingleAsset):
     """dS = (r − q)·S dt + volatility·S dW."""
 
     volatility: Rate
+
+    def check(self, review: Review) -> None:
+        super().check(review)
+        review.volatility(self.volatility, "model.volatility")
 
     def dynamics(self, market: Market) -> Dynamics:
         s, volatility = market.assets, in_time(self.volatility) + market.shift.vega
@@ -28,6 +33,11 @@ class BlackScholes(Lognormal):
     """dS = (r − q)·S dt + volatility·S dW. In the real world S grows at `drift`, which leaves the price as it is."""
 
     drift: Rate | None = None
+
+    def check(self, review: Review) -> None:
+        super().check(review)
+        if self.drift is not None:
+            review.rate(self.drift, "model.drift")
 
     def risk_premium(self, market: Market) -> Expression | None:
         if self.drift is None:

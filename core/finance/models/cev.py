@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 
+from core import ranges
 from core.finance.curves import Rate, in_time, levels
 from core.finance.dynamics import POSITIVE, Dynamics
 from core.finance.market import Market
 from core.finance.models.model import SingleAsset, steps_around
+from core.finance.review import Review
 from core.formulas.functions import power
 
 
@@ -15,6 +17,13 @@ class Cev(SingleAsset):
 
     volatility: Rate
     elasticity: float
+
+    def check(self, review: Review) -> None:
+        super().check(review)
+        ranges.ELASTICITY.require(self.elasticity, "model.elasticity")
+        review.volatility(self.volatility, "model.volatility", float(self.spot) ** (self.elasticity - 1))
+        if self.elasticity > 1:
+            review.warn("not_a_martingale", "With an elasticity above 1, a payoff that grows with S has no one price.")
 
     def dynamics(self, market: Market) -> Dynamics:
         s, volatility = market.assets, in_time(self.volatility) + market.shift.vega

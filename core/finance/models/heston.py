@@ -3,10 +3,12 @@
 import math
 from dataclasses import dataclass
 
+from core import ranges
 from core.finance.cir import Cir
 from core.finance.dynamics import POSITIVE, Dynamics
 from core.finance.market import Market
 from core.finance.models.model import SingleAsset
+from core.finance.review import USUAL_VOLATILITY, Review
 from core.formulas.functions import pick, sqrt
 
 
@@ -24,6 +26,15 @@ class Heston(SingleAsset):
     correlation: float
 
     hidden_factors = 1
+
+    def check(self, review: Review) -> None:
+        super().check(review)
+        for name in ("variance", "mean_reversion", "long_run_variance", "volatility_of_variance"):
+            ranges.SPEED.require(getattr(self, name), f"model.{name}")
+        ranges.CORRELATION.require(self.correlation, "model.correlation")
+        review.suspect(self.variance, USUAL_VOLATILITY, "model.variance")
+        review.suspect(self.long_run_variance, USUAL_VOLATILITY, "model.long_run_variance")
+        review.suspect(self.volatility_of_variance, 3 * USUAL_VOLATILITY, "model.volatility_of_variance")
 
     def dynamics(self, market: Market) -> Dynamics:
         s, y = market.assets, pick(market.factors, 1)

@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
+from core import ranges
 from core.errors import InvalidInput
 from core.finance.curves import require_pillars, require_rising
 from core.finance.dynamics import POSITIVE, Dynamics
 from core.finance.market import Market
 from core.finance.models.model import SingleAsset
+from core.finance.review import Review
 from core.formulas.expression import Expression, piecewise, total
 from core.formulas.piecewise import interpolant
 from core.formulas.reader import Formula
@@ -23,6 +26,13 @@ class VolatilityTable:
     values: Sequence[Sequence[float]]
 
     def __post_init__(self) -> None:
+        rows = [ranges.listed(row, f"values.{i}") for i, row in enumerate(ranges.listed(self.values, "values"))]
+        object.__setattr__(self, "values", tuple(rows))
+        for name, allowed in (("times", ranges.YEARS), ("spots", ranges.MAGNITUDE)):
+            object.__setattr__(self, name, ranges.listed(getattr(self, name), name))
+            allowed.require_each(getattr(self, name), name)
+        for index, row in enumerate(rows):
+            ranges.MAGNITUDE.require_each(row, f"values.{index}")
         require_pillars(self.times, self.values, "values")
         require_rising(self.spots, "spots")
         if any(len(row) != len(self.spots) for row in self.values):
@@ -42,6 +52,16 @@ class LocalVolatility(SingleAsset):
     """dS = (r − q)·S dt + volatility(t, S)·S dW, from a formula in t and s or from a table."""
 
     volatility: Formula | VolatilityTable
+
+    def check(self, review: Review) -> None:
+        super().check(review)
+        given = self.volatility
+        if isinstance(given, VolatilityTable):
+            review.volatility(max(map(max, given.values)), "model.volatility")
+        elif ranges.is_number(given):
+            review.volatility(cast(float, given), "model.volatility")
+        elif not isinstance(given, str):
+            raise InvalidInput("model.volatility", "must be a formula in t and s, a number or a table")
 
     def dynamics(self, market: Market) -> Dynamics:
         s, given = market.assets, self.volatility

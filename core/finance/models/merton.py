@@ -3,9 +3,11 @@
 import math
 from dataclasses import dataclass
 
+from core import ranges
 from core.finance.dynamics import Dynamics
 from core.finance.market import Market
 from core.finance.models.black_scholes import Lognormal
+from core.finance.review import USUAL_VOLATILITY, Review
 from core.formulas.expression import Operand
 from core.problem import Jumps
 
@@ -17,6 +19,13 @@ class Merton(Lognormal):
     jump_intensity: float
     jump_mean: float
     jump_volatility: float
+
+    def check(self, review: Review) -> None:
+        super().check(review)
+        ranges.SPEED.require(self.jump_intensity, "model.jump_intensity")
+        ranges.JUMP_MEAN.require(self.jump_mean, "model.jump_mean")
+        ranges.JUMP_VOLATILITY.require(self.jump_volatility, "model.jump_volatility")
+        review.suspect(math.hypot(self.jump_mean, self.jump_volatility), USUAL_VOLATILITY, "the size of a jump")
 
     def dynamics(self, market: Market) -> Dynamics:
         jumps = Jumps(float(self.jump_intensity), float(self.jump_mean), float(self.jump_volatility))

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
+from core import ranges
 from core.finance.curves import Rate, in_time
 from core.finance.dynamics import Dynamics
 from core.finance.market import Market
+from core.finance.review import Review
 from core.formulas.expression import Expression, Operand
 
 
@@ -20,6 +22,7 @@ class Model(ABC):
 
     # Factors that follow the assets in the state, such as a variance.
     hidden_factors: ClassVar[int] = 0
+    price_range: ClassVar[ranges.Range] = ranges.PRICE
 
     @abstractmethod
     def prices(self) -> Sequence[float]:
@@ -28,6 +31,11 @@ class Model(ABC):
     @abstractmethod
     def dynamics(self, market: Market) -> Dynamics:
         """The law of `market.factors`, with the volatility moved by `market.shift.vega`."""
+
+    def check(self, review: Review) -> None:
+        """Refuse what cannot be, and warn of what is unlikely. A model extends this for its own fields."""
+        review.rate(self.rate, "model.rate")
+        review.rate(self.dividend_yield, "model.dividend_yield")
 
     def price_scales(self) -> Sequence[float]:
         """A typical size of each asset's price."""
@@ -48,6 +56,10 @@ class Model(ABC):
 @dataclass(frozen=True, kw_only=True)
 class SingleAsset(Model):
     spot: float
+
+    def check(self, review: Review) -> None:
+        super().check(review)
+        self.price_range.require(self.spot, "model.spot")
 
     def prices(self) -> Sequence[float]:
         return (self.spot,)

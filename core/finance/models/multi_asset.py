@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from core import ranges
 from core.errors import InvalidInput
 from core.finance.correlation import Matrix, loadings_of
 from core.finance.curves import Rate, in_time, levels
 from core.finance.dynamics import POSITIVE, Dynamics
 from core.finance.market import Market
 from core.finance.models.model import Model, steps_around
+from core.finance.review import Review
 from core.formulas.expression import Expression, Operand, lift
 from core.formulas.functions import stack
 
@@ -23,11 +25,22 @@ class MultiAsset(Model):
     dividend_yields: Sequence[Rate] | None = None
 
     def __post_init__(self) -> None:
-        for name, entries in (("volatilities", self.volatilities), ("dividend_yields", self.dividend_yields)):
-            if entries is not None and len(entries) != len(self.spots):
+        for name in ("spots", "volatilities", *["dividend_yields"] * (self.dividend_yields is not None)):
+            object.__setattr__(self, name, entries := ranges.listed(getattr(self, name), f"model.{name}"))
+            if not self.spots:
+                raise InvalidInput("model.spots", ranges.EMPTY)
+            if len(entries) != len(self.spots):
                 raise InvalidInput(f"model.{name}", f"needs one entry for each of the {len(self.spots)} spots")
         if self.dividend_yields is not None and self.dividend_yield:
             raise InvalidInput("model.dividend_yield", "give either this or dividend_yields, not both")
+
+    def check(self, review: Review) -> None:
+        super().check(review)
+        self.price_range.require_each(self.spots, "model.spots")
+        for index, volatility in enumerate(self.volatilities):
+            review.volatility(volatility, f"model.volatilities.{index}")
+        for index, dividend_yield in enumerate(self.dividend_yields or ()):
+            review.rate(dividend_yield, f"model.dividend_yields.{index}")
 
     def prices(self) -> Sequence[float]:
         return self.spots
