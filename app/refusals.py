@@ -49,9 +49,12 @@ class Refusal(Exception):
 
 def invalid(errors: list[dict[str, str]]) -> Refusal:
     """The refusal of inputs at fault, each `{field, message}`."""
+    return Refusal("invalid_request", summary_of(errors), errors=errors)
+
+
+def summary_of(errors: list[dict[str, str]]) -> str:
     first = ": ".join(filter(None, (errors[0]["field"], errors[0]["message"])))
-    more = f" (and {len(errors) - 1} more)" if len(errors) > 1 else ""
-    return Refusal("invalid_request", first + more, errors=errors)
+    return first + (f" (and {len(errors) - 1} more)" if len(errors) > 1 else "")
 
 
 def refusal_for(error: Exception) -> Refusal:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from app.files.csv_portfolio import located
+from app.files.messages import located
 from app.files.reading import Item
 from app.json_body import parsed
 from app.pricer import Pricer
@@ -36,7 +36,7 @@ def priced(item: Item, pricer: Pricer, deadline: Deadline) -> Outcome:
 
 
 def refused(item: Item, refusal: Refusal) -> Outcome:
-    return Outcome(_json({"id": _id_of(item), "error": refusal.problem}), failed=True)
+    return Outcome(_json({"id": id_of(item), "error": refusal.problem}), failed=True)
 
 
 def crashed(item: Item) -> Outcome:
@@ -44,7 +44,7 @@ def crashed(item: Item) -> Outcome:
     return refused(item, Refusal("internal_error", detail))
 
 
-def _id_of(item: Item) -> str | int | None:
+def id_of(item: Item) -> str | int | None:
     """The id of a request that may be wrong in any way."""
     try:
         label = json.loads(item.request).get("id")

@@ -1,65 +1,71 @@
 """From the text of a cell to the value of its field."""
 
 import json
-import math
 import re
+from functools import lru_cache
 
-from app.files.columns import Column, Kind, snake_case
-from app.files.notation import BadCell, Notation
+from app.files.columns import COLUMNS, Column, Kind, snake_case
+from app.files.directions import BOUGHT, SOLD, direction_of
+from app.files.notes import BadCell, Notes
+from app.files.numbers import NumberNotation
+from app.files.reading import ReadingOptions
+from app.files.times import TimeNotation
 
 _SWITCHES = {
     **dict.fromkeys(("true", "yes", "y", "1", "wahr", "vrai", "verdadero", "vero"), True),
     **dict.fromkeys(("false", "no", "n", "0", "falsch", "faux", "falso"), False),
 }
+_SIGNS = {"1": BOUGHT, "+1": BOUGHT, "-1": SOLD}
 _NEVER_POSTS = {"null", "none", "never"}
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NULL!|DIV/0!|VALUE!|REF!|NAME\?|NUM!|SPILL!|#+)")
 _WORD = re.compile(r"[A-Za-z][A-Za-z _-]+")
 _WORDS_FOR_NUMBERS = {"auto", "min", "max", "geometric_mean"}
-
-# No maturity in years is this large, but Excel counts the days from 1900 to any date of this century so.
-_DATE_SERIALS = range(20_000, 100_000)
-
-
-def cell_value(text: str, column: Column, notation: Notation) -> object:
-    """Text that is not understood here is passed on, for the request's own validation to accept or refuse."""
-    if _SPREADSHEET_ERROR.fullmatch(text):
-        raise BadCell(f"{text} is a spreadsheet's error, not a value; mend the cell and save again")
-    match column.kind:
-        case Kind.TEXT:
-            return text.upper() if column.name == "day_count" else text
-        case Kind.KEYWORD:
-            return snake_case(text)
-        case Kind.SWITCH:
-            return _SWITCHES.get(text.lower(), text)
-        case Kind.THRESHOLD if text.lower() in _NEVER_POSTS:
-            return None
-        case Kind.TIME:
-            return notation.date(text) or _years_or_tenor(text, notation)
-    return _figure(text, column, notation)
+_WORDS = (Kind.TEXT, Kind.KEYWORD, Kind.SWITCH, Kind.DIRECTION)
+# Most cells of a portfolio repeat earlier ones.
+_CELLS_REMEMBERED = 4096
 
 
-def _years_or_tenor(text: str, notation: Notation) -> object:
-    years = notation.number(text, is_ratio=False)
-    if years is None:
-        return text.upper().replace(" ", "")
-    if _DATE_SERIALS.start <= years < _DATE_SERIALS.stop:
-        raise BadCell(f"{text!r} looks like a date that lost its format in a spreadsheet; write it as YYYY-MM-DD")
-    return _plain(years, text)
+class CellReader:
+    """Reads the cells of one file. Call `learn(name, text)` for all of them, and only then `value(name, text)`."""
 
+    def __init__(self, options: ReadingOptions, separator: str, notes: Notes) -> None:
+        self._numbers = NumberNotation(notes, options.decimal, "point" if separator == "," else None)
+        self._times = TimeNotation(self._numbers, notes, options.date_order)
+        self.learn = lru_cache(_CELLS_REMEMBERED)(self._learn)
+        self.value = lru_cache(_CELLS_REMEMBERED)(self._value)
 
-def _figure(text: str, column: Column, notation: Notation) -> object:
-    if text.startswith(("{", "[")):
-        return _json_value(text)
-    if (number := notation.number(text, is_ratio=column.kind is Kind.RATIO)) is not None:
-        return _plain(number, text)
-    return snake_case(text) if _WORD.fullmatch(text) and snake_case(text) in _WORDS_FOR_NUMBERS else text
+    def _learn(self, name: str, text: str) -> None:
+        if (kind := COLUMNS[name].kind) not in _WORDS:
+            (self._times if kind is Kind.TIME else self._numbers).learn(text)
 
+    def _value(self, name: str, text: str) -> object:
+        """Text that is not understood here is passed on, for the request's own validation to accept or refuse."""
+        if _SPREADSHEET_ERROR.fullmatch(text):
+            raise BadCell(f"{text} is a spreadsheet's error, not a value; mend the cell and save again")
+        match (column := COLUMNS[name]).kind:
+            case Kind.TEXT:
+                return text.upper() if name == "day_count" else text
+            case Kind.KEYWORD:
+                return snake_case(text)
+            case Kind.SWITCH:
+                return _SWITCHES.get(text.lower(), text)
+            case Kind.DIRECTION:
+                if (sign := direction_of(text) or _SIGNS.get(text)) is None:
+                    raise BadCell(f"{text[:40]!r} is not a direction; write buy or sell, long or short, or B or S")
+                return sign
+            case Kind.THRESHOLD if text.lower() in _NEVER_POSTS:
+                return None
+            case Kind.TIME:
+                return self._times.time(text)
+        return self._figure(text, column)
 
-def _plain(number: float, text: str) -> float:
-    """Whole numbers become integers, since a spreadsheet may write an order as 2.00."""
-    if not math.isfinite(number):
-        raise BadCell(f"{text!r} is too large a number")
-    return int(number) if number.is_integer() and abs(number) < 2**53 else number
+    def _figure(self, text: str, column: Column) -> object:
+        if text.startswith(("{", "[")):
+            return _json_value(text)
+        is_amount = column.kind in (Kind.AMOUNT, Kind.THRESHOLD)
+        if (number := self._numbers.number(text, is_ratio=column.kind is Kind.RATIO, is_amount=is_amount)) is not None:
+            return number
+        return snake_case(text) if _WORD.fullmatch(text) and snake_case(text) in _WORDS_FOR_NUMBERS else text
 
 
 def _json_value(text: str) -> object:

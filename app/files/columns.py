@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from difflib import get_close_matches
 from enum import Enum, auto
 
 LEGS = "contract.legs"
@@ -14,7 +15,9 @@ class Kind(Enum):
     TEXT = auto()
     KEYWORD = auto()
     SWITCH = auto()
+    DIRECTION = auto()
     NUMBER = auto()
+    AMOUNT = auto()
     RATIO = auto()
     THRESHOLD = auto()
     TIME = auto()
@@ -38,15 +41,16 @@ def _group(parent: str, prefix: str = "", **kinds: Kind) -> list[Column]:
     return [Column(prefix + field, parent, field, kind) for field, kind in kinds.items()]
 
 
-_TEXT, _KEYWORD, _SWITCH, _NUMBER, _RATIO, _THRESHOLD, _TIME = Kind
+_TEXT, _KEYWORD, _SWITCH, _DIRECTION, _NUMBER, _AMOUNT, _RATIO, _THRESHOLD, _TIME = Kind
 _PARTY = {"hazard_rate": _RATIO, "cds_spreads": _RATIO, "recovery": _RATIO}
 
 _ALL = [
     *_group("", id=_TEXT, valuation_date=_TIME, day_count=_TEXT),
-    *_group(LEGS, type=_KEYWORD, strike=_NUMBER, amount=_NUMBER, payoff=_TEXT, underlying=_NUMBER),
-    *_group(LEGS, quantity=_NUMBER, maturity=_TIME),
+    *_group(LEGS, type=_KEYWORD, strike=_AMOUNT, amount=_AMOUNT, payoff=_TEXT, underlying=_NUMBER),
+    *_group(LEGS, quantity=_AMOUNT, maturity=_TIME),
+    Column("direction", LEGS, "quantity", _DIRECTION),
     Column("model", "model", "type", _KEYWORD),
-    *_group("model", spot=_NUMBER, volatility=_RATIO, rate=_RATIO, dividend_yield=_RATIO, drift=_RATIO),
+    *_group("model", spot=_AMOUNT, volatility=_RATIO, rate=_RATIO, dividend_yield=_RATIO, drift=_RATIO),
     *_group("model", elasticity=_NUMBER, correlation=_RATIO, variance=_RATIO, long_run_variance=_RATIO),
     *_group("model", mean_reversion=_RATIO, volatility_of_variance=_RATIO),
     *_group("model", jump_intensity=_RATIO, jump_mean=_RATIO, jump_volatility=_RATIO),
@@ -65,7 +69,35 @@ _ALL = [
 ]
 COLUMNS = {column.name: column for column in _ALL}
 
-_ALIASES = {"netting_set": "id", "netting_set_id": "id"}
+_ALIASES = {
+    **dict.fromkeys(("netting_set", "netting_set_id"), "id"),
+    **dict.fromkeys(("buy_sell", "buy_or_sell", "bought_sold", "b_s", "long_short", "l_s"), "direction"),
+}
+# What other systems call a column. These are only hints, since a notional in money, say, is not a quantity in units.
+_OTHER_NAMES = {
+    "id": ("counterparty", "cpty", "counterparty_id", "counterparty_name", "client", "portfolio", "account"),
+    "type": ("product", "product_type", "instrument", "option_type", "trade_type", "call_put", "put_call", "c_p"),
+    "quantity": ("notional", "nominal", "qty", "units", "size", "volume", "contracts", "lots", "position"),
+    "direction": ("bs", "buysell", "way", "sense"),
+    "strike": ("strike_price", "exercise_price", "k"),
+    "maturity": ("expiry", "expiry_date", "expiration", "expiration_date", "maturity_date", "end_date", "tenor", "t"),
+    "valuation_date": ("as_of", "as_of_date", "asof", "pricing_date", "today", "date"),
+    "spot": ("spot_price", "underlying_price", "s", "s0"),
+    "volatility": ("vol", "sigma", "implied_vol", "implied_volatility", "iv"),
+    "rate": ("interest_rate", "risk_free_rate", "discount_rate", "domestic_rate", "r"),
+    "dividend_yield": ("dividend", "div", "div_yield", "foreign_rate", "q"),
+    "counterparty_hazard_rate": ("hazard", "hazard_rate", "default_intensity"),
+    "counterparty_cds_spreads": ("cds", "cds_spread", "cds_spreads", "credit_spread"),
+    "counterparty_recovery": ("recovery", "recovery_rate"),
+    "counterparty_threshold": ("threshold",),
+    "funding_borrowing_spread": ("funding_spread", "borrowing_spread"),
+    "funding_lending_spread": ("lending_spread",),
+}
+_MEANINGS = {other: name for name, others in _OTHER_NAMES.items() for other in others} | {
+    name: name for name in COLUMNS
+}
+# A slip of the keys. At difflib's own 0.6, `trader` would be taken for `order`.
+_LIKENESS = 0.8
 _REMARKS = {"trade", "trade_id", "book", "desk", "description", "comment", "comments", "note", "notes", "remarks"}
 
 
@@ -76,10 +108,20 @@ def snake_case(words: str) -> str:
 
 
 def column_named(heading: str) -> Column | None:
-    name = snake_case(heading)
+    name = _name_of(heading)
     return COLUMNS.get(_ALIASES.get(name, name))
+
+
+def column_hint(heading: str) -> str | None:
+    """The column that an unknown heading probably means. A unit in brackets is passed over."""
+    close = get_close_matches(_name_of(heading.partition("(")[0]), _MEANINGS, n=1, cutoff=_LIKENESS)
+    return _MEANINGS[close[0]] if close else None
 
 
 def is_remark(heading: str) -> bool:
     """Whether the column is only for people to read."""
     return heading.startswith("#") or snake_case(heading) in _REMARKS
+
+
+def _name_of(heading: str) -> str:
+    return snake_case(heading.replace("/", " "))

@@ -3,23 +3,22 @@
 import json
 import sqlite3
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import closing
-from functools import lru_cache
 from itertools import groupby
 from typing import IO, Any
 
-from app.files.cells import cell_value
-from app.files.columns import COLUMNS, LEGS, Column, Kind
-from app.files.notation import AmbiguousCell, BadCell, Notation
+from app.files.cells import CellReader
+from app.files.columns import COLUMNS, LEGS, Column
+from app.files.directions import BOUGHT, SOLD
+from app.files.messages import placed
+from app.files.notes import AmbiguousCell, BadCell, Notes
 from app.files.reading import InvalidFile, Item, ReadingOptions, too_long
 from app.files.sheet import Row, Sheet
 
-_FIGURES = {name for name, it in COLUMNS.items() if it.kind not in (Kind.TEXT, Kind.KEYWORD, Kind.SWITCH)}
 _MOST_FAULTS = 20
-_CELLS_REMEMBERED = 4096
 _BY_NETTING_SET = """
-    SELECT min(number) OVER (PARTITION BY id) AS first, number, cells, fault FROM rows ORDER BY first, number"""
+    SELECT min(number) OVER (PARTITION BY id) AS first, number, content FROM rows ORDER BY first, number"""
 _SIMILAR_IDS = "SELECT min(id), max(id) FROM rows GROUP BY lower(replace(id, ' ', '')) HAVING min(id) < max(id)"
 
 
@@ -27,61 +26,48 @@ def csv_items(
     text: IO[str], options: ReadingOptions, longest_item: int, warnings: list[dict[str, str]]
 ) -> Iterator[Item]:
     """The netting sets in the order of their first rows. A set's rows need not be adjacent."""
-    sheet = Sheet(text)
-    notation = Notation(options.decimal, options.date_order, "point" if sheet.separator == "," else None)
-    value_of = lru_cache(_CELLS_REMEMBERED)(lambda name, cell: cell_value(cell, COLUMNS[name], notation))
+    notes = Notes()
+    sheet = Sheet(text, notes)
+    reader = CellReader(options, sheet.separator, notes)
     # SQLite groups the rows in a temporary file, so that memory does not grow with the portfolio.
     with closing(sqlite3.connect("", check_same_thread=False)) as db:
-        db.execute("CREATE TABLE rows (number INTEGER PRIMARY KEY, id TEXT, cells TEXT, fault TEXT)")
-        db.executemany("INSERT INTO rows VALUES (?, ?, ?, ?)", _surveyed(sheet, notation))
+        db.execute("CREATE TABLE rows (number INTEGER PRIMARY KEY, id TEXT, content TEXT)")
+        db.executemany("INSERT INTO rows VALUES (?, ?, ?)", _surveyed(sheet, reader))
         for _, records in groupby(db.execute(_BY_NETTING_SET), key=lambda record: record[0]):
-            netting_set, size = _NettingSet(value_of), 0
-            for _, number, cells, fault in records:
-                if (size := size + len(cells)) > longest_item:
-                    raise InvalidFile("id", _placed(number, "id", too_long(longest_item)))
-                netting_set.add(Row(number, json.loads(cells), fault))
+            netting_set, size = _NettingSet(reader, notes), 0
+            for _, number, content in records:
+                if (size := size + len(content)) > longest_item:
+                    raise InvalidFile("id", placed(number, "id", too_long(longest_item)))
+                netting_set.add(Row(number, *json.loads(content)))
             yield netting_set.item()
         if similar := db.execute(_SIMILAR_IDS).fetchone():
             message = "The ids {!r:.80} and {!r:.80} were taken as two netting sets. If they are one, spell them alike."
-            warnings.append({"code": "similar_ids", "message": message.format(*similar)})
-    warnings.extend(notation.warnings())
+            notes.add("similar_ids", message.format(*similar))
+    warnings.extend(notes.warnings())
 
 
-def located(field: str, message: str, origin: Mapping[str, Any]) -> str:
-    """The message of an error in a request, led by the row and column from which the field came."""
-    row, parts = origin["rows"][0], field.split(".")
-    if field.startswith(f"{LEGS}.") and parts[2].isdigit():
-        row, field = origin["rows"][int(parts[2])], ".".join([LEGS, *parts[3:]])
-    field = f"{LEGS}.maturity" if field == "contract.maturity" else field
-    name = next((name for name, column in COLUMNS.items() if f"{field}.".startswith(f"{column.path}.")), None)
-    return _placed(origin.get("later", {}).get(name, row), name, message)
-
-
-def _placed(row: int, column: str | None, message: object) -> str:
-    return f"row {row}, column {column}: {message}" if column else f"row {row}: {message}"
-
-
-def _surveyed(sheet: Sheet, notation: Notation) -> Iterator[tuple[int, str, str, str | None]]:
-    """The rows as records, while the notation learns from their cells."""
-    learn = lru_cache(_CELLS_REMEMBERED)(notation.learn)
+def _surveyed(sheet: Sheet, reader: CellReader) -> Iterator[tuple[int, str, str]]:
+    """The rows as records, while the reader learns from their cells."""
     for row in sheet.rows():
         if "id" not in row.cells or (row.fault and next(iter(row.cells)) != "id"):
             # Leaving the row out would misprice whichever netting set it belongs to.
-            raise InvalidFile("id", _placed(row.number, "id", row.fault or "is empty; name every leg's netting set"))
+            raise InvalidFile("id", placed(row.number, "id", row.fault or "is empty; name every leg's netting set"))
         row.cells["id"] = unicodedata.normalize("NFC", row.cells["id"])
-        for name, cell in row.cells.items():
-            if name in _FIGURES and not row.fault:
-                learn(cell)
-        yield row.number, row.cells["id"], json.dumps(row.cells), row.fault
+        for name, cell in row.cells.items() if not row.fault else ():
+            reader.learn(name, cell)
+        # The last two are nearly always empty, and would count toward the netting set's size.
+        parts = [row.cells, row.fault, row.mentions] if row.fault or row.mentions else [row.cells]
+        yield row.number, row.cells["id"], json.dumps(parts)
 
 
 class _NettingSet:
     """A leg's columns are read from each row. Any other may stand on one row or on several, where they must agree."""
 
-    def __init__(self, value_of: Callable[[str, str], object]) -> None:
-        self._value_of = value_of
+    def __init__(self, reader: CellReader, notes: Notes) -> None:
+        self._reader = reader
+        self._notes = notes
         self._id = ""
-        self._legs: list[dict[str, object]] = []
+        self._legs: list[dict[str, Any]] = []
         self._rows: list[int] = []
         self._shared: dict[str, tuple[object, int]] = {}
         self._faults: list[dict[str, str]] = []
@@ -92,17 +78,20 @@ class _NettingSet:
         self._legs.append({})
         self._rows.append(row.number)
         if row.fault:
-            self._faults.append({"field": leg, "message": _placed(row.number, None, row.fault)})
+            self._faults.append({"field": leg, "message": placed(row.number, None, row.fault)})
             return
-        for name, cell in row.cells.items():
+        # The direction comes last, since it acts on the quantity.
+        for name in sorted(row.cells, key="direction".__eq__):
             column = COLUMNS[name]
             try:
-                self._take(column, self._value_of(name, cell), row.number)
+                self._take(column, self._reader.value(name, row.cells[name]), row.number)
             except AmbiguousCell as error:
-                raise InvalidFile(name, _placed(row.number, name, error)) from None
+                raise InvalidFile(name, placed(row.number, name, error)) from None
             except BadCell as error:
                 path = f"{leg}.{column.field}" if column.parent == LEGS else column.path
-                self._faults.append({"field": path, "message": _placed(row.number, name, error)})
+                self._faults.append({"field": path, "message": placed(row.number, name, error)})
+        if row.mentions and "direction" not in row.cells:
+            self._warn_of_mentions(row)
 
     def item(self) -> Item:
         request: dict[str, Any] = {"id": self._id, "model": {"type": "black_scholes"}, "contract": {"legs": self._legs}}
@@ -117,9 +106,34 @@ class _NettingSet:
         return Item(json.dumps(request, separators=(",", ":")).encode(), {k: v for k, v in origin.items() if v})
 
     def _take(self, column: Column, value: object, row: int) -> None:
-        if column.parent == LEGS:
+        if column.name == "direction":
+            self._direct(value)
+        elif column.parent == LEGS:
             self._legs[-1][column.field] = value
-            return
-        earlier, earlier_row = self._shared.setdefault(column.name, (value, row))
-        if earlier != value:
-            raise BadCell(f"differs from row {earlier_row} of the same netting set; give one value, or use two ids")
+        else:
+            earlier, earlier_row = self._shared.setdefault(column.name, (value, row))
+            if earlier != value:
+                raise BadCell(f"differs from row {earlier_row} of the same netting set; give one value, or use two ids")
+
+    def _direct(self, sign: object) -> None:
+        """Systems differ on whether a sale of −10 is short or long, so a sign is taken from one place only."""
+        leg = self._legs[-1]
+        if _is_negative(leg.get("quantity")) or (sign == SOLD and _is_negative(leg.get("amount"))):
+            raise BadCell("stands beside a negative quantity or amount; give the direction or the sign, not both")
+        if sign == SOLD and isinstance(quantity := leg.get("quantity", 1), int | float):
+            leg["quantity"] = -quantity
+
+    def _warn_of_mentions(self, row: Row) -> None:
+        leg = self._legs[-1]
+        priced = SOLD if _is_negative(leg.get("quantity")) != _is_negative(leg.get("amount")) else BOUGHT
+        if heading := next((heading[:80] or "A" for heading, sign in row.mentions.items() if sign != priced), None):
+            words = {BOUGHT: "bought", SOLD: "sold"}
+            message = (
+                f"was priced as {words[priced]}, but the ignored column {heading!r} speaks of it as {words[-priced]}. "
+                "To have a column give the sign, name it direction."
+            )
+            self._notes.add_for_row("direction_ignored", row.number, message)
+
+
+def _is_negative(figure: object) -> bool:
+    return isinstance(figure, int | float) and figure < 0

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from app.refusals import Refusal
+from app.refusals import Refusal, summary_of
 from schemas.portfolio import DateOrder, DecimalMark
 
 
@@ -29,8 +29,9 @@ class MalformedFile(Refusal):
 class InvalidFile(Refusal):
     """The file is well formed, but is not a portfolio or can be read in two ways."""
 
-    def __init__(self, field: str, message: str) -> None:
-        super().__init__("invalid_request", f"{field}: {message}", errors=[{"field": field, "message": message}])
+    def __init__(self, field: str, message: str, *more: tuple[str, str]) -> None:
+        errors = [{"field": each, "message": text} for each, text in ((field, message), *more)]
+        super().__init__("invalid_request", summary_of(errors), errors=errors)
 
 
 def too_long(limit: int) -> str:

@@ -3,13 +3,16 @@
 import csv
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
-from difflib import get_close_matches
-from itertools import islice
+from dataclasses import dataclass, field
+from itertools import islice, zip_longest
 from typing import IO
 
-from app.files.columns import COLUMNS, Column, column_named, is_remark, snake_case
+from app.files.columns import snake_case
+from app.files.directions import direction_mentioned, direction_of
+from app.files.header import Header, known_names
+from app.files.notes import Notes
 from app.files.reading import InvalidFile, MalformedFile
+from schemas.contract import LEG_TYPES
 
 _SEPARATORS = ",;\t|"
 _ROWS_SEARCHED = 50
@@ -18,71 +21,106 @@ _LONGEST_LINE = 1 << 20
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00\x1a\xad\u200b\u200e\u200f\u2060\ufeff]")
 _ODD_SPACE = re.compile("[\xa0\u2007\u2009\u202f]")
 _TEXT_FORMULA = re.compile(r'="([^"]*)"')
+_TOTAL = re.compile(r"((grand |sub[- ]?)?totals?|sum|(zwischen|gesamt)?summe|gesamt|totale|totaal|somme):?", re.I)
+# What a row of totals may fill, beside its label.
+_SUMMED = {"id", "quantity", "amount", "strike"}
 
 
 @dataclass(frozen=True, slots=True)
 class Row:
-    """The cells that are not empty, by the name of their column. `number` is the row's in a spreadsheet."""
+    """The cells that are not empty, by the name of their column. `number` is the row's in a spreadsheet.
+
+    `mentions` has the direction that each ignored cell seems to give, by the heading above it.
+    """
 
     number: int
     cells: dict[str, str]
     fault: str | None = None
+    mentions: dict[str, int] = field(default_factory=dict)
 
 
 class Sheet:
-    def __init__(self, text: IO[str]) -> None:
+    """The legs of a file, each under the last header above it."""
+
+    def __init__(self, text: IO[str], notes: Notes) -> None:
         self._text = text
-        self.separator, self._header_row, self._headings = _find_header(text)
-        self._columns = [_column(heading, self._header_row) for heading in self._headings]
-        self._require_each_once()
+        self._notes = notes
+        self.separator, self._first_header_row, headings = _find_header(text)
+        self._header = Header(self._first_header_row, headings)
 
     def rows(self) -> Iterator[Row]:
-        """Empty rows, comments and repeats of the header are left out."""
-        for number, cells in islice(_records(self._text, self.separator, strict=True), self._header_row, None):
+        """Titles, empty rows, comments and totals are left out."""
+        for number, cells in _records(self._text, self.separator, strict=True):
             is_comment = cells and cells[0].startswith("#") and not any(cells[1:])
-            if any(cells) and not is_comment and cells != self._headings:
-                yield self._row(number, cells)
+            if not any(cells) or is_comment or cells == self._header.headings:
+                continue
+            if number < self._first_header_row:
+                if not LEG_TYPES.isdisjoint(map(snake_case, cells)):
+                    self._notes.add_for_row("row_skipped", number, "was left out, since it stands above the header.")
+            elif _is_header(cells):
+                self._header = Header(number, cells)
+            elif _is_total(row := self._row(number, cells), cells):
+                self._notes.add_for_row("row_skipped", number, "was left out, since it is a total and not a leg.")
+            else:
+                yield row
 
     def _row(self, number: int, cells: list[str]) -> Row:
-        named = {column.name: cell for column, cell in zip(self._columns, cells, strict=False) if cell and column}
-        for index, cell in enumerate(cells):
-            if cell and (index >= len(self._headings) or (index > 0 and not self._headings[index])):
+        headings, named, mentions, fault = self._header.headings, {}, {}, None
+        for index, (name, cell) in enumerate(zip_longest(self._header.names, cells)):
+            heading = headings[index] if index < len(headings) else ""
+            if not cell:
+                continue
+            if name:
+                named[name] = cell
+            elif index > 0 and not heading:
                 cause = f"cell {index + 1} holds {cell[:40]!r} under no heading"
-                return Row(number, named, f"{cause}; name its column, or quote cells that contain {self.separator!r}")
-        return Row(number, named)
+                fault = fault or f"{cause}; name its column, or quote cells that contain {self.separator!r}"
+            elif sign := direction_mentioned(cell):
+                mentions[heading] = sign
+        if "side" in named:
+            self._read_side_as_direction(number, named)
+        return Row(number, named, fault, mentions)
 
-    def _require_each_once(self) -> None:
-        names = [column.name for column in self._columns if column]
-        for name in ("id", "type", *names):
-            if names.count(name) != 1:
-                cause = "stands twice; keep one" if name in names else "is missing; add it"
-                raise InvalidFile(name, f"row {self._header_row}, the header: the column {name} {cause}")
+    def _read_side_as_direction(self, number: int, cells: dict[str, str]) -> None:
+        """To a desk the side is buy or sell. To us it is who hedges, but that is never written in these words."""
+        if direction_of(cells["side"]) and "direction" not in cells:
+            cells["direction"] = cells.pop("side")
+            if "borrowing_rate" in self._header.names:
+                reading = f"has the side {cells['direction']}, which was read as the leg's direction."
+                self._notes.add_for_row("side_read_as_direction", number, f"{reading} Who hedges is seller or holder.")
+
+
+def _is_total(row: Row, cells: list[str]) -> bool:
+    """Whether the row is labelled as a total and cannot be a leg, such as a total return swap or one with Total SA."""
+    if kind := row.cells.get("type"):
+        return _TOTAL.fullmatch(kind) is not None
+    label = row.cells.get("id") or next(filter(None, cells))
+    if "id" not in row.cells and _TOTAL.fullmatch(label):
+        return True
+    return row.cells.keys() <= _SUMMED and any(map(_TOTAL.fullmatch, label.split()))
+
+
+def _is_header(cells: list[str]) -> bool:
+    """Whether a later row is one. A figure shows at once that it is not, which spares nearly every leg the rest."""
+    if any(cell[:1].isdigit() for cell in cells):
+        return False
+    return len(known_names(cells)) >= 2 and LEG_TYPES.isdisjoint(map(snake_case, cells))
 
 
 def _find_header(text: IO[str]) -> tuple[str, int, list[str]]:
-    """The first row in which some separator shows the most known headings."""
-    best: tuple[int, int, str, list[str]] = (0, 0, "", [])
+    """The first row that names `id` and `type` under some separator, or else the one that names the most columns."""
+    best: tuple[bool, int, int, str, list[str]] = (False, 0, 0, "", [])
     for separator in _SEPARATORS:
         filled = (record for record in _records(text, separator, strict=False) if any(record[1]))
         for number, cells in islice(filled, _ROWS_SEARCHED):
-            best = max(
-                best, (len({column_named(cell[:80]) for cell in cells[:500]} - {None}), -number, separator, cells)
-            )
-    known, number, separator, headings = best
-    if known < 2:
+            known = known_names(cells)
+            best = max(best, (is_whole := {"id", "type"} <= known, len(known), -number, separator, cells))
+            if is_whole:
+                break
+    _, count, number, separator, headings = best
+    if count < 2:
         raise InvalidFile("id", "no header was found; a row must name the columns, such as id,type,strike,maturity")
     return separator, -number, headings
-
-
-def _column(heading: str, row: int) -> Column | None:
-    """An unknown column is refused, since ignoring a misspelt hazard rate would give a wrong price."""
-    column = column_named(heading)
-    if column or not heading or is_remark(heading):
-        return column
-    close = get_close_matches(snake_case(heading[:80]), COLUMNS, n=1)
-    hint = f"did you mean {close[0]}? " if close else ""
-    advice = "To have a column ignored, begin its heading with #"
-    raise InvalidFile(heading[:80], f"row {row}, the header: the column {heading[:80]!r} is unknown; {hint}{advice}")
 
 
 def _records(text: IO[str], separator: str, *, strict: bool) -> Iterator[tuple[int, list[str]]]:

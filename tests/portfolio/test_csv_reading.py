@@ -1,36 +1,15 @@
 """A portfolio means the same however a spreadsheet saved it, and is refused where it could mean two things."""
 
-import io
-import json
-
 import pytest
 
 from app.files.columns import COLUMNS
-from app.files.csv_portfolio import located
-from app.files.portfolio import read_portfolio
-from app.files.reading import InvalidFile, MalformedFile, ReadingOptions
+from app.files.messages import located
+from app.files.reading import InvalidFile, MalformedFile
 from schemas import PriceRequest
-from tests.support.portfolios import EXAMPLES
+from tests.support.portfolios import EXAMPLES, one_leg, read, requests
 
 CLEAN = (EXAMPLES / "portfolio.csv").read_text(encoding="utf-8")
 HEADER, *ROWS = CLEAN.splitlines()
-
-
-def read(content, **options):
-    file = io.BytesIO(content.encode() if isinstance(content, str) else content)
-    portfolio = read_portfolio(file, ReadingOptions(is_csv=True, **options), most_items=100, item_bytes=10_000)
-    return list(portfolio.items), [warning["code"] for warning in portfolio.warnings]
-
-
-def requests(content, **options):
-    items, _ = read(content, **options)
-    assert not any("faults" in item.origin for item in items)
-    return [json.loads(item.request) for item in items]
-
-
-def one_leg(column, *cells, separator=","):
-    rows = [("id", "type", column), *((f"set {n}", "call", f'"{cell}"') for n, cell in enumerate(cells))]
-    return "\n".join(separator.join(row) for row in rows)
 
 
 def continental(text):
@@ -119,7 +98,11 @@ def test_other_cells_settle_an_ambiguous_one_with_a_warning():
 @pytest.mark.parametrize(
     ("column", "cell", "cause"),
     [
-        ("maturity", "46480", "lost its format"),
+        ("maturity", "06.2027", "a month and a year"),
+        ("maturity", "20270230", "not a day"),
+        ("maturity", "18/06/27", "first or last"),
+        ("maturity", "03042027", "day first"),
+        ("direction", "pay", "not a direction"),
         ("maturity", "2027-02-30", "not a day"),
         ("strike", "105%", "takes the figure itself"),
         ("strike", "#N/A", "spreadsheet's error"),

@@ -1,14 +1,36 @@
 """Portfolios for tests, and what their results must be."""
 
+import io
+import json
 from pathlib import Path
 from typing import Any
 
 import pytest
 
+from app.files.portfolio import read_portfolio
+from app.files.reading import ReadingOptions
 from tests.support.requests import call_spread
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 CSV = {"Content-Type": "text/csv"}
+
+
+def read(content, **options):
+    """The items of a CSV file, and the codes of its warnings."""
+    file = io.BytesIO(content.encode() if isinstance(content, str) else content)
+    portfolio = read_portfolio(file, ReadingOptions(is_csv=True, **options), most_items=100, item_bytes=10_000)
+    return list(portfolio.items), [warning["code"] for warning in portfolio.warnings]
+
+
+def requests(content, **options):
+    items, _ = read(content, **options)
+    assert not any("faults" in item.origin for item in items)
+    return [json.loads(item.request) for item in items]
+
+
+def one_leg(column, *cells, separator=","):
+    rows = [("id", "type", column), *((f"set {n}", "call", f'"{cell}"') for n, cell in enumerate(cells))]
+    return "\n".join(separator.join(row) for row in rows)
 
 
 def spreads(count: int) -> list[dict[str, Any]]:

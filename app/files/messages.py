@@ -1,0 +1,41 @@
+"""The faults of a request that came from a CSV file, told in terms of its rows, columns and cells."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from app.files.columns import COLUMNS, LEGS
+
+# Advice that is right for JSON, and what a spreadsheet's user needs in its place.
+_REWORDINGS = [
+    (re.compile(pattern), replacement)
+    for pattern, replacement in {
+        r"; write a number without quotes.*": "",
+        r"must be a number of years, without quotes;": "must be a number of years, since",
+        r"must be a number or an object": "must be a number",
+        r"must be text": "must be a date, written as YYYY-MM-DD",
+        r"must be a list$": "must be a list in brackets, such as [100, 95]",
+        r"define it in parameters, or use": "write a number, or a formula in",
+        r"must be true or false": "must be yes or no",
+        r"is required, unless contract\.maturity is given": "is required",
+        r"is not a known field.*": "does not apply to this row's type or model; leave the cell empty",
+    }.items()
+]
+
+
+def located(field: str, message: str, origin: Mapping[str, Any]) -> str:
+    """The message of an error in a request, led by the row and column from which the field came."""
+    row, parts = origin["rows"][0], field.split(".")
+    if field.startswith(f"{LEGS}.") and parts[2].isdigit():
+        row, field = origin["rows"][int(parts[2])], ".".join([LEGS, *parts[3:]])
+    field = f"{LEGS}.maturity" if field == "contract.maturity" else field
+    name = next((name for name, column in COLUMNS.items() if f"{field}.".startswith(f"{column.path}.")), None)
+    # A field below its column's was written as JSON within the cell.
+    if name is None or field == COLUMNS[name].path:
+        for pattern, replacement in _REWORDINGS:
+            message = pattern.sub(replacement, message)
+    return placed(origin.get("later", {}).get(name, row), name, message)
+
+
+def placed(row: int, column: str | None, message: object) -> str:
+    return f"row {row}, column {column}: {message}" if column else f"row {row}: {message}"
