@@ -1,5 +1,1 @@
 """The service and the command line around `core`. Its routes, commands and settings are public; its modules are not."""
-
-from importlib.metadata import version
-
-VERSION = version("fbsde-pricer")

@@ -1,13 +1,16 @@
 """Child processes that start with the kernels loaded and die with their parent."""
 
 import multiprocessing
+import multiprocessing.forkserver
 import os
 import signal
+import tempfile
 import threading
 from collections.abc import Callable
 from multiprocessing.process import BaseProcess
 from typing import Any
 
+from app.interrupts import ctrl_c_held_back
 from app.logs import configure_logs
 from app.pricer import Pricer
 from app.settings import Settings
@@ -20,10 +23,23 @@ def start_process(work: Callable[..., None], settings: Settings, *arguments: obj
     """Run `work(settings, *arguments)`. The first call waits for the template, and later ones take milliseconds."""
     can_fork = "forkserver" in multiprocessing.get_all_start_methods()
     context: Any = multiprocessing.get_context("forkserver" if can_fork else "spawn")
-    context.set_forkserver_preload(["app.batch.template"])
+    if can_fork:
+        context.set_forkserver_preload(["app.batch.template"])
+        with ctrl_c_held_back():
+            multiprocessing.forkserver.ensure_running()
     process = context.Process(target=_run, args=(work, can_fork, settings, *arguments), daemon=True)
     process.start()
     return process
+
+
+def start_template(settings: Settings) -> None:
+    """Wait until processes can be started at once."""
+    try:
+        tempfile.gettempdir()
+    except FileNotFoundError:
+        # The fork server's socket needs a folder, and a container with a read-only file system still has this one.
+        tempfile.tempdir = "/dev/shm"
+    start_process(_do_nothing, settings).join()
 
 
 def child_pricer(settings: Settings) -> Pricer:
@@ -45,6 +61,10 @@ def _run(work: Callable[..., None], is_warm: bool, settings: Settings, *argument
     if not is_warm:
         warm_up()
     work(settings, *arguments)
+
+
+def _do_nothing(_: Settings) -> None:
+    """A process that has run this shows that the template has loaded the kernels."""
 
 
 def _exit_with_parent() -> None:

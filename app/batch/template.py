@@ -2,7 +2,12 @@
 
 import gc
 import os
+import signal
 from importlib import import_module
+
+# While the kernels load, Ctrl-C ends this process without a traceback. Afterwards the fork server ignores it.
+signal.signal(signal.SIGINT, signal.SIG_DFL)
+signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
 
 # Each short-lived child would leave a file of metrics behind.
 os.environ.pop("PROMETHEUS_MULTIPROC_DIR", None)

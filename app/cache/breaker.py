@@ -3,12 +3,13 @@
 import logging
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from app.cache.link import FAULTS, Command, Link
+from app.cache.cluster import Links
+from app.cache.link import FAULTS, Address, Command
 from app.metrics import REDIS_FAULTS, REDIS_UP
 
 _log = logging.getLogger(__name__)
@@ -17,7 +18,6 @@ READ_SECONDS = 0.05
 
 _LINKS = 4
 _PROBE_SECONDS = 0.25
-_PING: list[Command] = [("PING",)]
 
 
 class Breaker:
@@ -29,7 +29,8 @@ class Breaker:
 
     def __init__(self, url: str) -> None:
         self._url = url
-        self._idle: SimpleQueue[Link] | None = None
+        self._known_addresses: Sequence[Address] = ()
+        self._idle: SimpleQueue[Links] | None = None
         self._was_up: bool | None = None
         self._closing = threading.Event()
         self._has_tried = threading.Event()
@@ -42,31 +43,34 @@ class Breaker:
 
     def exchange(self, commands: Sequence[Command], seconds: float) -> list[Any] | None:
         """The replies, or `None` if Redis does not give them in time."""
+        return self._lend(lambda links, left: links.exchange(commands, left), seconds)
+
+    def close(self) -> None:
+        self._closing.set()
+
+    def _lend(self, use: Callable[[Links, float], Any], seconds: float) -> Any:
         if (idle := self._idle) is None:
             return None
         end = time.monotonic() + seconds
         try:
-            link = idle.get(timeout=seconds / 2)
+            links = idle.get(timeout=seconds / 2)
         except Empty:
             return None
         try:
-            return link.exchange(commands, max(end - time.monotonic(), seconds / 2))
+            return use(links, max(end - time.monotonic(), seconds / 2))
         except FAULTS as fault:
             self._open(idle, fault)
             return None
         finally:
             if idle is self._idle:
-                idle.put(link)
+                idle.put(links)
             else:
-                link.close()
-
-    def close(self) -> None:
-        self._closing.set()
+                links.close()
 
     def _watch(self) -> None:
         while not self._closing.is_set():
             if self.is_up:
-                self.exchange(_PING, 1.0)
+                self._lend(Links.ping, 1.0)
             else:
                 self._dial()
             self._has_tried.set()
@@ -75,20 +79,20 @@ class Breaker:
         _hang_up(idle)
 
     def _dial(self) -> None:
-        links: SimpleQueue[Link] = SimpleQueue()
+        idle: SimpleQueue[Links] = SimpleQueue()
         try:
             for _ in range(_LINKS):
-                links.put(link := Link(self._url))
-                if isinstance(refusal := link.exchange(_PING, READ_SECONDS)[0], Exception):
-                    raise refusal
+                idle.put(links := Links(self._url, self._known_addresses))
+                self._known_addresses = links.addresses
+                links.ping(READ_SECONDS)
         except Exception as fault:  # A wrong option in the URL shows only here, as any type.
-            _hang_up(links)
+            _hang_up(idle)
             self._report(fault)
         else:
-            self._idle = links
+            self._idle = idle
             self._report(None)
 
-    def _open(self, idle: SimpleQueue[Link], fault: Exception) -> None:
+    def _open(self, idle: SimpleQueue[Links], fault: Exception) -> None:
         if idle is self._idle:
             self._idle = None
             self._report(fault)
@@ -105,7 +109,7 @@ class Breaker:
             _log.warning("Redis is out of use (%s); pricing goes on without it", type(fault).__name__)
 
 
-def _hang_up(links: SimpleQueue[Link] | None) -> None:
+def _hang_up(idle: SimpleQueue[Links] | None) -> None:
     with suppress(Empty):
-        while links is not None:
-            links.get_nowait().close()
+        while idle is not None:
+            idle.get_nowait().close()

@@ -4,11 +4,11 @@ import logging
 import threading
 from collections.abc import Sequence
 
-from app import VERSION
 from app.cache.breaker import READ_SECONDS, Breaker
 from app.cache.entries import packed, unpacked
 from app.cache.link import Command
 from app.metrics import REDIS_FAULTS
+from app.version import VERSION
 from core.store import Entry
 
 _log = logging.getLogger(__name__)
@@ -31,16 +31,17 @@ class RedisTier:
         self._backlog_bytes = 0
         self._changed = threading.Condition(threading.Lock())
         self._is_closing = False
-        self._was_refused = False
+        self._refused: set[str] = set()
         self._writer = threading.Thread(target=self._write_behind, name="redis-writer", daemon=True)
         self._writer.start()
 
     def get(self, keys: Sequence[str]) -> list[Entry | None]:
-        replies = self._breaker.exchange([("MGET", *[_PREFIX + key for key in keys])], READ_SECONDS)
-        values = replies[0] if replies else None
-        if not isinstance(values, list) or len(values) != len(keys):
+        # A command for each key, since a cluster takes one MGET only for keys that share a slot.
+        replies = self._breaker.exchange([("GET", _PREFIX + key) for key in keys], READ_SECONDS)
+        if replies is None:
             return [None] * len(keys)
-        return [None if value is None else _checked(key, value) for key, value in zip(keys, values, strict=True)]
+        self._report("read", replies)
+        return [_checked(key, it) if isinstance(it, bytes) else None for key, it in zip(keys, replies, strict=True)]
 
     def put(self, key: str, entry: Entry, size: int) -> None:
         if size > MAX_ENTRY_BYTES or not self._breaker.is_up:
@@ -64,8 +65,7 @@ class RedisTier:
         while entries := self._take_backlog():
             expiry = ("PX", self._ttl_milliseconds)
             commands: list[Command] = [("SET", _PREFIX + key, packed(key, entry), *expiry) for key, entry in entries]
-            replies = self._breaker.exchange(commands, _WRITE_SECONDS) or ()
-            self._report([reply for reply in replies if isinstance(reply, Exception)])
+            self._report("write", self._breaker.exchange(commands, _WRITE_SECONDS) or ())
 
     def _take_backlog(self) -> list[tuple[str, Entry]]:
         """Waits for entries. There are none only at the close."""
@@ -75,13 +75,15 @@ class RedisTier:
             entries, self._backlog, self._backlog_bytes = self._backlog, [], 0
             return entries
 
-    def _report(self, refusals: list[Exception]) -> None:
-        """A full or read-only Redis refuses writes, and is still worth reading."""
-        if refusals:
-            REDIS_FAULTS.labels("write_refused").inc(len(refusals))
-            if not self._was_refused:
-                _log.warning("Redis refuses writes (%s)", str(refusals[0]).partition(" ")[0])
-        self._was_refused = bool(refusals)
+    def _report(self, kind: str, replies: Sequence[object]) -> None:
+        """Refusals leave the circuit closed: a full or read-only Redis refuses writes, and is still worth reading."""
+        if not (refusals := [reply for reply in replies if isinstance(reply, Exception)]):
+            self._refused.discard(kind)
+            return
+        REDIS_FAULTS.labels(f"{kind}_refused").inc(len(refusals))
+        if kind not in self._refused:
+            _log.warning("Redis refuses %ss (%s)", kind, str(refusals[0]).partition(" ")[0])
+        self._refused.add(kind)
 
 
 def _checked(key: str, value: bytes) -> Entry | None:

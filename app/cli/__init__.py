@@ -1,44 +1,15 @@
-"""The command `fbsde-pricer`.
+"""The command `fbsde-pricer`. Nothing slow is imported here, since Ctrl-C is taken care of only from `main` on."""
 
-Each command is a module with `add_command(commands)`, which adds its parser and sets `run(arguments, settings)`, a
-function that returns the exit code. Commands import what is heavy inside `run`, so that `--help` is quick.
-"""
-
-import argparse
-import sys
+import os
 from collections.abc import Sequence
 
-from pydantic import ValidationError
-
-from app import VERSION
-from app.cli import price, serve, worker
-from app.settings import Settings
-
-_COMMANDS = (serve, price, worker)
-_USAGE_ERROR = 2
+from app.interrupts import exit_at_once, on_ctrl_c
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = _parser().parse_args(argv)
-    try:
-        settings = Settings()
-    except ValidationError as error:
-        # The values are left out, since some are secrets.
-        for fault in error.errors():
-            message = fault["msg"].removeprefix("Value error, ")
-            print(f"fbsde-pricer: FBSDE_{str(fault['loc'][0]).upper()}: {message}", file=sys.stderr)
-        return _USAGE_ERROR
-    return arguments.run(arguments, settings)
+    # Python starts child processes with the current folder first on their path, where a user's app.py would hide ours.
+    os.environ["PYTHONSAFEPATH"] = "1"
+    with on_ctrl_c(exit_at_once):
+        from app.cli.commands import run_command
 
-
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="fbsde-pricer",
-        description="Non-linear derivative pricing by perturbation of forward-backward SDEs.",
-        epilog="Settings are FBSDE_* environment variables: see docs/operations.md.",
-    )
-    parser.add_argument("--version", action="version", version=f"%(prog)s {VERSION}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in _COMMANDS:
-        command.add_command(commands)
-    return parser
+        return run_command(argv)

@@ -5,10 +5,13 @@ import os
 import signal
 import sys
 import tempfile
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from app.interrupts import ctrl_c_held_back, on_ctrl_c
 from app.logs import configure_logs
 from app.settings import Settings
 
@@ -22,6 +25,7 @@ _SWITCH_SECONDS = 0.0005
 
 SERVER_OPTIONS: dict[str, Any] = {
     "factory": True,
+    "http": "app.web.protocol:Http11Protocol",
     "access_log": False,
     "log_config": None,
     "proxy_headers": False,
@@ -56,9 +60,10 @@ def _run(arguments: argparse.Namespace, settings: Settings) -> int:
     import uvicorn
 
     configure_logs(settings.log_level)
-    # After its orderly stop uvicorn raises the signal again, which would make that stop look like a failure.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    with _shared_by(arguments.workers, settings):
+    if arguments.workers == 1:
+        import_module("app.web.factory")  # Now, while Ctrl-C still ends the process at once.
+    signal.signal(signal.SIGTERM, _exit_well)
+    with on_ctrl_c(_exit_well), _shared_by(arguments.workers, settings):
         uvicorn.run(
             f"{__name__}:worker_app",
             host=arguments.host,
@@ -68,6 +73,11 @@ def _run(arguments: argparse.Namespace, settings: Settings) -> int:
             **SERVER_OPTIONS,
         )
     return 0
+
+
+def _exit_well(*_: object) -> None:
+    """After its orderly stop uvicorn raises the signal again, which would make that stop look like a failure."""
+    sys.exit(0)
 
 
 @contextmanager
@@ -80,7 +90,10 @@ def _shared_by(workers: int, settings: Settings) -> Iterator[None]:
     parent = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
     with tempfile.TemporaryDirectory(prefix="fbsde-metrics-", dir=parent) as folder:
         os.environ.update(PROMETHEUS_MULTIPROC_DIR=folder, FBSDE_CORES=str(max(settings.cores // workers, 1)))
-        yield
+        # The workers never see Ctrl-C. This idle thread receives it for the supervisor, which then stops them.
+        threading.Thread(target=threading.Event().wait, name="ctrl-c", daemon=True).start()
+        with ctrl_c_held_back():
+            yield
 
 
 def _between(low: int, high: int) -> Callable[[str], int]:

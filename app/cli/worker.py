@@ -19,9 +19,10 @@ def _run(_: argparse.Namespace, settings: Settings) -> int:
         print("fbsde-pricer: FBSDE_BROKER_URL: set it to the Redis that the service keeps jobs in", file=sys.stderr)
         return 2
     from app.jobs.cluster import run_worker
+    from app.jobs.redis_store import RedisJobStore
 
     configure_logs(settings.log_level)
-    # Celery's messages carry nothing, so two lines about each would say nothing.
-    for name in ("celery.worker.strategy", "celery.app.trace"):
+    # Celery's messages carry nothing and its connection is the store's, so lines about either would say nothing.
+    for name in ("celery.worker.strategy", "celery.app.trace", "celery.worker.consumer.connection"):
         logging.getLogger(name).setLevel(logging.WARNING)
-    return run_worker(settings.broker_url.get_secret_value(), settings)
+    return run_worker(RedisJobStore(settings.broker_url.get_secret_value()), settings)

@@ -6,6 +6,7 @@ import time
 from typing import Protocol
 
 from app.jobs.store import JobStore, StoreUnavailable
+from app.metrics import JOB_STORE_UP, STALLED_JOBS
 
 _log = logging.getLogger(__name__)
 
@@ -53,7 +54,14 @@ class Dispatcher:
             self._woken.wait(_POLL_SECONDS)
 
     def _look(self) -> None:
-        if slices := self._store.waiting():
+        try:
+            STALLED_JOBS.set(self._store.stalled_jobs())
+            slices = self._store.waiting()
+        except StoreUnavailable:
+            JOB_STORE_UP.set(0)
+            raise
+        JOB_STORE_UP.set(1)
+        if slices:
             self._workers.summon(slices)
         if time.monotonic() > self._next_purge:
             self._store.purge()

@@ -5,15 +5,15 @@ import secrets
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import asdict, replace
 from hashlib import sha256
 from itertools import islice
 
 from app.batch.outcomes import refused
 from app.files.reading import Item, Portfolio
-from app.jobs.store import Job, JobStore, StoreUnavailable
+from app.jobs.store import ITEMS_AT_ONCE, Job, JobStore, StoreUnavailable, in_parts
 from app.refusals import Refusal
 
-_ITEMS_AT_ONCE = 250
 _BYTES_AT_ONCE = 1 << 20
 # A slice is long enough for neighbours to share their lower orders, and short enough for a new job not to wait.
 _SLICES = 256
@@ -54,19 +54,33 @@ class Ledger:
         self._store.end(self.find(job_id, owner).id, "cancelled")
         return self.find(job_id, owner)
 
+    def delete(self, job_id: str, owner: str) -> Job:
+        """Cancel a job and forget it now. Gives its last state."""
+        job = self.cancel(job_id, owner)
+        self._store.delete(job.id)
+        return replace(job, retention_seconds=0.0)
+
+    def warnings(self, job: Job) -> list[dict[str, str]]:
+        """Those on reading the job's body, and the reason if the job cannot advance."""
+        stall = None
+        # A job that was accepted must get its 202, even if the store fails a moment later.
+        with suppress(StoreUnavailable):
+            stall = None if job.has_ended else self._store.stall()
+        return [*json.loads(job.warnings), *([asdict(stall)] if stall else [])]
+
     def page(self, job: Job, offset: int, limit: int | None) -> range:
         """The positions that can be read now. They have no gap, so that paging never skips an item."""
         positions = range(job.total)[offset:][:limit]
         if job.has_ended:
             return positions
-        for part in _parts(positions[:_LONGEST_LIVE_PAGE], _ITEMS_AT_ONCE):
+        for part in in_parts(positions[:_LONGEST_LIVE_PAGE]):
             if None in (results := self._store.results(job.id, part)):
                 return range(positions.start, part.start + results.index(None))
         return positions[:_LONGEST_LIVE_PAGE]
 
     def entries(self, job: Job, positions: range) -> Iterator[list[bytes]]:
         """The entries of a page, a few at a time."""
-        for part in _parts(positions, _ITEMS_AT_ONCE):
+        for part in in_parts(positions):
             results = self._store.results(job.id, part)
             if None in results and (job.state not in ("cancelled", "failed") or not self._store.find(job.id)):
                 raise StoreUnavailable("the job expired while it was read")
@@ -83,18 +97,14 @@ class Ledger:
 
 def _next_few(items: Iterator[Item]) -> Iterator[bytes]:
     size = 0
-    for item in islice(items, _ITEMS_AT_ONCE):
+    for item in islice(items, ITEMS_AT_ONCE):
         yield item.packed()
         if (size := size + len(item.request)) > _BYTES_AT_ONCE:
             return
 
 
 def _slices(total: int) -> list[range]:
-    return list(_parts(range(total), min(max(total // _SLICES, _SHORTEST_SLICE), _LONGEST_SLICE)))
-
-
-def _parts(positions: range, length: int) -> Iterator[range]:
-    return (positions[start : start + length] for start in range(0, len(positions), length))
+    return list(in_parts(range(total), min(max(total // _SLICES, _SHORTEST_SLICE), _LONGEST_SLICE)))
 
 
 def _unpriced(packed: bytes | None, job: Job) -> bytes:

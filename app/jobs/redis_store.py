@@ -10,30 +10,29 @@ from typing import Any
 
 import redis
 from pydantic import TypeAdapter
-from redis.backoff import NoBackoff
-from redis.retry import Retry
 
-from app.batch.outcomes import Outcome
-from app.jobs.store import FORMAT_VERSION, STAGING_SECONDS, Job, Lease, StoreUnavailable
-from schemas.portfolio import JobState
+from app.batch.outcomes import Outcome, id_of
+from app.files.reading import Item
+from app.jobs.broker import broker_client, fault_of
+from app.jobs.store import FORMAT_VERSION, STAGING_SECONDS, Job, Lease, StoreUnavailable, in_parts
+from core.solution import Notice
+from schemas.portfolio import NO_WORKER, STORE_UNWRITABLE, JobState
 
 _log = logging.getLogger(__name__)
 
+MESSAGES = "fbsde-jobs:calls"
+
 _JOB = TypeAdapter(Job)
-TIMEOUT_SECONDS = 10
+_NO_WORKER = Notice(NO_WORKER, "No worker is serving jobs. Start `fbsde-pricer worker` with this service's broker.")
+# A few milliseconds of the server's time.
+_SLICES_COUNTED = 10_000
 
 
 class RedisJobStore:
-    """A `JobStore` whose leases and retention run on the server's clock."""
+    """A `JobStore` whose leases and retention run on the server's clock. It also holds Celery's messages."""
 
     def __init__(self, url: str) -> None:
-        # One retry replaces a connection that died with an earlier server. Every step is safe to send twice.
-        self._client: Any = redis.Redis.from_url(
-            url,
-            socket_timeout=TIMEOUT_SECONDS,
-            socket_connect_timeout=TIMEOUT_SECONDS,
-            retry=Retry(NoBackoff(), 1, (redis.ConnectionError,)),
-        )
+        self._client = broker_client(url)
         self._script = self._client.register_script(files("app.jobs").joinpath("redis_store.lua").read_bytes())
         self._inspected = False
 
@@ -60,7 +59,13 @@ class RedisJobStore:
         return _JOB.validate_python({name.decode(): text.decode() for name, text in fields.items()}) if fields else None
 
     def end(self, job_id: str, state: JobState) -> None:
+        was_full = self._write_fault() is not None
         self._step("finish", job_id, state)
+        if was_full and (job := self.find(job_id)):
+            self._keep_only_ids(job)
+
+    def delete(self, job_id: str) -> None:
+        self._step("delete", job_id)
 
     def items(self, job_id: str, positions: range) -> list[bytes | None]:
         return self._texts(_key("items", job_id), positions)
@@ -79,21 +84,61 @@ class RedisJobStore:
 
     def save(self, lease: Lease, outcomes: Mapping[int, Outcome]) -> bool:
         flat = [part for position, it in outcomes.items() for part in (position, it.text, int(it.failed))]
-        return bool(self._step("save", _slice_name(lease.job_id, lease.positions), lease.seconds, *flat))
+        name = _slice_name(lease.job_id, lease.positions)
+        with self._reaching():
+            try:
+                return bool(self._script(args=["save", name, lease.seconds, *flat]))
+            except redis.OutOfMemoryError:
+                # A lease that ran out would count as a death, against an item that is not to blame.
+                self._script(args=["wait_for_room", name, lease.seconds])
+                raise
 
     def release(self, lease: Lease, *, finished: bool) -> None:
-        self._step("drop" if finished else "hand_back", _slice_name(lease.job_id, lease.positions))
+        self._step("complete" if finished else "hand_back", _slice_name(lease.job_id, lease.positions))
 
-    def queue_length(self, queue: str) -> int:
-        """How many of Celery's messages wait in the same server."""
+    def stall(self) -> Notice | None:
+        if fault := self._write_fault():
+            return Notice(STORE_UNWRITABLE, f"Results cannot be saved: {fault}.")
+        return None if self._step("has_worker") else _NO_WORKER
+
+    def stalled_jobs(self) -> int:
+        return self._step("live_jobs", _SLICES_COUNTED) if self.stall() else 0
+
+    def put_message(self, message: str) -> None:
         with self._reaching():
-            return self._client.llen(queue)
+            self._client.lpush(MESSAGES, message)
+
+    def take_message(self) -> bytes | None:
+        """The oldest message. Asking for one also tells the service that a worker is there."""
+        return self._step("take_message")
+
+    def message_count(self) -> int:
+        with self._reaching():
+            return self._client.llen(MESSAGES)
 
     def purge(self) -> None:
         """The server expires the keys itself."""
 
     def close(self) -> None:
         self._client.close()
+
+    def _write_fault(self) -> str | None:
+        """Why a server that answers takes no writes."""
+        try:
+            self._step("try_writing")
+        except StoreUnavailable as error:
+            if not isinstance(error.__cause__, redis.ResponseError):
+                raise
+            return fault_of(error.__cause__)
+        return None
+
+    def _keep_only_ids(self, job: Job) -> None:
+        """Make room: of an ended job's items only the ids are ever read again."""
+        for part in in_parts(range(job.total)):
+            ids = [id_of(Item.unpacked(packed or b"")) for packed in self.items(job.id, part)]
+            items = [Item(json.dumps({"id": label}).encode()).packed() for label in ids]
+            flat: list[Any] = [each for pair in zip(part, items, strict=True) for each in pair]
+            self._step("shorten", job.id, *flat)
 
     def _texts(self, name: str, positions: range) -> list[bytes | None]:
         with self._reaching():
@@ -112,8 +157,9 @@ class RedisJobStore:
                 self._inspected = True
             yield
         except redis.RedisError as error:
-            reason = "is full" if isinstance(error, redis.OutOfMemoryError) else f"failed ({type(error).__name__})"
-            raise StoreUnavailable(f"the Redis that FBSDE_BROKER_URL names {reason}") from error
+            # After a failover the address leads to the new primary, but open connections stay with the old one.
+            self._client.connection_pool.disconnect(inuse_connections=False)
+            raise StoreUnavailable(fault_of(error)) from error
 
     def _require_known_format(self) -> None:
         version = self._client.get(_key("format"))

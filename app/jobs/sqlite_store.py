@@ -81,6 +81,10 @@ class SqliteJobStore:
         with self._writing() as db:
             _finish(db, job_id, state)
 
+    def delete(self, job_id: str) -> None:
+        with self._writing() as db:
+            db.execute("DELETE FROM jobs WHERE id = ?", (job_id,))
+
     def items(self, job_id: str, positions: range) -> list[bytes | None]:
         return self._texts("items", job_id, positions)
 
@@ -120,6 +124,12 @@ class SqliteJobStore:
                 db.execute("DELETE FROM slices WHERE job = ? AND start = ?", (lease.job_id, lease.positions.start))
             else:
                 _update_slice(db, lease, "leased_until = 0, attempt = attempt - 1")
+
+    def stall(self) -> None:
+        """The service that answers for a job is its worker too."""
+
+    def stalled_jobs(self) -> int:
+        return 0
 
     def purge(self) -> None:
         """Delete the jobs that have expired. Later jobs reuse their space."""

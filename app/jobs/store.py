@@ -1,18 +1,22 @@
 """What a job is, and what a place that keeps jobs must offer."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 from app.batch.outcomes import Outcome
 from app.refusals import Refusal
+from core.solution import Notice
 from schemas.portfolio import JobState
 
-# Raise this with any change to the tables, the keys or the stored form of an item, and convert the older formats.
+# Raise this with any change to the tables, keys or items that another release would misread, and convert older formats.
 FORMAT_VERSION = 1
 
 # How long the items of an upload that never became a job are kept.
 STAGING_SECONDS = 86_400
+
+# Items in one call to a store, so that no call holds it, or much memory, for long.
+ITEMS_AT_ONCE = 250
 
 
 class StoreUnavailable(Refusal):
@@ -75,6 +79,9 @@ class JobStore(Protocol):
     def end(self, job_id: str, state: JobState) -> None:
         """Stop a job, unless it has ended. Its results so far are kept."""
 
+    def delete(self, job_id: str) -> None:
+        """Forget a job that has ended, with its results and its idempotency key."""
+
     def items(self, job_id: str, positions: range) -> list[bytes | None]: ...
 
     def results(self, job_id: str, positions: range) -> list[bytes | None]: ...
@@ -91,7 +98,17 @@ class JobStore(Protocol):
     def release(self, lease: Lease, *, finished: bool) -> None:
         """Drop a finished slice, or hand an unfinished one back."""
 
+    def stall(self) -> Notice | None:
+        """Why no job can advance, if none can."""
+
+    def stalled_jobs(self) -> int:
+        """How many jobs are held up by that."""
+
     def purge(self) -> None:
         """Delete the jobs that have expired."""
 
     def close(self) -> None: ...
+
+
+def in_parts(positions: range, length: int = ITEMS_AT_ONCE) -> Iterator[range]:
+    return (positions[start : start + length] for start in range(0, len(positions), length))

@@ -1,11 +1,10 @@
-"""What a worker does with the slices of jobs, whether it is the service's child or Celery's."""
+"""What a pricing process does with the slices of jobs, whether the service or a Celery worker started it."""
 
 import logging
 import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from contextlib import suppress
 
 from app.batch.outcomes import Outcome, crashed, priced
 from app.files.reading import Item
@@ -59,6 +58,7 @@ class _Keeper:
         self._store = store
         self._lease = lease
         self._is_stopping = is_stopping
+        self._pause = min(_SAVE_SECONDS, lease.seconds / 4)
         self._unsaved: deque[tuple[int, Outcome]] = deque()
         self._saving = threading.Lock()
         self._finished = threading.Event()
@@ -71,7 +71,12 @@ class _Keeper:
     def __exit__(self, *_: object) -> None:
         self._finished.set()
         self._thread.join()
-        self._save()
+        # The results wait out a store that is full or down, since pricing them again would bring them no further.
+        while not self._save():
+            if self._is_stopping():
+                self.is_interrupted = True
+                return
+            time.sleep(self._pause)
 
     def keep(self, position: int, outcome: Outcome, *, at_once: bool) -> None:
         self._unsaved.append((position, outcome))
@@ -79,19 +84,24 @@ class _Keeper:
             self._save()
 
     def _save_often(self) -> None:
-        while not self._finished.wait(min(_SAVE_SECONDS, self._lease.seconds / 4)):
-            with suppress(StoreUnavailable):
-                self._save()
+        while not self._finished.wait(self._pause):
+            self._save()
             if self._is_stopping():
                 self.is_interrupted = True
 
-    def _save(self) -> None:
+    def _save(self) -> bool:
+        """Whether the store answered."""
         with self._saving:
             outcomes = dict(self._unsaved.copy())
-            if not self._store.save(self._lease, outcomes):
+            try:
+                is_wanted = self._store.save(self._lease, outcomes)
+            except StoreUnavailable:
+                return False
+            if not is_wanted:
                 self.is_interrupted = True
             for _ in outcomes:
                 self._unsaved.popleft()
+            return True
 
 
 class _ItemDeadline(Deadline):

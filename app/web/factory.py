@@ -6,11 +6,12 @@ from contextlib import asynccontextmanager
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
-from app import VERSION
 from app.explorer import add_explorer
 from app.logs import AccessLog
 from app.settings import Settings
+from app.version import VERSION
 from app.web import batches, jobs
+from app.web.addressing import Addressing
 from app.web.keys import Keys
 from app.web.observation import Observation
 from app.web.openapi import DESCRIPTION, complete_openapi
@@ -49,12 +50,13 @@ def create_app(settings: Settings) -> FastAPI:
     )
     app.state.keys = Keys(settings)
     add_error_handlers(app)
-    add_pricing(app)
+    # Each middleware goes around those that were added before it.
+    app.add_middleware(Addressing, root_path=settings.root_path)
+    add_pricing(app, settings.root_path)
     app.include_router(batches.router)
     app.include_router(jobs.router)
     add_probes(app)
     add_explorer(app)
     complete_openapi(app)
-    # Added last, it is outermost.
     app.add_middleware(Observation, access_log=access_log)
     return app

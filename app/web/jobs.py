@@ -1,6 +1,5 @@
 """The routes under /v1/jobs. Those that are not `async` run in a thread, where they may wait for the store."""
 
-import json
 from datetime import UTC, datetime
 from typing import Annotated
 
@@ -8,6 +7,7 @@ from fastapi import APIRouter, Depends, Header, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from app.files.reading import ReadingOptions
+from app.jobs.ledger import Ledger
 from app.jobs.store import Job
 from app.web.keys import caller
 from app.web.openapi import problems
@@ -15,6 +15,7 @@ from app.web.portfolios import portfolios_of
 from app.web.results import ALSO_CSV, results_response
 from app.web.service import service_of
 from app.web.uploads import PORTFOLIO_BODY, reading_options, received
+from schemas.answers import AnswerWarning
 from schemas.portfolio import JobStatus, ResultsPage
 
 _Owner = Annotated[str, Depends(caller)]
@@ -48,19 +49,26 @@ async def submit_job(
         )
     portfolios.dispatcher.wake()
     response.headers["Location"] = f"{request.url.path}/{job.id}"
-    return _status(job)
+    return await run_in_threadpool(_status, job, portfolios.ledger)
 
 
 @router.get("/v1/jobs/{id}", summary="How far is a job?", responses=_REFUSALS)
 def job_status(request: Request, owner: _Owner, job_id: _JobId) -> JobStatus:
     """A job is visible only to the API key that made it."""
-    return _status(portfolios_of(request).ledger.find(job_id, owner))
+    ledger = portfolios_of(request).ledger
+    return _status(ledger.find(job_id, owner), ledger)
 
 
 @router.delete("/v1/jobs/{id}", summary="Cancel a job", responses=_REFUSALS)
-def cancel_job(request: Request, owner: _Owner, job_id: _JobId) -> JobStatus:
+def cancel_job(
+    request: Request,
+    owner: _Owner,
+    job_id: _JobId,
+    purge: Annotated[bool, Query(description="Also delete the job and its results now, to make room.")] = False,
+) -> JobStatus:
     """The results so far are kept, and the other items get the error `cancelled`. An ended job stays as it is."""
-    return _status(portfolios_of(request).ledger.cancel(job_id, owner))
+    ledger = portfolios_of(request).ledger
+    return _status(ledger.delete(job_id, owner) if purge else ledger.cancel(job_id, owner), ledger)
 
 
 @router.get(
@@ -85,7 +93,7 @@ def job_results(
     return response
 
 
-def _status(job: Job) -> JobStatus:
+def _status(job: Job, ledger: Ledger) -> JobStatus:
     times = {name: getattr(job, name) for name in ("created_at", "finished_at", "expires_at")}
     return JobStatus(
         id=job.id,
@@ -93,6 +101,6 @@ def _status(job: Job) -> JobStatus:
         total=job.total,
         completed=job.completed,
         failed=job.failed,
-        warnings=json.loads(job.warnings),
+        warnings=[AnswerWarning(**warning) for warning in ledger.warnings(job)],
         **{name: seconds and datetime.fromtimestamp(seconds, UTC) for name, seconds in times.items()},
     )

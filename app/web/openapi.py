@@ -1,5 +1,6 @@
 """The parts of the OpenAPI schema that FastAPI cannot see, since routes read their bodies and keys themselves."""
 
+import json
 from collections.abc import Mapping
 from copy import deepcopy
 from typing import Any
@@ -65,6 +66,16 @@ def _complete(document: dict[str, Any], app: FastAPI) -> None:
         for operation in operations.values() if path.startswith("/v1/") else ():
             operation["security"] = [{"apiKey": []}, {}]
     components["schemas"] = dict(sorted(components["schemas"].items()))
+    for model in components["schemas"].values():
+        for field in model.get("properties", {}).values():
+            _describe_default(field)
+
+
+def _describe_default(field: dict[str, Any]) -> None:
+    """Generators such as openapi-typescript make a field with a `default` required, so it is given in other ways."""
+    if (default := field.pop("default", None)) is not None:
+        field["x-default"] = default
+        field["description"] += f" Default: `{json.dumps(default)}`."
 
 
 def _schemas_of(model: type[BaseModel]) -> dict[str, Any]:

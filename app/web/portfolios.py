@@ -61,6 +61,5 @@ def _backend(settings: Settings) -> tuple[JobStore, Workers]:
     # Celery takes a while to import, which a service with no broker is spared.
     from app.jobs.cluster import CeleryWorkers
 
-    url = settings.broker_url.get_secret_value()
-    store = RedisJobStore(url)
-    return store, CeleryWorkers(url, store)
+    store = RedisJobStore(settings.broker_url.get_secret_value())
+    return store, CeleryWorkers(store)

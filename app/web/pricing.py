@@ -19,7 +19,7 @@ _CLIENT_LEFT = Reply(499, b"")
 _WATCH_AFTER_SECONDS = 0.05
 
 
-def add_pricing(app: FastAPI) -> None:
+def add_pricing(app: FastAPI, root_path: str) -> None:
     routes: list[tuple[str, Any, str, RequestType, examples.Menu, type]] = [
         ("/v1/price", price, "Price a contract", PriceRequest, examples.PRICE, Answer),
         ("/v1/solve", solve, "Solve an FBSDE", SolveRequest, examples.SOLVE, Answer),
@@ -36,7 +36,7 @@ def add_pricing(app: FastAPI) -> None:
             responses=problems(400, 401, 408, 413, 422, 503, 504),
             openapi_extra=request_body(request_type, menu),
         )
-    app.add_middleware(Shortcut, routes=app.routes[-len(routes) :])
+    app.add_middleware(Shortcut, routes=app.routes[-len(routes) :], root_path=root_path)
 
 
 async def price(request: Request) -> Response:

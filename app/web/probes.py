@@ -7,9 +7,9 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from pydantic import BaseModel, Field
 from starlette.responses import PlainTextResponse
 
-from app import VERSION
 from app.metrics import exposition
 from app.refusals import Refusal
+from app.version import VERSION
 from app.web.openapi import problems
 from app.web.service import service_of
 

@@ -14,9 +14,11 @@ class Shortcut:
     It passes by the error handlers too: `Observation` answers for what these routes raise.
     """
 
-    def __init__(self, app: ASGIApp, routes: Iterable[BaseRoute]) -> None:
+    def __init__(self, app: ASGIApp, routes: Iterable[BaseRoute], root_path: str) -> None:
         self._app = app
-        self._routes = {each.path: each for each in routes if isinstance(each, APIRoute)}
+        self._routes = {
+            prefix + each.path: each for each in routes if isinstance(each, APIRoute) for prefix in ("", root_path)
+        }
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope.get("method") == "POST" and (route := self._routes.get(scope["path"])):

@@ -9,6 +9,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from schemas import examples
 from tests.support.requests import unseen
+from tests.support.server import Server
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 QUIET = ["--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
@@ -139,8 +140,7 @@ def test_the_papers_figure_is_redrawn(explorer):
     assert number(last.removeprefix("converged at 30: ")) == pytest.approx(-12.73, abs=0.01)  # By a direct solve.
 
 
-def test_swagger_tries_it_out(page):
-    page.goto("/docs")
+def try_it_out(page):
     operation = page.locator("#operations-Pricing-price")
     operation.locator(".opblock-summary-control").click()
     operation.get_by_role("button", name="Try it out").click()
@@ -148,3 +148,20 @@ def test_swagger_tries_it_out(page):
     response = operation.locator(".live-responses-table .response")
     expect(response.locator(".response-col_status")).to_have_text("200")
     expect(response).to_contain_text('"value": 2.957')
+
+
+def test_swagger_tries_it_out(page):
+    page.goto("/docs")
+    try_it_out(page)
+
+
+def test_both_pages_work_under_a_path_prefix_and_ask_for_nothing_outside_it(browser):
+    with Server(root_path="/pricer") as server, browser.new_context() as context:
+        page, asked = context.new_page(), []
+        page.on("request", lambda request: asked.append(request.url))
+        page.goto(f"{server.url}/pricer")
+        settle(page)
+        assert [number(text) for text in column(page, 2)] == pytest.approx(PAPER_TERMS, abs=2e-5)
+        page.get_by_role("link", name="API reference").click()
+        try_it_out(page)
+    assert [url for url in asked if url.startswith("http") and not url.startswith(f"{server.url}/pricer")] == []

@@ -96,6 +96,15 @@ def test_a_job_is_visible_only_to_its_key(client):
     assert client.delete(job.route).json()["state"] == "done"
 
 
+def test_a_purged_job_is_gone_and_its_key_is_free(client):
+    keyed = {"headers": {"Idempotency-Key": "purged"}}
+    job = finished(client, spreads(2), **keyed)
+    assert client.delete(job.route, params={"purge": True}, headers=THEIRS).status_code == 404
+    assert client.delete(job.route, params={"purge": True}).json()["completed"] == 2
+    assert job.status()["code"] == "not_found"
+    assert finished(client, spreads(3), **keyed).route != job.route
+
+
 def test_the_command_sends_its_key(deployment, client, monkeypatch, capsys):
     command = ["price", str(EXAMPLES / "batch.json"), "--url", deployment.server.url]
     monkeypatch.setenv("FBSDE_API_KEY", "neither")

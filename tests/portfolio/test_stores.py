@@ -111,6 +111,15 @@ def test_a_leased_slice_is_nobody_elses_until_it_is_handed_back(store):
     assert store.lease(60) == lease
 
 
+def test_a_slice_whose_results_the_broker_has_lost_is_priced_again(redis_server, pricer):
+    with closing(RedisJobStore(redis_server.url)) as store:
+        job = submit(store, 2)
+        lease = store.lease(60)
+        store.save(lease, {1: Outcome(b"{}", False)})
+        store.release(lease, finished=True)
+        assert finish(store, pricer, job)[0].state == "done"
+
+
 def test_a_small_job_does_not_wait_for_a_large_one(store):
     submit(store, 800)
     store.lease(60)

@@ -25,7 +25,7 @@ def test_nothing_that_the_committed_schema_promises_is_broken(document):
         (lambda paths, models: models["PriceRequest"]["required"].append("id"), True),
         (lambda paths, models: models["PriceRequest"]["properties"]["model"]["oneOf"].pop(), True),
         (lambda paths, models: models["PriceRequest"]["properties"]["day_count"]["enum"].pop(), True),
-        (lambda paths, models: models["PriceRequest"]["properties"]["day_count"].update(default="30/360"), True),
+        (lambda paths, models: models["PriceRequest"]["properties"]["day_count"].update({"x-default": "30/360"}), True),
         (lambda paths, models: models["SolveRequest"]["properties"]["maturity"].update(maximum=1), True),
         (lambda paths, models: models["Answer"]["required"].remove("value"), True),
         (lambda paths, models: models["OrderAnswer"]["properties"]["z"]["items"].update(type="string"), True),
@@ -45,6 +45,12 @@ def test_every_field_is_described_and_every_reference_leads_somewhere(document):
     fields = {f"{name}.{key}": each for name in models for key, each in models[name].get("properties", {}).items()}
     assert [name for name, field in fields.items() if not field.get("description")] == []
     assert set(re.findall(r'"#/components/schemas/([^"]+)"', json.dumps(document))) == set(models)
+
+
+def test_a_default_is_told_in_a_way_that_leaves_its_field_optional_for_generators(document):
+    fields = [field for model in document["components"]["schemas"].values() for field in model["properties"].values()]
+    assert not any("default" in field for field in fields)
+    assert document["components"]["schemas"]["StruckLeg"]["properties"]["quantity"]["description"].endswith("`1.0`.")
 
 
 def test_the_example_menu_is_served_unchanged(document):

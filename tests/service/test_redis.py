@@ -126,6 +126,13 @@ def test_full(redis_server, connect, caplog):
     assert_caching(pricer)
 
 
+def test_refused_reads_are_reported(redis_server, connect, caplog):
+    store = connect(TieredStore, redis_server.url)
+    assert_stored(store)
+    redis_server.client.execute_command("ACL", "SETUSER", "default", "-get")
+    assert eventually(lambda: store.get([KEY]) == [None] and "Redis refuses reads (NOPERM)" in caplog.text)
+
+
 def test_a_frozen_redis_costs_many_reads_under_100_ms_in_all(redis_server, connect):
     store = connect(TieredStore, redis_server.url)
 

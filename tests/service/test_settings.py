@@ -19,6 +19,11 @@ DOCS = Path(__file__).parents[2] / "docs"
         ("FBSDE_API_KEYS", " , "),
         ("FBSDE_REDIS_URL", "localhost:6379"),
         ("FBSDE_REDIS_URL", "redis://user:hunter2/x@localhost"),
+        ("FBSDE_BROKER_URL", "redis://:hunter2@localhost?visibility_timeout=5"),
+        ("FBSDE_BROKER_URL", "redis://:hunter2@localhost?ssl_ca_certs=ca.pem"),
+        ("FBSDE_ROOT_PATH", "https://example.com/pricer"),
+        ("FBSDE_ROOT_PATH", '/a"b'),
+        ("FBSDE_ROOT_PATH", "/v1"),
     ],
 )
 def test_a_wrong_setting_stops_the_start_and_is_named_without_its_value(monkeypatch, capsys, name, value):

@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from tests.support.processes import eventually
-from tests.support.requests import cached_flags, call_spread, unseen
+from tests.support.requests import cached_flags, call_spread, endless, unseen
 from tests.support.server import Server
 
 
@@ -45,6 +45,20 @@ def test_metrics_count_the_requests_of_all_workers(pair):
     assert eventually(lambda: pair.metric("fbsde_errors_total", code="invalid_request") == 6)
     assert pair.metric("fbsde_requests_total", route="/v1/solve", status="422") == 6
     assert pair.metric("fbsde_request_duration_seconds_count", route="/v1/solve") == 6
+
+
+def test_a_dead_worker_leaves_the_gauges(pair):
+    doomed, other = workers_of(pair)
+    with ThreadPoolExecutor(1) as thread:
+        other.suspend()
+        try:
+            thread.submit(pair.client.post, "/v1/price", json=endless())
+            eventually(lambda: pair.metric("fbsde_queue_length") == 1)
+            doomed.kill()
+        finally:
+            other.resume()
+    eventually(lambda: pair.log.count("Ready") == 3, 600)
+    assert pair.metric("fbsde_queue_length") == 0
 
 
 def test_sigterm_finishes_the_request_in_flight(pair):

@@ -1,7 +1,7 @@
 """A service that takes jobs, with SQLite or with Celery, for tests and benchmarks."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any, Self
@@ -19,13 +19,14 @@ DURABLE = ("--appendonly", "yes", "--appendfsync", "always", "--maxmemory-policy
 class Worker(ServerProcess):
     """`fbsde-pricer worker`, with these settings."""
 
-    def __init__(self, **settings: object) -> None:
+    def __init__(self, command: Sequence[str] = (sys.executable, "-m", "app", "worker"), **settings: object) -> None:
         super().__init__()
+        self._command = command
         self._environment = environment(**settings)
 
     def start(self) -> Self:
         earlier = self.log.count(" ready.") if (self.folder / "log").exists() else 0
-        self._spawn([sys.executable, "-m", "app", "worker"], self._environment)
+        self._spawn(self._command, self._environment)
         self._wait_until(lambda: self.log.count(" ready.") > earlier, 600)
         return self
 

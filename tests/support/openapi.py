@@ -69,7 +69,7 @@ class _Comparison:
                 yield from self._of_schemas(old[keyword], new[keyword], f"{where}.*")
 
     def _of_schemas(self, old: _Json, new: _Json, where: str) -> Iterator[str]:
-        if self.is_request and old.get("default") != new.get("default"):
+        if self.is_request and _default(old) != _default(new):
             yield f"{where}: the default changed"
         wide, narrow = self._wide_and_narrow(_forms(old, self.old_document), _forms(new, self.new_document))
         for form in narrow:
@@ -98,6 +98,10 @@ def _forms(schema: _Json, document: _Json) -> list[_Json]:
         return _forms(document["components"]["schemas"][schema["$ref"].rpartition("/")[2]], document)
     alternatives = schema.get("anyOf") or schema.get("oneOf")
     return [form for each in alternatives for form in _forms(each, document)] if alternatives else [schema]
+
+
+def _default(schema: _Json) -> Any:
+    return schema.get("default", schema.get("x-default"))
 
 
 def _choices(schema: _Json) -> set[Any]:

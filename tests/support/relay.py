@@ -9,11 +9,11 @@ from select import select
 
 
 class Relay:
-    """Set `pause` to pass replies on a kilobyte at a time, with that many seconds between."""
+    """Set `pause` to pass replies on a kilobyte at a time, that many seconds apart, or `target_port` to fail over."""
 
     def __init__(self, target_port: int, tls: ssl.SSLContext | None = None) -> None:
         self.pause = 0.0
-        self._target_port = target_port
+        self.target_port = target_port
         self._tls = tls
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.port = self._listener.getsockname()[1]
@@ -29,7 +29,7 @@ class Relay:
                 threading.Thread(target=self._relay, args=[self._listener.accept()[0]], daemon=True).start()
 
     def _relay(self, client: socket.socket) -> None:
-        with suppress(OSError), socket.create_connection(("127.0.0.1", self._target_port)) as target:
+        with suppress(OSError), socket.create_connection(("127.0.0.1", self.target_port)) as target:
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             with self._tls.wrap_socket(client, server_side=True) if self._tls else client as front:
                 while self._pass_on(front, target):

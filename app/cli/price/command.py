@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import signal
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import closing
@@ -12,6 +13,7 @@ from typing import IO
 
 import orjson
 
+from app import interrupts
 from app.cli.price.backend import Backend, ServiceUnusable
 from app.cli.price.local import LocalBackend
 from app.cli.price.output import destination, progress_bar
@@ -30,13 +32,15 @@ class Exit(IntEnum):
     REFUSED = 1
     BAD_INPUT = 2
     NO_SERVICE = 3
-    INTERRUPTED = 130
+    INTERRUPTED = interrupts.INTERRUPTED
     PIPE_CLOSED = 141
 
 
 def run(arguments: argparse.Namespace, settings: Settings) -> int:
     try:
-        return _price(arguments, settings)
+        # From here on there may be a job to cancel and a partial file to remove.
+        with interrupts.on_ctrl_c(signal.default_int_handler):
+            return _price(arguments, settings)
     except Refusal as refusal:
         _tell(f"{arguments.file}: {refusal_text(refusal.problem)}")
         return Exit.BAD_INPUT
@@ -60,7 +64,7 @@ def _price(arguments: argparse.Namespace, settings: Settings) -> Exit:
     if path and arguments.file != "-" and path.exists() and path.samefile(arguments.file):
         raise OSError("--output would overwrite the file that is priced")
     options = ReadingOptions(False, arguments.encoding, arguments.decimal, arguments.date_order)
-    backend: Backend = RemoteBackend(arguments.url) if arguments.url else LocalBackend(settings)
+    backend: Backend = RemoteBackend(arguments.url, _warn) if arguments.url else LocalBackend(settings)
     with closing(backend), opened(arguments.file, options) as source, destination(path) as output:
         if isinstance(source, SingleRequest):
             return _price_one(source, backend, form, output)

@@ -3,7 +3,7 @@
 import os
 import secrets
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -15,6 +15,7 @@ from app.cli.price.source import PortfolioFile, SingleRequest
 from app.pricer import Reply
 from app.refusals import CODES, Refusal
 from schemas import PriceRequest, SolveRequest, SystemRequest
+from schemas.portfolio import STALL_CODES
 
 _ROUTES = {PriceRequest: "/v1/price", SolveRequest: "/v1/solve", SystemRequest: "/v1/solve/system"}
 _PAGE = 1000
@@ -25,7 +26,9 @@ _RETRIED = {502, 503}
 
 
 class RemoteBackend:
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, warn: Callable[[Iterable[dict[str, str]]], None]) -> None:
+        """`warn` is called while the command waits, with the reason why its job does not advance."""
+        self._warn = warn
         key = os.environ.get("FBSDE_API_KEY", "").strip()
         try:
             headers = {b"Authorization": f"Bearer {key}".encode()} if key else {}
@@ -43,8 +46,11 @@ class RemoteBackend:
     def results(self, portfolio: PortfolioFile, progress: Progress) -> Results:
         job = _content(self._submit(portfolio))
         self._live_job = route = f"/v1/jobs/{job['id']}"
-        pause = 0.02
+        pause, told = 0.02, list[dict[str, str]]()
         while job["state"] in ("queued", "running"):
+            stalls = [warning for warning in job["warnings"] if warning["code"] in STALL_CODES]
+            if stalls != told:
+                self._warn(told := stalls)
             progress(job["completed"], job["total"])
             time.sleep(pause := min(1.5 * pause, _LONGEST_PAUSE_SECONDS))
             job = self._get(route)
