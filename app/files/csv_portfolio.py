@@ -3,7 +3,7 @@
 import json
 import sqlite3
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from itertools import groupby
 from typing import IO, Any
@@ -14,12 +14,12 @@ from app.files.directions import BOUGHT, SOLD
 from app.files.messages import placed
 from app.files.notes import AmbiguousCell, BadCell, Notes
 from app.files.reading import InvalidFile, Item, ReadingOptions, too_long
-from app.files.sheet import Row, Sheet
+from app.files.sheet import Row, Sheet, is_total, note_total
 
 _MOST_FAULTS = 20
 _BY_NETTING_SET = """
     SELECT min(number) OVER (PARTITION BY id) AS first, number, content FROM rows ORDER BY first, number"""
-_SIMILAR_IDS = "SELECT min(id), max(id) FROM rows GROUP BY lower(replace(id, ' ', '')) HAVING min(id) < max(id)"
+_SIMILAR_IDS = "SELECT min(id), max(id) FROM rows GROUP BY plain(id) HAVING min(id) < max(id)"
 
 
 def csv_items(
@@ -34,16 +34,34 @@ def csv_items(
         db.execute("CREATE TABLE rows (number INTEGER PRIMARY KEY, id TEXT, content TEXT)")
         db.executemany("INSERT INTO rows VALUES (?, ?, ?)", _surveyed(sheet, reader))
         for _, records in groupby(db.execute(_BY_NETTING_SET), key=lambda record: record[0]):
-            netting_set, size = _NettingSet(reader, notes), 0
-            for _, number, content in records:
-                if (size := size + len(content)) > longest_item:
-                    raise InvalidFile("id", placed(number, "id", too_long(longest_item)))
-                netting_set.add(Row(number, *json.loads(content)))
+            rows = list(_within(longest_item, records))
+            # Judged for the whole id, since a counterparty may be called Total too.
+            if all(map(is_total, rows)):
+                for row in rows:
+                    note_total(notes, row)
+                continue
+            netting_set = _NettingSet(reader, notes)
+            for row in rows:
+                netting_set.add(row)
             yield netting_set.item()
+        db.create_function("plain", 1, _plain, deterministic=True)
         if similar := db.execute(_SIMILAR_IDS).fetchone():
             message = "The ids {!r:.80} and {!r:.80} were taken as two netting sets. If they are one, spell them alike."
             notes.add("similar_ids", message.format(*similar))
     warnings.extend(notes.warnings())
+
+
+def _within(most_bytes: int, records: Iterable[tuple[int, int, str]]) -> Iterator[Row]:
+    size = 0
+    for _, number, content in records:
+        if (size := size + len(content)) > most_bytes:
+            raise InvalidFile("id", placed(number, "id", too_long(most_bytes)))
+        yield Row(number, *json.loads(content))
+
+
+def _plain(label: str) -> str:
+    """An id without the differences that a reader would overlook."""
+    return unicodedata.normalize("NFKC", label).casefold().replace(" ", "").rstrip(".")
 
 
 def _surveyed(sheet: Sheet, reader: CellReader) -> Iterator[tuple[int, str, str]]:

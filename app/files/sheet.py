@@ -49,7 +49,7 @@ class Sheet:
         self._header = Header(self._first_header_row, headings)
 
     def rows(self) -> Iterator[Row]:
-        """Titles, empty rows, comments and totals are left out."""
+        """Titles, empty rows, comments, and totals that have no id of their own are left out."""
         for number, cells in _records(self._text, self.separator, strict=True):
             is_comment = cells and cells[0].startswith("#") and not any(cells[1:])
             if not any(cells) or is_comment or cells == self._header.headings:
@@ -59,8 +59,8 @@ class Sheet:
                     self._notes.add_for_row("row_skipped", number, "was left out, since it stands above the header.")
             elif _is_header(cells):
                 self._header = Header(number, cells)
-            elif _is_total(row := self._row(number, cells), cells):
-                self._notes.add_for_row("row_skipped", number, "was left out, since it is a total and not a leg.")
+            elif _is_stray_total(row := self._row(number, cells), cells):
+                note_total(self._notes, row)
             else:
                 yield row
 
@@ -90,14 +90,22 @@ class Sheet:
                 self._notes.add_for_row("side_read_as_direction", number, f"{reading} Who hedges is seller or holder.")
 
 
-def _is_total(row: Row, cells: list[str]) -> bool:
-    """Whether the row is labelled as a total and cannot be a leg, such as a total return swap or one with Total SA."""
-    if kind := row.cells.get("type"):
-        return _TOTAL.fullmatch(kind) is not None
-    label = row.cells.get("id") or next(filter(None, cells))
-    if "id" not in row.cells and _TOTAL.fullmatch(label):
-        return True
-    return row.cells.keys() <= _SUMMED and any(map(_TOTAL.fullmatch, label.split()))
+def is_total(row: Row) -> bool:
+    """Whether a row that has an id is labelled as a total. A leg with Total SA that lacks its type is not."""
+    if "type" in row.cells:
+        return False
+    label = row.cells["id"]
+    return bool(_TOTAL.fullmatch(label)) or (row.cells.keys() <= _SUMMED and any(map(_TOTAL.fullmatch, label.split())))
+
+
+def _is_stray_total(row: Row, cells: list[str]) -> bool:
+    """Whether the row has such a label in place of its type, or in place of its id."""
+    label = row.cells.get("type") or ("" if "id" in row.cells else next(filter(None, cells)))
+    return _TOTAL.fullmatch(label) is not None
+
+
+def note_total(notes: Notes, row: Row) -> None:
+    notes.add_for_row("row_skipped", row.number, "was left out, since it is a total and not a leg.")
 
 
 def _is_header(cells: list[str]) -> bool:

@@ -71,6 +71,7 @@ def _celery(store: RedisJobStore) -> Any:
         task_serializer="json",
         task_default_queue=MESSAGES,
         task_ignore_result=True,
+        broker_url="job-store",  # Only a name, without which kombu warns that it will use localhost.
         broker_transport=f"{Transport.__module__}:{Transport.__name__}",
         broker_transport_options={"store": store},
         # Together these two make a worker take a message only while it has a core free.

@@ -56,9 +56,10 @@ class Ledger:
 
     def delete(self, job_id: str, owner: str) -> Job:
         """Cancel a job and forget it now. Gives its last state."""
-        job = self.cancel(job_id, owner)
+        job = self.find(job_id, owner)
         self._store.delete(job.id)
-        return replace(job, retention_seconds=0.0)
+        ended = job if job.has_ended else replace(job, state="cancelled", finished_at=time.time())
+        return replace(ended, retention_seconds=0.0)
 
     def warnings(self, job: Job) -> list[dict[str, str]]:
         """Those on reading the job's body, and the reason if the job cannot advance."""

@@ -59,9 +59,8 @@ class RedisJobStore:
         return _JOB.validate_python({name.decode(): text.decode() for name, text in fields.items()}) if fields else None
 
     def end(self, job_id: str, state: JobState) -> None:
-        was_full = self._write_fault() is not None
         self._step("finish", job_id, state)
-        if was_full and (job := self.find(job_id)):
+        if self._is_short_of_room() and (job := self.find(job_id)):
             self._keep_only_ids(job)
 
     def delete(self, job_id: str) -> None:
@@ -132,8 +131,17 @@ class RedisJobStore:
             return fault_of(error.__cause__)
         return None
 
+    def _is_short_of_room(self) -> bool:
+        """Over half full. A server at its limit takes some writes and refuses others, so trying one would not tell."""
+        with self._reaching():
+            try:
+                memory = self._client.info("memory")
+            except redis.ResponseError:
+                return True  # Hosted servers may forbid INFO.
+        return 0 < memory.get("maxmemory", 0) < 2 * memory["used_memory"]
+
     def _keep_only_ids(self, job: Job) -> None:
-        """Make room: of an ended job's items only the ids are ever read again."""
+        """Make room: of an ended job's items only the ids are ever read again. It reads every item, so it is slow."""
         for part in in_parts(range(job.total)):
             ids = [id_of(Item.unpacked(packed or b"")) for packed in self.items(job.id, part)]
             items = [Item(json.dumps({"id": label}).encode()).packed() for label in ids]

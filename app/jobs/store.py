@@ -80,7 +80,7 @@ class JobStore(Protocol):
         """Stop a job, unless it has ended. Its results so far are kept."""
 
     def delete(self, job_id: str) -> None:
-        """Forget a job that has ended, with its results and its idempotency key."""
+        """Forget a job, with its results and its idempotency key. Workers that hold its slices stop."""
 
     def items(self, job_id: str, positions: range) -> list[bytes | None]: ...
 

@@ -105,7 +105,7 @@ def test_the_worker_s_log_is_json_and_never_names_the_broker(cluster):
     assert_prices(cluster.server.client)
     lines = [json.loads(line) for line in cluster.worker.log.splitlines()]
     text = json.dumps([line | {"time": ""} for line in lines])
-    assert not any(part in text for part in ("127.0.0.1", str(cluster.broker.port), "s3cret", "Traceback"))
+    assert not any(part in text for part in ("127.0.0.1", "localhost", str(cluster.broker.port), "s3cret", "Traceback"))
 
 
 def test_a_job_says_so_while_no_worker_is_there(cluster):

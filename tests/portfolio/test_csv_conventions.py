@@ -95,7 +95,7 @@ def test_a_later_header_is_checked_as_the_first_is_and_legs_above_the_first_are_
 
 
 @pytest.mark.parametrize(
-    "total", [",Total,,10", "Total,,,10", "A Total,,100,10", "A,Subtotal,,10", ",,Sum:,10,0.5,100"]
+    "total", [",Total,,10", "Total,,100,10,0.5,100,0.2,0.02", "A Total,,100,10", "A,Subtotal,,10", ",,Sum:,10,0.5,100"]
 )
 def test_a_row_of_totals_is_left_out_with_a_warning(total):
     assert requests(CLEAN + total) == requests(CLEAN)
@@ -105,6 +105,10 @@ def test_a_row_of_totals_is_left_out_with_a_warning(total):
 @pytest.mark.parametrize("leg", ["A,Total Return Swap,,10", "Total,call,100,10", "Total SA,,100,10,0.5"])
 def test_a_leg_is_not_taken_for_a_total(leg):
     assert (len(legs(CLEAN + leg)), read(CLEAN + leg)[1]) == (2, [])
+
+
+def test_a_counterparty_called_total_loses_no_row():
+    assert len(legs(f"{HEADER}\nTotal,,100,10\nTotal,call,100,10")) == 2
 
 
 @pytest.mark.parametrize(

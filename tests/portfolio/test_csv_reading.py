@@ -124,8 +124,9 @@ def test_rows_of_one_netting_set_must_agree():
     assert item.origin["faults"][0]["message"].startswith("row 4, column spot: differs from row 2")
 
 
-def test_ids_that_differ_only_in_case_or_spaces_bring_a_warning():
-    items, warnings = read("id,type\nAcme Ltd,call\nACME  LTD,put")
+@pytest.mark.parametrize("other", ["ZÜRICH  LTD", "Zürich Ltd.", "Ｚürich Ltd"])
+def test_ids_that_differ_only_in_case_or_spaces_bring_a_warning(other):
+    items, warnings = read(f"id,type\nZürich Ltd,call\n{other},put")
     assert (len(items), warnings) == (2, ["similar_ids"])
 
 

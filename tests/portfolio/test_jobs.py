@@ -105,6 +105,13 @@ def test_a_purged_job_is_gone_and_its_key_is_free(client):
     assert finished(client, spreads(3), **keyed).route != job.route
 
 
+def test_purging_a_busy_job_stops_its_work(deployment, client):
+    job = Job(client, json={"items": [*spreads(2), *(endless() for _ in range(400))]})
+    job.wait_for(2)
+    assert client.delete(job.route, params={"purge": True}).json()["state"] == "cancelled"
+    eventually(lambda: not deployment.pricing_processes())
+
+
 def test_the_command_sends_its_key(deployment, client, monkeypatch, capsys):
     command = ["price", str(EXAMPLES / "batch.json"), "--url", deployment.server.url]
     monkeypatch.setenv("FBSDE_API_KEY", "neither")

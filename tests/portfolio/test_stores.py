@@ -120,6 +120,18 @@ def test_a_slice_whose_results_the_broker_has_lost_is_priced_again(redis_server,
         assert finish(store, pricer, job)[0].state == "done"
 
 
+def test_cancelling_frees_the_items_of_a_broker_that_is_only_nearly_full(redis_server):
+    def used():
+        return redis_server.client.info("memory")["used_memory"]
+
+    with closing(RedisJobStore(redis_server.url)) as store:
+        items = (Item(b'{"id": %d, "model": "%s"}' % (n, b"x" * 1000)) for n in range(2000))
+        job = Ledger(store, 60).submit(Portfolio(items, []), "owner", "fingerprint", None)
+        redis_server.client.config_set("maxmemory", (before := used()) + 500_000)
+        store.end(job.id, "cancelled")
+        assert used() < before - 1_500_000
+
+
 def test_a_small_job_does_not_wait_for_a_large_one(store):
     submit(store, 800)
     store.lease(60)
