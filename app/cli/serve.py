@@ -60,9 +60,9 @@ def _run(arguments: argparse.Namespace, settings: Settings) -> int:
     import uvicorn
 
     configure_logs(settings.log_level)
+    signal.signal(signal.SIGTERM, _exit_well)
     if arguments.workers == 1:
         import_module("app.web.factory")  # Now, while Ctrl-C still ends the process at once.
-    signal.signal(signal.SIGTERM, _exit_well)
     with on_ctrl_c(_exit_well), _shared_by(arguments.workers, settings):
         uvicorn.run(
             f"{__name__}:worker_app",
