@@ -26,8 +26,8 @@ class Header:
         for heading, name in zip(self.headings, self.names, strict=True):
             if heading and not name and not is_remark(heading):
                 shown = heading[:_LONGEST_HEADING]
-                hint = f"did you mean {meant}? " if (meant := column_hint(shown)) else ""
-                yield shown, f"the column {shown!r} is unknown; {hint}To have it ignored, begin its heading with #"
+                hint = f"; did you mean {meant}?" if (meant := column_hint(shown)) else "."
+                yield shown, f"the column {shown!r} is unknown{hint} To have it ignored, begin its heading with #"
         for name in dict.fromkeys(["id", "type", *filter(None, self.names)]):
             if (count := self.names.count(name)) != 1:
                 yield name, f"the column {name} {'stands twice; keep one' if count else 'is missing; add it'}"
