@@ -4,7 +4,7 @@ import time
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from typing import Any
 
 from redis import RedisError
@@ -27,7 +27,7 @@ class Links:
         self._owners: list[Link] = []
         self.addresses: list[Address] = []
         with ExitStack() as opened:
-            entry = opened.enter_context(_first_to_answer(url, known_addresses))
+            entry = opened.enter_context(closing(_first_to_answer(url, known_addresses)))
             slots = entry.exchange([("CLUSTER", "SLOTS")], _MAP_SECONDS)[0]
             # A single server refuses the command.
             if isinstance(slots, list) and slots:
@@ -69,7 +69,7 @@ class Links:
             # A node that gives no host is on the host that was asked. The primary comes first.
             addresses = [(host.decode() if host else entry.address[0], port) for host, port, *_ in nodes]
             if addresses[0] not in links:
-                links[addresses[0]] = opened.enter_context(Link(url, addresses[0]))
+                links[addresses[0]] = opened.enter_context(closing(Link(url, addresses[0])))
             self._last_slots.append(last)
             self._owners.append(links[addresses[0]])
             self.addresses += [address for address in addresses if address not in self.addresses]

@@ -3,7 +3,7 @@
 import socket
 import time
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any
 
 import hiredis
 from redis import ConnectionPool, RedisError
@@ -34,10 +34,7 @@ class Link:
         self._reader: Any = hiredis.Reader()
         self._buffer = bytearray(_CHUNK)
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         self._connection.disconnect()
 
     def exchange(self, commands: Sequence[Command], seconds: float) -> list[Any]:

@@ -25,12 +25,12 @@ class MultiAsset(Model):
     dividend_yields: Sequence[Rate] | None = None
 
     def __post_init__(self) -> None:
-        for name in ("spots", "volatilities", *["dividend_yields"] * (self.dividend_yields is not None)):
-            object.__setattr__(self, name, entries := ranges.listed(getattr(self, name), f"model.{name}"))
-            if not self.spots:
-                raise InvalidInput("model.spots", ranges.EMPTY)
-            if len(entries) != len(self.spots):
-                raise InvalidInput(f"model.{name}", f"needs one entry for each of the {len(self.spots)} spots")
+        object.__setattr__(self, "spots", ranges.listed(self.spots, "model.spots"))
+        if not self.spots:
+            raise InvalidInput("model.spots", ranges.EMPTY)
+        self._keep_one_per_asset("volatilities")
+        if self.dividend_yields is not None:
+            self._keep_one_per_asset("dividend_yields")
         if self.dividend_yields is not None and self.dividend_yield:
             raise InvalidInput("model.dividend_yield", "give either this or dividend_yields, not both")
 
@@ -54,6 +54,12 @@ class MultiAsset(Model):
 
     def vega_steps(self) -> tuple[float, float]:
         return steps_around(min(min(levels(each)) for each in self.volatilities))
+
+    def _keep_one_per_asset(self, name: str) -> None:
+        entries = ranges.listed(getattr(self, name), f"model.{name}")
+        if len(entries) != len(self.spots):
+            raise InvalidInput(f"model.{name}", f"needs one entry for each of the {len(self.spots)} spots")
+        object.__setattr__(self, name, entries)
 
 
 def _vector(entries: list[Operand]) -> Expression:
