@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -60,7 +61,12 @@ def test_no_process_imports_from_the_current_folder():
 
 
 def has_loaded(library):
-    return lambda process: any(library in mapping.path for mapping in process.memory_maps())
+    def is_mapped(process):
+        with suppress(psutil.NoSuchProcess):
+            return any(library in mapping.path for mapping in process.memory_maps())
+        return False
+
+    return is_mapped
 
 
 def has_child(library):

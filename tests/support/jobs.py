@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -39,8 +39,13 @@ class Deployment:
 
     def pricing_processes(self) -> list[psutil.Process]:
         """Those that run at the priority of jobs, below the worker or the service."""
-        family = psutil.Process((self.worker or self.server).process.pid).children(recursive=True)
-        return [child for child in family if child.nice() > psutil.Process().nice()]
+        found = []
+        for child in psutil.Process((self.worker or self.server).process.pid).children(recursive=True):
+            # One may end between the listing and the question.
+            with suppress(psutil.NoSuchProcess):
+                if child.nice() > psutil.Process().nice():
+                    found.append(child)
+        return found
 
 
 @contextmanager
