@@ -12,10 +12,10 @@ from benchmarks.pde_direct import solve_directly
 from benchmarks.pde_peers import Peer, py_pde, quantlib_leg, quantlib_leg_on
 from benchmarks.service_client import Connection, unseen_spreads
 from core.arrays import Array
+from core.engines.pde.grid.mesh import NO_FIELDS
 from core.engines.pde.kernels.iteration import iterate_line
-from core.engines.pde.mesh import NO_FIELDS
 from schemas import PriceRequest, validated
-from tests.pde.grids import readings_of
+from tests.pde.grids import hierarchy_of
 from tests.support.requests import CALL_SPREAD_PRICE, call_spread
 from tests.support.server import Server
 
@@ -67,12 +67,13 @@ def _row(name: str, ours: Callable[[], object], peer: Peer, at_least: float | No
 
 def _cost_of_a_node(level: int = 8, orders: int = 20) -> Row:
     """All the work of an order, from its source to its test of convergence, beside a sweep with nothing else."""
-    parts = readings_of(call_spread(), "price").orders
-    mesh, known, goal = parts.mesh(level), (NO_FIELDS, np.empty(0)), (orders, -1.0, 0.0)
+    hierarchy = hierarchy_of(call_spread(), "price")
+    mesh, known, goal = hierarchy.level(level).mesh, (NO_FIELDS, np.empty(0)), (orders, -1.0, 0.0)
+    tapes, due = hierarchy.sources.line_tapes, np.array([mesh.slices])
     bands = np.full((4, mesh.nodes), 0.3)
     ours, floor = median_seconds(
         [
-            lambda: iterate_line(*parts.line_programs, mesh.tables, known, goal, (level, orders - 1, True)),
+            lambda: iterate_line(tapes, due, mesh.tables, known, goal, (orders - 1, True)),
             lambda: _sweeps(bands, orders * mesh.slices),
         ]
     )

@@ -5,30 +5,26 @@ from numba import njit
 
 from core import Deadline, Problem
 from core.arrays import Array
-from core.engines.pde.extrapolation import extrapolated, remaining_error
+from core.engines.pde.equations.scalar import ScalarProblem
+from core.engines.pde.equations.sources import Sources
+from core.engines.pde.errors.richardson import errors_of_values, extrapolated
+from core.engines.pde.grid.layout import plan
 from core.engines.pde.kernels.line import factorise, march_line
 from core.engines.pde.kernels.operators import BANDS, fill_operators
 from core.engines.pde.kernels.tables import Tables
 from core.engines.pde.kernels.tape import run_tape
-from core.engines.pde.levels import usable_levels
-from core.engines.pde.orders import Orders
-from core.engines.pde.planning.layout import plan
-from core.engines.pde.readings import VALUE, Readings
-from core.engines.pde.scalar import ScalarProblem
-from core.engines.pde.sources import Sources
+from core.engines.pde.level import VALUE, Hierarchy
 
 
 def solve_directly(problem: Problem, tolerance: float) -> float:
     """For one factor, one payment and constant coefficients, refined by the engine's own estimate of the error."""
     sources = Sources(ScalarProblem(problem))
-    planned = plan(sources.scalar)
-    readings = Readings(Orders(sources, planned.layout, Deadline()), "recursive")
-    tapes = (sources.coefficients(0, False), sources.payment(problem.equations[0].payments[0]), sources.recursive())
+    tapes = (sources.coefficients(0), sources.payment(problem.equations[0].payments[0]), sources.recursive())
     levels, figures = [], []
-    for level in usable_levels(sources.scalar, planned, functions=1):
-        levels.append(level)
-        figures.append(readings.read(level, _marched(tapes, readings.orders.mesh(level).tables))[0, :, VALUE])
-        if len(levels) > 3 and remaining_error(levels, figures)[0] <= tolerance:
+    for level in Hierarchy(sources, plan(sources.scalar), Deadline()).levels(functions=1):
+        levels.append(level.number)
+        figures.append(level.read(_marched(tapes, level.mesh.tables))[0, :, VALUE])
+        if len(levels) > 3 and errors_of_values(levels, figures)[0] <= tolerance:
             break
     return extrapolated(levels, figures)[0, 0]
 

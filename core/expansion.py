@@ -7,7 +7,7 @@ from core import ranges
 from core.formulas.expression import Expression
 from core.problem import Problem
 
-Scheme = Literal["series", "recursive"]
+Scheme = Literal["series", "recursive", "newton"]
 EngineName = Literal["pde", "analytic", "asymptotic", "monte_carlo"]
 
 MAX_ORDER = 200

@@ -12,7 +12,7 @@ from core.formulas.expression import Expression, variable
 from core.formulas.taylor import derivative
 from core.formulas.variables import TIME, state
 from core.problem import Problem
-from core.solution import Exposure, Order, Paths, Rung, Solution
+from core.solution import Exposure, FigureErrors, Order, Paths, Rung, Solution
 
 
 def split_immediate(problem: Problem) -> Problem:
@@ -29,6 +29,8 @@ def worthless(task: Task, engine: str) -> tuple[Solution, ...]:
     flat, count = (0.0,) * process.dimension, outputs.paths
     orders = (Order(0.0, (0.0,) * process.noises, 0.0),) * ((task.order or 0) + 1)
     blank = Solution(orders, flat, flat, 0.0, 0.0, task.tolerance, engine, task.scheme)
+    names = [bump.name for bump in outputs.bumps] + ["theta"] * outputs.time_decay
+    blank = replace(blank, sensitivities=dict.fromkeys(names, 0.0) or None)
     if outputs.spots:
         blank = replace(blank, ladder=tuple([Rung(spot, 0.0, 0.0, 0.0, 0.0) for spot in outputs.spots]))
     if count:
@@ -37,10 +39,12 @@ def worthless(task: Task, engine: str) -> tuple[Solution, ...]:
     if outputs.exposure:
         nothing = (0.0,) * len(outputs.exposure.times)
         blank = replace(blank, exposure=Exposure(outputs.exposure.times, nothing, nothing, nothing, 0.0))
-    if names := [bump.name for bump in outputs.bumps] + ["theta"] * outputs.time_decay:
-        blank = replace(blank, sensitivities=dict.fromkeys(names, 0.0))
-    shares = [{term.name: 0.0 for term in equation.terms} for equation in task.problem.equations]
-    return tuple([replace(blank, attribution=each if outputs.attribution else None) for each in shares])
+    solutions = []
+    for equation in task.problem.equations:
+        shares = {term.name: 0.0 for term in equation.terms} if outputs.attribution else None
+        exact = FigureErrors(orders[0].z, flat, flat, shares, blank.sensitivities)
+        solutions.append(replace(blank, attribution=shares, error_of=exact))
+    return tuple(solutions)
 
 
 def with_immediate(solutions: tuple[Solution, ...], problem: Problem, later: Problem) -> tuple[Solution, ...]:
@@ -78,7 +82,7 @@ def _with_amount(solution: Solution, amount: Expression, problem: Problem) -> So
 def _rung_with_amount(rung: Rung, amount: Expression, start: Array) -> Rung:
     figures = _with_slopes(amount, np.array([rung.spot, *start[1:]]), np.eye(1, len(start)))
     value, delta, gamma = (float(figure[0]) for figure in figures)
-    return Rung(rung.spot, rung.value + value, rung.delta + delta, rung.gamma + gamma, rung.error)
+    return replace(rung, value=rung.value + value, delta=rung.delta + delta, gamma=rung.gamma + gamma)
 
 
 def _with_slopes(amount: Expression, point: Array, directions: Array) -> list[Array]:

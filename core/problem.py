@@ -11,7 +11,7 @@ import math
 from dataclasses import dataclass, field, replace
 
 from core.formulas.expression import ZERO, Expression, total
-from core.formulas.functions import pick
+from core.formulas.functions import pick, stack
 from core.solution import Notice
 
 Bounds = tuple[float, float]
@@ -30,6 +30,13 @@ class Diffusion:
         if self.rows is None:
             return pick(self.scale, factor) if factor == noise else ZERO
         return pick(self.scale, factor) * self.rows[factor][noise]
+
+    def times(self, vector: Expression) -> Expression:
+        """The matrix times a vector with a component per Brownian motion."""
+        if self.rows is None:
+            return self.scale * vector
+        entries = [pick(vector, j) for j in range(len(self.rows[0]))]
+        return self.scale * stack([total(map(Expression.__mul__, row, entries)) for row in self.rows])
 
     def expressions(self) -> tuple[Expression, ...]:
         return (self.scale, *(entry for row in self.rows or () for entry in row))

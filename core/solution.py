@@ -30,13 +30,15 @@ class Notice:
 
 @dataclass(frozen=True, slots=True)
 class Rung:
-    """The value at another spot, its first two derivatives in the spot, and its whole estimated error."""
+    """The value at another spot, its first two derivatives in the spot, and the whole estimated error of each."""
 
     spot: float
     value: float
     delta: float
     gamma: float
     error: float
+    delta_error: float = 0.0
+    gamma_error: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,6 +63,17 @@ class Exposure:
 
 
 @dataclass(frozen=True, slots=True)
+class FigureErrors:
+    """The estimated absolute error of each like-named figure of a `Solution`, numerical and truncation together."""
+
+    z: Vector = ()
+    delta: Vector = ()
+    gamma: Vector | None = None
+    attribution: Mapping[str, float] | None = None
+    sensitivities: Mapping[str, float] | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class Solution:
     """V and Z of one equation, by order. `delta` and `gamma` have an entry per factor; an engine may have no gamma."""
 
@@ -78,6 +91,7 @@ class Solution:
     paths: Paths | None = None
     exposure: Exposure | None = None
     sensitivities: Mapping[str, float] | None = None
+    error_of: FigureErrors = FigureErrors()
 
     @property
     def value(self) -> float:

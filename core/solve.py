@@ -1,10 +1,11 @@
 """The one entry to the engines."""
 
 import math
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 from core.deadline import Deadline
 from core.engines.choice import ENGINES, solve_with
+from core.engines.figures import rough_figures
 from core.engines.task import Task
 from core.errors import InvalidInput, NotConverged, Unsupported
 from core.expansion import Expansion, Outputs
@@ -14,7 +15,7 @@ from core.problem import Diffusion, Problem, Term
 from core.ranges import Range
 from core.solution import Solution
 from core.store import NoStore, Store
-from core.tolerance import default_tolerance
+from core.tolerance import default_tolerance, relaxed
 
 _DEFAULT_EXPANSION = Expansion()
 _NO_OUTPUTS = Outputs()
@@ -67,23 +68,23 @@ def _solutions(
 ) -> tuple[Solution, ...]:
     later = _prepared(problem, expansion)
     scheme = expansion.scheme or ("recursive" if expansion.order is None else "series")
+    has_default_tolerance = expansion.tolerance is None
+    has_default_scheme = expansion.scheme is None and expansion.order is None
     if outputs.bumps:
         bumps = [replace(b, up=_prepared(b.up, expansion), down=_prepared(b.down, expansion)) for b in outputs.bumps]
         outputs = replace(outputs, bumps=tuple(bumps))
 
     def task_for(engine: str) -> Task:
         tolerance = expansion.tolerance or default_tolerance(problem, sampling=engine == "monte_carlo")
-        limit = deadline or Deadline()
-        return Task(later, expansion.order, scheme, tolerance, expansion.seed, outputs, store or NoStore(), limit)
+        means = (expansion.seed, outputs, store or NoStore(), deadline or Deadline())
+        return Task(later, expansion.order, scheme, tolerance, *means, has_default_tolerance, has_default_scheme)
 
     if problem.maturity > 0:
         solutions = solve_with(expansion.engine, task_for)
     else:
         solutions = worthless(task_for(expansion.engine or "pde"), expansion.engine or "pde")
     solutions = with_immediate(solutions, problem, later)
-    for solution in solutions:
-        _require_sound(solution, expansion)
-    return solutions
+    return tuple([_reviewed(solution, problem, expansion) for solution in solutions])
 
 
 def _prepared(problem: Problem, expansion: Expansion) -> Problem:
@@ -103,18 +104,29 @@ def _prepared(problem: Problem, expansion: Expansion) -> Problem:
     return problem
 
 
-def _require_sound(solution: Solution, expansion: Expansion) -> None:
-    finite = tuple([o for o in solution.orders if math.isfinite(o.value + o.error + sum(o.z))])
-    errors = solution.numerical_error + solution.truncation_error
-    figures = [errors, *solution.delta, *(solution.gamma or ())]
-    figures += [*(solution.attribution or {}).values(), *(solution.sensitivities or {}).values()]
-    figures += [rung.value + rung.delta + rung.gamma + rung.error for rung in solution.ladder or ()]
-    if len(finite) < len(solution.orders) or not math.isfinite(sum(figures)):
-        raise NotConverged("The solution is not finite: it blows up, or overflows, before the maturity.", finite)
+def _reviewed(solution: Solution, problem: Problem, expansion: Expansion) -> Solution:
+    """The solution with its last warnings. Raises `NotConverged` if it is not finite, or not accurate enough."""
+    _require_finite(solution)
+    was_refined = expansion.tolerance is None and expansion.order is None
+    rough = rough_figures(solution, problem, was_refined) if problem.maturity else ()
+    if expansion.tolerance is None:
+        solution = relaxed(solution, problem, expansion.order)
     if expansion.order is None and not solution.converged:
         raise NotConverged(
-            f"After {len(finite) - 1} orders on the {solution.engine} engine the numerical error is "
+            f"After {len(solution.orders) - 1} orders on the {solution.engine} engine the numerical error is "
             f"{solution.numerical_error:.1e} and the truncation error {solution.truncation_error:.1e}, against a "
             f"tolerance of {solution.tolerance:.1e}. Ask for a looser tolerance, or for a numeric order.",
-            finite,
+            solution.orders,
         )
+    return replace(solution, warnings=(*solution.warnings, *rough)) if rough else solution
+
+
+def _require_finite(solution: Solution) -> None:
+    finite = tuple([o for o in solution.orders if math.isfinite(o.value + o.error + sum(o.z))])
+    figures = [solution.numerical_error, solution.truncation_error, *solution.error_of.z]
+    for each in (solution, solution.error_of):
+        figures += [*each.delta, *(each.gamma or ()), *(each.attribution or {}).values()]
+        figures += (each.sensitivities or {}).values()
+    figures += [sum(astuple(rung)) for rung in solution.ladder or ()]
+    if len(finite) < len(solution.orders) or not math.isfinite(sum(figures)):
+        raise NotConverged("The solution is not finite: it blows up, or overflows, before the maturity.", finite)

@@ -1,16 +1,11 @@
-"""The tolerance of a request that names none."""
+"""The tolerance of a request that names none, and how far it may be relaxed."""
 
 import math
+from dataclasses import replace
 
-import numpy as np
-
-from core.formulas.evaluation import evaluate, evaluate_all
-from core.formulas.variables import TIME, state
+from core.analysis.scales import size_of
 from core.problem import Problem
-
-# Standard deviations from the start, close enough to find a peak. Amounts beyond one count for less.
-_DISTANCES = np.linspace(-4, 4, 257)[:, None]
-_WEIGHTS = np.minimum(np.exp(1 - _DISTANCES**2), 1.0)
+from core.solution import Notice, Solution
 
 # A smaller size is the far tail of an amount that was missed.
 _SMALLEST = 1e-20
@@ -21,28 +16,24 @@ def default_tolerance(problem: Problem, sampling: bool) -> float:
 
     The size is rounded to a power of ten, so that a small move of the market leaves the tolerance as it was.
     """
-    size = problem.size or _typical_amount(problem)
+    size = size_of(problem)
     decade = round(math.log10(size)) if _SMALLEST < size < math.inf else 0
     return float(f"1e{decade - (3 if sampling else 5)}")
 
 
-def _typical_amount(problem: Problem) -> float:
-    """The largest amount paid within about a standard deviation of the start."""
-    process = problem.process
-    start = np.array(process.start)
-    inputs = {TIME: np.zeros(1), state(process.dimension): start}
-    scale, *entries = evaluate_all(process.diffusion.expressions(), inputs)
-    spread = np.abs(scale) * math.sqrt(problem.maturity)
-    if entries:
-        spread = spread * np.linalg.norm(np.reshape(entries, (process.dimension, -1)), axis=1)
-    # With many factors a few points along the diagonal do, and one across it.
-    stride = 1 if process.dimension <= 3 else 32
-    distances = np.vstack([_DISTANCES[::stride] + 0 * start, (-1.0) ** np.arange(process.dimension)])
-    points, weights = start + np.nan_to_num(spread) * distances, np.vstack([_WEIGHTS[::stride], 1.0])
-    amounts = [0.0]
-    for equation in problem.equations:
-        flows = [(payment.time, payment.amount) for payment in equation.payments]
-        for time, amount in [*flows, (0.0, equation.coupon * problem.maturity)]:
-            values = weights * np.abs(evaluate(amount, {TIME: time, state(process.dimension): points}))
-            amounts.append(float(values[np.isfinite(values)].max(initial=0.0)))
-    return max(amounts)
+def bounded_error(solution: Solution, order: int | None) -> float:
+    """What a tolerance bounds: the whole error or, with a numeric order, that of each term and of their sum."""
+    if order is None:
+        return solution.numerical_error + solution.truncation_error
+    return max(solution.numerical_error, *[each.error for each in solution.orders])
+
+
+def relaxed(solution: Solution, problem: Problem, order: int | None) -> Solution:
+    """A solution that missed the default tolerance with the one that it met, if that is still three digits."""
+    error = bounded_error(solution, order)
+    if error <= solution.tolerance or not error <= (loosest := default_tolerance(problem, sampling=True)):
+        return solution
+    # Rounded up to two digits.
+    met = min(float(f"{error + 10 ** math.floor(math.log10(error) - 1) * 0.51:.1e}"), loosest)
+    message = f"The default tolerance of {solution.tolerance:.0e} is out of reach; the answer meets {met:.1e}."
+    return replace(solution, tolerance=met, warnings=(*solution.warnings, Notice("tolerance_relaxed", message)))

@@ -54,6 +54,8 @@ class Rung(_Part):
     delta: float = Field(description="∂V/∂S, in units of the asset.")
     gamma: float = Field(description="∂²V/∂S², in units of the asset per unit of currency.")
     error: float = Field(description="Estimated numerical and truncation error of `value`, in currency.")
+    delta_error: float = Field(description="Estimated error of `delta`, in its unit.")
+    gamma_error: float = Field(description="Estimated error of `gamma`, in its unit.")
 
 
 class ExposureProfile(_Part):
@@ -74,6 +76,16 @@ class Sensitivities(_Part):
     theta: float = Field(description="∂V/∂t, currency a year.")
     counterparty_hazard: float = Field(description="Currency per unit of hazard rate; 0 if the party cannot default.")
     own_hazard: float = Field(description="Currency per unit of hazard rate; 0 if the party cannot default.")
+
+
+class FigureErrors(_Part):
+    """The estimated absolute error of each other figure, in its unit: numerical and truncation error together."""
+
+    z: list[float] = Field(description="Per Brownian motion.")
+    delta: list[float] = Field(description="Per state variable.")
+    gamma: list[float] | None = Field(description="Per state variable; `null` where `gamma` is.")
+    attribution: dict[str, float] | None = Field(default=None, description="If asked for: of each share.")
+    sensitivities: Sensitivities | None = Field(default=None, description="If asked for: of each sensitivity.")
 
 
 class SimulatedPaths(_Part):
@@ -97,10 +109,11 @@ class Answer(_Part):
     )
     orders: list[OrderAnswer] = Field(description="The terms, from order 0.")
     error: ErrorEstimate = Field(description="Estimated absolute errors of `value`.")
-    tolerance: float = Field(description=f"The error that was wanted, {_IN_V}.")
+    error_of: FigureErrors = Field(description="Estimated absolute errors of the other figures.")
+    tolerance: float = Field(description=f"The error that was wanted or, after `tolerance_relaxed`, met; {_IN_V}.")
     converged: bool = Field(description="Whether the two errors together are within `tolerance`.")
     engine: EngineName = Field(description="The numerical method that was used.")
-    scheme: Scheme = Field(description="Whether the orders are Taylor terms or increments.")
+    scheme: Scheme = Field(description="Whether the orders are Taylor terms, or the increments of which iteration.")
     attribution: dict[str, float] | None = Field(
         default=None, description=f"If asked for: signed shares that sum to `value` less order 0, {_IN_V}."
     )

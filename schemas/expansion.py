@@ -29,12 +29,14 @@ class Expansion(Strict):
     scheme: Scheme | None = Field(
         default=None,
         description="`series`: Taylor terms in ε, the default with a numeric order. `recursive`: the increments of "
-        "an iteration, the default otherwise.",
+        "Picard's iteration, the default otherwise. `newton`: those of Newton's, which takes over where that default "
+        "fails.",
     )
     tolerance: Annotated[float, within(ranges.POSITIVE)] | None = Field(
         default=None,
         description="Wanted absolute error, in the unit of `value`; with a numeric order, of each term and their sum. "
-        "By default about five digits of the problem's size, or three when sampling.",
+        "By default about five digits of the problem's size, or three when sampling; that default is relaxed, with a "
+        "warning, where it is out of reach.",
     )
     engine: Literal["auto", EngineName] = Field(
         default="auto", description="The numerical method. `auto` takes the fastest that can meet the tolerance."

@@ -1,18 +1,23 @@
 """Times, rates and volatilities of a price request, turned into years and curves."""
 
 from collections.abc import Sequence
+from typing import TypeVar
 
 from core import InvalidInput, finance, ranges
 from core.errors import inside
 from core.finance.curves import Rate
 from core.finance.dates import DayCount, iso_date
+from core.solution import Notice
 from schemas.curves import CdsCurve, RateCurve, VolatilityCurve
+
+_Quote = TypeVar("_Quote")
 
 
 class MarketData:
     """Reads one request's dates and curves."""
 
     def __init__(self, valuation_date: str | None, day_count: DayCount) -> None:
+        self.warnings: list[Notice] = []
         self._years: dict[str, float] = {}
         try:
             self._calendar = None if valuation_date is None else finance.Calendar(iso_date(valuation_date), day_count)
@@ -38,7 +43,7 @@ class MarketData:
             return rate
         if not (quotes := rate.values or rate.zero_rates) or (rate.values and rate.zero_rates):
             raise InvalidInput(field, "needs either values or zero_rates, and not both")
-        times = self.times(rate.times, f"{field}.times")
+        times, quotes = self.pillars(rate.times, quotes, field, are_steps=bool(rate.values))
         with inside(field):
             return finance.Curve(times, quotes) if rate.values else finance.Curve.from_zero_rates(times, quotes)
 
@@ -46,9 +51,32 @@ class MarketData:
         """A number stays as it is."""
         if not isinstance(given, VolatilityCurve | CdsCurve):
             return given
-        times = self.times(given.times, f"{field}.times")
+        times, values = self.pillars(given.times, given.values, field, are_steps=isinstance(given, VolatilityCurve))
         with inside(field):
-            return finance.Curve(times, given.values)
+            return finance.Curve(times, values)
+
+    def pillars(
+        self, times: Sequence[float | str], quotes: Sequence[_Quote], field: str, are_steps: bool = False
+    ) -> tuple[list[float], list[_Quote]]:
+        """A curve's times in years, with its quotes. Of dates that the day count puts at one time, the first counts.
+
+        Where the quotes `are_steps`, the others hold for no time at all, but for the last, which holds beyond.
+        """
+        years = self.times(times, f"{field}.times")
+        if self._calendar is None or len(quotes) != len(times):
+            return years, list(quotes)
+        days = [self._calendar.date_of(time) if isinstance(time, str) else None for time in times]
+        before = zip([self._calendar.valuation_date if are_steps else None, *days], [0.0, *years], strict=False)
+        kept: list[tuple[float, _Quote]] = []
+        for index, (day, year, (earlier, its_year)) in enumerate(zip(days, years, before, strict=False)):
+            if not (day and earlier and earlier < day and year == its_year):
+                kept.append((year, quotes[index]))
+            elif are_steps and index == len(times) - 1:
+                kept.append((year + 1, quotes[index]))
+            elif not are_steps and quotes[index] != kept[-1][1]:
+                message = f"{field}.times.{index} is the same time as the date before it, so its quote is not used."
+                self.warnings.append(Notice("pillar_dropped", message))
+        return [year for year, _ in kept], [quote for _, quote in kept]
 
     def _counted(self, time: str, field: str) -> float:
         if self._calendar is None:

@@ -101,9 +101,9 @@ class VolatilityTable(Strict):
     )
 
     def resolve(self, data: MarketData) -> finance.VolatilityTable:
-        times = data.times(self.times, "model.volatility.times")
+        times, values = data.pillars(self.times, self.values, "model.volatility")
         with inside("model.volatility"):
-            return finance.VolatilityTable(times, self.spots, self.values)
+            return finance.VolatilityTable(times, self.spots, values)
 
 
 class LocalVolatility(_SingleAsset):

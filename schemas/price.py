@@ -88,7 +88,7 @@ class PriceRequest(Request):
         times = data.times(query.times, "outputs.exposure.times") if query else []
         outputs = self._outputs(netting_set, times)
         sources = partial(source_of, netting_set, list(legs))
-        return Resolved(problem, expansion.resolve(), outputs, self.id, sources, expired, times)
+        return Resolved(problem, expansion.resolve(), outputs, self.id, sources, [*expired, *data.warnings], times)
 
     def _outputs(self, netting_set: finance.NettingSet, exposure_times: list[float]) -> Outputs:
         if (wanted := self.outputs) is None:

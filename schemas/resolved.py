@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from core import Expansion, InvalidInput, Outputs, Problem, Solution
-from core.solution import Exposure, Notice
+from core.solution import Exposure, FigureErrors, Notice
 from schemas.answers import VERSION, Sensitivities, order_answers
 from schemas.validation import InvalidRequest
 
@@ -21,14 +21,14 @@ class Resolved:
     outputs: Outputs
     id: str | int | None
     source_of: Callable[[str], str]
-    expired_legs: Sequence[Notice] = ()
+    request_warnings: Sequence[Notice] = ()
     exposure_times: Sequence[float] = ()
     is_system: bool = False
 
     @property
     def warnings(self) -> list[Notice]:
         """All that are known before the solve."""
-        return [*self.expired_legs, *self.problem.warnings]
+        return [*self.request_warnings, *self.problem.warnings]
 
     def answer(self, solutions: Sequence[Solution]) -> Json:
         """An `Answer` or a `SystemAnswer`, as plain data."""
@@ -42,7 +42,7 @@ class Resolved:
         return InvalidRequest.at(self.source_of(error.field), error.message)
 
     def _answer(self, solution: Solution) -> Json:
-        warnings = (*self.expired_legs, *solution.warnings)
+        warnings, of = (*self.request_warnings, *solution.warnings), solution.error_of
         return {
             "value": solution.value,
             "z": list(solution.z),
@@ -50,6 +50,12 @@ class Resolved:
             "gamma": None if solution.gamma is None else list(solution.gamma),
             "orders": order_answers(solution.orders),
             "error": {"numerical": solution.numerical_error, "truncation": solution.truncation_error},
+            "error_of": {
+                "z": list(of.z),
+                "delta": list(of.delta),
+                "gamma": None if of.gamma is None else list(of.gamma),
+                **self._named(of),
+            },
             "tolerance": solution.tolerance,
             "converged": bool(solution.converged),
             "engine": solution.engine,
@@ -59,16 +65,20 @@ class Resolved:
             "version": VERSION,
         }
 
+    def _named(self, figures: Solution | FigureErrors) -> Json:
+        named: Json = {}
+        if figures.attribution is not None:
+            named["attribution"] = {self._term_name(name): share for name, share in figures.attribution.items()}
+        if figures.sensitivities is not None:
+            named["sensitivities"] = _with_absent_parties(figures.sensitivities)
+        return named
+
     def _extras(self, solution: Solution) -> Json:
-        extras: Json = {}
-        if solution.attribution is not None:
-            extras["attribution"] = {self._term_name(name): share for name, share in solution.attribution.items()}
+        extras = self._named(solution)
         if solution.ladder is not None:
             extras["ladder"] = [{name: getattr(rung, name) for name in rung.__slots__} for rung in solution.ladder]
         if solution.exposure is not None:
             extras["exposure"] = self._exposure(solution.exposure)
-        if solution.sensitivities is not None:
-            extras["sensitivities"] = _with_absent_parties(solution.sensitivities)
         if solution.paths is not None:
             extras["paths"] = {name: getattr(solution.paths, name).tolist() for name in solution.paths.__slots__}
         return extras

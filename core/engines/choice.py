@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 
 from core.engines import analytic, asymptotic, monte_carlo, pde
 from core.engines.task import Engine, Task
 from core.errors import InvalidInput, NotConverged, Unsupported
 from core.solution import Solution
-from core.tolerance import default_tolerance
+from core.tolerance import bounded_error, default_tolerance
 
 ENGINES: Mapping[str, Engine] = {"pde": pde, "analytic": analytic, "asymptotic": asymptotic, "monte_carlo": monte_carlo}
 
@@ -61,29 +62,34 @@ def _by_speed(task_for: _Tasks) -> _Candidates:
 
 
 def _bettered(best: _Solutions | None, candidates: _Candidates) -> _Solutions | None:
-    """After a miss: the first later answer that meets the tolerance, or else the nearest."""
+    """After a miss: the first later answer that meets the tolerance that was missed, or else the most accurate."""
     grid = best if best and best[0].engine == "pde" else None
     for candidate, task in candidates:
-        if _is_futile(candidate, task, grid):
+        if _is_futile(candidate, task, best, grid):
             continue
         with suppress(InvalidInput, NotConverged, Unsupported):
             solutions = _solved(candidate, task)
             if grid and _contradict(grid, solutions, task):
                 continue
-            if _error(solutions, task) <= task.tolerance:
-                return solutions
+            if best:
+                # Sampling's looser default must not make its answer look the better one.
+                solutions = tuple([replace(each, tolerance=best[0].tolerance) for each in solutions])
             best = min(best or solutions, solutions, key=lambda each: _error(each, task))
+            if _error(best, task) <= best[0].tolerance:
+                break
             grid = solutions if candidate == "pde" else grid
     return best
 
 
-def _is_futile(candidate: str, task: Task, grid: _Solutions | None) -> bool:
-    """Orders that do not settle on the grid settle nowhere, and paths do not beat it to a tight tolerance."""
+def _is_futile(candidate: str, task: Task, best: _Solutions | None, grid: _Solutions | None) -> bool:
+    """Orders that do not settle on the grid settle nowhere, and paths stop at their own tolerance."""
     if task.order is None and any(s.truncation_error > max(s.numerical_error, s.tolerance) for s in grid or ()):
         return True
     if candidate == "asymptotic":
         return not asymptotic.is_promising(task)
-    return candidate == "monte_carlo" and grid is not None and not _is_loose(task, _SAMPLING_REACH)
+    if candidate != "monte_carlo" or best is None:
+        return False
+    return _error(best, task) <= task.tolerance or (grid is not None and not _is_loose(task, _SAMPLING_REACH))
 
 
 def _is_loose(task: Task, share: float) -> bool:
@@ -96,20 +102,21 @@ def _contradict(one: _Solutions, other: _Solutions, task: Task) -> bool:
 
 
 def _solved(name: str, task: Task) -> _Solutions:
-    if reason := ENGINES[name].objection(task):
+    if reason := _objection(name, task):
         raise Unsupported(reason)
     return ENGINES[name].solve(task)
 
 
+def _objection(name: str, task: Task) -> str | None:
+    return 'it has no scheme "newton"' if task.scheme == "newton" and name != "pde" else ENGINES[name].objection(task)
+
+
 def _error(solutions: _Solutions, task: Task) -> float:
-    """What the tolerance bounds: the whole error or, with a numeric order, that of each term and of their sum."""
-    if task.order is None:
-        return max([each.numerical_error + each.truncation_error for each in solutions])
-    return max([max(each.numerical_error, *[order.error for order in each.orders]) for each in solutions])
+    return max([bounded_error(each, task.order) for each in solutions])
 
 
 def _refusal(objections: Mapping[str, str], task_for: _Tasks) -> str:
     sentences = [f"The {engine} engine cannot do this: {reason.rstrip('.')}." for engine, reason in objections.items()]
     untried = ((name, task) for name, task in _by_speed(task_for) if name not in objections)
-    able = next((name for name, task in untried if not ENGINES[name].objection(task)), None)
+    able = next((name for name, task in untried if not _objection(name, task)), None)
     return " ".join([*sentences, f"Use the engine {able}."] if able else sentences)

@@ -9,6 +9,9 @@ from core.problem import Problem
 from core.solution import Notice, Solution
 from core.store import Store
 
+# The name of the share that feedback has in an attribution.
+FEEDBACK = "feedback"
+
 SERIES_DIVERGING = Notice(
     "series_diverging",
     'The terms are not shrinking at the last order, so their sum may be far from the solution. Use order "auto".',
@@ -20,7 +23,8 @@ class Task:
     """A solve with every choice made.
 
     ε is already applied to the problem and to the bumped ones, the maturity is positive, and nothing is paid at time 0.
-    `order` is `None` for as many orders as the tolerance needs.
+    `order` is `None` for as many orders as the tolerance needs. At the default tolerance the greeks and the shares are
+    refined too. With the default scheme, which means that no order is given either, an engine may turn to another.
     """
 
     problem: Problem
@@ -31,6 +35,8 @@ class Task:
     outputs: Outputs
     store: Store
     deadline: Deadline
+    has_default_tolerance: bool = False
+    has_default_scheme: bool = False
 
 
 class Engine(Protocol):

@@ -14,6 +14,10 @@ Matrix = Sequence[Sequence[float]]
 
 _FIELD = "model.correlation"
 _ROUNDING = 1e-10
+
+# Printing to six decimals moves each entry by up to this, and so an eigenvalue by up to this times the size.
+_PRINTING = 5e-7
+
 _ROUNDED = ranges.Range(-1 - _ROUNDING, 1 + _ROUNDING)
 
 
@@ -49,11 +53,19 @@ def _checked(correlation: float | Matrix, size: int) -> Array:
         raise InvalidInput(_FIELD, f"must be one number or a {size} by {size} matrix, a row and a column per asset")
     if np.abs(matrix - matrix.T).max() > _ROUNDING or np.abs(np.diag(matrix) - 1).max() > _ROUNDING:
         raise InvalidInput(_FIELD, "must be symmetric, with ones on its diagonal")
-    if (least := np.linalg.eigvalsh(matrix)[0]) < -_ROUNDING:
+    if (least := np.linalg.eigvalsh(matrix)[0]) < -_PRINTING * size:
         raise InvalidInput(
             _FIELD, f"is not positive semi-definite (it has the eigenvalue {least:.3g}); move the correlations toward 0"
         )
-    return matrix
+    return matrix if least >= -_ROUNDING else _repaired(matrix)
+
+
+def _repaired(matrix: Array) -> Array:
+    """The matrix with its negative eigenvalues raised to 0, and ones on its diagonal again."""
+    eigenvalues, vectors = np.linalg.eigh(matrix)
+    rows = vectors * np.sqrt(np.maximum(eigenvalues, 0.0))
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    return rows @ rows.T
 
 
 def _has_length(entries: object, size: int) -> bool:

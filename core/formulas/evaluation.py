@@ -9,6 +9,7 @@ from scipy.special import ndtr
 
 from core.arrays import Array
 from core.formulas.expression import Expression, walk
+from core.formulas.liveness import last_reads
 from core.formulas.piecewise import Piecewise
 
 _BY_ELEMENT: Mapping[str, Callable[..., Array]] = {
@@ -41,20 +42,16 @@ def evaluate(root: Expression, inputs: Mapping[Expression, ArrayLike]) -> Array:
 
 def evaluate_all(roots: Sequence[Expression], inputs: Mapping[Expression, ArrayLike]) -> list[Array]:
     """Several expressions, with what they share evaluated once."""
-    nodes = list(walk(roots))
-    last_reader = {arg: node for node in nodes for arg in node.args}
-    for root in roots:
-        last_reader.pop(root, None)
+    nodes = walk(roots)
     values: dict[Expression, Array] = {}
     with np.errstate(all="ignore"):
-        for node in nodes:
+        for node, spent in zip(nodes, last_reads([node.args for node in nodes], roots), strict=True):
             if node.op == "variable":
                 values[node] = np.atleast_1d(np.asarray(inputs[node], dtype=float))
                 continue
             values[node] = applied(node, [values[arg] for arg in node.args])
-            for arg in node.args:
-                if last_reader.get(arg) is node:
-                    values.pop(arg, None)
+            for arg in spent:
+                del values[arg]
     return [values[root] for root in roots]
 
 

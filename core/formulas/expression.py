@@ -31,13 +31,15 @@ from core.formulas.piecewise import IDENTITY, Piecewise, line, summed
 Operand: TypeAlias = "Expression | float"
 
 _NO_NAMES: frozenset[str] = frozenset()
-_TRANSCENDENTAL = frozenset({"exp", "log", "sin", "cos", "tan", "tanh", "ncdf"})
+
+# Those that can bend without a knot.
+CURVED_OPERATIONS = frozenset({"div", "power", "exp", "log", "sin", "cos", "tan", "tanh", "ncdf"})
 
 
 class Expression:
     """A node and all below it. `size` counts its components; one component is a number, and broadcasts."""
 
-    __slots__ = ("args", "data", "digest", "holds_vectors", "is_transcendental", "names", "op", "size")
+    __slots__ = ("args", "data", "digest", "holds_vectors", "is_curved", "names", "op", "size")
 
     def __init__(self, op: str, args: tuple["Expression", ...] = (), data: Any = None, size: int = 0) -> None:
         self.op = op
@@ -46,9 +48,9 @@ class Expression:
         self.size: int = size or _common_size(args)
         self.names: frozenset[str] = frozenset(data[:1]) if op == "variable" else _NO_NAMES
         self.holds_vectors: bool = self.size > 1
-        self.is_transcendental: bool = op in _TRANSCENDENTAL
+        self.is_curved: bool = op in CURVED_OPERATIONS
         for arg in args:
-            self.is_transcendental |= arg.is_transcendental
+            self.is_curved |= arg.is_curved
             self.names |= arg.names
             self.holds_vectors |= arg.holds_vectors
         plain = tuple(data) if op == "piecewise" else data

@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 from core import Deadline
+from core.analysis.laws import line_in
 from core.engines.monte_carlo.clock import Clock
 from core.engines.monte_carlo.formulas.adjoint import gradient_of
-from core.engines.monte_carlo.formulas.shape import is_line_by_factor
 from core.engines.monte_carlo.formulas.tape import Tape
 from core.engines.monte_carlo.kernels.exponential import exponential
 from core.engines.monte_carlo.laws.constant_matrix import ConstantMatrix
@@ -63,7 +63,7 @@ def test_a_tape_gives_the_value_and_the_gradient_of_any_formula(text):
     ],
 )
 def test_lines_in_each_factor_are_recognised(text, expected):
-    assert is_line_by_factor(formula(text, 3), 3) == expected
+    assert (line_in(formula(text, 3), state(3)) is not None) == expected
 
 
 def test_the_exponential_matches_numpy():

@@ -3,11 +3,11 @@
 import numpy as np
 
 from core import Deadline, solve_system
-from core.engines.pde.orders import Orders
-from core.engines.pde.planning.layout import plan
-from core.engines.pde.readings import Readings
-from core.engines.pde.scalar import ScalarProblem
-from core.engines.pde.sources import Sources
+from core.engines.pde.equations.scalar import ScalarProblem
+from core.engines.pde.equations.sources import Sources
+from core.engines.pde.grid.layout import plan
+from core.engines.pde.level import VALUE, Hierarchy
+from core.engines.pde.schemes import PICARD
 from schemas import validated
 from tests.reference.pricing import REQUESTS, answer
 
@@ -16,13 +16,14 @@ def resolved(request, route="solve"):
     return validated(REQUESTS[route], request).resolve()
 
 
-def readings_of(request, route="solve", scheme="recursive"):
+def hierarchy_of(request, route="solve"):
     sources = Sources(ScalarProblem(resolved(request, route).problem))
-    return Readings(Orders(sources, plan(sources.scalar).layout, Deadline()), scheme)
+    return Hierarchy(sources, plan(sources.scalar), Deadline())
 
 
-def values_by_level(readings, levels, order):
-    return np.array([readings.values(level, order)[:, 0, 0].sum() for level in levels])
+def values_by_level(hierarchy, levels, order, scheme=PICARD):
+    """The sum of the terms, by level and probe point."""
+    return np.array([scheme.figures(hierarchy.level(level), order)[:, 0, VALUE].sum(axis=0) for level in levels])
 
 
 def solved(request, outputs=None, **expansion):

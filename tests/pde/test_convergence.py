@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from tests.pde.grids import readings_of, solved, values_by_level
+from core.engines.pde.schemes import NEWTON, PICARD
+from tests.pde.grids import hierarchy_of, solved, values_by_level
 from tests.reference import closed_forms
 from tests.reference.pricing import STOCK, assert_honest, claimed_error, leg, price_request
 
@@ -37,9 +38,9 @@ def rates(errors):
 
 @pytest.mark.parametrize("kind", ["call", "digital_put"])
 def test_the_error_falls_as_the_square_of_the_cell_and_as_the_fourth_power_once_extrapolated(kind):
-    readings = readings_of(price_request(STOCK, [leg(kind, 113)], 1), "price")
-    truths = [closed_forms.black_scholes(STOCK | {"spot": spot}, kind, 113, 1) for spot in readings.points[:, 0]]
-    errors = np.array([readings.values(level, 0)[0, 0] for level in (2, 4, 8, 16)]) - truths
+    hierarchy = hierarchy_of(price_request(STOCK, [leg(kind, 113)], 1), "price")
+    truths = [closed_forms.black_scholes(STOCK | {"spot": spot}, kind, 113, 1) for spot in hierarchy.points[:, 0]]
+    errors = values_by_level(hierarchy, (2, 4, 8, 16), 0) - truths
     assert rates(np.abs(errors).max(axis=1)) == pytest.approx(2, abs=0.05)
     assert rates(np.abs(errors[1:] + np.diff(errors, axis=0) / 3).max(axis=1)).min() > 3.3
 
@@ -48,7 +49,7 @@ def test_the_error_does_not_depend_on_where_in_its_cell_a_strike_falls():
     def error(strike):
         # The outer strikes hold the grid still.
         legs = [leg("digital_call", strike), *[leg("call", 100 + k, 1e-9) for k in (-3, -2, -1)]]
-        value = values_by_level(readings_of(price_request(STOCK, legs, 1), "price"), (4,), 0)[0]
+        value = values_by_level(hierarchy_of(price_request(STOCK, legs, 1), "price"), (4,), 0)[0, 0]
         return value - closed_forms.black_scholes(STOCK, "digital_call", strike, 1)
 
     strikes = np.linspace(110, 113, 13)
@@ -57,13 +58,14 @@ def test_the_error_does_not_depend_on_where_in_its_cell_a_strike_falls():
     assert np.abs(noise).max() < 2e-3 * np.abs(errors).max()
 
 
+@pytest.mark.parametrize("scheme", [PICARD, NEWTON], ids=["picard", "newton"])
 @pytest.mark.parametrize(
     ("dimension", "coupled", "levels"),
     [(1, False, (2, 4, 8)), (1, True, (2, 4, 8)), (2, False, (2, 4, 8)), (2, True, (2, 4)), (3, False, (2, 4))],
 )
-def test_a_manufactured_solution_is_approached_at_second_order(dimension, coupled, levels):
+def test_a_manufactured_solution_is_approached_at_second_order(dimension, coupled, levels, scheme):
     request, truth = manufactured(dimension, coupled)
-    errors = values_by_level(readings_of(request), levels, 7) - truth
+    errors = values_by_level(hierarchy_of(request), levels, 7, scheme)[:, 0] - truth
     assert rates(errors) == pytest.approx(2, abs=0.15)
 
 

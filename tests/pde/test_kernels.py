@@ -9,16 +9,16 @@ from numba.core.dispatcher import Dispatcher
 
 from core import Deadline, DeadlineExceeded, solve
 from core.engines import pde
-from core.engines.pde import recursion
-from core.engines.pde.jumps import jump_matrix
+from core.engines.pde.equations.program import compile_program
+from core.engines.pde.grid.slopes import slopes_of
 from core.engines.pde.kernels.tables import READ_TIME
-from core.engines.pde.planning.slopes import slopes_of
-from core.engines.pde.program import compile_program
+from core.engines.pde.schemes import PICARD, picard
+from core.engines.pde.stepping.jumps import jump_matrix
 from core.formulas.evaluation import evaluate
 from core.formulas.variables import TIME, gradient, state, value
 from core.problem import Jumps
 from schemas import examples
-from tests.pde.grids import Memory, readings_of, resolved, solution_with
+from tests.pde.grids import Memory, hierarchy_of, resolved, solution_with
 from tests.reference.books import random_request
 from tests.support.requests import endless
 
@@ -39,8 +39,8 @@ PLAIN = {"x0": 1.5, "maturity": 1, "drift": 0.3, "diffusion": 0.1, "terminal": "
     ],
 )
 def test_a_tape_computes_what_numpy_does(formula):
-    readings = readings_of(PLAIN | {"generator": formula})
-    mesh, root = readings.orders.mesh(3), readings.orders.scalar.generators[0]
+    level = hierarchy_of(PLAIN | {"generator": formula}).level(3)
+    mesh, root = level.mesh, level.scalar.generators[0]
     v = np.random.default_rng(0).uniform(0.5, 1, (1, mesh.slices, mesh.nodes))
     x = np.array([mesh.states(n)[0] for n in range(mesh.slices)])
     inputs = {TIME: mesh.clock[:-1, READ_TIME, None, None], state(): x[..., None], value(): v[0, ..., None]}
@@ -52,9 +52,9 @@ def test_a_tape_computes_what_numpy_does(formula):
 @pytest.mark.parametrize("seed", range(8))
 def test_the_recursion_in_one_call_gives_what_the_general_march_does(seed, monkeypatch):
     request = random_request(seed)
-    quick = readings_of(request, "price").recursion(4).increments(5)
-    monkeypatch.setattr(recursion, "RUN_NODES", 0)
-    assert readings_of(request, "price").recursion(4).increments(5) == pytest.approx(quick, rel=1e-12, abs=1e-12)
+    quick = PICARD.increments(hierarchy_of(request, "price").level(4), 5)
+    monkeypatch.setattr(picard, "RUN_NODES", 0)
+    assert PICARD.increments(hierarchy_of(request, "price").level(4), 5) == pytest.approx(quick, rel=1e-12, abs=1e-12)
 
 
 @pytest.mark.parametrize("seed", range(20))

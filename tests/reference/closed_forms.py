@@ -5,6 +5,7 @@ import math
 import numpy as np
 import QuantLib as ql
 from scipy.integrate import quad
+from scipy.special import ndtr
 from scipy.stats import ncx2, poisson
 
 TODAY = ql.Date(15, 1, 2026)
@@ -145,3 +146,58 @@ def cir_survival(initial, mean_reversion, long_run, volatility, maturity):
     divisor = (root + mean_reversion) * growth + 2 * root
     base = 2 * root * math.exp((root + mean_reversion) * maturity / 2) / divisor
     return base ** (2 * mean_reversion * long_run / volatility**2) * math.exp(-2 * growth / divisor * initial)
+
+
+def heston_by_fourier(model, kind, strike, maturity):
+    """Gil-Pelaez's inversion on fixed nodes, so that it is smooth in every input. It takes digitals too."""
+    forward, discount = _forward_and_discount(model, maturity)
+    kappa, xi = model["mean_reversion"], model["volatility_of_variance"]
+
+    def characteristic(u):
+        beta = kappa - 1j * model["correlation"] * xi * u
+        root = np.sqrt(beta**2 + xi**2 * u * (u + 1j))
+        ratio, decay = (beta - root) / (beta + root), np.exp(-root * maturity)
+        level = (beta - root) * maturity - 2 * np.log((1 - ratio * decay) / (1 - ratio))
+        slope = (beta - root) * (1 - decay) / (1 - ratio * decay)
+        return np.exp((kappa * model["long_run_variance"] * level + model["variance"] * slope) / xi**2)
+
+    u, weights = gauss_panels(np.concatenate([[0], np.geomspace(1e-3, 8, 16)[:-1], np.arange(8, 6000, 4)]))
+    phase = np.exp(1j * u * math.log(forward / strike)) / (1j * u)
+    above, in_shares = (0.5 + weights @ (phase * characteristic(u - shift)).real / math.pi for shift in (0, 1j))
+    call = forward * in_shares - strike * above
+    return (
+        discount * {"call": call, "put": call - forward + strike, "digital_call": above, "digital_put": 1 - above}[kind]
+    )
+
+
+def two_asset_digital(model, kind, strike, maturity, underlying):
+    """On the least or the greatest price, from the bivariate normal distribution."""
+    deviations = np.array(model["volatilities"]) * math.sqrt(maturity)
+    growths = (model["rate"] - np.array(model["dividend_yields"])) * maturity
+    margins = (np.log(np.array(model["spots"]) / strike) + growths) / deviations - deviations / 2
+    both = ql.BivariateCumulativeNormalDistribution(model["correlation"])
+    above = both(*margins) if underlying == "min" else 1 - both(*-margins)
+    return math.exp(-model["rate"] * maturity) * (above if kind == "digital_call" else 1 - above)
+
+
+def capped_forward_cva(model, strike, maturity, hazard_rate, threshold):
+    """∫λ·e^(−λt)·(the discounted exposure of a forward, capped at the threshold) dt. Each date is a call spread."""
+    roots, weights = gauss_panels(np.concatenate([[0], np.geomspace(1e-6, 1, 60)]))
+    t, rate, dividend_yield = maturity * roots**2, model["rate"], model["dividend_yield"]
+    share = model["spot"] * math.exp(-dividend_yield * maturity)
+    deviation = model["volatility"] * np.sqrt(t)
+
+    def call(discounted_strike):
+        d = np.log(share / discounted_strike) / deviation + deviation / 2
+        return share * ndtr(d) - discounted_strike * ndtr(d - deviation)
+
+    due = strike * math.exp(-rate * maturity)
+    exposure = call(due) - call(due + threshold * np.exp(-rate * t))
+    return weights @ (2 * maturity * roots * hazard_rate * np.exp(-hazard_rate * t) * exposure)
+
+
+def gauss_panels(edges):
+    """The points and weights of Gauss's rule of 16 points on each panel."""
+    points, weights = np.polynomial.legendre.leggauss(16)
+    halves = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + halves * (1 + points)).ravel(), (halves * weights).ravel()

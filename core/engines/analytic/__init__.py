@@ -1,10 +1,11 @@
 """One factor with a normal or lognormal law: order 0 in closed form, orders 1 and 2 by quadrature (paper, §3)."""
 
+from core.analysis.dates import amounts, fixed_dates
+from core.analysis.structure import is_linear
 from core.deadline import Deadline
 from core.engines.analytic.answer import HIGHEST_ORDER, UNKNOWN_LAW, solutions
 from core.engines.analytic.law import X, coefficients_of
 from core.engines.derived import objection_to_outputs, with_outputs
-from core.engines.outline import amounts, fixed_dates, is_linear
 from core.engines.task import Task
 from core.expansion import Outputs
 from core.formulas.expression import ONE, ZERO, walk

@@ -5,16 +5,17 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from core.analysis.dates import fixed_dates
+from core.analysis.structure import is_linear
 from core.arrays import Array
 from core.engines.analytic.law import Law, X, coefficients_of, loadings
 from core.engines.analytic.orders import Estimate, Orders
 from core.engines.derived import divergence
-from core.engines.outline import fixed_dates, is_linear
 from core.engines.task import Task
 from core.errors import Unsupported
 from core.formulas.evaluation import evaluate_all
 from core.formulas.variables import TIME
-from core.solution import Order, Solution
+from core.solution import FigureErrors, Order, Solution
 from core.store import Entry, store_key
 
 HIGHEST_ORDER = 2
@@ -37,11 +38,13 @@ def solutions(task: Task) -> tuple[Solution, ...]:
         raise Unsupported("the generator carries the factor far beyond the reach of its law")
     terms = _Terms(task, orders)
     found: tuple[Solution, ...] = ()
-    for last in range(HIGHEST_ORDER + 1) if task.order is None else [task.order]:
+    # An adjustment below the tolerance is still reported.
+    first = 0 if is_linear(task.problem) else 1
+    for last in range(first, HIGHEST_ORDER + 1) if task.order is None else [task.order]:
         estimates, cached = zip(*map(terms.estimate, range(last + 1)), strict=True)
         found = tuple(
             _solution(task, law, [each.of(equation) for each in estimates], cached, truncation)
-            for equation, truncation in enumerate(terms.truncation(last, estimates[-1].figures[:, 0]))
+            for equation, truncation in enumerate(terms.truncation(last, estimates[-1].figures))
         )
         if all(solution.converged for solution in found) or is_linear(task.problem):
             break
@@ -68,15 +71,16 @@ class _Terms:
         """The order, and whether it came from the store."""
         if order and is_linear(self._task.problem):
             count = len(self._task.problem.equations)
-            return Estimate(np.zeros((count, 3)), np.zeros(count), np.zeros(count)), False
+            return Estimate(np.zeros((count, 3)), np.zeros(count), np.zeros((count, 2))), False
         entry = self._entry(str(order), lambda: self._orders.refined(order)._asdict())
         return Estimate(**entry), self._stored[str(order)] is not None
 
-    def truncation(self, last: int, values: Array) -> list[float]:
+    def truncation(self, last: int, figures: Array) -> Array:
+        """From the last order's figures, what the later ones add; both by equation and derivative."""
         if is_linear(self._task.problem):
-            return [0.0] * len(values)
-        entry = self._entry(f"after{last}", lambda: {"next": self._orders.left_out(last, np.abs(values).max())})
-        return [_remainder(last, *three) for three in zip(values.tolist(), *entry["next"].tolist(), strict=True)]
+            return np.zeros_like(figures)
+        entry = self._entry(f"after{last}", lambda: {"next": self._orders.left_out(last, np.abs(figures[:, 0]).max())})
+        return np.vectorize(_remainder, otypes=[float])(last, figures, *entry["next"])
 
     def _entry(self, name: str, compute: Callable[[], Entry]) -> Entry:
         if (entry := self._stored[name] or self._computed.get(name)) is None:
@@ -101,28 +105,29 @@ def _remainder(order: int, last: float, first: float, second: float) -> float:
     return _SAFETY * total
 
 
-def _solution(
-    task: Task, law: Law, estimates: Sequence[Estimate], cached: Sequence[bool], truncation: float
-) -> Solution:
+def _solution(task: Task, law: Law, estimates: Sequence[Estimate], cached: Sequence[bool], left_out: Array) -> Solution:
     """From the estimates of one equation."""
     entries = evaluate_all(loadings(task.problem), {TIME: 0.0, X: task.problem.process.start})
     orders = []
     for (figures, error, _), found in zip(estimates, cached, strict=True):
         delta, _ = law.slopes_at_start(figures)
         orders.append(Order(figures[0].item(), tuple([delta * entry.item() for entry in entries]), error.item(), found))
-    figures, numerical, doubt = (np.sum(each, axis=0) for each in zip(*estimates, strict=True))
+    figures, numerical, in_slopes = (np.sum(each, axis=0) for each in zip(*estimates, strict=True))
     delta, gamma = law.slopes_at_start(figures)
+    of_delta, of_gamma = law.errors_at_start(in_slopes + left_out[1:])
     # There is no gamma where it does not settle, as when the start lies on a jump of the generator.
-    settled = doubt <= max(np.abs(figures[1:]).max() / 100, task.tolerance / law.deviation**2)
-    warnings = divergence(orders, truncation, task.tolerance)
+    allowed = max(np.abs(figures[1:]).max() / 50, (2 * task.tolerance + numerical) / law.deviation**2)
+    has_gamma, truncation = in_slopes[1] <= allowed and math.isfinite(of_gamma), left_out[0].item()
+    of_z = tuple([of_delta * abs(entry.item()) for entry in entries])
     return Solution(
         tuple(orders),
         (delta,),
-        (gamma,) if settled else None,
+        (gamma,) if has_gamma else None,
         numerical.item(),
         truncation,
         task.tolerance,
         "analytic",
         task.scheme,
-        warnings,
+        divergence(orders, truncation, task.tolerance),
+        error_of=FigureErrors(of_z, (of_delta,), (of_gamma,) if has_gamma else None),
     )

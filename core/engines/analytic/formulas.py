@@ -6,11 +6,11 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from core.analysis.features import curved_parts, scan
 from core.arrays import Array, Indices
 from core.engines.analytic.frame import Frame
 from core.engines.analytic.law import X
 from core.engines.analytic.panels import Curves, Panels, Sample, Switch, fitted
-from core.engines.features import cuts_at_features
 from core.errors import InvalidInput, NotConverged
 from core.formulas.evaluation import evaluate_all
 from core.formulas.expression import Expression, variable, walk
@@ -78,7 +78,8 @@ class Formula:
     def _features(self, frame: Frame, times: Array) -> Array:
         """By time, the places in w that hem in narrow features in x."""
         if self._cuts is None:
-            self._cuts = np.array(cuts_at_features(self.roots, X, frame.law.across))
+            parts = [part for part in curved_parts(self.roots) if part.names == X.names]
+            self._cuts = frame.law.across(np.array(scan(parts, X, frame.law.across).cuts if parts else []))
         return frame.law.coordinate(times[:, None], self._cuts)
 
     def _require_negligible(

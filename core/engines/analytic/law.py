@@ -14,17 +14,18 @@ import numpy as np
 from scipy.interpolate import PPoly
 from scipy.special import comb
 
+from core.analysis.dates import fixed_dates
+from core.analysis.laws import known_law
+from core.analysis.measure import without_theta
 from core.arrays import Array
 from core.engines.analytic.kernels.polynomials import TERMS
 from core.engines.analytic.panels import Panels, Sample, between, fitted
-from core.engines.outline import fixed_dates
 from core.errors import InvalidInput, Unsupported
 from core.formulas.evaluation import evaluate_all
-from core.formulas.expression import ONE, ZERO, Expression, total
-from core.formulas.functions import components, pick, substituted
-from core.formulas.taylor import derivative
+from core.formulas.expression import Expression, lift, total
+from core.formulas.functions import components
 from core.formulas.variables import TIME, state
-from core.problem import UNBOUNDED, Problem
+from core.problem import Problem
 
 X = state()
 
@@ -63,19 +64,13 @@ def loadings(problem: Problem) -> list[Expression]:
 
 def coefficients_of(problem: Problem) -> Coefficients | None:
     """Those of a one-factor diffusion, or `None` if it is neither normal nor lognormal."""
-    process, entries = problem.process, loadings(problem)
-    drift = process.drift - total([entry * pick(problem.theta, noise) for noise, entry in enumerate(entries)])
-    parts = [components(part)[0] for part in (drift, *entries)]
-    pull, *levels = (substituted(part, {X: ZERO}) for part in parts)
-    growth, *slopes = (derivative(part, {X: ONE}) for part in parts)
-    if any("x" in slope.names for slope in (growth, *slopes)):
+    process = without_theta(problem).process
+    drift, *entries = [components(part)[0] for part in (process.drift, *loadings(problem))]
+    law = known_law(X, drift, entries, process.domain)
+    if law is None or (law.is_lognormal and process.start[0] <= 0):
         return None
-    if all(slope == ZERO for slope in slopes) and process.bounds(0) == UNBOUNDED:
-        return Coefficients(False, pull, growth, total([level * level for level in levels]))
-    low, high = process.bounds(0)
-    if all(level == ZERO for level in (pull, *levels)) and low <= 0 < process.start[0] and high == math.inf:
-        return Coefficients(True, ZERO, growth, total([slope * slope for slope in slopes]))
-    return None
+    variance = total([loading * loading for loading in law.loadings])
+    return Coefficients(law.is_lognormal, lift(law.intercept), lift(law.growth), variance)
 
 
 class Law:
@@ -127,6 +122,11 @@ class Law:
         """Delta and gamma, from a value and its two derivatives in w."""
         _, slope, curvature = figures.tolist()
         return (slope / self._start, (curvature - slope) / self._start**2) if self.lognormal else (slope, curvature)
+
+    def errors_at_start(self, errors: Array) -> tuple[float, float]:
+        """Those of delta and gamma, from those of the two derivatives in w."""
+        slope, curvature = errors.tolist()
+        return (slope / self._start, (curvature + slope) / self._start**2) if self.lognormal else (slope, curvature)
 
     def _spread_rates(self, coefficients: Coefficients, times: Array) -> Array:
         pull, variance = _values((coefficients.pull, coefficients.variance), ("drift", "diffusion"), times)

@@ -23,11 +23,11 @@ _SHARES = (0.2, 0.3, 0.5)
 
 
 class Estimate(NamedTuple):
-    """By equation: the value with its two derivatives in w, and the errors of the value and of the curvature."""
+    """By equation: the value with its two derivatives in w, the error of the value, and those of the two."""
 
     figures: Array
     errors: Array
-    curvature_errors: Array
+    slope_errors: Array
 
     def of(self, equation: int) -> "Estimate":
         return Estimate(*(each[equation] for each in self))
@@ -59,7 +59,7 @@ class Orders:
         sources, target = self._sources(order, order), _SHARES[order] * self._task.tolerance
         coarse, _ = self._fields(sources, 1, target)[-1].at_start()
         if not order and self.is_closed_form:
-            return Estimate(coarse, self._rounding(coarse), np.zeros(len(coarse)))
+            return Estimate(coarse, self._rounding(coarse), 1e-12 * np.abs(coarse[:, 1:]))
         for level in range(2, LEVELS):
             fine, unresolved = self._fields(sources, level, target)[-1].at_start()
             changes, rounding = np.abs(fine - coarse), self._rounding(fine)
@@ -70,7 +70,8 @@ class Orders:
             if (errors <= np.maximum(target, 100 * rounding)).all():
                 break
             coarse = fine
-        return Estimate(fine, errors, changes[:, 2])
+        # A derivative is no more accurate than the value is, over a deviation.
+        return Estimate(fine, errors, 2 * changes[:, 1:] + errors[:, None] / self._law.deviation ** np.array([1, 2]))
 
     def transport(self) -> float:
         """How many deviations the generator's drift may carry the factor."""
@@ -81,11 +82,9 @@ class Orders:
         return 1e-13 * np.abs(figures[:, :2] * self._law.units).max(axis=1)
 
     def left_out(self, last: int, size: float) -> Array:
-        """Rough values of the next two corrections after a last term of this size, by correction and equation."""
+        """The next two corrections after a last term of this size, roughly; by correction, equation and derivative."""
         target = max(self._task.tolerance, 1e-4 * size) / 30
-        return np.array(
-            [each.at_start()[0][:, 0] for each in self._fields(self._sources(last, last + 2), 0, target)[-2:]]
-        )
+        return np.array([each.at_start()[0] for each in self._fields(self._sources(last, last + 2), 0, target)[-2:]])
 
     def _sources(self, last: int, highest: int) -> list[Formula]:
         sources = Sources(self._task.problem, self._task.scheme, last)

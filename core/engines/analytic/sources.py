@@ -1,8 +1,8 @@
 """The source of each order, and of the corrections that the orders asked for leave out."""
 
+from core.analysis.dates import amounts
 from core.engines.analytic.formulas import Formula, lower
 from core.engines.analytic.law import loadings
-from core.engines.outline import amounts
 from core.errors import Unsupported
 from core.expansion import Scheme
 from core.formulas.expression import ONE, ZERO, Expression, total, walk

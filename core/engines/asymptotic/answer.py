@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
+from core.analysis.scales import typical_moves
 from core.arrays import Array
 from core.engines.asymptotic.findings import REPORTED, Findings, findings, first_order, settled_order
 from core.engines.derived import divergence
 from core.engines.task import Task
-from core.solution import Order, Solution
+from core.solution import FigureErrors, Order, Solution
 from core.store import store_key
 
 _SAFETY = 1.5
@@ -36,7 +37,7 @@ def _solution(task: Task, found: Findings, last: int, cached: bool) -> Solution:
     ]
     orders += [Order(0.0, (0.0,) * z.shape[-1], 0.0, cached, (0.0,) * REPORTED.stop)] * ((task.order or 0) - last)
     delta, gamma = (tuple(each.sum(axis=(0, 1)).tolist()) for each in (deltas, gammas))
-    mean, doubt = found.rest
+    mean, doubt, _ = found.rest
     # The terms at hand are exact, and the sampled mean is good to a part of itself.
     truncation = float(1.2 * abs(found.values.sum() - values.sum() + mean) + abs(mean) / 2 + doubt)
     warnings = divergence(orders, truncation, task.tolerance)
@@ -50,12 +51,30 @@ def _solution(task: Task, found: Findings, last: int, cached: bool) -> Solution:
         "asymptotic",
         task.scheme,
         warnings,
+        error_of=_figure_errors(task, found, last),
     )
+
+
+def _figure_errors(task: Task, found: Findings, last: int) -> FigureErrors:
+    """The terms at hand that are not reported, and a bound on the derivatives of the remainder.
+
+    Such a derivative is the mean of the leftovers times a Hermite polynomial of the move, so by Cauchy and Schwarz it
+    is at most their root mean square over the move, or √2 times that over its square.
+    """
+    _, doubt, scatter = found.rest
+    rest, moves = _SAFETY * scatter + doubt + found.errors.sum(), typical_moves(task.problem, task.problem.maturity)
+    delta, gamma, z = (
+        _SAFETY * np.abs(each.sum(axis=(0, 1)) - each[: last + 1, REPORTED].sum(axis=(0, 1)))
+        for each in (found.deltas, found.gammas, found.z)
+    )
+    errors = (z + rest / math.sqrt(task.problem.maturity), delta + rest / moves, gamma + math.sqrt(2) * rest / moves**2)
+    of_z, of_delta, of_gamma = (tuple(each.tolist()) for each in errors)
+    return FigureErrors(of_z, of_delta, of_gamma)
 
 
 def _omitted_in_delta(found: Findings, last: int) -> Array:
     """By order, a bound on its terms past δ²."""
-    (mean, doubt), (clean_mean, clean_doubt) = found.rest, found.clean_rest
+    (mean, doubt, _), (clean_mean, clean_doubt, _) = found.rest, found.clean_rest
     at_hand = found.values[: last + 1, REPORTED.stop :]
     omitted = _SAFETY * np.abs(at_hand).sum(axis=1)
     omitted[0] += _SAFETY * abs(clean_mean) + clean_doubt

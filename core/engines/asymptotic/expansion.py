@@ -10,13 +10,13 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
+from core.analysis.dates import amounts_at
 from core.arrays import Array
 from core.engines.asymptotic.basis import Basis
 from core.engines.asymptotic.dynamics import DELTA, EPSILON, Algebra, Dynamics, Inputs, Local, Motion
 from core.engines.asymptotic.formulas import JetEvaluator
 from core.engines.asymptotic.jets import Jet
 from core.engines.asymptotic.path import Path, Span, integrated
-from core.engines.outline import amounts_at
 from core.engines.task import Task
 from core.errors import InvalidInput, NotConverged, Unsupported
 from core.formulas.evaluation import evaluate

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from core.analysis.structure import is_linear
 from core.arrays import Array
 from core.engines.asymptotic.basis import Basis
 from core.engines.asymptotic.expansion import Expansion, History
@@ -12,7 +13,6 @@ from core.engines.asymptotic.path import Path
 from core.engines.asymptotic.plans import REPORTED_VOLATILITY_ORDER, Plan, plan_for
 from core.engines.asymptotic.probes import Probe
 from core.engines.asymptotic.remainder import remainder
-from core.engines.outline import is_linear
 from core.engines.task import Task
 from core.errors import NotConverged, Unsupported
 
@@ -34,7 +34,7 @@ class _Terms(NamedTuple):
 
 
 class Findings(NamedTuple):
-    """By equation: all the terms at hand, the ODEs' error in each order, and two remainders as (mean, doubt).
+    """By equation: all the terms at hand, the ODEs' error in each order, and two remainders, each as a `Remainder`.
 
     `rest` is that of all the terms from the solution, and `clean_rest` that of order 0 from the linear problem's.
     """
@@ -116,7 +116,7 @@ def _terms(expansion: Expansion, unknowns: Array) -> _Terms:
 
 
 def settled_order(values: Array, tolerance: float) -> int:
-    """The lowest order after which the terms at hand add up to little."""
+    """The lowest order after which the terms at hand add up to little. A small order 1 is still reported."""
     sizes = np.abs(values[..., REPORTED].sum(axis=2)).max(axis=0)
     later = np.cumsum(sizes[:0:-1])[::-1]
-    return int((later > tolerance / 10).sum())
+    return max(int((later > tolerance / 10).sum()), min(len(later), 1))

@@ -8,12 +8,14 @@ from functools import reduce
 import numpy as np
 from scipy.special import eval_hermitenorm, ndtr
 
+from core.analysis.structure import is_kink
 from core.arrays import Array, Indices
 from core.engines.asymptotic.basis import Basis
 from core.engines.asymptotic.jets import Jet
-from core.engines.asymptotic.reach import KINK_WITHIN_REACH, is_kink, side_of
+from core.engines.asymptotic.reach import KINK_WITHIN_REACH, side_of
 from core.errors import Unsupported
 from core.formulas.expression import Expression, walk
+from core.formulas.liveness import last_reads
 from core.formulas.piecewise import Piecewise
 
 # Each node with the numbers of its arguments and of those that it is the last to read; and the numbers of the roots.
@@ -82,16 +84,9 @@ class JetEvaluator:
 
 def _plan(roots: Sequence[Expression]) -> _Plan:
     numbers = {node: number for number, node in enumerate(walk(roots))}
-    last_reader = {arg: node for node in numbers for arg in node.args} | dict.fromkeys(roots)
-    steps = [
-        (
-            node,
-            [numbers[arg] for arg in node.args],
-            [numbers[arg] for arg in set(node.args) if last_reader[arg] is node],
-        )
-        for node in numbers
-    ]
-    return steps, [numbers[root] for root in roots]
+    reads = [[numbers[arg] for arg in node.args] for node in numbers]
+    results = [numbers[root] for root in roots]
+    return list(zip(numbers, reads, last_reads(reads, results), strict=True)), results
 
 
 def _leaning(jet: Jet) -> Array:

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.integrate import solve_ivp
 
+from core.analysis.dates import fixed_dates
 from core.arrays import Array
 from core.deadline import Deadline
 from core.engines.asymptotic.dynamics import Dynamics
-from core.engines.outline import fixed_dates
 from core.errors import InvalidInput, NotConverged, Unsupported
 from core.formulas.evaluation import evaluate, evaluate_all
 from core.formulas.variables import TIME, state

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+from core.analysis.structure import reads
 from core.engines.asymptotic.basis import Shape
 from core.engines.task import Task
 from core.formulas.expression import ZERO
@@ -46,7 +47,7 @@ class Plan(NamedTuple):
 
 def is_transported(problem: Problem) -> bool:
     """Whether a perturbation moves the path at δ = 0."""
-    return problem.drift_feedback != ZERO or any("gradient" in part.names for part in problem.perturbations())
+    return problem.drift_feedback != ZERO or reads(problem, "gradient")
 
 
 def plan_for(task: Task, order: int) -> Plan | None:

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from core.analysis.structure import is_linear
 from core.arrays import Array
 from core.engines.asymptotic.dynamics import DELTA, EPSILON, Algebra, Dynamics, Inputs, Local, Motion
 from core.engines.asymptotic.expansion import Polynomials
 from core.engines.asymptotic.monomials import Cloud, Monomials
 from core.engines.asymptotic.path import Path, Span
-from core.engines.outline import is_linear
 from core.formulas.evaluation import evaluate_all
 from core.formulas.expression import ZERO
 from core.formulas.variables import TIME, clean_value, state

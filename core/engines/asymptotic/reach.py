@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from core.analysis.structure import is_kink
 from core.arrays import Array, Indices
 from core.formulas.evaluation import evaluate_all
 from core.formulas.expression import Expression, walk
@@ -40,8 +41,3 @@ def side_of(kink: Expression, argument: Array) -> Indices:
 def crossed(sides: Indices, on_path: Indices) -> NDArray[np.bool_]:
     """Which points lie on another smooth piece than the path does."""
     return ((sides != on_path) & (sides % 2 == 0)).any(axis=1)
-
-
-def is_kink(node: Expression) -> bool:
-    bends = bool(node.data.knots) if node.op == "piecewise" else node.op in ("largest", "smallest")
-    return bends and bool(node.names - {"t"})

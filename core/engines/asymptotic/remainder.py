@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import expm
 from scipy.special import ndtr, ndtri
 
+from core.analysis.dates import amounts_at
 from core.arrays import Array
 from core.deadline import Deadline
 from core.engines.asymptotic.dynamics import Dynamics, Motion
@@ -19,7 +20,6 @@ from core.engines.asymptotic.monomials import Cloud
 from core.engines.asymptotic.path import Span, antithetic_normals
 from core.engines.asymptotic.probes import Place, Probe
 from core.engines.asymptotic.reach import KINK_WITHIN_REACH, Kinks, crossed
-from core.engines.outline import amounts_at
 from core.errors import Unsupported
 from core.formulas.evaluation import evaluate_all
 from core.formulas.variables import TIME
@@ -36,10 +36,11 @@ _TAIL = (3.0, 7.0)
 
 
 class Remainder(NamedTuple):
-    """v − u by equation, and a bound on the error of that estimate."""
+    """v − u by equation, a bound on the error of that estimate, and the root mean square over single paths."""
 
     mean: Array
     doubt: Array
+    scatter: Array
 
 
 def remainder(probe: Probe, history: History, expanded: Problem, deadline: Deadline) -> Remainder:
@@ -48,13 +49,14 @@ def remainder(probe: Probe, history: History, expanded: Problem, deadline: Deadl
     wide = _Walk(probe, _STRETCH, Kinks([*dynamics.roots, *dynamics.scales]), deadline).through(history)
     if wide.beyond.mean() > ndtr(-_REACH / _STRETCH):
         raise Unsupported(KINK_WITHIN_REACH)
-    pairs = _Walk(probe, 1.0, Kinks(()), deadline).through(history).pairs()
+    plain = _Walk(probe, 1.0, Kinks(()), deadline).through(history)
+    pairs = plain.pairs()
     if not np.abs(pairs).max() < 1e150:
         raise Unsupported("a formula is undefined or overflows within reach of the path")
     doubt = 3 * pairs.std(axis=0) / math.sqrt(len(pairs)) + _tail(wide.pairs())
     if doubt.max() > wide.largest_amount:
         raise Unsupported("the volatility is too high for the expansion to say anything")
-    return Remainder(pairs.mean(axis=0), doubt)
+    return Remainder(pairs.mean(axis=0), doubt, plain.scatter())
 
 
 def _tail(stretched: Array) -> Array:
@@ -97,6 +99,10 @@ class _Walk:
         """The mean leftovers of each path and its mirror image, in which odd powers of the noise cancel."""
         with np.errstate(all="ignore"):
             return self._leftovers.reshape(2, _PATHS // 2, -1).mean(axis=0)
+
+    def scatter(self) -> Array:
+        """The root mean square of the leftovers, which keeps the odd powers."""
+        return np.sqrt(np.mean(self._leftovers**2, axis=0))
 
     def _cross(self, span: Span, record: SpanHistory) -> None:
         probe = self._probe

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from core.analysis.dates import amounts, amounts_at
 from core.arrays import Array
 from core.engines.asymptotic.dynamics import Dynamics
 from core.engines.asymptotic.path import Path, antithetic_normals
 from core.engines.asymptotic.reach import Kinks, crossed
-from core.engines.outline import amounts, amounts_at
 from core.engines.task import Task
 from core.formulas.evaluation import evaluate, evaluate_all
 from core.formulas.expression import Expression

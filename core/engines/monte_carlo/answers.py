@@ -13,7 +13,7 @@ from core.engines.monte_carlo.statistics.multilevel import NEGLIGIBLE
 from core.engines.monte_carlo.valuation import WATCHED, Valuation
 from core.engines.task import SERIES_DIVERGING, Task
 from core.errors import NotConverged
-from core.solution import Notice, Order, Solution
+from core.solution import FigureErrors, Notice, Order, Solution
 
 _NAME = "monte_carlo"
 
@@ -62,26 +62,30 @@ def _solution(task: Task, valuation: Valuation, estimate: Estimate, equation: in
         is_diverging = is_growing and truncation > task.tolerance
         warnings += (SERIES_DIVERGING,) if is_diverging else divergence(orders, truncation, task.tolerance)
     delta = tuple(estimate.extras[:, equation].sum(axis=0).tolist())
-    solution = Solution(
-        orders, delta, None, float(numerical), float(truncation), task.tolerance, _NAME, task.scheme, warnings
-    )
-    return (
-        replace(solution, attribution=_attribution(valuation, estimate, equation))
-        if task.outputs.attribution
-        else solution
-    )
+    of_total, *of_remainder = rows.slopes[equation]
+    of_slopes = (
+        errors[of_total] + sum([np.abs(estimate.means[each]) + errors[each] for each in of_remainder])
+    ).tolist()
+    shares = of_shares = None
+    if task.outputs.attribution:
+        # The shares of the orders beyond a numeric one are not sampled, so each may hold all that those add.
+        shares = _by_term(valuation, estimate.means, equation)
+        of_shares = _by_term(valuation, errors + (0.0 if task.order is None else truncation), equation)
+    error_of = FigureErrors(tuple(of_slopes[len(delta) :]), tuple(of_slopes[: len(delta)]), None, of_shares)
+    errors_of_value = (float(numerical), float(truncation), task.tolerance)
+    return Solution(orders, delta, None, *errors_of_value, _NAME, task.scheme, warnings, shares, error_of=error_of)
 
 
-def _attribution(valuation: Valuation, estimate: Estimate, equation: int) -> dict[str, float]:
+def _by_term(valuation: Valuation, figures: Array, equation: int) -> dict[str, float]:
     shares: dict[str, float] = {}
     for (index, term), row in zip(valuation.shares, valuation.rows.shares, strict=True):
         if index == equation:
-            shares[term.name] = shares.get(term.name, 0.0) + estimate.means[row].item()
+            shares[term.name] = shares.get(term.name, 0.0) + figures[row].item()
     return shares
 
 
 def _delta_warning(task: Task, valuation: Valuation, estimate: Estimate, equation: int) -> tuple[Notice, ...]:
-    """Delta and Z have no error in the answer, so a large one is said in words."""
+    """The warning for a watched delta whose error is over twice what was aimed at."""
     rows = valuation.rows.deltas[equation]
     errors, sizes = estimate.errors[rows], np.abs(estimate.means[rows])
     excess = errors / delta_allowance(sizes, task.tolerance)
@@ -98,7 +102,7 @@ def delta_allowance(deltas: Array, tolerance: float) -> Array:
 def orders_of(task: Task, valuation: Valuation, estimate: Estimate, equation: int) -> tuple[Order, ...]:
     """An order beyond the deepest level is 0, to within the bias of the levels left out."""
     process, rows = task.problem.process, valuation.rows.orders[equation, : estimate.depth + 1]
-    z = opening_z(process, estimate.extras[: len(rows), equation].T).T
+    z = opening_z(process)(estimate.extras[: len(rows), equation].T).T
     orders = list(map(Order, estimate.means[rows].tolist(), map(tuple, z.tolist()), estimate.errors[rows].tolist()))
     unseen = Order(0.0, (0.0,) * process.noises, estimate.level_bias[valuation.rows.total[equation]].item())
     return (*orders, *[unseen] * ((task.order or 0) + 1 - len(orders)))

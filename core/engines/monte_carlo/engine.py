@@ -44,7 +44,9 @@ def _with_outputs(task: Task, solutions: list[Solution], workers: Workers) -> li
         for index, solution in enumerate(solutions):
             values = {name: each.values[index].item() for name, each in found.items()}
             warnings = (*solution.warnings, error_notice(found, index))
-            solutions[index] = replace(solution, sensitivities=values, warnings=warnings)
+            errors = {name: each.errors[index].item() for name, each in found.items()}
+            error_of = replace(solution.error_of, sensitivities=errors)
+            solutions[index] = replace(solution, sensitivities=values, warnings=warnings, error_of=error_of)
     if outputs.exposure:
         solutions[0] = replace(solutions[0], exposure=exposure(task, outputs.exposure, effort, workers))
     if outputs.spots:

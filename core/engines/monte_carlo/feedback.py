@@ -14,6 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from core.analysis.scales import typical_moves
 from core.arrays import Array, Indices
 from core.engines import pde
 from core.engines.monte_carlo.answers import DELTA_ALLOWANCE
@@ -22,7 +23,6 @@ from core.engines.monte_carlo.formulas.tape import Inputs, Tape
 from core.engines.monte_carlo.laws.displacement import bounds_of
 from core.engines.monte_carlo.laws.matrix import DiffusionMatrix
 from core.engines.monte_carlo.noise import Noise
-from core.engines.monte_carlo.opening import typical_moves
 from core.engines.monte_carlo.orders import sampled_orders
 from core.engines.monte_carlo.picard import Picard, group_size, repeated
 from core.engines.monte_carlo.rewriting import decoupled
@@ -30,12 +30,12 @@ from core.engines.monte_carlo.statistics.goal import Goal
 from core.engines.monte_carlo.statistics.multilevel import estimated
 from core.engines.monte_carlo.statistics.tally import Draw
 from core.engines.monte_carlo.statistics.workers import Workers
-from core.engines.pde.engine import OrderFunction
+from core.engines.pde.solve import OrderFunction
 from core.engines.task import Task
 from core.formulas.expression import ZERO
 from core.formulas.variables import TIME, gradient, martingale_part, state, value
 from core.problem import Diffusion
-from core.solution import Order, Solution
+from core.solution import FigureErrors, Order, Solution
 
 # The steps of the central differences: in ε, and in the state as a share of a typical move.
 _EPSILON_STEP, _STATE_STEP = 1e-4, 0.01
@@ -111,7 +111,7 @@ def _read(function: OrderFunction, t: Array, points: Array) -> Array:
 
 
 class _Corrections:
-    """A sampler of the orders from 1, of their sum and of its first delta."""
+    """A sampler of the orders from 1, of their sum and of its deltas."""
 
     first_depth = 0
     families: Sequence[Indices] = ()
@@ -119,12 +119,12 @@ class _Corrections:
     def __init__(self, task: Task, sources: _Sources) -> None:
         self._picard, self._sources = Picard(decoupled(task.problem).linear_part(), is_rough=True), sources
         self._start, order = np.array(task.problem.process.start), len(sources.owners)
-        self._mixing = np.insert(np.eye(order + 1), order, [*[1.0] * order, 0.0], axis=0)
+        self._mixing = np.vstack([np.eye(order), np.ones(order)])
         self.is_exact = self._picard.is_exact
 
     def draw(self, level: int, noise: Noise, count: int) -> Draw:
         found = self._picard.correction(1, self._start, noise, count, self._sources, with_slopes=True)[0, :, 0]
-        return Draw(np.vstack([found[:, 0], found[:, 1].sum(axis=0)]), self._mixing, found[:, 1:].mean(axis=-1))
+        return Draw(found[:, 0], self._mixing, found[:, 1:].mean(axis=-1), found[:, 1:].sum(axis=0))
 
     def batch_size(self, level: int, resolution: int) -> int:
         return min(self._picard.batch_size(1, resolution), 512)
@@ -143,13 +143,22 @@ def coupled_series(task: Task, order: int, workers: Workers) -> Solution:
     (first,) = sampled_orders(replace(linear, tolerance=_LINEAR_SHARE * tolerance) if order else linear, workers)
     first = replace(first, tolerance=tolerance, truncation_error=grid.truncation_error, warnings=grid.warnings)
     if order == 0:
-        return first
+        return _with_figure_errors(first, grid)
     sources, move = _Sources(on_grid, order), typical_moves(task.problem, task.problem.maturity)[0]
-    allowed = tolerance * np.array([*[_LATER_SHARE] * (order + 1), DELTA_ALLOWANCE / move])
-    goal = Goal(allowed, np.arange(order + 2) <= order, np.zeros(order + 2, dtype=bool), 0.0)
+    others = [math.inf] * (task.problem.process.dimension - 1)
+    allowed = tolerance * np.array([*[_LATER_SHARE] * (order + 1), DELTA_ALLOWANCE / move, *others])
+    goal = Goal(allowed, np.arange(len(allowed)) <= order, np.zeros(len(allowed), dtype=bool), 0.0)
     later = estimated(_Corrections(task, sources), lambda _: goal, workers)
     gradients, inherited = np.vstack([first.delta, later.extras]), max([each.error for each in grid.orders])
     z, errors = map(tuple, sources.z_corrections(gradients).tolist()), (later.errors + inherited).tolist()
     orders = (*first.orders, *map(Order, later.means[:order].tolist(), z, errors))
     numerical = math.hypot(first.numerical_error, later.noise[order]) + later.step_bias[order].item() + inherited
-    return replace(first, orders=orders, delta=tuple(gradients.sum(axis=0).tolist()), numerical_error=numerical)
+    solution = replace(first, orders=orders, delta=tuple(gradients.sum(axis=0).tolist()), numerical_error=numerical)
+    return _with_figure_errors(solution, grid)
+
+
+def _with_figure_errors(sampled: Solution, grid: Solution) -> Solution:
+    """The grid has the same delta and Z far more accurately, so the distance from those is their error."""
+    of_z = np.abs(np.subtract(sampled.z, grid.z)) + grid.error_of.z
+    of_delta = np.abs(np.subtract(sampled.delta, grid.delta)) + grid.error_of.delta
+    return replace(sampled, error_of=FigureErrors(tuple(of_z.tolist()), tuple(of_delta.tolist())))

@@ -6,15 +6,15 @@ from itertools import pairwise
 
 import numpy as np
 
+from core.analysis.dates import fixed_dates
+from core.analysis.structure import has_jumps
 from core.arrays import Array
 from core.engines.monte_carlo.faults import require_finite
 from core.engines.monte_carlo.formulas.adjoint import gradient_of
-from core.engines.monte_carlo.formulas.shape import has_jumps
 from core.engines.monte_carlo.formulas.tape import Tape
 from core.engines.monte_carlo.laws import law_of
 from core.engines.monte_carlo.laws.law import Move, Span, within
 from core.engines.monte_carlo.noise import Noise
-from core.engines.outline import fixed_dates
 from core.formulas.expression import ZERO, Expression
 from core.formulas.variables import TIME, state
 from core.problem import Problem

@@ -1,7 +1,7 @@
 """What the engine cannot do."""
 
+from core.analysis.structure import has_jumps, reads
 from core.engines import pde
-from core.engines.monte_carlo.formulas.shape import has_jumps
 from core.engines.task import Task
 from core.expansion import Outputs
 from core.formulas.variables import SOLUTION_NAMES
@@ -33,7 +33,7 @@ def _objection_to_feedback(task: Task) -> str | None:
     if problem.diffusion_feedback is None:
         is_iterate = task.scheme == "recursive" and task.order
         return 'with feedback it gives the series, or the whole solution with order "auto"' if is_iterate else None
-    reads_clean = any("clean" in part.names for part in problem.perturbations())
+    reads_clean = reads(problem, "clean")
     if task.scheme != "series" or len(problem.equations) > 1 or task.outputs != Outputs() or reads_clean:
         return "with feedback into the diffusion it gives the series of one equation, and no outputs"
     if pde.objection(task):

@@ -1,13 +1,13 @@
-"""The process at its start: how far it tends to move, and which way matters most."""
+"""The process at its start: Z from the gradient, and the direction of the noise that matters most."""
 
-import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from core.arrays import Array
 from core.engines.monte_carlo.flows import Flows
 from core.engines.monte_carlo.formulas.tape import Inputs
-from core.engines.monte_carlo.laws.displacement import least_moves
 from core.engines.monte_carlo.laws.matrix import DiffusionMatrix
 from core.engines.monte_carlo.noise import Noise
 from core.engines.monte_carlo.picard import repeated
@@ -18,15 +18,9 @@ from core.problem import Problem, Process
 _SCOUTS = 64
 
 
-def opening_z(process: Process, gradients: Array) -> Array:
-    """Z for each column of gradients."""
-    return DiffusionMatrix(process.diffusion).martingale_part(_start(process), gradients)
-
-
-def typical_moves(problem: Problem, time: float) -> Array:
-    """The standard deviation of each factor after the time, at its first volatility; or 1% of it, if that is more."""
-    moves = DiffusionMatrix(problem.process.diffusion).volatilities(_start(problem.process))[:, 0] * math.sqrt(time)
-    return np.fmax(moves, least_moves(problem.process) * math.sqrt(min(time, 1.0)))
+def opening_z(process: Process) -> Callable[[Array], Array]:
+    """The map from columns of gradients at the start to columns of Z."""
+    return partial(DiffusionMatrix(process.diffusion).martingale_part, _start(process))
 
 
 def leading_direction(problem: Problem, flows: Flows, task: Task) -> Array:
@@ -37,7 +31,7 @@ def leading_direction(problem: Problem, flows: Flows, task: Task) -> Array:
         return direction
     starts = repeated(np.array(process.start), _SCOUTS)
     slopes = flows.sample(np.zeros(_SCOUTS), starts, Noise((0,), task.deadline), with_slopes=True)[0, 0, 1:]
-    z = opening_z(process, slopes)
+    z = opening_z(process)(slopes)
     z = z / np.abs(z).max()
     turned = z[:, np.abs(z).sum(axis=0).argmax()] + z.mean(axis=1)
     for _ in range(4):

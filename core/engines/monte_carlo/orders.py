@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from core.arrays import Array
+from core.engines.figures import summing_to
 from core.engines.monte_carlo.answers import delta_allowance, orders_of, solutions_of
 from core.engines.monte_carlo.statistics.goal import Goal
 from core.engines.monte_carlo.statistics.multilevel import estimated
@@ -56,12 +57,11 @@ def _regrouped(damped: Solution, first: tuple[Order, ...]) -> Solution:
     error = damped.numerical_error + sum([order.error for order in first])
     z = np.array(damped.z) - np.sum([order.z for order in first], axis=0)
     rest = Order(damped.value - sum([order.value for order in first]), tuple(z.tolist()), error)
-    shares = damped.attribution
-    if shares and (size := sum(map(abs, shares.values()))):
+    if damped.attribution and damped.error_of.attribution:
         # The shares and their sum were sampled apart.
-        gap = damped.value - first[0].value - sum(shares.values())
-        shares = {name: share + gap * abs(share) / size for name, share in shares.items()}
-    return replace(damped, orders=(*first, rest), attribution=shares, warnings=(*damped.warnings, _ORDERS_MERGED))
+        shares, errors = summing_to(damped.value - first[0].value, damped.attribution, damped.error_of.attribution)
+        damped = replace(damped, attribution=shares, error_of=replace(damped.error_of, attribution=errors))
+    return replace(damped, orders=(*first, rest), warnings=(*damped.warnings, _ORDERS_MERGED))
 
 
 def _goal(task: Task, valuation: Valuation, limit: float, means: Array) -> Goal:

@@ -12,14 +12,14 @@ its cost rises.
 
 import numpy as np
 
+from core.analysis.dates import amounts, fixed_dates
+from core.analysis.structure import has_jumps, has_kinks, is_linear
 from core.arrays import Array
 from core.engines.monte_carlo.clock import Clock
 from core.engines.monte_carlo.flows import Flows
-from core.engines.monte_carlo.formulas.shape import has_jumps, has_kinks
 from core.engines.monte_carlo.generator import Generator, Rates, SlopedGenerator
 from core.engines.monte_carlo.laws.law import Span
 from core.engines.monte_carlo.noise import STRATA, STRATUM_WEIGHTS, Noise
-from core.engines.outline import amounts, fixed_dates, is_linear
 from core.formulas.variables import SOLUTION_NAMES
 from core.problem import Problem
 

@@ -6,16 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from core.analysis.scales import typical_moves
+from core.analysis.structure import is_linear
 from core.arrays import Array, Indices
 from core.engines.monte_carlo.damping import damped, damping_rates
 from core.engines.monte_carlo.generator import Generator, SecondOrderGenerator, SlopedGenerator
 from core.engines.monte_carlo.noise import Noise
-from core.engines.monte_carlo.opening import leading_direction, typical_moves
+from core.engines.monte_carlo.opening import leading_direction, opening_z
 from core.engines.monte_carlo.picard import Picard, with_iterates
 from core.engines.monte_carlo.rewriting import decoupled
 from core.engines.monte_carlo.statistics.multilevel import MAX_LEVEL
 from core.engines.monte_carlo.statistics.tally import Draw
-from core.engines.outline import is_linear
 from core.engines.task import Task
 from core.formulas.functions import smooth
 from core.formulas.variables import TIME
@@ -26,7 +27,10 @@ WATCHED = ("of the first factor", "of the last factor", "to a move of all factor
 
 
 class Rows(NamedTuple):
-    """Where each figure is, by equation first. The `remainder` is the `limit` of the recursion less the `total`."""
+    """Where each figure is, by equation first. The `remainder` is the `limit` of the recursion less the `total`.
+
+    `slopes` come last. They are every delta and then Z: of the total and, with a numeric order, of the remainder.
+    """
 
     orders: Indices
     total: Indices
@@ -34,18 +38,19 @@ class Rows(NamedTuple):
     remainder: Indices
     deltas: Indices
     shares: Indices
+    slopes: Indices
 
     @classmethod
-    def laid_out(cls, equations: int, order: int, shares: int) -> "Rows":
+    def laid_out(cls, equations: int, order: int, shares: int, slopes: tuple[int, int]) -> "Rows":
         table = np.arange(equations * (order + 4 + len(WATCHED))).reshape(-1, equations).T
         total, limit, remainder = table[:, order + 1 : order + 4].T
-        return cls(
-            table[:, : order + 1], total, limit, remainder, table[:, order + 4 :], table.size + np.arange(shares)
-        )
+        later = table.size + np.arange(shares + equations * slopes[0] * slopes[1])
+        mixed = (table[:, : order + 1], total, limit, remainder, table[:, order + 4 :], later[:shares])
+        return cls(*mixed, later[shares:].reshape(equations, *slopes))
 
     @property
     def size(self) -> int:
-        return self.orders.size + 3 * self.total.size + self.deltas.size + self.shares.size
+        return self.orders.size + 3 * self.total.size + self.deltas.size + self.shares.size + self.slopes.size
 
 
 class Valuation:
@@ -75,7 +80,9 @@ class Valuation:
             self.picard = picard_of(problem)
         self.is_exact, self._generator = self.picard.is_exact, self._rates(task, problem)
         self._order = MAX_LEVEL if task.order is None else min(task.order, MAX_LEVEL)
-        self.rows = Rows.laid_out(self._equations, self._order, len(self.shares))
+        self._z = opening_z(problem.process)
+        slopes = (1 if task.order is None else 2, with_slopes * (problem.process.dimension + problem.process.noises))
+        self.rows = Rows.laid_out(self._equations, self._order, len(self.shares), slopes)
         self.families: Sequence[Indices] = self.rows.total, self.rows.limit, self.rows.remainder
         self.moves: Array = like.moves if like else typical_moves(problem, problem.maturity)
         self._mixings: dict[int, Array] = {}
@@ -89,7 +96,8 @@ class Valuation:
         if level not in self._mixings:
             self._mixings[level] = self._figures(level, np.eye(samples.size // count).reshape(*samples.shape[:-1], -1))
         gradients = self._partial_sums(level, sums[:, : self._equations, 1:].mean(axis=-1))
-        return Draw(samples.reshape(-1, count), self._mixings[level], np.diff(gradients, axis=0, prepend=0.0))
+        slopes = self._slopes(level, sums[:, : self._equations, 1:]) if self._with_slopes else np.empty((0, count))
+        return Draw(samples.reshape(-1, count), self._mixings[level], np.diff(gradients, axis=0, prepend=0.0), slopes)
 
     def batch_size(self, level: int, resolution: int) -> int:
         return self.picard.batch_size(level, resolution)
@@ -102,6 +110,15 @@ class Valuation:
         value, slopes = sums[:, :, 0], sums[:, :, 1:]
         first, last = (self.moves[factor] * slopes[:, :, factor] for factor in (0, -1))
         return np.stack([value, first, last, np.einsum("d,irdn->irn", self.moves, slopes)], axis=2)
+
+    def _slopes(self, level: int, gradients: Array) -> Array:
+        """The samples of `Rows.slopes`, from those of the gradient by iterate, equation and factor."""
+        if level and not self._order:
+            total = np.zeros_like(gradients[0])
+        else:
+            total = gradients[min(self._order, len(gradients)) - 1]
+        deltas = np.stack([total, gradients[-1] - total], axis=1) if self.rows.slopes.shape[1] > 1 else total[:, None]
+        return np.concatenate([deltas, self._z(deltas)], axis=2).reshape(-1, deltas.shape[-1])
 
     def _rates(self, task: Task, problem: Problem) -> Generator:
         """The generators, then the terms whose shares are wanted, which keep the discount that they had."""
@@ -116,7 +133,7 @@ class Valuation:
 
     def _figures(self, level: int, sums: Array) -> Array:
         """From a level's samples by iterate, rate and component. This is linear, so it is done once, on a basis."""
-        rows, figures = self.rows, np.zeros((self.rows.size, sums.shape[-1]))
+        rows, figures = self.rows, np.zeros((self.rows.size - self.rows.slopes.size, sums.shape[-1]))
         by_order, count = self._partial_sums(level, sums), self._equations
         figures[rows.orders.T] = np.diff(by_order[:, :count, 0], axis=0, prepend=0.0)
         figures[rows.total], figures[rows.limit] = by_order[-1, :count, 0], sums[-1, :count, 0]

@@ -6,19 +6,18 @@ from typing import TypeVar
 import numpy as np
 
 from core.arrays import Array, Indices
+from core.engines.pde.equations.program import Program
+from core.engines.pde.grid.axis import Axis
+from core.engines.pde.grid.layout import Layout, Plan
+from core.engines.pde.grid.mesh import Mesh
 from core.engines.pde.kernels.meshing import CLOSED, LIMITED
 from core.engines.pde.kernels.tables import TIME
-from core.engines.pde.marching import Marcher
-from core.engines.pde.mesh import Mesh
-from core.engines.pde.planning.axis import Axis
-from core.engines.pde.planning.layout import Layout, Plan
-from core.engines.pde.program import Program
+from core.engines.pde.stepping.marching import Marcher
 from core.errors import InvalidInput, NotConverged
 from core.formulas.expression import Expression
 
 # Beyond this share of an axis's reach lie a few paths in a million, and a formula need not be defined there.
 _REMOTE = 0.66
-
 
 # How often a layout may be cut back from where a formula is undefined.
 _TRIMS = 5
@@ -26,39 +25,41 @@ _TRIMS = 5
 _Result = TypeVar("_Result")
 
 
-class _OutOfBounds(InvalidInput):
-    """A formula is undefined only where hardly any path goes. `layout` stops short of there."""
+class _UndefinedFarOut(InvalidInput):
+    """A formula is undefined only where hardly any path goes. `shares` has, by axis, how far out those places are."""
 
-    def __init__(self, field: str, message: str, layout: Layout) -> None:
+    def __init__(self, field: str, message: str, shares: list[Array]) -> None:
         super().__init__(field, message)
-        self.layout = layout
+        self.shares = shares
 
 
 def with_trimming(plan: Plan, work: Callable[[Plan], _Result]) -> _Result:
-    """The work done to the plan, or on a layout that stops short of where a formula turned out undefined."""
+    """The work done to the plan, or on axes that stop short of where a formula turned out undefined."""
     for _ in range(_TRIMS):
         try:
             return work(plan)
-        except _OutOfBounds as error:
-            plan, refusal = plan._replace(layout=error.layout), InvalidInput(error.field, error.message)
+        except _UndefinedFarOut as fault:
+            layout, refusal = plan.layout, InvalidInput(fault.field, fault.message)
+            axes = [_trimmed(axis, shares) or axis for axis, shares in zip(layout.axes, fault.shares, strict=True)]
+            plan = plan._replace(layout=Layout(axes, layout.breaks, layout.steps))
     raise refusal
 
 
-def require_defined(marcher: Marcher, fields: Sequence[Array] = (), order: int = 0, recursive: bool = False) -> None:
-    """Blame the formula that spoilt an order. Without one the order overflowed, which only the recursion survives."""
+def require_defined(marcher: Marcher, fields: Sequence[Array] = (), order: int = 0, iterated: bool = False) -> None:
+    """Blame the formula that spoilt an order. Without one the order overflowed, which only an iteration survives."""
     mesh = marcher.mesh
-    for field, program, runs in _suspects(marcher, order, recursive):
+    for field, program, runs in _suspects(marcher, order, iterated):
         first_slice = np.full(mesh.nodes, -1)
         for first, count in runs:
             spoilt = ~np.isfinite(mesh.run(program, first, count, fields)).all(axis=0)
             first_slice = np.where(spoilt.any(axis=0), first + spoilt.argmax(axis=0), first_slice)
         if (first_slice >= 0).any():
-            raise _refusal(field, mesh, first_slice, fields[0] if order else None, 0 if recursive else order)
-    if not recursive:
+            raise _refusal(field, mesh, first_slice, fields[0] if order else None, 0 if iterated else order)
+    if not iterated:
         raise NotConverged(f"Order {order} is not finite: it blows up, or overflows, before the maturity.")
 
 
-def _suspects(marcher: Marcher, order: int, recursive: bool) -> Iterator[tuple[str, Program, list[tuple[int, int]]]]:
+def _suspects(marcher: Marcher, order: int, iterated: bool) -> Iterator[tuple[str, Program, list[tuple[int, int]]]]:
     sources, mesh = marcher.sources, marcher.mesh
     scalar = sources.scalar
     parts: list[tuple[str, Expression]]
@@ -67,11 +68,12 @@ def _suspects(marcher: Marcher, order: int, recursive: bool) -> Iterator[tuple[s
         parts += [("drift_feedback", part) for part in scalar.drift_feedback]
         parts += [("diffusion_feedback", part) for row in scalar.diffusion_feedback for part in row]
     else:
-        parts = [("drift", part) for part in scalar.own_drift] + [("theta", part) for part in scalar.theta]
+        parts = [("drift", part) for part in scalar.by_component(scalar.problem.process.drift, scalar.dimension)]
+        parts += [("theta", part) for part in scalar.by_component(scalar.problem.theta, scalar.noises)]
         parts += [("diffusion", part) for row in scalar.diffusion for part in row]
         parts += [(name, getattr(equation, name)) for equation in scalar.equations for name in ("discount", "coupon")]
     for field, part in parts:
-        yield field, sources.series_share(part, order) if order and not recursive else sources.single(part), mesh.runs()
+        yield field, sources.series_share(part, order) if order and not iterated else sources.single(part), mesh.runs()
     for payment in [payment for equation in scalar.equations for payment in equation.payments if not order]:
         yield "terminal", sources.payment(payment), [(mesh.slice_at(payment.time), 1)]
 
@@ -89,12 +91,10 @@ def _refusal(field: str, mesh: Mesh, first_slice: Indices, function: Array | Non
     where = f"t = {mesh.clock[n, TIME]:.6g}, x = {x if len(axes) == 1 else f'[{x}]'}"
     where += "" if function is None else f", v = {function[0, n, node]:.6g}"
     message = f"{'is not finite' if order < 2 else f'has no finite derivative for order {order}'} at {where}"
-    trimmed = [_trimmed(axis, shares[i, farthest == i]) for i, axis in enumerate(axes)]
-    if None in trimmed:
+    by_axis = [shares[i, farthest == i] for i in range(len(axes))]
+    if None in map(_trimmed, axes, by_axis):
         return InvalidInput(field, f"{message}, which the state can reach; guard it there with max or where")
-    return _OutOfBounds(
-        field, message, Layout([axis for axis in trimmed if axis], mesh.layout.breaks, mesh.layout.steps)
-    )
+    return _UndefinedFarOut(field, message, by_axis)
 
 
 def _shares_of_reach(mesh: Mesh, number: int) -> Array:

@@ -1,155 +1,152 @@
-"""Finer levels, and for an automatic order more terms, until the tolerance is met or the grid reaches its limit."""
+"""The adaptive solve: solve a level, extrapolate, and go on to a finer one until the errors are small enough."""
 
-import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 
-from core.arrays import Array
-from core.engines.pde.extrapolation import JUDGED_LEVELS, errors_of_terms, extrapolated
-from core.engines.pde.readings import NEAR_POINTS, Readings
-
-# Shares of the tolerance. The lowest orders get less than the sum, so that the levels which serve them also serve the
-# next order or another counterparty, and they can be reused.
-TAIL_SHARE, _SUM_SHARE, _LOWEST_SHARE = 0.1, 0.9, 0.5
-
-# Order 2 of a series that reads the gradient has up to six times the error of the orders below.
-_STEEP_SHARE = 0.15
-
-# No error is claimed below this share of the tolerance unless the plain levels, before extrapolation, agree as well.
-_CRUDE_SHARE = 0.02
-
-# From this many nodes on, high orders whose errors come to this share of the tolerance are refined no further.
-_WORTH_SPARING, _SPARED_SHARE = 20_000, 0.3
-
-# On a larger mesh the worst place in the window is no longer worth refining for, only the start's surroundings.
-_WINDOW_NODES = 250_000
-
-# Levels in a row on which the recursion may fail before the problem is blamed, or more while they are this small:
-# with little diffusion, a kink disturbs the start only through coarse cells.
-_ATTEMPTS, _CHEAP = 3, 30_000
-
-# Past this many nodes, refining stops if the error is this many times the tolerance: no usable level would do.
-_LARGE, _OUT_OF_REACH = 1_000_000, 2000.0
+from core.engines.pde import tuning
+from core.engines.pde.errors.estimate import Estimate, Probed, estimate_from, probed
+from core.engines.pde.errors.goal import figure_excess, highest_to_refine, is_worth_refining, value_excess
+from core.engines.pde.errors.truncation import Truncation, remainder, tail_of
+from core.engines.pde.level import VALUE, Hierarchy, Level
+from core.engines.pde.report import orders_of
+from core.engines.pde.schemes import Iteration, Scheme
+from core.engines.task import Task
+from core.errors import NotConverged
 
 
-@dataclass(frozen=True, slots=True)
-class Refined:
-    """`terms` has the extrapolated figures at the start by order, row and figure.
+def refined(task: Task, scheme: Scheme, hierarchy: Hierarchy) -> tuple[Estimate, Truncation]:
+    """The terms within the tolerance, or as near to it as the memory allows, and what they leave out.
 
-    `errors` has the numerical error by order and equation, and that of the sum after the last order. `tail` bounds what
-    a converged recursion leaves out.
+    Raises `NotConverged` if the order is automatic and no order is enough.
     """
-
-    levels: list[int]
-    terms: Array
-    errors: Array
-    tail: float = math.inf
-
-    @property
-    def order(self) -> int:
-        return len(self.terms) - 1
-
-
-class Unsettled(Exception):
-    """The recursion does not converge on these levels."""
-
-    def __init__(self, levels: list[int]) -> None:
-        self.levels = levels
+    if hierarchy.scalar.is_linear:
+        estimate = _to_order(task, scheme, hierarchy.levels(functions=1), 0)
+        return estimate, Truncation(np.zeros_like(estimate.terms[0]))
+    if task.order is None and isinstance(scheme, Iteration):
+        return _to_convergence(task, scheme, hierarchy.levels(scheme.functions_held(0)))
+    order = _sufficient_order(task, scheme, hierarchy) if task.order is None else task.order
+    estimate = _to_order(task, scheme, hierarchy.levels(scheme.functions_held(order)), order)
+    return estimate, remainder(scheme, estimate.levels, order, task.tolerance, task.outputs.attribution)
 
 
-def refine_order(readings: Readings, levels: Iterator[int], order: int, tolerance: float, each: bool) -> Refined:
-    """The sum of the terms up to the order within the tolerance, and with `each` every term too."""
-    is_steep = readings.scheme == "series" and readings.orders.scalar.reads_gradient
-    lowest, higher = (_STEEP_SHARE if is_steep else 0.8 * _LOWEST_SHARE, 1.0) if each else (math.inf, math.inf)
-    shares = np.array([lowest] * min(order + 1, 2) + [higher] * (order - 1) + [_SUM_SHARE])[:, None]
-    used: list[int] = []
+def _to_order(task: Task, scheme: Scheme, levels: Iterator[Level], order: int) -> Estimate:
+    found: list[Probed] = []
     for level in levels:
-        used.append(level)
-        readings.terms(level, order)
-        if _can_judge(readings, used):
-            excess = (_errors(readings, used, order) / shares).max() / tolerance
-            if _may_stop(readings, level, excess):
-                break
-    return refined(readings, used, order, tolerance)
+        if not found:
+            scheme.require_order(level, order)
+        found.append(probed(scheme, level, order, task.outputs.attribution))
+        if len(found) >= tuning.FEWEST_LEVELS[level.scalar.dimension]:
+            estimate, is_done = _judged(task, scheme, found)
+            if is_done:
+                return estimate
+    return _judged(task, scheme, found)[0]
 
 
-def refine_recursion(readings: Readings, levels: Iterator[int], growth: float, tolerance: float) -> Refined:
-    """As many iterates as converge, with their sum within the tolerance."""
-    used: list[int] = []
-    failed: list[int] = []
-    order, result = 1, None
+def _to_convergence(task: Task, iteration: Iteration, levels: Iterator[Level]) -> tuple[Estimate, Truncation]:
+    found: list[Probed] = []
+    failed: list[Level] = []
+    order, target, with_shares = 1, tuning.TAIL_SHARE * task.tolerance, task.outputs.attribution
     for level in levels:
-        settled = readings.recursion(level).converge(TAIL_SHARE * tolerance, growth, order)
-        if settled is None:
+        if (settled := iteration.converged_order(level, target, order)) is None:
             failed.append(level)
-            if len(used) > 2 or (len(failed) >= _ATTEMPTS and readings.orders.mesh(level).size > _CHEAP):
+            if len(found) > 2 or (len(failed) >= tuning.ATTEMPTS and level.mesh.size > tuning.CHEAP_MESH):
                 break
-            used, order = [], 1
+            found, order = [], 1
             continue
-        used, order = [*used, level], settled
-        if _can_judge(readings, used):
-            result = refined(readings, used, order, tolerance, growth)
-            if _may_stop(readings, level, _excess(result, tolerance)):
-                return result
-            if readings.orders.mesh(level).size > _WORTH_SPARING and _highest_to_refine(result, tolerance) < order:
-                return _refine_lowest(readings, levels, result, tolerance)
-    if len(used) < 3:
-        raise Unsettled(sorted(failed + used))
-    return result or refined(readings, used, order, tolerance, growth)
+        if settled > order:
+            found, order = [probed(iteration, each.level, settled, with_shares) for each in found], settled
+        found.append(probed(iteration, level, order, with_shares))
+        if len(found) < tuning.FEWEST_LEVELS[level.scalar.dimension]:
+            continue
+        tail = tail_of(iteration, found[-1])
+        estimate, is_done = _judged(task, iteration, found, tail)
+        if is_done:
+            return estimate, tail
+        if (
+            figure_excess(task, estimate._replace(errors=tail.figures[None], share_errors=0 * estimate.shares), tail)
+            > 1
+        ):
+            target = iteration.tail(level, order) / 10
+        elif (
+            level.mesh.size > tuning.WORTH_FREEZING
+            and not with_shares
+            and highest_to_refine(task, estimate, tail) < order
+        ):
+            return _lowest_refined(task, iteration, levels, found, estimate, tail), tail
+    if len(found) < 3:
+        raise _unsettled(
+            task, iteration, sorted([*failed, *[each.level for each in found]], key=lambda each: each.number)[-2:]
+        )
+    tail = tail_of(iteration, found[-1])
+    return _judged(task, iteration, found, tail)[0], tail
 
 
-def refined(
-    readings: Readings, levels: list[int], order: int, tolerance: float, growth: float | None = None
-) -> Refined:
-    """With `growth`, the terms are those of a converged recursion."""
-    coarse, fine = (readings.terms(level, order)[..., 0] for level in levels[-2:])
-    terms = extrapolated(levels, [coarse, fine])
-    errors = _errors(readings, levels, order, floor=_CRUDE_SHARE * tolerance)
-    return Refined(
-        levels, terms, errors, math.inf if growth is None else readings.recursion(levels[-1]).tail(order, growth)
+def _lowest_refined(
+    task: Task, scheme: Scheme, levels: Iterator[Level], found: list[Probed], estimate: Estimate, tail: Truncation
+) -> Estimate:
+    """Finer levels for the low orders alone."""
+    for level in levels:
+        found.append(probed(scheme, level, min(highest_to_refine(task, estimate, tail), len(found[-1].figures) - 1)))
+        estimate, is_done = _judged(task, scheme, found, tail, estimate)
+        if is_done:
+            break
+    return estimate
+
+
+def _judged(
+    task: Task, scheme: Scheme, found: Sequence[Probed], tail: Truncation | None = None, coarser: Estimate | None = None
+) -> tuple[Estimate, bool]:
+    """The estimate from these levels, with any higher orders of a `coarser` one; and whether refining may stop."""
+
+    def extrapolate(each: Sequence[Probed]) -> tuple[Estimate, float]:
+        estimate = estimate_from(each, task.tolerance)
+        estimate = estimate.with_higher_orders(coarser) if coarser else estimate
+        return estimate, figure_excess(task, estimate, tail)
+
+    estimate, in_figures = extrapolate(found)
+    if _may_straddle(task, estimate, in_figures):
+        order = len(found[-1].figures) - 1
+        sided = [each._replace(figures=scheme.figures(each.level, order, one_sided=True)) for each in found[-4:]]
+        estimate, in_figures = extrapolate([*found[:-4], *sided])
+    return estimate, not is_worth_refining(estimate, value_excess(task, estimate), in_figures)
+
+
+def _may_straddle(task: Task, estimate: Estimate, in_figures: float) -> bool:
+    """Whether interpolating across a switching boundary could have spoilt the derivatives."""
+    level = estimate.levels[-1]
+    if level.scalar.dimension > 1 or not estimate.order:
+        return False
+    (axis,), adjustment = level.mesh.layout.axes, max(map(abs, estimate.terms[1, :, VALUE].tolist()))
+    cell = axis.width * axis.spacing / (axis.spread * level.number)
+    return in_figures > 1 or adjustment * cell**2 > tuning.TWO_SIDED_ALLOWANCE * task.tolerance
+
+
+def _sufficient_order(task: Task, scheme: Scheme, hierarchy: Hierarchy) -> int:
+    """The first order that leaves little enough out."""
+    highest = scheme.highest_order(hierarchy.sources)
+    levels = list(islice(hierarchy.levels(scheme.functions_held(highest)), 4))
+    for order in range(1, highest + 1):
+        size = remainder(scheme, levels, order, task.tolerance).figures[: hierarchy.scalar.count, VALUE].max()
+        if size <= tuning.TAIL_SHARE * task.tolerance:
+            return order
+        # Rounding in so large a term is already past the tolerance.
+        if not size < 1e17 * task.tolerance:
+            break
+    raise NotConverged(
+        f"The series leaves {size:.1e} out after order {order}, the last that it can give for this problem, against a "
+        f'tolerance of {task.tolerance:.1e}. Use the scheme "recursive", or a looser tolerance.',
+        orders_of(task, scheme, estimate_from([probed(scheme, level, order) for level in levels], task.tolerance), 0),
     )
 
 
-def _refine_lowest(readings: Readings, levels: Iterator[int], result: Refined, tolerance: float) -> Refined:
-    """Finer levels for the low orders alone: the high ones are small, and so already accurate."""
-    order = _highest_to_refine(result, tolerance)
-    for level in levels:
-        lowest = refined(readings, [*result.levels, level], order, tolerance)
-        kept = result.errors[order + 1 : -1]
-        errors = np.concatenate([lowest.errors[:-1], kept, lowest.errors[-1:] + kept.sum(axis=0)])
-        result = Refined(lowest.levels, np.concatenate([lowest.terms, result.terms[order + 1 :]]), errors, result.tail)
-        if _may_stop(readings, level, _excess(result, tolerance)):
-            break
-        order = min(order, _highest_to_refine(result, tolerance))
-    return result
-
-
-def _highest_to_refine(result: Refined, tolerance: float) -> int:
-    from_the_top = result.errors[-2:0:-1].max(axis=1).cumsum()
-    return result.order - int((from_the_top <= _SPARED_SHARE * tolerance).sum())
-
-
-def _excess(result: Refined, tolerance: float) -> float:
-    first, *_, whole = result.errors.tolist()
-    return max(max(first) / _LOWEST_SHARE, max(whole) / _SUM_SHARE) / tolerance
-
-
-def _can_judge(readings: Readings, used: list[int]) -> bool:
-    """A fourth level checks the estimate from three, where it is cheap."""
-    return len(used) >= (4 if readings.orders.scalar.dimension == 1 else 3)
-
-
-def _may_stop(readings: Readings, level: int, excess: float) -> bool:
-    return not 1 < excess < math.inf or (excess > _OUT_OF_REACH and readings.orders.mesh(level).size > _LARGE)
-
-
-def _errors(readings: Readings, levels: list[int], order: int, floor: float = 0.0) -> Array:
-    orders = readings.orders
-    points = NEAR_POINTS if levels[-1] > 4 and orders.mesh(levels[-1]).size > _WINDOW_NODES else None
-    values = [readings.values(level, order)[..., :points] for level in levels[-JUDGED_LEVELS:]]
-    errors = errors_of_terms(levels, values, orders.scalar.is_rough, floor)
-    if order and readings.layers:
-        errors[[1, -1]] = np.maximum(errors[[1, -1]], readings.layers.bound(levels[-1]))
-    return errors
+def _unsettled(task: Task, iteration: Iteration, levels: Sequence[Level]) -> NotConverged:
+    changes = [iteration.changes(level).tolist() for level in levels]
+    order = max(min([sum([change < 1e100 for change in each]) for each in changes]) - 1, 0)
+    estimate = estimate_from([probed(iteration, level, order) for level in levels], task.tolerance)
+    return NotConverged(
+        f"{iteration.title} does not converge: order {order} still changes V by {changes[-1][order]:.1e}. The solution "
+        "blows up before the maturity, or the non-linear terms are too strong beside the linear ones.",
+        orders_of(task, iteration, estimate, 0),
+    )

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from core.deadline import Deadline
-from core.engines.pde.engine import order_functions, solve
+from core.engines.pde.solve import order_functions, solve
 from core.engines.task import Task
 from core.expansion import ExposureQuery, Outputs
 from core.formulas.expression import constant

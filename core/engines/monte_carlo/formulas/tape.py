@@ -16,6 +16,7 @@ from core.engines.monte_carlo.kernels.leaders import fill_leaders
 from core.engines.monte_carlo.kernels.piecewise import fill_piecewise
 from core.formulas.evaluation import applied
 from core.formulas.expression import ZERO, Expression, walk
+from core.formulas.liveness import last_reads
 
 Inputs = Mapping[Expression, Array]
 
@@ -29,15 +30,13 @@ class Tape:
     def __init__(self, roots: Sequence[Expression]) -> None:
         nodes = list(walk(roots))
         slots = {node: slot for slot, node in enumerate(nodes)}
-        last_reader = {arg: node for node in nodes for arg in node.args}
         self._roots = [slots[root] for root in roots]
         self._variables = [(slots[node], node) for node in nodes if node.op == "variable"]
         self._slots = len(nodes)
         self._steps = []
         self.work = self.width = held = 0
-        for node in nodes:
+        for node, spent in zip(nodes, last_reads([node.args for node in nodes], roots), strict=True):
             if node.op != "variable":
-                spent = {arg for arg in node.args if last_reader[arg] == node}.difference(roots)
                 reads, frees = [slots[arg] for arg in node.args], [slots[arg] for arg in spent]
                 self._steps.append((slots[node], _operation(node), reads, frees))
                 if node.names:

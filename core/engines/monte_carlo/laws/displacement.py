@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from core.analysis.scales import least_moves
 from core.arrays import Array
 from core.engines.monte_carlo.laws.law import MIRRORED, Span
 from core.engines.monte_carlo.laws.matrix import DiffusionMatrix
@@ -38,8 +39,3 @@ class Displacement:
 def bounds_of(process: Process) -> Array:
     """The lower and the upper bounds, each a column."""
     return np.array([process.bounds(i) for i in range(process.dimension)]).T[..., None]
-
-
-def least_moves(process: Process) -> Array:
-    """What stands for the size of a factor's moves where it has no noise."""
-    return 0.01 * (np.abs(process.start) + np.equal(process.start, 0))

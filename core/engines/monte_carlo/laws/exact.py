@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import exprel
 
+from core.analysis.dates import time_knots
+from core.analysis.laws import known_law
+from core.analysis.structure import is_stepwise_in_time
 from core.arrays import Array
-from core.engines.affine import is_stepwise_in_time, time_knots
-from core.engines.monte_carlo.formulas.shape import is_line_by_factor
 from core.engines.monte_carlo.formulas.tape import Tape
 from core.engines.monte_carlo.kernels.exponential import exponential
 from core.engines.monte_carlo.laws.constant_matrix import ConstantMatrix
@@ -16,9 +17,9 @@ from core.engines.monte_carlo.laws.displacement import Displacement
 from core.engines.monte_carlo.laws.law import MIRRORED, Fork, Move, Span, pieces, require_moderate, within
 from core.engines.monte_carlo.laws.matrix import DiffusionMatrix
 from core.engines.monte_carlo.noise import Noise
-from core.formulas.expression import Expression
+from core.formulas.expression import Operand, lift
 from core.formulas.variables import TIME, state
-from core.problem import UNBOUNDED, Problem
+from core.problem import Problem
 
 # Past these the weight that gives the gradient is mostly noise: a ratio of volatilities, and a length of a row of the
 # inverse loadings, which is about 1/√(1 − correlation).
@@ -132,36 +133,33 @@ class ExactLaw:
 
 
 def exact_law(problem: Problem) -> ExactLaw | None:
-    """The law, if it is of this kind."""
+    """The law of the paths, if each factor is normal or lognormal and the discount reads time alone."""
     process, discounts = problem.process, [equation.discount for equation in problem.equations]
-    matrix, dimension, scale = DiffusionMatrix(process.diffusion), process.dimension, process.diffusion.scale
-    parts = [process.drift, scale, *discounts]
-    if matrix.has_formula_rows or any("x" in each.names for each in discounts):
+    matrix, parts = DiffusionMatrix(process.diffusion), [process.drift, process.diffusion.scale, *discounts]
+    if matrix.has_formula_rows or any("x" in each.names for each in discounts) or not is_stepwise_in_time(parts):
         return None
-    if not (is_stepwise_in_time(parts) and all(is_line_by_factor(part, dimension) for part in parts[:2])):
+    law = known_law(state(process.dimension), process.drift, [process.diffusion.scale], process.domain)
+    if law is None or (law.is_lognormal and min(process.start) <= 0):
         return None
     knots = np.array([0.0, *time_knots(parts, problem.maturity), problem.maturity])
-    (level, slope), (normal, lognormal), *rates = (_line(part, knots, dimension) for part in parts)
-    discount, bounds = np.vstack([rate for rate, _ in rates]), set(process.domain)
-    lengths = np.ones(1) if matrix.loadings is None else np.linalg.norm(matrix.loadings, axis=1, keepdims=True)
-    is_lognormal = not (level.any() or normal.any()) and min(process.start) > 0
-    if is_lognormal and bounds <= {UNBOUNDED, (0.0, np.inf)}:
-        require_moderate(((lengths * lognormal) ** 2 * np.diff(knots)).sum(axis=1))
-        table = Coefficients(knots, slope - (lengths * lognormal) ** 2 / 2, 0 * discount[:1], lognormal, discount)
-    elif not lognormal.any() and bounds <= {UNBOUNDED} and (matrix.loadings is None or len(slope) == 1):
-        table = Coefficients(knots, level, slope, normal, discount)
-    else:
-        return None
-    return ExactLaw(problem, table, is_lognormal, matrix)
-
-
-def _line(part: Expression, knots: Array, dimension: int) -> tuple[Array, Array]:
-    """The intercepts and slopes, by factor and interval."""
-    tape, times = Tape([part]), (knots[:-1] + knots[1:]) / 2
-    at_zero, at_one = (
-        tape({TIME: times, state(dimension): np.full((dimension, 1), x)})[0] + 0 * times for x in (0.0, 1.0)
+    intercept, growth, volatility, *rates = (
+        _by_period(each, knots) for each in (law.intercept, law.growth, *law.loadings, *discounts)
     )
-    return _collapsed(at_zero), _collapsed(at_one - at_zero)
+    if law.is_lognormal:
+        lengths = np.ones(1) if matrix.loadings is None else np.linalg.norm(matrix.loadings, axis=1, keepdims=True)
+        require_moderate(((lengths * volatility) ** 2 * np.diff(knots)).sum(axis=1))
+        intercept, growth = growth - (lengths * volatility) ** 2 / 2, intercept
+    elif matrix.loadings is not None and len(growth) > 1:
+        # Correlated factors that revert at different speeds have a covariance that no one matrix of loadings gives.
+        return None
+    table = Coefficients(knots, intercept, growth, volatility, np.vstack(rates))
+    return ExactLaw(problem, table, law.is_lognormal, matrix)
+
+
+def _by_period(coefficient: Operand, knots: Array) -> Array:
+    """Its values by factor and interval."""
+    times = (knots[:-1] + knots[1:]) / 2
+    return _collapsed(Tape([lift(coefficient)])({TIME: times})[0] + 0 * times)
 
 
 def _collapsed(rows: Array) -> Array:

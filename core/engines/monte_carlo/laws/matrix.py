@@ -7,8 +7,7 @@ import numpy as np
 from core.arrays import Array
 from core.engines.monte_carlo.formulas.tape import Inputs, Tape
 from core.engines.monte_carlo.laws.constant_matrix import ConstantMatrix
-from core.formulas.expression import Expression, total
-from core.formulas.functions import pick, stack
+from core.formulas.functions import stack
 from core.problem import Diffusion
 
 
@@ -63,11 +62,3 @@ class DiffusionMatrix:
 
     def _matrix(self, inputs: Inputs) -> Array:
         return np.stack(np.broadcast_arrays(*self._rows(inputs)), axis=-3)
-
-
-def applied_to(diffusion: Diffusion, vector: Expression) -> Expression:
-    """σ·vector, as an expression."""
-    if diffusion.rows is None:
-        return diffusion.scale * vector
-    entries = [pick(vector, j) for j in range(len(diffusion.rows[0]))]
-    return diffusion.scale * stack([total(map(Expression.__mul__, row, entries)) for row in diffusion.rows])

@@ -7,16 +7,15 @@ from functools import partial
 
 import numpy as np
 
+from core.analysis.dates import breaks_in_time
+from core.analysis.structure import has_jumps
 from core.arrays import Array
-from core.engines.affine import time_knots
-from core.engines.features import cuts_at_features
 from core.engines.monte_carlo.faults import require_finite
 from core.engines.monte_carlo.formulas.adjoint import gradient_of
-from core.engines.monte_carlo.formulas.shape import has_jumps
 from core.engines.monte_carlo.formulas.tape import Inputs, Tape
 from core.engines.monte_carlo.laws.displacement import Displacement, bounds_of
 from core.engines.monte_carlo.laws.law import MIRRORED, Fork, Move, Span, pieces, within
-from core.engines.monte_carlo.laws.matrix import DiffusionMatrix, applied_to
+from core.engines.monte_carlo.laws.matrix import DiffusionMatrix
 from core.engines.monte_carlo.laws.survey import surveyed
 from core.engines.monte_carlo.noise import REFINEMENT, Noise
 from core.formulas.expression import ONE, ZERO, Expression, linear_form, total, variable
@@ -40,8 +39,7 @@ class SteppedLaw:
         survey = surveyed(process, problem.maturity, self._bounds)
         self.has_slopes = not (survey.hits_bounds or has_jumps(parts))
         self._is_bounded = bool(np.isfinite(self._bounds[:, ~survey.proportional]).any())
-        cuts = cuts_at_features(parts, TIME, lambda share: share * problem.maturity)
-        self._knots = np.unique([0.0, *time_knots(parts, problem.maturity), *cuts, problem.maturity])
+        self._knots = np.unique([0.0, *breaks_in_time(parts, problem.maturity, process.start), problem.maturity])
         self._steps_a_year, self._noises = survey.steps / problem.maturity, process.noises
         self._matrix = DiffusionMatrix(process.diffusion)
         self._displacement = Displacement(problem, self._matrix)
@@ -77,7 +75,7 @@ class SteppedLaw:
     def _changes(self, process: Process, proportional: list[bool]) -> tuple[Expression, Expression]:
         """Euler's step, and the one taken. A proportional factor takes it in logarithms, and so never changes sign."""
         x, diffusion = self._x, replace(process.diffusion, scale=_vectorised(process.diffusion.scale, self._x))
-        noise = applied_to(diffusion, self._shock) if self._matrix.has_formula_rows else diffusion.scale * self._shock
+        noise = diffusion.times(self._shock) if self._matrix.has_formula_rows else diffusion.scale * self._shock
         drift, noise = _vectorised(process.drift, x), noise * self._inside if self._is_bounded else noise
         euler = drift * _LENGTH + noise
         if not any(proportional):

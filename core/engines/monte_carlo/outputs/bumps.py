@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from core.analysis.dates import fixed_dates
+from core.analysis.scales import typical_moves
+from core.analysis.structure import is_stepwise_in_time
 from core.arrays import Array
-from core.engines.affine import is_stepwise_in_time
 from core.engines.monte_carlo.formulas.tape import Tape
-from core.engines.monte_carlo.opening import typical_moves
 from core.engines.monte_carlo.rewriting import decoupled
-from core.engines.outline import fixed_dates
 from core.expansion import Bump
 from core.formulas.expression import Expression, piecewise
 from core.formulas.functions import positive_part, substituted

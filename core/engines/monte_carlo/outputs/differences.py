@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from core.analysis.dates import fixed_dates
+from core.analysis.scales import typical_moves
 from core.arrays import Array, Indices
-from core.engines.derived import started_at
+from core.engines.derived import rung_at, started_at
 from core.engines.monte_carlo.noise import Noise
-from core.engines.monte_carlo.opening import typical_moves
 from core.engines.monte_carlo.orders import sampled_orders
 from core.engines.monte_carlo.outputs.bumps import REACH, time_decay, widened
 from core.engines.monte_carlo.statistics.goal import Goal
@@ -17,7 +18,6 @@ from core.engines.monte_carlo.statistics.multilevel import estimated
 from core.engines.monte_carlo.statistics.tally import Draw
 from core.engines.monte_carlo.statistics.workers import SECOND, Workers
 from core.engines.monte_carlo.valuation import Valuation
-from core.engines.outline import fixed_dates
 from core.engines.task import Task
 from core.expansion import Bump, Outputs
 from core.solution import Notice, Rung
@@ -49,7 +49,7 @@ class _Difference:
 
     def draw(self, level: int, noise: Noise, count: int) -> Draw:
         gap = self._up.draw(level, noise.replica(), count).less(self._down.draw(level, noise, count))
-        return gap._replace(mixing=gap.mixing[self._rows] / self._width)
+        return gap._replace(mixing=gap.mixing[self._rows] / self._width, direct=gap.direct[:0])
 
     def batch_size(self, level: int, resolution: int) -> int:
         return self._up.batch_size(level, resolution)
@@ -85,10 +85,10 @@ def rungs(task: Task, spot: float, workers: Workers) -> list[Rung]:
     sampler = _Difference(
         task, Bump("gamma", started_at(problem, above), started_at(problem, below), above - below), True
     )
-    gammas = _derivative(sampler, _GAMMA_PRECISION, task.tolerance / move**2, workers.spent - before, workers).values
+    gammas = _derivative(sampler, _GAMMA_PRECISION, task.tolerance / move**2, workers.spent - before, workers)
     return [
-        Rung(spot, each.value, each.delta[0], gamma, each.numerical_error + each.truncation_error)
-        for each, gamma in zip(solutions, gammas.tolist(), strict=True)
+        rung_at(spot, replace(each, gamma=(gamma,), error_of=replace(each.error_of, gamma=(error,))))
+        for each, gamma, error in zip(solutions, gammas.values.tolist(), gammas.errors.tolist(), strict=True)
     ]
 
 

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from core.analysis.measure import without_theta
 from core.arrays import Array, Indices
 from core.engines.monte_carlo.generator import Generator
 from core.engines.monte_carlo.laws.law import Move, Span
 from core.engines.monte_carlo.noise import Noise
 from core.engines.monte_carlo.picard import PARTS, Picard, group_size, repeated
-from core.engines.monte_carlo.rewriting import without_theta
 from core.engines.monte_carlo.statistics.goal import Goal
 from core.engines.monte_carlo.statistics.multilevel import estimated
 from core.engines.monte_carlo.statistics.tally import Draw
@@ -44,7 +44,8 @@ class _OnDate:
     def draw(self, level: int, noise: Noise, count: int) -> Draw:
         times, move = self._outer(noise, count)
         gap = self._picard.gap(level, times, move.states[0], noise, self._sides)[0, :, 0, 0]
-        return Draw(gap * move.discounts[0, 0, 0], np.eye(2), np.zeros(0))
+        samples = gap * move.discounts[0, 0, 0]
+        return Draw(samples, np.eye(2), np.zeros(0), samples[:0])
 
     def clean_values(self, level: int, noise: Noise, count: int) -> Array:
         """Four independent estimates at the end of each outer path, which together have the level's inner paths."""

@@ -18,18 +18,22 @@ class Cell(NamedTuple):
 
 
 class Draw(NamedTuple):
-    """The figures whose errors are controlled are `mixing`·`samples`. `extras` are further means over the samples."""
+    """A batch of samples. The figures that get an error are `mixing`·`samples`, and then the rows of `direct`.
+
+    `extras` are further means over the samples.
+    """
 
     samples: Array
     mixing: Array
     extras: Array
+    direct: Array
 
     @property
     def figures(self) -> Array:
-        return np.einsum("fi,in->fn", self.mixing, self.samples)
+        return np.vstack([np.einsum("fi,in->fn", self.mixing, self.samples), self.direct])
 
     def less(self, other: "Draw") -> "Draw":
-        return Draw(self.samples - other.samples, self.mixing, self.extras - other.extras)
+        return Draw(self.samples - other.samples, self.mixing, self.extras - other.extras, self.direct - other.direct)
 
 
 class Sampler(Protocol):
@@ -63,7 +67,10 @@ class Tally:
         deviations = draw.samples - means[:, None]
         products = np.einsum("in,jn->ij", deviations, deviations)
         squares = np.maximum(((draw.mixing @ products) * draw.mixing).sum(axis=1), 0.0)
-        return cls(draw.samples.shape[1], draw.mixing @ means, squares, draw.extras)
+        count, direct = draw.samples.shape[1], draw.direct.mean(axis=1)
+        spread = draw.direct - direct[:, None]
+        squares = np.concatenate([squares, np.einsum("in,in->i", spread, spread)])
+        return cls(count, np.concatenate([draw.mixing @ means, direct]), squares, draw.extras)
 
     def __add__(self, other: "Tally") -> "Tally":
         count = self.count + other.count

@@ -1,4 +1,4 @@
-"""When the recursion has converged, judged by its largest change over the box at each order."""
+"""When an iteration has converged, judged by the largest of each increment over the box around the start."""
 
 import math
 

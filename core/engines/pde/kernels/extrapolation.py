@@ -11,38 +11,57 @@ import numpy as np
 from core.arrays import Array, Indices
 from core.compiled import inlined, kernel, lean_kernel
 
-# The most that a difference is multiplied by when it is no smaller than the one before: going on, and turning back.
-_SLOWEST, _NOISY = 4.0, 1.25
+# The margins that `tuning.py` describes, in the sequence in which `errors.richardson` gives them.
+Margins = tuple[float, float, float, float, float, float, float]
+_SAFETY, _SLOWEST, _NOISY, _OF_CORRECTION, _LATEST, _EARLIER, _DERIVATIVE_OF_CORRECTION = range(7)
 
+# Per unit of level, since the steps that each add a rounding error grow with it.
 _ROUNDING = 2e-15
 
 
 @kernel
-def term_errors(levels: Indices, terms: Array, rough: bool, floor: float) -> Array:
-    """From `terms[level, order, row, point]`: the error by order and row, with that of the sum after the last order.
+def term_errors(
+    levels: Indices, terms: Array, points: tuple[int, int], rough: bool, floor: float, margins: Margins
+) -> Array:
+    """From `terms[level, order, row, figure, point]`: errors by order, row and figure, and after them the sum's.
 
-    None is below both the `floor` and what extrapolation added at the first point.
+    Figure 0 is a value and the others are derivatives; `points` says at how many points each kind is judged. No value's
+    error is below both the `floor` and what extrapolation added at the first point.
     """
-    count, orders, rows, points = terms.shape
-    errors, figures = np.empty((orders + 1, rows)), np.empty((count, points))
-    for row in range(rows):
-        largest = 0.0
-        for order in range(orders):
-            largest = max(largest, abs(terms[-1, order, row, 0]))
-        for order in range(orders + 1):
-            for level in range(count):
-                for point in range(points):
-                    figures[level, point] = 0.0
-                    for k in range(order % orders, min(order + 1, orders)):
-                        figures[level, point] += terms[level, k, row, point]
-            error = max(_remaining(levels, figures), _plateau(levels, figures) if rough and order else 0.0)
-            error = max(error, min(abs(_limit(levels, figures, count - 1, 0) - figures[-1, 0]), floor))
-            errors[order, row] = error + _ROUNDING * levels[-1] * largest
+    count, orders, rows, kinds, _ = terms.shape
+    errors = np.empty((orders + 1, rows, kinds))
+    for kind in range(kinds):
+        figures = np.empty((count, points[min(kind, 1)]))
+        for row in range(rows):
+            largest = 0.0
+            for order in range(orders):
+                largest = max(largest, abs(terms[-1, order, row, kind, 0]))
+            for order in range(orders + 1):
+                _fill_sums(figures, terms, (order % orders, min(order + 1, orders)), row, kind)
+                correction = abs(_limit(levels, figures, count - 1, 0) - figures[-1, 0])
+                if kind:
+                    error = max(
+                        _of_derivative(levels, figures, margins), margins[_DERIVATIVE_OF_CORRECTION] * correction
+                    )
+                else:
+                    error = max(_of_value(levels, figures, margins), min(correction, floor))
+                    error = max(error, margins[_OF_CORRECTION] * correction / levels[-1])
+                error = max(error, _plateau(levels, figures) if rough and order else 0.0)
+                errors[order, row, kind] = error + _ROUNDING * levels[-1] * largest
     return errors
 
 
+@inlined
+def _fill_sums(figures: Array, terms: Array, orders: tuple[int, int], row: int, kind: int) -> None:
+    for level in range(len(figures)):
+        for point in range(figures.shape[1]):
+            figures[level, point] = 0.0
+            for order in range(orders[0], orders[1]):
+                figures[level, point] += terms[level, order, row, kind, point]
+
+
 @lean_kernel
-def _remaining(levels: Indices, figures: Array) -> float:
+def _of_value(levels: Indices, figures: Array, margins: Margins) -> float:
     """Each difference is the largest over the points: at one point two levels may agree by chance."""
     last = len(levels) - 1
     latest = _difference(levels, figures, last)
@@ -50,12 +69,21 @@ def _remaining(levels: Indices, figures: Array) -> float:
         return latest
     gain = levels[last] / levels[last - 2]
     if last == 2:
-        return 1.5 * latest / (gain - 1)
+        return margins[_SAFETY] * latest / (gain - 1)
     earlier = _difference(levels, figures, last - 1)
     # The sum of a geometric series of differences. Slower than 1/m² it gets a margin, as the levels' ratios alternate.
     series = latest / max(earlier - latest, 1e-300)
-    slowness = min(series * min(max(series, 1.0), 1.5), _SLOWEST if _creeps(levels, figures) else _NOISY)
-    return max(max(latest, earlier / gain**2) / (gain - 1), latest * slowness)
+    most = margins[_SLOWEST] if _creeps(levels, figures) else margins[_NOISY]
+    return max(max(latest, earlier / gain**2) / (gain - 1), latest * min(series * min(max(series, 1.0), 1.5), most))
+
+
+@lean_kernel
+def _of_derivative(levels: Indices, figures: Array, margins: Margins) -> float:
+    """A derivative read beside a kink converges erratically, so no rate is assumed."""
+    last = len(levels) - 1
+    earlier = _difference(levels, figures, last - 1) if last > 2 else 0.0
+    gain = levels[last] / levels[max(last - 2, 0)]
+    return max(margins[_LATEST] * _difference(levels, figures, last), margins[_EARLIER] * earlier) / min(gain - 1, 1.0)
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""The recursion of one decoupled equation on a small line, in one call: there Python would cost more than the sums.
+"""Picard's iteration of one decoupled equation on a small line, in one call, since Python would cost the most.
 
 It calls the same kernels in the same sequence as `Marcher` does, so both give the same numbers.
 """
@@ -18,15 +18,15 @@ from core.engines.pde.kernels.tape import BLOCK_NODES, LENGTH, REGISTERS, run_ta
 
 @kernel
 def iterate_line(
-    tapes: Array, due: Indices, tables: Tables, known: tuple[Array, Array], goal: Goal, options: tuple[int, int, bool]
+    tapes: Array, due: Indices, tables: Tables, known: tuple[Array, Array], goal: Goal, options: tuple[int, bool]
 ) -> tuple[Array, Array, Array, Array]:
     """Order 0 if it was computed, the last iterate, the first slice of each new increment, and all the changes.
 
-    `tapes` has the coefficients, the coupon, the source and each payment; those are `due` at these slices of level 1.
+    `tapes` has the coefficients, the coupon, the source and each payment; those are `due` at these slices.
     `known` has the last iterate with any clean value under it, and the changes so far; both are empty at first.
-    `options` are the level, the order at which to stop even short of the goal, and whether all steps are alike.
+    `options` are the order at which to stop even short of the goal, and whether all steps are alike.
     """
-    (sizes, _, clock), (start, earlier), (level, highest, steady) = tables, known, options
+    (sizes, _, clock), (start, earlier), (highest, steady) = tables, known, options
     slices, nodes = len(clock) - 1, sizes[0, COUNT]
     at, most = 0, 0
     while at < len(tapes):
@@ -47,8 +47,8 @@ def iterate_line(
         paid[n] = -1
     payment = generator
     for row in range(len(due)):
-        payment, paid[due[row] * level - 1] = payment[int(payment[LENGTH]) :], row
-        run_tape(amounts[row].reshape(1, 1, nodes), payment, tables, due[row] * level, start, 0, registers)
+        payment, paid[due[row] - 1] = payment[int(payment[LENGTH]) :], row
+        run_tape(amounts[row].reshape(1, 1, nodes), payment, tables, due[row], start, 0, registers)
 
     shape = (max(len(start), 1), slices, nodes)
     source, last, spare, first = np.empty((1, slices, nodes)), start, start, start[:0]

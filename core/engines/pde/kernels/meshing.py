@@ -39,15 +39,22 @@ LINEAR, LOG, ROOT, ARC = range(4)
 # A closed one is a natural bound, and carries a node. A limited one is approached from inside and never passed.
 OPEN, CLOSED, LIMITED = range(3)
 
+# How far in u an open edge moves as the level doubles: about half a standard deviation.
 _GROWTH_PER_DOUBLING = 0.08
+
+# The fourth power of e to this is still a finite number.
 _FARTHEST_LOG = 140.0
 
 # A node on a natural bound stands this share of a cell inside it, where x/x and x·log(x) are still defined.
 _INSIDE = 1e-12
 
-# The early steps of a period lean towards the implicit by this over their number, to damp the ripples of a kink.
-# A lean that shrinks as the step does keeps the error a series in even powers of it.
-_LEAN = 2.5
+# In this outer share of an open axis, a drift that points inward is upwinded more and more. Central differences would
+# otherwise send a sawtooth from the edge to the start, which spoils gamma where drift dominates.
+_ABSORBING_LAYER = 0.25
+
+# After the Rannacher start, θ is off-centred by this over the number of steps, to damp the ripples of a kink.
+# An off-centring that shrinks as the step does keeps the error a series in even powers of it.
+_OFF_CENTRING = 2.5
 
 
 @kernel
@@ -62,7 +69,7 @@ def build_tables(packed: Packed, level: int) -> Tables:
         slices += int(periods[period, 2]) * level
     axes = np.zeros((len(plans), tables.AXIS_ROWS, longest))
     clock = np.empty((slices + 1, FRAME + FRAME_COLUMNS * len(plans)))
-    _fill_times(clock, periods, level, _LEAN if len(plans) == 1 else 0.0)
+    _fill_times(clock, periods, level, _OFF_CENTRING if len(plans) == 1 else 0.0)
     fill_frames(clock, plans, paths)
     for axis in range(len(plans)):
         _fill_axis(axes[axis], plans[axis], level)
@@ -152,20 +159,25 @@ def _fill_axis(axis: Array, plan: Array, level: int) -> None:
         axis[SLOPE_BELOW, j] = -above / 2 * axis[CURVE_BELOW, j]
         axis[SLOPE_ABOVE, j] = below / 2 * axis[CURVE_ABOVE, j]
         axis[tables.BEND_BELOW, j], axis[tables.BEND_ABOVE, j] = 0.5 / abs(below), 0.5 / abs(above)
+        u = first + j * step
+        end, edge = (first, plan[LOW_EDGE]) if u < 0 else (first + last * step, plan[HIGH_EDGE])
+        if edge == OPEN and abs(u) > (1 - _ABSORBING_LAYER) * abs(end):
+            depth = 1 - (1 - u / end) / _ABSORBING_LAYER
+            axis[tables.UPWINDING, j] = -math.copysign(depth * depth * (3 - 2 * depth), u) * (below + above) / 2
     # Beyond both ends a function goes on in a straight line.
     axis[SLOPE_ABOVE, 0] = 1 / (nodes[1] - nodes[0])
     axis[SLOPE_BELOW, last] = 1 / (nodes[last - 1] - nodes[last])
 
 
 @inlined
-def _fill_times(clock: Array, periods: Array, level: int, lean: float) -> None:
+def _fill_times(clock: Array, periods: Array, level: int, off_centring: float) -> None:
     """Steps that grow as τ² away from the far end of each period, where a payment may leave a kink."""
     n = 0
     for period in range(len(periods)):
         near, far, count = periods[period, 0], periods[period, 1], int(periods[period, 2]) * level
         for left in range(count, 0, -1):
             time = near if left == count else far + (near - far) * (left / count) ** 2
-            weight = 0.5 + lean * (1 - (left - 0.5) / count) ** 2 / max(count, 6 * level)
+            weight = 0.5 + off_centring * (1 - (left - 0.5) / count) ** 2 / max(count, 6 * level)
             clock[n, TIME], clock[n, READ_TIME] = time, np.nextafter(time, far)
             clock[n, IMPLICITNESS] = 1.0 if left <= periods[period, 3] else weight
             clock[n, SPLITTING] = 1.0 if left <= periods[period, 3] else 2 * weight * periods[period, 4]

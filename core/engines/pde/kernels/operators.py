@@ -19,6 +19,7 @@ from core.engines.pde.kernels.tables import (
     SLOPE_BELOW,
     STRIDE,
     TIME,
+    UPWINDING,
     Tables,
     frame_of,
 )
@@ -66,18 +67,19 @@ def _fill_bands(bands: Array, coefficients: Array, tables: Tables, at: tuple[int
     near, far = clock[step], clock[step + 1]
     weight = near[IMPLICITNESS]
     near_unit, far_unit = 1 / frame_of(near, axis, SCALE), 1 / frame_of(far, axis, SCALE)
-    slide, swell = _speed(near, far, axis, SHIFT), _speed(near, far, axis, LOG_SCALE)
+    slide, log_growth = _speed(near, far, axis, SHIFT), _speed(near, far, axis, LOG_SCALE)
     discount, drift, variance = coefficients[0], coefficients[1 + 2 * axis], coefficients[2 + 2 * axis]
     weights, count, stride = axes[axis], sizes[axis, COUNT], sizes[axis, STRIDE]
     i = 0
     while i < bands.shape[1]:
         for j in range(count):
             for _ in range(stride):
-                pull = weight * near_unit * drift[k, i] + (1 - weight) * far_unit * drift[other, i]
-                pull -= slide + swell * weights[NODE, j]
+                velocity = weight * near_unit * drift[k, i] + (1 - weight) * far_unit * drift[other, i]
+                velocity -= slide + log_growth * weights[NODE, j]
                 spread = weight * near_unit**2 * variance[k, i] + (1 - weight) * far_unit**2 * variance[other, i]
-                below = pull * weights[SLOPE_BELOW, j] + spread / 2 * weights[CURVE_BELOW, j]
-                above = pull * weights[SLOPE_ABOVE, j] + spread / 2 * weights[CURVE_ABOVE, j]
+                spread = max(spread, velocity * weights[UPWINDING, j])
+                below = velocity * weights[SLOPE_BELOW, j] + spread / 2 * weights[CURVE_BELOW, j]
+                above = velocity * weights[SLOPE_ABOVE, j] + spread / 2 * weights[CURVE_ABOVE, j]
                 # Nothing drifts out through a natural bound.
                 if j == 0 and sizes[axis, CLOSED_FIRST] and above < 0:
                     above = 0.0

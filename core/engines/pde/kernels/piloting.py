@@ -21,14 +21,14 @@ def step_paths(y: Array, x: Array, values: Array, noise: Array, factor: Array, d
     typical = first_decay = previous = damping = noise_damping = 0.0
     for path in range(len(y)):
         slope = x[path] - origin if unit else 1.0
-        drift, pull, shock, variance = values[0, path] / slope, values[1, path], 0.0, 0.0
+        drift, drift_slope, shock, variance = values[0, path] / slope, values[1, path], 0.0, 0.0
         for j in range(len(noise)):
             loading = values[2 + j, path] / slope
             shock, variance = shock + loading * noise[j, path], variance + loading * loading
         if unit:
             # The noiseless path follows the mean, as the frame does.
-            drift, pull = drift - (variance / 2 if path else 0.0), pull - drift
-        decay = max(min(pull * dt, 1.0), -1e12) - 1e-12 if math.isfinite(pull) else -1e-12
+            drift, drift_slope = drift - (variance / 2 if path else 0.0), drift_slope - drift
+        decay = max(min(drift_slope * dt, 1.0), -1e12) - 1e-12 if math.isfinite(drift_slope) else -1e-12
         if path == 0:
             typical, first_decay = math.sqrt(variance), decay
         if path == 0 or abs(decay - previous) > 1e-9:

@@ -8,28 +8,31 @@ from core.engines.pde.kernels.tables import COUNT, NODE, SCALE, SHIFT, STRIDE, T
 
 _STENCIL, _SHORTEST_STENCIL = 6, 4
 
-# Positions on the first axis, counted in cells, that no stencil crosses; and how many nodes beside each it skips.
-Walls = tuple[Array, int]
+# Switching boundaries on the first axis, in cells, which no stencil crosses; and how many nodes beside each it skips.
+Boundaries = tuple[Array, int]
+
+_Triple = tuple[int, int, int]
 
 
 @kernel
-def interpolate(functions: Array, tables: Tables, points: Array, slices: Indices, walls: Walls) -> Array:
-    """By row, figure and point: the value, each first derivative in x, then each second, by Lagrange polynomials.
+def interpolate(functions: Array, tables: Tables, points: Array, slices: Indices, boundaries: Boundaries) -> Array:
+    """By row, figure and point: the value, the first derivatives in x, the pure second ones and then the mixed ones.
 
-    `slices` has the slice of each point, or is empty for slice 0.
+    They are those of Lagrange polynomials. `slices` has the slice of each point, or is empty for slice 0.
     """
     dimension = len(tables[0])
-    out, weights = np.empty((len(functions), 1 + 2 * dimension, len(points))), np.empty((3, 3, _STENCIL))
-    _fill_figures(out, functions, tables, (points, slices, walls), weights)
+    figures = (dimension + 1) * (dimension + 2) // 2
+    out, weights = np.empty((len(functions), figures, len(points))), np.empty((3, 3, _STENCIL))
+    _fill_figures(out, functions, tables, (points, slices, boundaries), weights)
     return out
 
 
 @lean_kernel
 def _fill_figures(
-    out: Array, functions: Array, tables: Tables, where: tuple[Array, Indices, Walls], weights: Array
+    out: Array, functions: Array, tables: Tables, where: tuple[Array, Indices, Boundaries], weights: Array
 ) -> None:
     sizes, axes, clock = tables
-    points, slices, (walls, gap) = where
+    points, slices, (boundaries, gap) = where
     dimension = len(sizes)
     for point in range(len(points)):
         n = slices[point] if len(slices) else 0
@@ -39,26 +42,23 @@ def _fill_figures(
             scale = frame_of(moment, axis, SCALE)
             xi = (points[point, axis] - frame_of(moment, axis, SHIFT)) / scale
             nodes = axes[axis, NODE, : sizes[axis, COUNT]]
-            start, count = _stencil(nodes, xi, walls[: 0 if axis else len(walls)], gap)
+            start, count = _stencil(nodes, xi, boundaries[: 0 if axis else len(boundaries)], gap)
             _fill_weights(weights[axis], nodes[start : start + count], xi, scale)
             corner += start * sizes[axis, STRIDE]
             counts = (counts[1], counts[2], count)
             strides = (strides[1], strides[2], sizes[axis, STRIDE])
         for row in range(len(functions)):
-            _gather(out[row, :, point], functions[row, n, corner:], weights, counts, strides)
+            _gather(out[row, :, point], functions[row, n, corner:], weights, (counts, strides), dimension)
 
 
 @inlined
-def _gather(
-    out: Array, values: Array, weights: Array, counts: tuple[int, int, int], strides: tuple[int, int, int]
-) -> None:
-    dimension = len(out) // 2
+def _gather(out: Array, values: Array, weights: Array, stencil: tuple[_Triple, _Triple], dimension: int) -> None:
+    counts, strides = stencil
     for figure in range(len(out)):
-        # The derivative taken along each axis, with the axes pushed to the right of three places.
-        axis, degree = (figure - 1) % dimension + 3 - dimension, (figure + dimension - 1) // dimension
-        first = weights[max(dimension - 3, 0), degree if axis == 0 else 0]
-        second = weights[max(dimension - 2, 0), degree if axis == 1 else 0]
-        third = weights[dimension - 1, degree if axis == 2 else 0]
+        # The axes are pushed to the right of three places.
+        first = weights[0, _degree(figure, 0, dimension)]
+        second = weights[max(dimension - 2, 0), _degree(figure, dimension - 2, dimension)]
+        third = weights[dimension - 1, _degree(figure, dimension - 1, dimension)]
         total = 0.0
         for i in range(counts[0]):
             for j in range(counts[1]):
@@ -70,7 +70,15 @@ def _gather(
 
 
 @inlined
-def _stencil(nodes: Array, xi: float, walls: Array, gap: int) -> tuple[int, int]:
+def _degree(figure: int, axis: int, dimension: int) -> int:
+    """How often a figure is differentiated along an axis. The mixed ones are on the axes 01, 02 and 12."""
+    if figure > 2 * dimension:
+        return int(axis != 2 * dimension + 3 - figure)
+    return (figure + dimension - 1) // dimension if axis == (figure - 1) % dimension else 0
+
+
+@inlined
+def _stencil(nodes: Array, xi: float, boundaries: Array, gap: int) -> tuple[int, int]:
     cell, high = 0, len(nodes) - 1
     while high - cell > 1:
         middle = (cell + high) // 2
@@ -81,11 +89,11 @@ def _stencil(nodes: Array, xi: float, walls: Array, gap: int) -> tuple[int, int]
     place = cell + (xi - nodes[cell]) / (nodes[cell + 1] - nodes[cell])
     start = max(0, min(cell + 1 - _STENCIL // 2, len(nodes) - _STENCIL))
     low, high = 0, len(nodes)
-    for wall in walls:
-        if wall < place:
-            low = max(low, int(wall) + 1 + gap)
+    for boundary in boundaries:
+        if boundary < place:
+            low = max(low, int(boundary) + 1 + gap)
         else:
-            high = min(high, int(wall) + 1 - gap)
+            high = min(high, int(boundary) + 1 - gap)
     if high - low < _SHORTEST_STENCIL:
         return start, min(_STENCIL, len(nodes))
     count = min(_STENCIL, high - low)

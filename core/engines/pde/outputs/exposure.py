@@ -11,15 +11,15 @@ import numpy as np
 
 from core.arrays import Array
 from core.engines.pde.diagnosis import with_trimming
-from core.engines.pde.extrapolation import extrapolated, remaining_error
+from core.engines.pde.equations.coordinates import decorrelating
+from core.engines.pde.equations.scalar import ScalarProblem, field
+from core.engines.pde.equations.sources import Sources
+from core.engines.pde.errors.richardson import errors_of_values, extrapolated
+from core.engines.pde.grid.layout import plan
+from core.engines.pde.grid.mesh import Mesh
 from core.engines.pde.kernels.quantile import quantile_of
-from core.engines.pde.levels import usable_levels
-from core.engines.pde.marching import Marcher
-from core.engines.pde.mesh import Mesh
-from core.engines.pde.orders import Orders
-from core.engines.pde.planning.layout import Plan, plan
-from core.engines.pde.scalar import ScalarProblem, field
-from core.engines.pde.sources import Sources
+from core.engines.pde.level import Hierarchy, Level
+from core.engines.pde.stepping.marching import Marcher
 from core.engines.task import Task
 from core.errors import NotConverged
 from core.expansion import ExposureQuery
@@ -48,22 +48,23 @@ def exposure(task: Task, query: ExposureQuery) -> Exposure:
 
 
 def _profile(task: Task, query: ExposureQuery, dates: list[float]) -> tuple[Array, float]:
-    sources = Sources(ScalarProblem(task.problem.clean_part()))
+    clean = task.problem.clean_part()
+    sources = Sources(ScalarProblem(coordinates.problem_in(clean) if (coordinates := decorrelating(clean)) else clean))
     query = replace(query, uncovered=substituted(query.uncovered, {clean_value(): field(0)}))
     return with_trimming(
         plan(sources.scalar, [date for date in dates if date > 0]),
-        lambda trimmed: _refined(task, sources, trimmed, query, dates),
+        lambda trimmed: _refined(task, Hierarchy(sources, trimmed, task.deadline), query, dates),
     )
 
 
-def _refined(task: Task, sources: Sources, plan: Plan, query: ExposureQuery, dates: list[float]) -> tuple[Array, float]:
-    orders, levels, figures = Orders(sources, plan.layout, task.deadline), [], []
-    for level in usable_levels(sources.scalar, plan, functions=3):
-        levels.append(level)
-        figures.append(_figures(orders, level, query, dates))
+def _refined(task: Task, hierarchy: Hierarchy, query: ExposureQuery, dates: list[float]) -> tuple[Array, float]:
+    levels, figures = [], []
+    for level in hierarchy.levels(functions=3):
+        levels.append(level.number)
+        figures.append(_figures(level, query, dates))
         if len(levels) > 2:
-            errors = remaining_error(levels, figures)
-            if (errors <= _ALLOWANCES * task.tolerance).all() or orders.mesh(level).size > _ENOUGH:
+            errors = errors_of_values(levels, figures)
+            if (errors <= _ALLOWANCES * task.tolerance).all() or level.mesh.size > _ENOUGH:
                 break
     profile, error = extrapolated(levels, figures), errors.max().item()
     if not error <= max(_USELESS * profile.max(), _ALLOWANCES.max() * task.tolerance):
@@ -71,13 +72,13 @@ def _refined(task: Task, sources: Sources, plan: Plan, query: ExposureQuery, dat
     return profile, error
 
 
-def _figures(orders: Orders, level: int, query: ExposureQuery, dates: list[float]) -> Array:
+def _figures(level: Level, query: ExposureQuery, dates: list[float]) -> Array:
     """EPE, ENE and PFE by date."""
-    mesh, clean, columns = orders.mesh(level), orders.first(level), []
-    parts = [orders.sources.single(positive_part(side * query.uncovered)) for side in (1.0, -1.0)]
+    mesh, clean, columns = level.mesh, level.linear_value(), []
+    parts = [level.sources.single(positive_part(side * query.uncovered)) for side in (1.0, -1.0)]
     scratch = np.empty(mesh.nodes)
-    for date, masses in zip(dates, _masses(orders, level, dates), strict=True):
-        orders.deadline.check()
+    for date, masses in zip(dates, _masses(level, dates), strict=True):
+        level.hierarchy.deadline.check()
         n = mesh.slice_at(date)
         if date:
             high = quantile_of(masses, np.array(clean[0, n]), query.quantile, mesh.sizes, scratch)
@@ -90,12 +91,12 @@ def _figures(orders: Orders, level: int, query: ExposureQuery, dates: list[float
     return np.transpose(columns)
 
 
-def _masses(orders: Orders, level: int, dates: list[float]) -> Iterator[Array]:
+def _masses(level: Level, dates: list[float]) -> Iterator[Array]:
     """The discounted probability of each node on each date."""
-    start = _starting_masses(orders.mesh(level), orders.scalar.problem.process.start)
+    start = _starting_masses(level.mesh, level.scalar.problem.process.start)
     if dates[-1]:
-        mesh = Mesh(orders.layout.reversed_from(dates[-1]), level)
-        marched = Marcher(orders.sources, mesh, orders.steady, orders.deadline).spread(start)
+        mesh = Mesh(level.mesh.layout.reversed_from(dates[-1]), level.number)
+        marched = Marcher(level.sources, mesh, level.hierarchy.is_steady, level.hierarchy.deadline).spread(start)
     for date in dates:
         yield marched[mesh.slice_at(date)] if date else start
 

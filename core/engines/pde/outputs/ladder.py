@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from core.engines.derived import rung_at, started_at
-from core.engines.pde.study import study_of
+from core.engines.pde.pipeline import solve_at_start
 from core.engines.task import Task
 from core.errors import NotConverged, Unsupported
+from core.expansion import Outputs
 from core.solution import Rung
 from core.store import Entry, Store
 
@@ -22,7 +23,7 @@ def _rungs(task: Task, spot: float) -> list[Rung]:
     problem = started_at(task.problem, spot)
     task.deadline.check()
     try:
-        solutions = study_of(replace(task, problem=problem)).solutions()
+        solutions = solve_at_start(replace(task, problem=problem, outputs=Outputs())).solutions
     except (NotConverged, Unsupported) as error:
         raise type(error)(f"{str(error).rstrip('.')} (at the spot {spot:g} of the ladder).") from None
     return [rung_at(spot, solution) for solution in solutions]

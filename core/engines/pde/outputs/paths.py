@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from core.arrays import Array
+from core.engines.pde.equations.scalar import ScalarProblem, field
+from core.engines.pde.grid.axis import Axis, Chart
 from core.engines.pde.kernels.meshing import LOG
 from core.engines.pde.outputs.surface import Surface
-from core.engines.pde.planning.axis import Chart
-from core.engines.pde.scalar import ScalarProblem, field
-from core.engines.pde.study import Study
+from core.engines.pde.pipeline import Result
+from core.engines.task import Task
 from core.errors import NotConverged
 from core.formulas.evaluation import evaluate_all
 from core.formulas.expression import ONE, ZERO, Expression
@@ -23,12 +24,14 @@ _TIMES, _SUBSTEPS = 50, 4
 _Inputs = dict[Expression, Array]
 
 
-def paths(study: Study) -> list[Paths]:
+def paths(task: Task, result: Result) -> list[Paths]:
     """By equation. At the maturity V is the terminal payment."""
-    task, scalar = study.task, study.scalar
-    levels = study.refined.levels[-2:]
-    totals = [[study.readings.total(level, study.refined.order), *study.orders.clean(level)] for level in levels]
-    surface = Surface([study.orders.mesh(level) for level in levels], [np.concatenate(rows) for rows in totals])
+    levels = result.estimate.levels[-2:]
+    scalar, axes = levels[0].scalar, levels[0].mesh.layout.axes
+    totals = [[result.scheme.total(level, result.estimate.order), *level.clean_values()] for level in levels]
+    surface = Surface([level.mesh for level in levels], [np.concatenate(rows) for rows in totals])
+    # Paths follow the process, not the measure that theta changes to.
+    drifts = scalar.by_component(task.problem.process.drift + task.problem.drift_feedback, scalar.dimension)
     times = np.linspace(0, task.problem.maturity, _TIMES * _SUBSTEPS + 1)
     x = np.tile(task.problem.process.start, (task.outputs.paths, 1)).astype(float)
     random, seen = np.random.default_rng(task.seed), []
@@ -38,7 +41,7 @@ def paths(study: Study) -> list[Paths]:
         inputs = _inputs(scalar, time, x, surface if is_reported or scalar.is_coupled else None)
         if is_reported:
             seen.append((x, *_solution(scalar, inputs)))
-        x = _stepped(study, inputs, times[1], random.standard_normal((len(x), scalar.noises)))
+        x = _stepped(scalar, axes, drifts, inputs, times[1], random.standard_normal((len(x), scalar.noises)))
     last = _inputs(scalar, times[-1], x, surface)
     seen.append((x, *_solution(scalar, _at_maturity(scalar, last))))
     states, values, loadings = (np.stack(parts, axis=1) for parts in zip(*seen, strict=True))
@@ -81,23 +84,30 @@ def _solution(scalar: ScalarProblem, inputs: _Inputs) -> tuple[Array, Array]:
     return values, _columns(scalar, loadings, inputs).reshape(len(values), scalar.count, -1)
 
 
-def _stepped(study: Study, inputs: _Inputs, dt: float, normals: Array) -> Array:
-    scalar, columns = study.scalar, []
-    for i, axis in enumerate(study.orders.layout.axes):
-        roots = [scalar.factors[i], scalar.own_drift[i] + scalar.drift_feedback[i], *scalar.whole_diffusion[i]]
+def _stepped(
+    scalar: ScalarProblem,
+    axes: Sequence[Axis],
+    drifts: Sequence[Expression],
+    inputs: _Inputs,
+    dt: float,
+    normals: Array,
+) -> Array:
+    columns = []
+    for i, axis in enumerate(axes):
+        roots = [scalar.factors[i], drifts[i], *scalar.whole_diffusion[i]]
         x, drift, *loadings = _columns(scalar, roots, inputs).T
         moved = _moved(axis.chart, x, drift * dt, np.transpose(loadings) * np.sqrt(dt), normals)
         columns.append(np.clip(moved, *axis.chart.bounds()).clip(*scalar.problem.process.bounds(i)))
     return np.transpose(columns)
 
 
-def _moved(chart: Chart, x: Array, push: Array, loadings: Array, normals: Array) -> Array:
+def _moved(chart: Chart, x: Array, drift: Array, loadings: Array, normals: Array) -> Array:
     """A lognormal factor steps in its logarithm, which is exact for constant coefficients."""
     shock = (loadings * normals).sum(axis=1)
     if chart.kind != LOG:
-        return x + push + shock
+        return x + drift + shock
     distance = x - chart.origin
-    return chart.origin + distance * np.exp((push + shock) / distance - (loadings**2).sum(axis=1) / distance**2 / 2)
+    return chart.origin + distance * np.exp((drift + shock) / distance - (loadings**2).sum(axis=1) / distance**2 / 2)
 
 
 def _columns(scalar: ScalarProblem, roots: Sequence[Expression], inputs: _Inputs) -> Array:

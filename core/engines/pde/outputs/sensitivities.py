@@ -1,37 +1,86 @@
-"""Differences of the value between problems solved on the same meshes to the same order, so free of grid noise."""
+"""Sensitivities: differences of the value between problems solved on the same meshes, and so free of their noise."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
 
 from core.arrays import Array
-from core.engines.pde.extrapolation import extrapolated
-from core.engines.pde.orders import Orders
-from core.engines.pde.planning.layout import Layout
-from core.engines.pde.readings import Readings
-from core.engines.pde.scalar import ScalarProblem
-from core.engines.pde.sources import Sources
-from core.engines.pde.study import Study
+from core.engines.pde import tuning
+from core.engines.pde.equations.scalar import ScalarProblem
+from core.engines.pde.equations.sources import Sources
+from core.engines.pde.errors.richardson import errors_of_derivatives, extrapolated
+from core.engines.pde.grid.layout import Layout
+from core.engines.pde.grid.probes import NEAR_POINTS
+from core.engines.pde.level import VALUE, Hierarchy
+from core.engines.pde.pipeline import Result
+from core.engines.pde.schemes import Scheme
+from core.engines.task import Task
+from core.problem import Problem
+from core.solution import Solution
 
 # The step in time, as a share of the first period.
 _INSTANT = 1e-6
 
+# A derivative converges later than the value does, and a bump may bring in a term that is otherwise absent.
+_FURTHER_ORDERS = 2
 
-def sensitivities(study: Study) -> dict[str, Array]:
-    """By name and equation."""
-    outputs, layout, found = study.task.outputs, study.orders.layout, {}
-    for bump in outputs.bumps:
-        up, down = (_value(study, Sources(ScalarProblem(problem)), layout) for problem in (bump.up, bump.down))
-        found[bump.name] = (up - down) / bump.width
-    if outputs.time_decay:
+# A problem on a layout.
+_Side = tuple[Sources, Layout]
+
+
+def with_sensitivities(task: Task, result: Result) -> tuple[Solution, ...]:
+    """The solutions, with each sensitivity and its error."""
+    found = {name: _derivative(task, result, sides, width) for name, sides, width in _bumps(task, result)}
+    solutions = []
+    for row, solution in enumerate(result.solutions):
+        values, errors = ({name: pair[kind][row].item() for name, pair in found.items()} for kind in (0, 1))
+        solutions.append(
+            replace(solution, sensitivities=values, error_of=replace(solution.error_of, sensitivities=errors))
+        )
+    return tuple(solutions)
+
+
+def _bumps(task: Task, result: Result) -> Iterator[tuple[str, tuple[_Side, _Side], float]]:
+    """Each sensitivity's name, its upper and lower side, and the distance between them."""
+    level, coordinates = result.estimate.levels[-1], result.coordinates
+    layout = level.mesh.layout
+
+    def side(problem: Problem) -> _Side:
+        return Sources(ScalarProblem(coordinates.problem_in(problem) if coordinates else problem)), layout
+
+    for bump in task.outputs.bumps:
+        yield bump.name, (side(bump.up), side(bump.down)), bump.width
+    if task.outputs.time_decay:
         instant = _INSTANT * layout.breaks[1]
-        now, later = (Layout(layout.axes, (time, *layout.breaks[1:]), layout.steps) for time in (0.0, instant))
-        found["theta"] = (
-            _value(study, study.orders.sources, later) - _value(study, study.orders.sources, now)
-        ) / instant
-    return found
+        later = Layout(layout.axes, (instant, *layout.breaks[1:]), layout.steps)
+        yield "theta", ((level.sources, later), (level.sources, layout)), instant
 
 
-def _value(study: Study, sources: Sources, layout: Layout) -> Array:
-    task, levels = study.task, study.refined.levels[-2:]
-    # A derivative converges later than the value does, and a bump may bring in a term that is otherwise absent.
-    order = study.refined.order + (2 if task.order is None and task.scheme == "recursive" else 0)
-    order = max(order, 1) if task.order is None else order
-    readings = Readings(Orders(sources, layout, task.deadline), task.scheme)
-    return extrapolated(levels, [readings.values(level, order)[..., 0].sum(axis=0) for level in levels])
+def _derivative(task: Task, result: Result, sides: tuple[_Side, _Side], width: float) -> tuple[Array, Array]:
+    """The values and their errors, by equation."""
+    scheme, finest = result.scheme, result.estimate.levels[-1]
+    levels, count = result.estimate.levels[-tuning.FEWEST_LEVELS[finest.scalar.dimension] :], finest.scalar.count
+
+    def quotient(scheme: Scheme, number: int, order: int) -> Array:
+        up, down = (
+            scheme.figures(
+                Hierarchy(sources, finest.hierarchy.plan._replace(layout=layout), task.deadline).level(number), order
+            )
+            for sources, layout in sides
+        )
+        return (up - down).sum(axis=0)[:count, VALUE, :NEAR_POINTS] / width
+
+    order = task.order
+    if order is None:
+        order = max(result.estimate.order + _FURTHER_ORDERS * (scheme is scheme.limit), 1)
+    numbers = [level.number for level in levels]
+    figures = [quotient(scheme, number, order) for number in numbers]
+    values, errors = (
+        extrapolated(numbers, figures)[:, 0],
+        errors_of_derivatives(numbers, figures, finest.scalar.is_rough),
+    )
+    # What the orders leave out is measured on the coarsest level, against an iteration that goes well beyond them.
+    settled = scheme.limit.converged_order(levels[0], tuning.REFERENCE_SHARE * task.tolerance) or 0
+    gaps = np.abs(quotient(scheme.limit, numbers[0], max(settled, order) + _FURTHER_ORDERS) - figures[0])[:, 0]
+    return values, errors + np.where(np.isfinite(gaps), (1 + tuning.CLEAR_REMAINDER) * gaps, np.abs(values))

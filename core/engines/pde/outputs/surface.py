@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from core.arrays import Array
-from core.engines.pde.extrapolation import extrapolated
+from core.engines.pde.errors.richardson import extrapolated
+from core.engines.pde.grid.mesh import Mesh
 from core.engines.pde.kernels import tables
 from core.engines.pde.kernels.meshing import fill_frames
-from core.engines.pde.mesh import Mesh
 
 _TIME_STENCIL = 4
 

@@ -1,0 +1,54 @@
+"""The dates of a problem: when it pays, when its curves step, and when a formula in time turns sharply."""
+
+from collections.abc import Iterable, Sequence
+
+from core.analysis.features import curved_parts, scan
+from core.formulas.expression import Expression, total, walk
+from core.formulas.functions import stack, substituted
+from core.formulas.variables import TIME, state
+from core.problem import Problem
+
+# A formula in t and x is searched along the start only up to this dimension, since it is written out by component.
+_MOST_FACTORS_SEARCHED = 10
+
+
+def fixed_dates(problem: Problem) -> list[float]:
+    """The times after 0 on which a solver must step, in order. Between two of them the problem is smooth in time."""
+    process, equations = problem.process, problem.equations
+    roots = [process.drift, problem.theta, *process.diffusion.expressions(), *problem.perturbations()]
+    roots += [part for equation in equations for part in (equation.discount, equation.coupon)]
+    paid = [payment.time for equation in equations for payment in equation.payments]
+    return sorted({*breaks_in_time(roots, problem.maturity, process.start), *paid, problem.maturity})
+
+
+def breaks_in_time(roots: Sequence[Expression], maturity: float, start: Sequence[float] = ()) -> list[float]:
+    """The knots of these expressions, and times that enclose each of their narrow features, such as a pulse.
+
+    A part that reads the state as well as time is searched at the `start`.
+    """
+    timed = [root for root in roots if "t" in root.names]
+    knots, parts = time_knots(timed, maturity), [part for part in curved_parts(timed) if "t" in part.names]
+    if parts and 0 < len(start) <= _MOST_FACTORS_SEARCHED:
+        parts = [substituted(part, {state(len(start)): stack(start)}) for part in parts]
+    if not (parts := [part for part in parts if part.names == TIME.names]):
+        return knots
+    cuts = scan(parts, TIME, lambda shares: shares * maturity, [knot / maturity for knot in knots]).cuts
+    return [*knots, *[cut * maturity for cut in cuts]]
+
+
+def time_knots(roots: Iterable[Expression], maturity: float) -> list[float]:
+    """The times inside (0, maturity), in order, at which an expression has a kink or a jump in t."""
+    if not (timed := [root for root in roots if "t" in root.names]):
+        return []
+    curves = [node for node in walk(timed) if node.op == "piecewise" and node.args[0] == TIME]
+    return sorted({knot for curve in curves for knot in curve.data.knots if 0 < knot < maturity})
+
+
+def amounts(problem: Problem) -> list[Expression]:
+    """Every amount that is paid."""
+    return [payment.amount for equation in problem.equations for payment in equation.payments]
+
+
+def amounts_at(problem: Problem, date: float) -> list[Expression]:
+    """What each equation pays at a date."""
+    return [total([paid.amount for paid in each.payments if paid.time == date]) for each in problem.equations]

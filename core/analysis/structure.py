@@ -1,0 +1,62 @@
+"""What the form of an expression shows: which variables it reads, where it breaks, and how it scales."""
+
+from collections.abc import Iterable, Set
+
+from core.formulas.expression import ZERO, Expression, walk
+from core.formulas.variables import TIME
+from core.problem import Problem
+
+
+def is_linear(problem: Problem) -> bool:
+    """Whether every order above 0 vanishes."""
+    return all(part == ZERO for part in problem.perturbations())
+
+
+def reads(problem: Problem, name: str) -> bool:
+    """Whether a generator or a feedback reads the variable of that name, such as `clean` or `gradient`."""
+    return any(name in part.names for part in problem.perturbations())
+
+
+def has_jumps(roots: Iterable[Expression], names: Set[str] = frozenset({"x"})) -> bool:
+    """Whether any may be discontinuous in the named variables."""
+    return any(node.op == "piecewise" and node.names & names and any(node.data.jumps()) for node in walk(roots))
+
+
+def has_kinks(roots: Iterable[Expression], names: Set[str] = frozenset({"x"})) -> bool:
+    """Whether the derivative of any in the named variables may be discontinuous."""
+    return any(node.names & names and is_kink(node) for node in walk(roots))
+
+
+def is_kink(node: Expression) -> bool:
+    """Whether the node itself has a kink or a jump, other than in time alone."""
+    bends = bool(node.data.knots) if node.op == "piecewise" else node.op in ("largest", "smallest")
+    return bends and bool(node.names - {"t"})
+
+
+def is_stepwise_in_time(roots: Iterable[Expression]) -> bool:
+    """Whether t enters only through step functions."""
+    if not (timed := [root for root in roots if "t" in root.names]):
+        return True
+    readers = [node for node in walk(timed) if TIME in node.args]
+    return TIME not in timed and all(node.op == "piecewise" and not any(node.data.slopes) for node in readers)
+
+
+def degree_in(root: Expression, factor: Expression) -> float | None:
+    """p if the expression is factor^p times something free of the factor, else `None`."""
+    if root.op == "piecewise" and root.data.intercepts == (0.0,) and root.args[0] == factor:
+        return 1.0
+    degrees: dict[Expression, float | None] = {}
+    for node in root.walk():
+        known = [degree for arg in node.args if (degree := degrees[arg]) is not None]
+        if len(known) < len(node.args):
+            degrees[node] = None
+        elif not any(known):
+            degrees[node] = float(node == factor)
+        elif node.op in ("mul", "div"):
+            degrees[node] = known[0] + (known[1] if node.op == "mul" else -known[1])
+        elif node.op == "power":
+            degrees[node] = known[0] * node.data
+        else:
+            scaling = node.op == "piecewise" and not node.data.knots and not node.data.intercepts[0]
+            degrees[node] = known[0] if scaling or (node.op == "add" and len(set(known)) == 1) else None
+    return degrees[root]

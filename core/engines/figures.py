@@ -1,0 +1,111 @@
+"""How accurate the figures beside the value must be, and the warning for those that are not.
+
+A figure's error is set against the larger of the figure itself and a typical size, so that a gamma which passes
+through zero asks for no endless work. A typical greek changes the value by a given amount over a typical move.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+from core.analysis.scales import size_of, typical_moves
+from core.engines.task import Task
+from core.problem import Problem
+from core.solution import Notice, Solution
+
+# What the default tolerance aims at: for delta and gamma, and for a share beside the gross sum of all shares.
+GREEK_PRECISION, _SHARE_PRECISION = 0.01, 0.005
+
+_ROUGH = 0.02
+
+# An at-the-money option moves by about this share of its notional over one standard deviation.
+_TYPICAL_SHARE = 0.1
+
+# Shares whose gross sum is below this part of the typical amount are judged against that part.
+_LEAST_GROSS = 0.01
+
+# With many factors, a warning lists only the roughest.
+_MOST_NAMED = 8
+
+# Figures, and their errors.
+_Pairs = tuple[Sequence[float], Sequence[float]]
+
+# A figure's name, the figure, its error, and the error over what it is set against.
+_Judged = tuple[str, float, float, float]
+
+
+def shortfall(task: Task, greeks: _Pairs, shares: _Pairs) -> float:
+    """The largest error over what the default tolerance allows it. `greeks` are the deltas and then any gammas."""
+    of_greeks = [ratio for *_, ratio in _greeks(task.problem, task.tolerance, greeks, GREEK_PRECISION)]
+    of_shares = max(shares[1], default=0.0) / _gross(shares[0], task.tolerance)
+    return max(max(of_greeks, default=0.0) / GREEK_PRECISION, of_shares / _SHARE_PRECISION)
+
+
+def greeks_of(solution: Solution) -> _Pairs:
+    """The deltas and then any gammas."""
+    return solution.delta + (solution.gamma or ()), solution.error_of.delta + (solution.error_of.gamma or ())
+
+
+def summing_to(
+    total: float, shares: Mapping[str, float], errors: Mapping[str, float]
+) -> tuple[dict[str, float], dict[str, float]]:
+    """Shares that were computed apart from their sum, each moved in proportion to its size; and their larger errors."""
+    gap, gross = total - sum(shares.values()), sum(map(abs, shares.values())) or 1.0
+    moves = {name: gap * abs(share) / gross for name, share in shares.items()}
+    return {name: shares[name] + moves[name] for name in shares}, {
+        name: errors[name] + abs(moves[name]) for name in shares
+    }
+
+
+def rough_figures(solution: Solution, problem: Problem, was_refined: bool) -> tuple[Notice, ...]:
+    """The warning that names each figure whose error is over 2% of both itself and its typical size.
+
+    Where the figures `was_refined` to the default tolerance, that is the typical amount, as it was for the refining.
+    """
+    rough = sorted(
+        [each for each in _judged(solution, problem, was_refined) if each[3] > _ROUGH], key=lambda each: -each[3]
+    )
+    if not rough:
+        return ()
+    listed = ", ".join(f"{name} is {figure:.3g} ± {error:.2g}" for name, figure, error, _ in rough[:_MOST_NAMED])
+    more = f", and {len(rough) - _MOST_NAMED} more" if len(rough) > _MOST_NAMED else ""
+    return (Notice("rough_figure", f"Some figures are less accurate than 2%: {listed}{more}. See error_of."),)
+
+
+def _judged(solution: Solution, problem: Problem, was_refined: bool) -> Iterator[_Judged]:
+    of, ladder = solution.error_of, solution.ladder or ()
+    others = [*zip(*greeks_of(solution), strict=True), *zip(solution.z, of.z, strict=True)]
+    if not (solution.attribution or solution.sensitivities or ladder or any(e > _ROUGH * abs(f) for f, e in others)):
+        return
+    notional = _TYPICAL_SHARE * (size_of(problem) or 1.0)
+    amount, time = solution.tolerance if was_refined else notional, problem.maturity
+    yield from _greeks(problem, amount, greeks_of(solution), _ROUGH)
+    for i, rung in enumerate(ladder):
+        move = typical_moves(problem, time)[0].item()
+        yield _one(f"ladder.{i}.delta", rung.delta, rung.delta_error, amount / move)
+        yield _one(f"ladder.{i}.gamma", rung.gamma, rung.gamma_error, amount / move / move)
+    for i, (figure, error) in enumerate(zip(solution.z, of.z, strict=True)):
+        yield _one(f"z.{i}", figure, error, amount / math.sqrt(time))
+    for name, share in (shares := solution.attribution or {}).items():
+        yield _one(f"attribution.{name}", share, (of.attribution or {})[name], _gross(list(shares.values()), amount))
+    for name, figure in (solution.sensitivities or {}).items():
+        typical = notional / time if name == "theta" else notional * time
+        yield _one(f"sensitivities.{name}", figure, (of.sensitivities or {})[name], typical)
+
+
+def _greeks(problem: Problem, amount: float, greeks: _Pairs, precision: float) -> list[_Judged]:
+    """Those that are not within the precision of themselves, which spares most solves the typical moves."""
+    doubtful = [(i, f, e) for i, (f, e) in enumerate(zip(*greeks, strict=True)) if e > precision * abs(f)]
+    moves, found = typical_moves(problem, problem.maturity).tolist() if doubtful else [], []
+    for i, figure, error in doubtful:
+        is_gamma, factor = divmod(i, len(moves))
+        typical = amount / moves[factor] / (moves[factor] if is_gamma else 1.0)
+        found.append(_one(f"{'gamma' if is_gamma else 'delta'}.{factor}", figure, error, typical))
+    return found
+
+
+def _one(name: str, figure: float, error: float, typical: float) -> _Judged:
+    return name, figure, error, error / (max(abs(figure), typical) or 1.0)
+
+
+def _gross(shares: Sequence[float], amount: float) -> float:
+    return max(sum(map(abs, shares)), _LEAST_GROSS * amount)

@@ -1,0 +1,107 @@
+"""One problem on a family of meshes, and what has been solved on each."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+
+import numpy as np
+
+from core.arrays import Array
+from core.deadline import Deadline
+from core.engines.pde.diagnosis import require_defined
+from core.engines.pde.equations.scalar import ScalarProblem
+from core.engines.pde.equations.sources import Sources
+from core.engines.pde.grid.charts import is_steady
+from core.engines.pde.grid.layout import Plan
+from core.engines.pde.grid.levels import usable_levels
+from core.engines.pde.grid.mesh import NO_BOUNDARIES, Mesh
+from core.engines.pde.grid.probes import probe_points
+from core.engines.pde.kernels.reading import Boundaries
+from core.engines.pde.stepping.marching import Marcher
+
+# Named arrays by label: an order of the series, `CLEAN`, or the label of an iteration.
+Solved = dict[str, dict[str, Array]]
+
+LINEAR, CLEAN = "0", "clean"
+
+# The figures of one row at one point are the value, then a delta for each factor, then a gamma for each.
+VALUE = 0
+
+
+class Hierarchy:
+    """The levels of one plan. `chain_rule` takes derivatives back to the request's own state, if that is another."""
+
+    def __init__(self, sources: Sources, plan: Plan, deadline: Deadline, chain_rule: Array | None = None) -> None:
+        self.sources, self.scalar, self.plan, self.deadline = sources, sources.scalar, plan, deadline
+        self.chain_rule, self.is_steady = chain_rule, is_steady(self.scalar, plan.layout.axes)
+        self.points = probe_points(self.scalar.problem.process.start, plan.layout.axes)
+        self.solved: dict[int, Solved] = {}
+        self.computed: set[tuple[str, int]] = set()
+        self._marcher: Marcher | None = None
+
+    def levels(self, functions: int) -> Iterator["Level"]:
+        """Those on which so many functions fit in memory, from the coarsest."""
+        return map(self.level, usable_levels(self.scalar, self.plan, functions))
+
+    def level(self, number: int) -> "Level":
+        return Level(self, number, self.solved.setdefault(number, {}))
+
+    def marcher(self, mesh: Mesh) -> Marcher:
+        """Only the level in use keeps its operators."""
+        if self._marcher is None or self._marcher.mesh.level != mesh.level:
+            self._marcher = Marcher(self.sources, mesh, self.is_steady, self.deadline)
+        return self._marcher
+
+
+class Level:
+    """One mesh, with the functions that are known on it. Schemes keep nothing themselves, and add to `solved`."""
+
+    def __init__(self, hierarchy: Hierarchy, number: int, solved: Solved) -> None:
+        self.hierarchy, self.sources, self.scalar = hierarchy, hierarchy.sources, hierarchy.scalar
+        self.number, self.mesh, self.solved = number, Mesh(hierarchy.plan.layout, number), solved
+
+    def marcher(self) -> Marcher:
+        return self.hierarchy.marcher(self.mesh)
+
+    def keep(self, label: str, orders: range, arrays: Mapping[str, Array]) -> None:
+        """Record what has just been computed, and for which orders."""
+        self.solved[label] = dict(arrays)
+        self.hierarchy.computed.update([(label, order) for order in orders])
+
+    def function(self, label: str, order: int, solve: Callable[[], Array]) -> Array:
+        """The function under a label, solved for unless it is known."""
+        if label not in self.solved:
+            self.keep(label, range(order, order + 1), {"function": solve()})
+        return self.solved[label]["function"]
+
+    def linear_value(self) -> Array:
+        """Order 0."""
+        return self.function(LINEAR, 0, lambda: _linear_value(self.marcher()))
+
+    def clean_values(self) -> list[Array]:
+        """The rows of the clean value, where the generator reads it."""
+        if not self.scalar.reads_clean:
+            return []
+        if self.scalar.problem.clean_measure is None:
+            return [self.linear_value()[: self.scalar.count]]
+        return [self.function(CLEAN, 0, self._clean_value)]
+
+    def read(self, slices: Array, boundaries: Boundaries = NO_BOUNDARIES) -> Array:
+        """From functions at time 0 by order, row and node, to their figures by order, row, figure and probe point."""
+        figures = self.mesh.read(slices.reshape(-1, 1, slices.shape[-1]), self.hierarchy.points, boundaries)
+        chain_rule = self.hierarchy.chain_rule
+        figures = figures[:, : 1 + 2 * self.scalar.dimension] if chain_rule is None else np.matmul(chain_rule, figures)
+        return figures.reshape(*slices.shape[:2], *figures.shape[1:])
+
+    def _clean_value(self) -> Array:
+        scalar = ScalarProblem(self.scalar.problem.clean_part())
+        steady = is_steady(scalar, self.mesh.layout.axes)
+        return _linear_value(Marcher(Sources(scalar), self.mesh, steady, self.hierarchy.deadline))
+
+
+def _linear_value(marcher: Marcher) -> Array:
+    function = marcher.march(marcher.sources.coupons(), (), paid=True)
+    if marcher.sources.scalar.is_coupled:
+        marcher.complete(function, marcher.sources.first_z(), ())
+    if not math.isfinite(function[:, 0, 0].sum()):
+        require_defined(marcher)
+    return function

@@ -1,1 +1,0 @@
-"""Where the nodes and time steps go, decided before any solve."""

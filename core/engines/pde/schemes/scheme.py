@@ -1,0 +1,52 @@
+"""What a scheme offers the pipeline."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from core.arrays import Array
+from core.engines.pde.equations.sources import Sources
+from core.engines.pde.level import Level
+from core.formulas.expression import Expression
+
+if TYPE_CHECKING:
+    from core.engines.pde.schemes.iteration import Iteration
+
+
+class Scheme(ABC):
+    """A way of splitting V into orders, each of which solves a linear problem. Its results are kept in the `Level`.
+
+    `limit` is the iteration whose limit a truncated sum is compared with.
+    """
+
+    limit: "Iteration"
+
+    @abstractmethod
+    def label(self, order: int) -> str:
+        """That under which an order above 0 is kept."""
+
+    @abstractmethod
+    def highest_order(self, sources: Sources) -> int:
+        """The last order that it can give for a problem."""
+
+    @abstractmethod
+    def functions_held(self, order: int) -> int:
+        """How many whole functions are in memory at once, on the way to an order."""
+
+    @abstractmethod
+    def figures(self, level: Level, order: int, one_sided: bool = False) -> Array:
+        """The terms up to an order, by order, row, figure and probe point.
+
+        With `one_sided`, no derivative is interpolated across a boundary at which the generator switches.
+        """
+
+    @abstractmethod
+    def total(self, level: Level, order: int) -> Array:
+        """The sum of the terms up to an order, as a function."""
+
+    @abstractmethod
+    def shares(self, level: Level, order: int, equation: int, rates: Sequence[Expression]) -> Array:
+        """The discounted integral of each rate, as it entered the orders up to one above 0; by rate and probe point."""
+
+    def require_order(self, level: Level, order: int) -> None:  # noqa: B027
+        """Raise `Unsupported` if the order does not exist for the level's problem."""

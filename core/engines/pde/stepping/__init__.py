@@ -1,0 +1,1 @@
+"""Time stepping: one linear problem on one mesh, solved backwards from the maturity."""

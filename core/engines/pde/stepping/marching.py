@@ -1,0 +1,96 @@
+"""The linear problem of one order, solved backwards in time on one mesh."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from core.arrays import Array, Indices
+from core.deadline import Deadline
+from core.engines.pde.equations.program import Program
+from core.engines.pde.equations.sources import Sources
+from core.engines.pde.grid.mesh import Mesh
+from core.engines.pde.kernels import tables
+from core.engines.pde.kernels.adi import WORK_ROWS, march_adi
+from core.engines.pde.kernels.line import Payments, march_line
+from core.engines.pde.kernels.operators import ABOVE, BANDS, BELOW
+from core.engines.pde.stepping.operators import Frozen, Operators
+
+
+class Marcher:
+    """The time stepper of one mesh. It works in short runs, to hold no source whole and to see the deadline."""
+
+    def __init__(self, sources: Sources, mesh: Mesh, steady: bool, deadline: Deadline) -> None:
+        self.sources, self.mesh, self._scalar, self._deadline = sources, mesh, sources.scalar, deadline
+        self._operators = Operators(sources, mesh, steady)
+        self._jumps = self._operators.jumps(transposed=False)
+        self._on_line = self._scalar.dimension == 1 and not len(self._jumps)
+
+    def march(self, source: Program, fields: Sequence[Array], paid: bool, frozen: Frozen | None = None) -> Array:
+        """A function whose first rows are V, driven by the source's outputs; the rows of Z are left to `complete`.
+
+        With `paid` it includes the payments. With `frozen` the operator is that of an iteration.
+        """
+        function = np.empty((self._scalar.rows, self.mesh.slices, self.mesh.nodes))
+        self._fill(function, range(self._scalar.count), source, fields, paid, frozen)
+        return function
+
+    def accumulate(self, equation: int, rate: Program, fields: Sequence[Array]) -> Array:
+        """The discounted integral of one rate under an equation's linear operator."""
+        function = np.empty((1, self.mesh.slices, self.mesh.nodes))
+        self._fill(function, [equation], rate, fields, False, None)
+        return function
+
+    def complete(self, function: Array, loadings: Program, fields: Sequence[Array]) -> None:
+        """Fill the rows of Z."""
+        values = function[: self._scalar.count]
+        for first, count in self.mesh.runs():
+            function[len(values) :, first : first + count] = self.mesh.run(loadings, first, count, [*fields, values])
+
+    def spread(self, masses: Array) -> Array:
+        """On a mesh whose time runs backwards: where the discounted masses have gone by each slice."""
+        mesh, jumps = self.mesh, self._operators.jumps(transposed=True)
+        spread, work = np.empty((mesh.slices, mesh.nodes)), np.zeros((WORK_ROWS + len(mesh.shape), mesh.nodes))
+        work[0] = masses
+        for first, count in mesh.runs():
+            self._deadline.check()
+            operators, rates = self._operators.operators(0, first, count, keep=False)
+            steps = (_transposed(operators, mesh.sizes[:, tables.STRIDE]), rates, jumps, True)
+            march_adi(spread, steps, mesh.tables, first, np.zeros((count, mesh.nodes)), _unpaid(count), work)
+        return spread
+
+    def _fill(
+        self,
+        out: Array,
+        equations: Sequence[int],
+        source: Program,
+        fields: Sequence[Array],
+        paid: bool,
+        frozen: Frozen | None,
+    ) -> None:
+        mesh, operators = self.mesh, self._operators
+        work = np.zeros((len(equations), WORK_ROWS + len(mesh.shape), mesh.nodes))
+        for first, count in mesh.runs():
+            self._deadline.check()
+            rates = mesh.run(source, first, count, fields)
+            for row, equation in enumerate(equations):
+                payments = operators.payments(equation, first, count) if paid else _unpaid(count)
+                if self._on_line:
+                    factors = (*operators.factors(equation, first, count, frozen), mesh.clock)
+                    march_line(out[row], factors, first, rates[row], payments, work[row])
+                else:
+                    steps = (*operators.operators(equation, first, count, frozen), self._jumps, False)
+                    march_adi(out[row], steps, mesh.tables, first, rates[row], payments, work[row])
+
+
+def _unpaid(count: int) -> Payments:
+    return np.empty((0, 0)), np.full(count, -1)
+
+
+def _transposed(operators: Array, strides: Indices) -> Array:
+    """Each node's bands exchanged with its neighbours'. They are zero at a line's ends, so nothing wraps around."""
+    transposed = operators.copy()
+    for axis, stride in enumerate(strides):
+        below, above = BANDS * axis + BELOW, BANDS * axis + ABOVE
+        transposed[:, below] = np.roll(operators[:, above], stride, axis=-1)
+        transposed[:, above] = np.roll(operators[:, below], -stride, axis=-1)
+    return transposed

@@ -1,0 +1,74 @@
+"""A payment's amount on the nodes of a mesh.
+
+The tape integrates a kink across its cell along each axis. That is exact for a kink in one factor, but one that runs
+across the axes keeps an error that depends on how it meets the nodes, which no extrapolation removes. Such an amount is
+sampled on a finer mesh, and what cubic interpolation from the nodes misses there is handed back to the nodes, so that
+its first four moments are kept.
+"""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from core.analysis.structure import is_kink
+from core.arrays import Array
+from core.engines.pde import tuning
+from core.engines.pde.equations.sources import Sources
+from core.engines.pde.grid.mesh import Mesh
+from core.engines.pde.kernels import tables
+from core.formulas.expression import Expression
+from core.problem import Payment
+
+_STENCIL = 4
+
+
+def amount_on(mesh: Mesh, sources: Sources, payment: Payment) -> Array:
+    """By node."""
+    amount, dimension = _sampled(mesh, sources, payment), len(mesh.shape)
+    if dimension == 1 or not _has_oblique_kink(payment.amount):
+        return amount.ravel()
+    ratio = min(tuning.OVERSAMPLING[dimension], int((tuning.MOST_OVERSAMPLED_NODES / mesh.nodes) ** (1 / dimension)))
+    if ratio < 2:
+        return amount.ravel()
+    fine, interpolated, restrictions = Mesh(mesh.layout, mesh.level * ratio), amount, []
+    missed = _sampled(fine, sources, payment)
+    for axis in range(dimension):
+        coarse_nodes, fine_nodes = (each.axes[axis, tables.NODE, : each.shape[axis]] for each in (mesh, fine))
+        # Both meshes lie on one lattice, but an open edge moves out with the level.
+        first, last = (np.abs(fine_nodes - coarse_nodes[end]).argmin() for end in (0, -1))
+        missed = missed[(slice(None),) * axis + (slice(first, last + 1),)]
+        places = np.arange(last + 1 - first) / ratio
+        interpolated = _along(axis, _interpolation(coarse_nodes, fine_nodes[first : last + 1], places), interpolated)
+        restrictions.append(_interpolation(np.arange(0.0, len(coarse_nodes)), places, places).T / ratio)
+    # An axis that the factor does not move along is not smoothed, and a formula may be undefined between the nodes.
+    missed = np.nan_to_num(missed - interpolated, posinf=0.0, neginf=0.0)
+    for axis, restriction in enumerate(restrictions):
+        is_smoothed = mesh.sizes[axis, tables.SMOOTHS]
+        missed = (
+            _along(axis, restriction, missed) if is_smoothed else missed.take(range(0, missed.shape[axis], ratio), axis)
+        )
+    return (amount + missed).ravel()
+
+
+def _sampled(mesh: Mesh, sources: Sources, payment: Payment) -> Array:
+    return mesh.run(sources.payment(payment), mesh.slice_at(payment.time), 1).reshape(mesh.shape)
+
+
+def _has_oblique_kink(amount: Expression) -> bool:
+    kinks = [node for node in amount.walk() if is_kink(node) and node.args[0].op != "variable"]
+    return any(sum([leaf.op == "variable" and leaf.names == {"x"} for leaf in kink.walk()]) > 1 for kink in kinks)
+
+
+def _interpolation(nodes: Array, points: Array, places: Array) -> csr_array:
+    """The matrix from values at the nodes to cubics at the points, whose `places` are counted in cells."""
+    columns = np.clip(places.astype(np.int64) - 1, 0, len(nodes) - _STENCIL)[:, None] + np.arange(_STENCIL)
+    near, weights = nodes[columns], np.ones(columns.shape)
+    for shift in range(1, _STENCIL):
+        other = np.roll(near, shift, axis=1)
+        weights *= (points[:, None] - other) / (near - other)
+    starts = np.arange(0, weights.size + 1, _STENCIL)
+    return csr_array((weights.ravel(), columns.ravel(), starts), shape=(len(points), len(nodes)))
+
+
+def _along(axis: int, matrix: csr_array, values: Array) -> Array:
+    moved = np.moveaxis(values, axis, 0)
+    return np.moveaxis((matrix @ moved.reshape(len(moved), -1)).reshape(-1, *moved.shape[1:]), 0, axis)

@@ -1,0 +1,125 @@
+"""The grid engine's tuned numbers, each with its reason.
+
+`python -m benchmarks.coverage` runs the sweep against closed forms that checks them, and `--set NAME=VALUE` reruns it
+with one changed. A change here changes cached functions, so raise `_FORMAT_VERSION` in `core/store.py` with it.
+Constants of the difference schemes themselves stand in `kernels/`, since they are compiled in.
+"""
+
+from typing import NamedTuple
+
+
+class Resolution(NamedTuple):
+    """In standard deviations: how far an axis reaches, the width of its dense middle, and its window of starts.
+
+    `spacing` is the step in the stretched coordinate, and `steps` the number of time steps, at level 1.
+    """
+
+    deviations: float
+    width: float
+    window: float
+    spacing: float
+    steps: float
+
+
+# ---- Axes
+
+# By the number of factors. More factors reach less far and share fewer starts, since each node costs more.
+RESOLUTIONS = {
+    1: Resolution(6.0, 2.0, 1.0, 0.125, 6.0),
+    2: Resolution(5.5, 1.5, 0.5, 0.25, 5.0),
+    3: Resolution(4.8, 1.5, 0.25, 0.4, 2.5),
+}
+# An axis along which nothing is paid carries a smoother function, and needs fewer nodes.
+UNPAID_COARSENING = 2.0
+# Even level 1 must have more nodes than the six that interpolation reads.
+FEWEST_CELLS = 7
+# Relative to the factor. Below the first spread no start shares an axis; the second pads an axis that has none.
+TINY_SPREAD, PADDING = 1e-4, 1e-3
+# In a logarithm. A wider window or middle would leave too few nodes beside the strikes.
+WIDEST_LOG_WINDOW, WIDEST_LOG_MIDDLE = 0.25, 4.0
+# A factor that its drift carries further than this many deviations gets a moving frame.
+DRIFT_DOMINATED = 4.0
+# With more jumps expected, under 1% of paths have none.
+MANY_JUMPS = 5.0
+# Pilot paths and their steps: enough to know a spread to about 5%, which is all that an axis needs.
+PILOT_PATHS, PILOT_STEPS = 256, 32
+# From this correlation on, a grid in coordinates that remove it is more accurate for the same work.
+DECORRELATED_FROM = 0.72
+# An induced drift below this many deviations is within an axis's margin. Leaving it out lets problems share order 0.
+NEGLIGIBLE_INDUCED_DRIFT = 0.75
+# No induced drift extends a logarithmic axis by more: a price of e¹⁶ times the spot is past any strike.
+FARTHEST_INDUCED_LOG = 16.0
+# Feedback that multiplies the volatility by less than this is within an axis's margin too.
+NEGLIGIBLE_MULTIPLIER = 1.15
+
+# ---- Time steps and payments
+
+# A jump in a payment rings longer than a kink does.
+STEPS_AFTER_A_JUMP = 1.5
+# Splitting by axis errs most at high correlation and fast mean reversion. Past this factor, a finer level does better.
+MOST_STEPS_FOR_SPLITTING = 3.0
+# Jumps are explicit, which is stable up to about one expected jump in a step.
+STEPS_PER_JUMP = 0.7
+# A kink across the axes is sampled this many times more finely, by the number of factors, up to so many points.
+# Its irregular error falls as the square of the first.
+OVERSAMPLING, MOST_OVERSAMPLED_NODES = {2: 4, 3: 2}, 3_000_000
+
+# ---- Levels
+
+# Each level doubles the one before the last. In three factors that would be sixteen times the work, so steps are finer.
+LEVELS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
+THREE_FACTOR_LEVELS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12)
+# By the number of factors. Three levels give one estimate of the error; a fourth checks it, where that is cheap.
+FEWEST_LEVELS = {1: 4, 2: 3, 3: 3}
+# Numbers held at once on the finest level, 400 MB; and products in a pass of jumps, a few seconds.
+MOST_NUMBERS, MOST_JUMP_WORK = 50_000_000, 4_000_000_000
+# A smooth step that no level resolves still shows in the error, as a jump would, so it asks for no finer start.
+FINEST_FOR_A_STEP = 12.0
+# Past this many nodes, refining stops if the error is this many times the tolerance: no usable level would do.
+LARGE_MESH, OUT_OF_REACH = 1_000_000, 2000.0
+# Past this many nodes no level is added for the sake of a greek or a share alone; the next would take seconds.
+MOST_NODES_FOR_FIGURES = 2_500_000
+
+# ---- Shares of the tolerance
+
+# For the orders left out, and for the mesh's error in the sum.
+TAIL_SHARE, SUM_SHARE = 0.1, 0.9
+# The lowest orders get less, so that their levels also serve the next order or another counterparty: order 0 of an
+# automatic order, orders 0 and 1 of a numeric one, and those where order 2 reads the gradient and errs six times more.
+FIRST_SHARE, LOWEST_SHARE, STEEP_SHARE = 0.5, 0.4, 0.15
+# From this many nodes on, high orders whose errors come to this share are refined no further.
+WORTH_FREEZING, FROZEN_SHARE = 20_000, 0.3
+# The tail of the iteration that a truncated sum is compared with. Extrapolation magnifies it.
+REFERENCE_SHARE = 0.02
+
+# ---- Error estimates
+
+# With three levels, the one difference between extrapolated values is multiplied by this.
+THREE_LEVEL_SAFETY = 1.5
+# The most that a difference is multiplied by when it is no smaller than the one before: going on, and turning back.
+SLOWEST, NOISY = 4.0, 1.25
+# No value's error is below this times Richardson's correction over the level.
+VALUE_OF_CORRECTION = 0.0
+# Nor below this share of the tolerance, unless that correction is too. By the number of factors.
+LEAST_CLAIM = {1: 0.02, 2: 0.02, 3: 0.02}
+# A derivative's error: multiples of its last difference, of the one before, and of Richardson's correction.
+DERIVATIVE_OF_LATEST, DERIVATIVE_OF_EARLIER, DERIVATIVE_OF_CORRECTION = 1.5, 0.5, 0.1
+# On a larger mesh the worst place in the window is no longer worth refining for, only the start's surroundings.
+WINDOW_NODES = 250_000
+# Twice the largest shares of a thin layer's bound that were seen to be missed, through the slope and the value.
+LAYER_THROUGH_SLOPE, LAYER_THROUGH_VALUE = 0.16, 0.05
+# Read across a switching boundary, a slope is off by about the adjustment times the square of the cell, in deviations.
+# Up to this many tolerances that is let pass, since most solves are then spared the search for boundaries.
+TWO_SIDED_ALLOWANCE = 40.0
+# A remainder is known well enough once its own error is this share of it.
+CLEAR_REMAINDER = 0.25
+
+# ---- Iterations
+
+# Levels in a row on which an iteration may fail before the problem is blamed, or more while they have so few nodes:
+# with little diffusion, a kink disturbs the start only through coarse cells.
+ATTEMPTS, CHEAP_MESH = 3, 30_000
+# A Newton step moves V by at most this many times its size. A slope that makes V grow is a poor guide far away.
+NEWTON_TRUST = 4.0
+# Newton's method needs about ten steps where it converges at all, and a few dozen where it is damped.
+MOST_NEWTON_STEPS = 60

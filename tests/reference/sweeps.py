@@ -1,0 +1,307 @@
+"""Seeded random requests whose full non-linear value is known, and how well an answer's errors cover it.
+
+A family maps a random generator to a `Case`. Bought options are never a debt, so under replacement close-out their
+value is the clean one discounted by the loss rate.
+"""
+
+import math
+import random
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from tests.reference import closed_forms
+from tests.reference.pricing import answer, claimed_error, default_risk, leg, price_request
+
+LOSS = 0.6
+
+
+class Case(NamedTuple):
+    """`value` takes the starting state, and `steps` are those of its finite differences."""
+
+    request: dict
+    value: Callable[..., float]
+    start: list[float]
+    steps: list[float]
+    route: str = "price"
+    others: dict[tuple[str, str], float] | None = None
+
+
+class Figure(NamedTuple):
+    """`miss` is the true error over the stated one, and `relative` the true error over the figure."""
+
+    name: str
+    miss: float
+    relative: float
+
+
+def _log_uniform(rng, low, high):
+    return math.exp(rng.uniform(math.log(low), math.log(high)))
+
+
+def _market(rng, kind, **fields):
+    rates = {"rate": rng.uniform(-0.005, 0.06), "dividend_yield": rng.choice([0, rng.uniform(0, 0.04)])}
+    return {"type": kind, "spot": rng.uniform(40, 250), **rates, **fields}
+
+
+def _strike(rng, spot, deviation):
+    return spot * math.exp(rng.uniform(-1.3, 1.3) * deviation)
+
+
+def _bought(rng, model, formula, volatility, kinds=("call", "put"), longest=10, priced_as=None):
+    """One or two options from a counterparty that may default."""
+    hazard_rate, spot = _log_uniform(rng, 0.003, 0.15), model["spot"]
+    dates = [_log_uniform(rng, 0.08, longest) for _ in range(rng.choice([1, 1, 2]))]
+    legs = [leg(rng.choice(kinds), _strike(rng, spot, volatility * math.sqrt(date)), maturity=date) for date in dates]
+    legs = [each | {"quantity": 0.3 * spot if "digital" in each["type"] else 1} for each in legs]
+
+    def value(spot, *variance, hazard_rate=hazard_rate, age=0.0, **changes):
+        moved = model | {"spot": spot} | dict(zip(["variance"], variance, strict=False)) | changes
+        terms = [(each, each["maturity"] - age) for each in legs]
+        return sum(
+            each["quantity"] * formula(moved, each["type"], each["strike"], left) * math.exp(-LOSS * hazard_rate * left)
+            for each, left in terms
+        )
+
+    request = price_request(priced_as or model, legs, None, default_risk(hazard_rate))
+    return Case(request, value, [spot], [0.02 * spot * volatility * math.sqrt(min(dates))])
+
+
+def black_scholes(rng):
+    model = _market(rng, "black_scholes", volatility=_log_uniform(rng, 0.04, 0.7))
+    return _bought(rng, model, closed_forms.black_scholes, model["volatility"], ("call", "put", "digital_call"))
+
+
+def sensitivities(rng):
+    case = black_scholes(rng)
+    model, hazard_rate = case.request["model"], case.request["adjustments"]["credit"]["counterparty"]["hazard_rate"]
+    inputs = {
+        "vega": ("volatility", model["volatility"]),
+        "rho": ("rate", model["rate"]),
+        "theta": ("age", 0.0),
+        "counterparty_hazard": ("hazard_rate", hazard_rate),
+    }
+    others = {
+        ("sensitivities", name): _derivatives(lambda x, key=key: case.value(model["spot"], **{key: x}), at, 2e-4)[0]
+        for name, (key, at) in inputs.items()
+    }
+    return case._replace(request=case.request | {"outputs": {"sensitivities": True}}, others=others)
+
+
+def bachelier(rng):
+    model = _market(rng, "bachelier")
+    volatility = rng.uniform(0.08, 0.4)
+    return _bought(rng, model | {"volatility": volatility * model["spot"]}, closed_forms.bachelier, volatility)
+
+
+def cev(rng, as_formula=False):
+    model, volatility = _market(rng, "cev", elasticity=rng.uniform(0.3, 0.9)), rng.uniform(0.12, 0.45)
+    model["volatility"] = volatility * model["spot"] ** (1 - model["elasticity"])
+    local = {key: model[key] for key in ("spot", "rate", "dividend_yield")} | {"type": "local_volatility"}
+    local["volatility"] = f"{model['volatility']}*s^({model['elasticity'] - 1})"
+    return _bought(rng, model, closed_forms.cev, volatility, longest=5, priced_as=local if as_formula else None)
+
+
+def local_volatility(rng):
+    return cev(rng, as_formula=True)
+
+
+def merton(rng):
+    intensity, volatility = _log_uniform(rng, 0.1, 800), rng.uniform(0.08, 0.35)
+    size = rng.uniform(0.3, 1) * min(0.25, 0.25 / math.sqrt(intensity))
+    jumps = {"jump_intensity": intensity, "jump_mean": size * rng.uniform(-1, 0.3), "jump_volatility": size}
+    return _bought(
+        rng, _market(rng, "merton", volatility=volatility, **jumps), closed_forms.merton, volatility, longest=4
+    )
+
+
+def heston(rng):
+    variances = {name: _log_uniform(rng, 0.015, 0.15) for name in ("variance", "long_run_variance")}
+    model = _market(rng, "heston", **variances, mean_reversion=_log_uniform(rng, 0.4, 5))
+    model |= {"volatility_of_variance": _log_uniform(rng, 0.15, 1.2), "correlation": rng.uniform(-0.95, 0.2)}
+    kinds, variance = ("call", "put", "call", "put", "digital_call"), model["variance"]
+    case = _bought(rng, model, closed_forms.heston_by_fourier, math.sqrt(variance), kinds)
+    return case._replace(start=[*case.start, variance], steps=[case.steps[0] / 4, 0.01 * variance])
+
+
+def _assets(rng, count, correlation):
+    level = rng.uniform(40, 250)
+    return {
+        "type": "multi_asset",
+        "spots": [level * rng.choice([1, rng.uniform(0.9, 1.1)]) for _ in range(count)],
+        "volatilities": [rng.uniform(0.12, 0.45) for _ in range(count)],
+        "dividend_yields": [rng.uniform(0, 0.04) for _ in range(count)],
+        "rate": rng.uniform(0, 0.05),
+        "correlation": correlation,
+    }
+
+
+def _on_assets(rng, model, kind, underlying, clean, centre=None):
+    maturity, hazard_rate, spots = _log_uniform(rng, 0.15, 5), _log_uniform(rng, 0.003, 0.1), model["spots"]
+    deviation = 0.2 * math.sqrt(maturity)
+    strike = _strike(rng, spots[0], deviation) - (spots[0] - centre if centre is not None else 0)
+    quantity = 0.3 * spots[0] if "digital" in kind else 1
+
+    def value(*spots):
+        return quantity * clean(model | {"spots": spots}, strike, maturity) * math.exp(-LOSS * hazard_rate * maturity)
+
+    legs = [leg(kind, strike, quantity, underlying=underlying)]
+    request = price_request(model, legs, maturity, default_risk(hazard_rate))
+    return Case(request, value, spots, [0.02 * deviation * spot for spot in spots])
+
+
+def _correlation(rng):
+    return rng.choice([rng.uniform(-0.5, 0.8), rng.uniform(0.3, 0.9), rng.uniform(-0.99, 0.995)])
+
+
+def worst_or_best_of_two(rng):
+    kind, underlying = rng.choice(["put", "put", "call", "digital_put"]), rng.choice(["min", "min", "max"])
+    formula = closed_forms.two_asset_digital if "digital" in kind else closed_forms.two_assets
+    model = _assets(rng, 2, _correlation(rng))
+    return _on_assets(rng, model, kind, underlying, lambda moved, *terms: formula(moved, kind, *terms, underlying))
+
+
+def basket_or_spread(rng):
+    model, weights = _assets(rng, 2, _correlation(rng)), rng.choice([[0.5, 0.5], [0.3, 0.7], [-1, 1]])
+
+    def clean(moved, strike, maturity):
+        return closed_forms.basket_call(moved, weights, strike, maturity)
+
+    return _on_assets(rng, model, "call", {"weights": weights}, clean, float(np.dot(weights, model["spots"])))
+
+
+def geometric_mean(rng, count=3):
+    model, kind = _assets(rng, count, rng.uniform(0, 0.95)), rng.choice(["call", "put"])
+
+    def clean(moved, strike, maturity):
+        return closed_forms.black_scholes(closed_forms.geometric_mean(moved), kind, strike, maturity)
+
+    return _on_assets(rng, model, kind, "geometric_mean", clean)
+
+
+def collateralised_forward(rng):
+    model = _market(rng, "black_scholes", volatility=rng.uniform(0.06, 0.35))
+    maturity, hazard_rate, spot = _log_uniform(rng, 0.25, 8), _log_uniform(rng, 0.005, 0.06), model["spot"]
+    deviation = model["volatility"] * math.sqrt(maturity)
+    forward = spot * math.exp((model["rate"] - model["dividend_yield"]) * maturity)
+    strike, threshold = _strike(rng, forward, deviation * rng.choice([0.05, 0.5])), spot * _log_uniform(rng, 0.002, 0.1)
+
+    def loss(spot):
+        return closed_forms.capped_forward_cva(model | {"spot": spot}, strike, maturity, hazard_rate, threshold)
+
+    def value(spot):
+        return closed_forms.black_scholes(model | {"spot": spot}, "forward", strike, maturity) - LOSS * loss(spot)
+
+    adjustments = default_risk(hazard_rate) | {"collateral": {"counterparty_threshold": threshold}}
+    adjustments["credit"]["close_out"] = "risk_free"
+    request = price_request(model, [leg("forward", strike)], maturity, adjustments, outputs={"attribution": True})
+    # The share of the CVA has no survival weighting, which the close-out's share brings in.
+    cva = -LOSS * hazard_rate * closed_forms.capped_forward_cva(model, strike, maturity, 1e-12, threshold) / 1e-12
+    others = {("attribution", "cva"): cva, ("attribution", "close_out"): -LOSS * loss(spot) - cva}
+    return Case(request, value, [spot], [5e-5 * spot], others=others)
+
+
+def cir_hazard(rng):
+    model, maturity = _market(rng, "black_scholes", volatility=rng.uniform(0.1, 0.4)), rng.uniform(0.5, 8)
+    hazard = {"initial": _log_uniform(rng, 0.001, 0.05), "mean_reversion": rng.uniform(0.1, 1)}
+    hazard |= {"long_run": rng.uniform(0.01, 0.06), "volatility": _log_uniform(rng, 0.02, 0.25)}
+    strike, is_cash = _strike(rng, model["spot"], 0.2), rng.random() < 0.4
+
+    def value(spot, initial):
+        loss_rate = (LOSS * initial, hazard["mean_reversion"], LOSS * hazard["long_run"])
+        survival = closed_forms.cir_survival(*loss_rate, math.sqrt(LOSS) * hazard["volatility"], maturity)
+        call = closed_forms.black_scholes(model | {"spot": spot}, "call", strike, maturity)
+        return survival * (strike * math.exp(-model["rate"] * maturity) if is_cash else call)
+
+    legs = [{"type": "cash", "amount": strike} if is_cash else leg("call", strike)]
+    request = price_request(model, legs, maturity, default_risk({"type": "cir", "correlation": 0, **hazard}))
+    return Case(request, value, [model["spot"], hazard["initial"]], [0.002 * model["spot"], 0.005])
+
+
+def quadratic_control(rng):
+    """Cole and Hopf's transform makes it linear. Strong controls need Newton's iteration."""
+    strength, maturity, start = _log_uniform(rng, 0.5, 12), rng.uniform(0.3, 2), rng.uniform(-1, 1)
+    w, weights = closed_forms.gauss_panels(np.linspace(-9, 9, 200))
+
+    def value(x):
+        costs = ((1 + (x + math.sqrt(2 * maturity) * w) ** 2) / 3) ** -strength
+        return -math.log(weights @ (costs * np.exp(-w * w / 2)) / math.sqrt(2 * math.pi)) / strength
+
+    request = {"x0": start, "maturity": maturity, "diffusion": "sqrt(2)", "terminal": "log((1 + x^2)/3)"}
+    return Case(request | {"generator": f"-{strength}*z^2/2"}, value, [start], [0.02], "solve")
+
+
+def _on(engine, case):
+    return case._replace(request=case.request | {"expansion": {"engine": engine}})
+
+
+def analytic(rng):
+    """It stops at order 2, so the maturity is kept where that has three digits."""
+    model = _market(rng, "black_scholes", volatility=rng.uniform(0.08, 0.6))
+    kinds = ("call", "put", "digital_call")
+    return _on("analytic", _bought(rng, model, closed_forms.black_scholes, model["volatility"], kinds, longest=2))
+
+
+def asymptotic(rng):
+    """A power of a lognormal factor with a small volatility."""
+    volatility, exponent, maturity = rng.uniform(0.01, 0.06), rng.uniform(-2, 5), rng.uniform(0.2, 2)
+    rate, start = rng.uniform(0, 0.2), rng.uniform(0.8, 1.25)
+    request = {"x0": start, "maturity": maturity, "drift": "0.03*x", "diffusion": f"{volatility}*x"}
+    growth = 0.03 * exponent + exponent * (exponent - 1) * volatility**2 / 2 - rate
+    request |= {"terminal": f"x^({exponent})", "generator": f"-{rate}*v"}
+    return _on(
+        "asymptotic", Case(request, lambda x: x**exponent * math.exp(growth * maturity), [start], [0.005], "solve")
+    )
+
+
+def monte_carlo(rng):
+    return _on("monte_carlo", geometric_mean(rng, rng.randint(4, 12)))
+
+
+FAMILIES = {
+    family.__name__: family
+    for family in (
+        *(black_scholes, sensitivities, bachelier, cev, local_volatility, merton, collateralised_forward),
+        *(quadratic_control, heston, cir_hazard, worst_or_best_of_two, basket_or_spread, geometric_mean),
+        *(analytic, asymptotic, monte_carlo),
+    )
+}
+
+
+def case_of(family, seed):
+    return FAMILIES[family](random.Random(f"{family} {seed}"))
+
+
+def answered(case):
+    return answer(case.route, case.request)
+
+
+def figures_of(case, result):
+    """Each figure of the answer against its true value, less what that is itself uncertain by."""
+    truth = case.value(*case.start)
+    found = [("value", result["value"], claimed_error(result), truth, 1e-10 * (1 + abs(truth)))]
+    for i, step in enumerate(case.steps):
+
+        def moved(x, i=i):
+            return case.value(*case.start[:i], x, *case.start[i + 1 :])
+
+        fine, coarse = (_derivatives(moved, case.start[i], each) for each in (step, 2 * step))
+        for degree, name in enumerate(("delta", "gamma")):
+            doubt = abs(fine[degree] - coarse[degree]) + 1e-14 * (1 + abs(truth)) / step ** (1 + degree)
+            if result[name]:
+                found.append((f"{name}.{i}", result[name][i], result["error_of"][name][i], fine[degree], doubt))
+    for (part, name), true in (case.others or {}).items():
+        found.append((f"{part}.{name}", result[part][name], result["error_of"][part][name], true, 1e-8 * abs(true)))
+    return [
+        Figure(name, error / max(stated, 1e-300), error / max(abs(true), 1e-300))
+        for name, given, stated, true, doubt in found
+        for error in [max(abs(given - true) - doubt, 0.0)]
+    ]
+
+
+def _derivatives(function, x, step):
+    """The first two, by five-point differences."""
+    far_down, down, here, up, far_up = (function(x + k * step) for k in range(-2, 3))
+    slope = (8 * (up - down) - (far_up - far_down)) / (12 * step)
+    return slope, (16 * (up + down) - (far_up + far_down) - 30 * here) / (12 * step**2)
