@@ -51,18 +51,18 @@ def _solution(task: Task, found: Findings, last: int, cached: bool) -> Solution:
         "asymptotic",
         task.scheme,
         warnings,
-        error_of=_figure_errors(task, found, last),
+        error_of=_figure_errors(task, found, last, truncation + float(numerical.sum())),
     )
 
 
-def _figure_errors(task: Task, found: Findings, last: int) -> FigureErrors:
+def _figure_errors(task: Task, found: Findings, last: int, in_value: float) -> FigureErrors:
     """The terms at hand that are not reported, and a bound on the derivatives of the remainder.
 
     Such a derivative is the mean of the leftovers times a Hermite polynomial of the move, so by Cauchy and Schwarz it
     is at most their root mean square over the move, or √2 times that over its square.
     """
     _, doubt, scatter = found.rest
-    rest, moves = _SAFETY * scatter + doubt + found.errors.sum(), typical_moves(task.problem, task.problem.maturity)
+    rest, moves = _SAFETY * scatter + doubt + in_value, typical_moves(task.problem, task.problem.maturity)
     delta, gamma, z = (
         _SAFETY * np.abs(each.sum(axis=(0, 1)) - each[: last + 1, REPORTED].sum(axis=(0, 1)))
         for each in (found.deltas, found.gammas, found.z)

@@ -99,28 +99,9 @@ def _judged(
     task: Task, scheme: Scheme, found: Sequence[Probed], tail: Truncation | None = None, coarser: Estimate | None = None
 ) -> tuple[Estimate, bool]:
     """The estimate from these levels, with any higher orders of a `coarser` one; and whether refining may stop."""
-
-    def extrapolate(each: Sequence[Probed]) -> tuple[Estimate, float]:
-        estimate = estimate_from(each, task.tolerance)
-        estimate = estimate.with_higher_orders(coarser) if coarser else estimate
-        return estimate, figure_excess(task, estimate, tail)
-
-    estimate, in_figures = extrapolate(found)
-    if _may_straddle(task, estimate, in_figures):
-        order = len(found[-1].figures) - 1
-        sided = [each._replace(figures=scheme.figures(each.level, order, one_sided=True)) for each in found[-4:]]
-        estimate, in_figures = extrapolate([*found[:-4], *sided])
-    return estimate, not is_worth_refining(estimate, value_excess(task, estimate), in_figures)
-
-
-def _may_straddle(task: Task, estimate: Estimate, in_figures: float) -> bool:
-    """Whether interpolating across a switching boundary could have spoilt the derivatives."""
-    level = estimate.levels[-1]
-    if level.scalar.dimension > 1 or not estimate.order:
-        return False
-    (axis,), adjustment = level.mesh.layout.axes, max(map(abs, estimate.terms[1, :, VALUE].tolist()))
-    cell = axis.width * axis.spacing / (axis.spread * level.number)
-    return in_figures > 1 or adjustment * cell**2 > tuning.TWO_SIDED_ALLOWANCE * task.tolerance
+    estimate = estimate_from(found, task.tolerance)
+    estimate = estimate.with_higher_orders(coarser) if coarser else estimate
+    return estimate, not is_worth_refining(estimate, value_excess(task, estimate), figure_excess(task, estimate, tail))
 
 
 def _sufficient_order(task: Task, scheme: Scheme, hierarchy: Hierarchy) -> int:

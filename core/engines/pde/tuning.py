@@ -62,7 +62,7 @@ MOST_STEPS_FOR_SPLITTING = 3.0
 STEPS_PER_JUMP = 0.7
 # A kink across the axes is sampled this many times more finely, by the number of factors, up to so many points.
 # Its irregular error falls as the square of the first.
-OVERSAMPLING, MOST_OVERSAMPLED_NODES = {2: 4, 3: 2}, 3_000_000
+OVERSAMPLING, MOST_OVERSAMPLED_NODES = {2: 4, 3: 2}, 5_000_000
 
 # ---- Levels
 
@@ -108,9 +108,6 @@ DERIVATIVE_OF_LATEST, DERIVATIVE_OF_EARLIER, DERIVATIVE_OF_CORRECTION = 1.5, 0.5
 WINDOW_NODES = 250_000
 # Twice the largest shares of a thin layer's bound that were seen to be missed, through the slope and the value.
 LAYER_THROUGH_SLOPE, LAYER_THROUGH_VALUE = 0.16, 0.05
-# Read across a switching boundary, a slope is off by about the adjustment times the square of the cell, in deviations.
-# Up to this many tolerances that is let pass, since most solves are then spared the search for boundaries.
-TWO_SIDED_ALLOWANCE = 40.0
 # A remainder is known well enough once its own error is this share of it.
 CLEAR_REMAINDER = 0.25
 

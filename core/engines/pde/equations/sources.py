@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from core.analysis.structure import is_kink
 from core.arrays import Array
 from core.engines.pde.equations.linearisation import linear_part, slopes_in
 from core.engines.pde.equations.program import Program, compile_program
@@ -119,6 +120,14 @@ class Sources:
             return [z + self._series.coefficient(part, order - 1) for z, part in zip(own, fed_back, strict=True)]
 
         return self._program(("series z", order), roots)
+
+    @cached_property
+    def kinks(self) -> tuple[Program, Array]:
+        """The argument of every kink and jump in the source; and a row for each knot, with its argument's number."""
+        nodes = [node for node in walk(self._perturbations) if is_kink(node)]
+        arguments = {each: number for number, each in enumerate(dict.fromkeys([node.args[0] for node in nodes]))}
+        knots = {(arguments[node.args[0]], knot) for node in nodes for knot in node.data.knots}
+        return compile_program(list(arguments), self.scalar.dimension), np.array(sorted(knots)).reshape(-1, 2)
 
     @cached_property
     def switches(self) -> list[Expression]:

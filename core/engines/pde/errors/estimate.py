@@ -46,9 +46,9 @@ class Estimate(NamedTuple):
         return self._replace(terms=np.concatenate([self.terms, coarser.terms[self.order + 1 :]]), errors=errors)
 
 
-def probed(scheme: Scheme, level: Level, order: int, with_shares: bool = False, one_sided: bool = False) -> Probed:
+def probed(scheme: Scheme, level: Level, order: int, with_shares: bool = False) -> Probed:
     """The terms up to an order on a level, which are solved for unless they are known."""
-    figures = scheme.figures(level, order, one_sided)
+    figures = scheme.figures(level, order)
     return Probed(level, figures, shares_of(scheme, level, order) if with_shares else NO_SHARES)
 
 

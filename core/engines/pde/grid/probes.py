@@ -22,9 +22,12 @@ def probe_points(start: Sequence[float], axes: Sequence[Axis]) -> Array:
 
 
 def _along(axis: Axis, number: int, start: float) -> list[float]:
-    reach = min(axis.window or (0.3 * axis.spread if number == 0 and axis.moves else 0.0), (axis.high - axis.low) / 4)
+    """Along an axis with no window, only the first factor's probes, and the near ones, leave the start."""
+    reach = min(axis.window or 0.3 * axis.spread * axis.moves, (axis.high - axis.low) / 4)
     if not reach:
         return [start] * (NEAR_POINTS - 1 + len(_IN_WINDOW[number]))
     here, chart = axis.chart.coordinate(start), axis.chart
-    near = [here + reach * share for share in _NEAR_START[number]]
-    return [chart.state(axis.inside(y)) for y in near + [axis.centre + reach * share for share in _IN_WINDOW[number]]]
+    near = [chart.state(axis.inside(here + reach * share)) for share in _NEAR_START[number]]
+    if number and not axis.window:
+        return near + [start] * len(_IN_WINDOW[number])
+    return near + [chart.state(axis.inside(axis.centre + reach * share)) for share in _IN_WINDOW[number]]

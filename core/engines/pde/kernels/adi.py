@@ -111,14 +111,15 @@ def _add_operator(
 def _add_mixed(out: Array, values: Array, covariance: Array, tables: Tables, pair: _Pair, work: Array) -> None:
     """The seven-point stencil along the correlation's diagonal, which stays accurate as the correlation nears ±1.
 
-    It is the product of the two first differences, and that of the two bends times the size of the covariance.
+    It is the product of the two first differences, and that of the two bends times the size of the covariance. With
+    three axes each has two such terms, which are halved: whole, they would be unstable at correlations above ½.
     """
     sizes, axes, _ = tables
     slow, fast, share = pair
     slopes, bends, weights = work[4], work[5], axes[fast]
     count, stride = sizes[fast, COUNT], sizes[fast, STRIDE]
     difference(slopes, values, (weights[SLOPE_BELOW], weights[SLOPE_ABOVE]), count, stride, share)
-    difference(bends, values, (weights[BEND_BELOW], weights[BEND_ABOVE]), count, stride, share)
+    difference(bends, values, (weights[BEND_BELOW], weights[BEND_ABOVE]), count, stride, share / (len(sizes) - 1))
     count, stride, weights = sizes[slow, COUNT], sizes[slow, STRIDE], axes[slow]
     for at in range(0, len(out), stride):
         j = at // stride % count
@@ -145,7 +146,9 @@ def _add_transposed_mixed(
     once, twice = work[4], work[5]
     for row in (SLOPE_BELOW, BEND_BELOW):
         for i in range(len(out)):
-            twice[i] = share * values[i] * (covariance[i] if row == SLOPE_BELOW else abs(covariance[i]))
+            twice[i] = (
+                share * values[i] * (covariance[i] if row == SLOPE_BELOW else abs(covariance[i]) / (len(sizes) - 1))
+            )
         transposed_difference(
             once, twice, (axes[slow, row], axes[slow, row + 1]), sizes[slow, COUNT], sizes[slow, STRIDE]
         )

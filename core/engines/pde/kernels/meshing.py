@@ -48,10 +48,6 @@ _FARTHEST_LOG = 140.0
 # A node on a natural bound stands this share of a cell inside it, where x/x and x·log(x) are still defined.
 _INSIDE = 1e-12
 
-# In this outer share of an open axis, a drift that points inward is upwinded more and more. Central differences would
-# otherwise send a sawtooth from the edge to the start, which spoils gamma where drift dominates.
-_ABSORBING_LAYER = 0.25
-
 # After the Rannacher start, θ is off-centred by this over the number of steps, to damp the ripples of a kink.
 # An off-centring that shrinks as the step does keeps the error a series in even powers of it.
 _OFF_CENTRING = 2.5
@@ -136,7 +132,7 @@ def _fill_sizes(sizes: Indices, plan: Array, level: int, stride: int) -> None:
 
 @inlined
 def _fill_axis(axis: Array, plan: Array, level: int) -> None:
-    """The nodes, and three-point weights that are exact for parabolas."""
+    """The nodes, and three-point weights that are exact for straight lines and mostly for parabolas."""
     first, step, count = lattice(plan, level)
     nodes, kind, last = axis[NODE], plan[KIND], count - 1
     for j in range(count):
@@ -159,11 +155,9 @@ def _fill_axis(axis: Array, plan: Array, level: int) -> None:
         axis[SLOPE_BELOW, j] = -above / 2 * axis[CURVE_BELOW, j]
         axis[SLOPE_ABOVE, j] = below / 2 * axis[CURVE_ABOVE, j]
         axis[tables.BEND_BELOW, j], axis[tables.BEND_ABOVE, j] = 0.5 / abs(below), 0.5 / abs(above)
-        u = first + j * step
-        end, edge = (first, plan[LOW_EDGE]) if u < 0 else (first + last * step, plan[HIGH_EDGE])
-        if edge == OPEN and abs(u) > (1 - _ABSORBING_LAYER) * abs(end):
-            depth = 1 - (1 - u / end) / _ABSORBING_LAYER
-            axis[tables.UPWINDING, j] = -math.copysign(depth * depth * (3 - 2 * depth), u) * (below + above) / 2
+        if kind >= ROOT:
+            # Where drift dominates beside a bound, those weights let a sawtooth grow with the cells and spoil gamma.
+            axis[SLOPE_BELOW, j], axis[SLOPE_ABOVE, j] = -1 / (below + above), 1 / (below + above)
     # Beyond both ends a function goes on in a straight line.
     axis[SLOPE_ABOVE, 0] = 1 / (nodes[1] - nodes[0])
     axis[SLOPE_BELOW, last] = 1 / (nodes[last - 1] - nodes[last])

@@ -19,7 +19,6 @@ from core.engines.pde.kernels.tables import (
     SLOPE_BELOW,
     STRIDE,
     TIME,
-    UPWINDING,
     Tables,
     frame_of,
 )
@@ -77,7 +76,6 @@ def _fill_bands(bands: Array, coefficients: Array, tables: Tables, at: tuple[int
                 velocity = weight * near_unit * drift[k, i] + (1 - weight) * far_unit * drift[other, i]
                 velocity -= slide + log_growth * weights[NODE, j]
                 spread = weight * near_unit**2 * variance[k, i] + (1 - weight) * far_unit**2 * variance[other, i]
-                spread = max(spread, velocity * weights[UPWINDING, j])
                 below = velocity * weights[SLOPE_BELOW, j] + spread / 2 * weights[CURVE_BELOW, j]
                 above = velocity * weights[SLOPE_ABOVE, j] + spread / 2 * weights[CURVE_ABOVE, j]
                 # Nothing drifts out through a natural bound.

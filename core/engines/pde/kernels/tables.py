@@ -4,7 +4,7 @@ Nodes are numbered with the last axis running fastest. A factor is x = shift(t) 
 
 - `sizes[axis]`: whole numbers that describe an axis.
 - `axes[axis, row, node]`: ξ, and the weights of the neighbours' differences in the first derivative, the second,
-  and the second times half a cell; then the least variance per unit of drift, which is zero but beside an open edge.
+  and the second times half a cell.
 - `clock[slice]`: a time and the frame at it. Step n leads from slice n + 1 to slice n.
 """
 
@@ -17,8 +17,8 @@ Tables = tuple[Indices, Array, Array]
 COUNT, STRIDE, SMOOTHS, CLOSED_FIRST, CLOSED_LAST, BOX_START, BOX_END = range(7)
 SIZE_COLUMNS = 7
 
-NODE, SLOPE_BELOW, SLOPE_ABOVE, CURVE_BELOW, CURVE_ABOVE, BEND_BELOW, BEND_ABOVE, UPWINDING = range(8)
-AXIS_ROWS = 8
+NODE, SLOPE_BELOW, SLOPE_ABOVE, CURVE_BELOW, CURVE_ABOVE, BEND_BELOW, BEND_ABOVE = range(7)
+AXIS_ROWS = 7
 
 # Columns of `clock`. Formulas are read one bit inside the step that ends at the slice, since curves jump on slices.
 # The implicitness is the weight of a step's near end, and the splitting that of the solves along each axis.

@@ -13,7 +13,7 @@ import numpy as np
 from core.arrays import Array
 from core.engines.pde.diagnosis import require_defined
 from core.engines.pde.equations.sources import Sources
-from core.engines.pde.grid.mesh import NO_BOUNDARIES, writable
+from core.engines.pde.grid.mesh import writable
 from core.engines.pde.kernels.convergence import UNDECIDED, Goal, largest_change, settled_order, tail
 from core.engines.pde.level import VALUE, Level
 from core.engines.pde.schemes.scheme import Scheme
@@ -53,15 +53,12 @@ class Iteration(Scheme):
         """Order 0, the clean value and two iterates."""
         return 4
 
-    def figures(self, level: Level, order: int, one_sided: bool = False) -> Array:
+    def figures(self, level: Level, order: int) -> Array:
         increments = self.increments(level, order)
         figures = level.read(increments)
-        if one_sided:
-            # Each iterate is read from its own side of the boundaries of the one before.
-            iterates = increments.cumsum(axis=0)
-            sides = [NO_BOUNDARIES, *[(switching_boundaries(level, each), 0) for each in iterates[:-1]]]
-            sums = [level.read(each[None], side)[0] for each, side in zip(iterates, sides, strict=True)]
-            figures[:, :, VALUE + 1 :] = np.diff(sums, axis=0, prepend=0.0)[:, :, VALUE + 1 :]
+        # The sum has its kinks where the iterate before it switches. Values are smooth enough to be read across them.
+        if order and len(boundaries := switching_boundaries(level, increments[:-1].sum(axis=0))):
+            figures[:, :, VALUE + 1 :] = level.read(increments, (boundaries, 0))[:, :, VALUE + 1 :]
         return figures
 
     def total(self, level: Level, order: int) -> Array:

@@ -34,10 +34,10 @@ class Scheme(ABC):
         """How many whole functions are in memory at once, on the way to an order."""
 
     @abstractmethod
-    def figures(self, level: Level, order: int, one_sided: bool = False) -> Array:
+    def figures(self, level: Level, order: int) -> Array:
         """The terms up to an order, by order, row, figure and probe point.
 
-        With `one_sided`, no derivative is interpolated across a boundary at which the generator switches.
+        No derivative is interpolated across a boundary at which the generator switches.
         """
 
     @abstractmethod

@@ -42,8 +42,8 @@ class Series(Scheme):
     def functions_held(self, order: int) -> int:
         return self.limit.functions_held(order) + order
 
-    def figures(self, level: Level, order: int, one_sided: bool = False) -> Array:
-        """Always one-sided, since order 1 jumps in its third derivative and each later order one derivative sooner."""
+    def figures(self, level: Level, order: int) -> Array:
+        """Values are one-sided too: order 1 jumps in its third derivative, and each later order one sooner."""
         slices = np.array([self.term(level, k)[:, 0] for k in range(order + 1)])
         figures = level.read(slices)
         if order and len(boundaries := switching_boundaries(level, slices[0])):
