@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Set
 
 from core.formulas.expression import ZERO, Expression, walk
+from core.formulas.functions import components
 from core.formulas.variables import TIME
 from core.problem import Problem
 
@@ -31,6 +32,15 @@ def is_kink(node: Expression) -> bool:
     """Whether the node itself has a kink or a jump, other than in time alone."""
     bends = bool(node.data.knots) if node.op == "piecewise" else node.op in ("largest", "smallest")
     return bends and bool(node.names - {"t"})
+
+
+def has_oblique_kink(amount: Expression) -> bool:
+    """Whether a kink or a jump lies in several factors at once, as that of a basket or of a worst-of does."""
+
+    def factors(node: Expression) -> int:
+        return sum([each.names == {"x"} and each.size == 1 and each.op in ("pick", "variable") for each in node.walk()])
+
+    return any(is_kink(node) and factors(node) > 1 for node in components(amount)[0].walk())
 
 
 def is_stepwise_in_time(roots: Iterable[Expression]) -> bool:

@@ -43,8 +43,9 @@ DRIFT_DOMINATED = 4.0
 MANY_JUMPS = 5.0
 # Pilot paths and their steps: enough to know a spread to about 5%, which is all that an axis needs.
 PILOT_PATHS, PILOT_STEPS = 256, 32
-# From this correlation on, a grid in coordinates that remove it is more accurate for the same work.
-DECORRELATED_FROM = 0.72
+# From this correlation on, a grid in coordinates that remove it is more accurate for the same work. They turn kinks
+# across the axes, so they pay sooner where a kink already lies so.
+DECORRELATED_FROM, DECORRELATED_IF_OBLIQUE = 0.72, 0.4
 # An induced drift below this many deviations is within an axis's margin. Leaving it out lets problems share order 0.
 NEGLIGIBLE_INDUCED_DRIFT = 0.75
 # No induced drift extends a logarithmic axis by more: a price of e¹⁶ times the spot is past any strike.
@@ -60,9 +61,9 @@ STEPS_AFTER_A_JUMP = 1.5
 MOST_STEPS_FOR_SPLITTING = 3.0
 # Jumps are explicit, which is stable up to about one expected jump in a step.
 STEPS_PER_JUMP = 0.7
-# A kink across the axes is sampled this many times more finely, by the number of factors, up to so many points.
-# Its irregular error falls as the square of the first.
-OVERSAMPLING, MOST_OVERSAMPLED_NODES = {2: 4, 3: 2}, 5_000_000
+# A kink or a jump across the axes is sampled so many times more finely, by the number of factors, on up to so many
+# points. Its irregular error falls as the square of that ratio.
+OVERSAMPLING, OVERSAMPLING_A_JUMP, MOST_OVERSAMPLED_NODES = {2: 4, 3: 2}, {2: 8, 3: 3}, 5_000_000
 
 # ---- Levels
 
@@ -98,12 +99,11 @@ REFERENCE_SHARE = 0.02
 THREE_LEVEL_SAFETY = 1.5
 # The most that a difference is multiplied by when it is no smaller than the one before: going on, and turning back.
 SLOWEST, NOISY = 4.0, 1.25
-# No value's error is below this times Richardson's correction over the level.
-VALUE_OF_CORRECTION = 0.0
-# Nor below this share of the tolerance, unless that correction is too. By the number of factors.
-LEAST_CLAIM = {1: 0.02, 2: 0.02, 3: 0.02}
+# By the number of factors: no value's error is claimed below this share of the tolerance, unless Richardson's correction
+# is too. Three levels agree by chance more often than four, and a floor within the tolerance costs no further level.
+LEAST_CLAIM = {1: 0.02, 2: 0.3, 3: 0.3}
 # A derivative's error: multiples of its last difference, of the one before, and of Richardson's correction.
-DERIVATIVE_OF_LATEST, DERIVATIVE_OF_EARLIER, DERIVATIVE_OF_CORRECTION = 1.5, 0.5, 0.1
+DERIVATIVE_OF_LATEST, DERIVATIVE_OF_EARLIER, DERIVATIVE_OF_CORRECTION = 1.5, 0.75, 0.75
 # On a larger mesh the worst place in the window is no longer worth refining for, only the start's surroundings.
 WINDOW_NODES = 250_000
 # Twice the largest shares of a thin layer's bound that were seen to be missed, through the slope and the value.

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.analysis.structure import degree_in
+from core.analysis.dates import amounts
+from core.analysis.structure import degree_in, has_oblique_kink
 from core.arrays import Array
 from core.engines.pde import tuning
 from core.formulas.evaluation import evaluate_all
@@ -124,7 +125,11 @@ def decorrelating(problem: Problem) -> Coordinates | None:
     rows = (
         np.hstack(np.broadcast_arrays(*entries, points[:, :1])[:-1]).reshape(len(points), size, -1) * scale[..., None]
     )
-    if not any(_is_strong(rows[0, i], rows[0, j]) for i, j in combinations(range(size), 2)):
+    strongest = max([_correlation(rows[0, i], rows[0, j]) for i, j in combinations(range(size), 2)])
+    if not strongest > tuning.DECORRELATED_IF_OBLIQUE:
+        return None
+    least = tuning.DECORRELATED_IF_OBLIQUE if any(map(has_oblique_kink, amounts(problem))) else tuning.DECORRELATED_FROM
+    if strongest <= least:
         return None
     is_log, is_free = zip(*[_form_of(problem, i) for i in range(size)], strict=True)
     rows, shear = rows / np.where(is_log, points, 1.0)[..., None], np.eye(size)
@@ -134,14 +139,15 @@ def decorrelating(problem: Problem) -> Coordinates | None:
         ratios = (rows[:, i] * rows[:, j]).sum(axis=1) / (rows[:, j] ** 2).sum(axis=1)
         ratio, shift = ratios[0].round(_DECIMALS), np.log(points[0, j]) if is_log[j] else points[0, j]
         is_usable = np.allclose(ratios, ratios[0]) and not (is_log[i] and abs(ratio * shift) > _LARGEST_SHIFT)
-        if is_free[i] and is_usable and _is_strong(rows[0, i], rows[0, j]):
+        if is_free[i] and is_usable and _correlation(rows[0, i], rows[0, j]) > least:
             rows[:, i] -= ratio * rows[:, j]
             shear[i] -= ratio * shear[j]
     return None if (shear == np.eye(size)).all() else Coordinates(is_log, shear)
 
 
-def _is_strong(one: Array, other: Array) -> bool:
-    return bool(abs(one @ other) > tuning.DECORRELATED_FROM * np.linalg.norm(one) * np.linalg.norm(other))
+def _correlation(one: Array, other: Array) -> float:
+    """Its size, for two rows of the diffusion."""
+    return float(abs(one @ other) / (np.sqrt((one @ one) * (other @ other)) or np.inf))
 
 
 def _form_of(problem: Problem, factor: int) -> tuple[bool, bool]:

@@ -71,7 +71,8 @@ def estimate_from(found: Sequence[Probed], tolerance: float) -> Estimate:
     numbers = [each.level.number for each in found[-JUDGED_LEVELS:]]
     terms = [each.figures[:orders] for each in found[-JUDGED_LEVELS:]]
     points = NEAR_POINTS if finest.number > 4 and finest.mesh.size > tuning.WINDOW_NODES else figures.shape[-1]
-    errors = errors_of_terms(numbers, terms, points, scalar.is_rough, tuning.LEAST_CLAIM[scalar.dimension] * tolerance)
+    floors = (tuning.LEAST_CLAIM[1] * tolerance, tuning.LEAST_CLAIM[scalar.dimension] * tolerance)
+    errors = errors_of_terms(numbers, terms, points, scalar.is_rough, floors)
     unseen = layers.bound(finest.number) if layers and orders > 1 else 0.0
     if unseen:
         errors[[1, -1], : scalar.count, VALUE] = np.maximum(errors[[1, -1], : scalar.count, VALUE], unseen)

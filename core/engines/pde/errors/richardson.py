@@ -19,7 +19,11 @@ def extrapolated(levels: Sequence[int], figures: Sequence[Array]) -> Array:
 
 
 def errors_of_terms(
-    levels: Sequence[int], terms: Sequence[Array], points: int, is_rough: bool = False, floor: float = 0.0
+    levels: Sequence[int],
+    terms: Sequence[Array],
+    points: int,
+    is_rough: bool = False,
+    floors: tuple[float, float] = (0.0, 0.0),
 ) -> Array:
     """From figures by order, row, figure and point: their errors by order, row and figure, and then the sum's.
 
@@ -29,13 +33,12 @@ def errors_of_terms(
         tuning.THREE_LEVEL_SAFETY,
         tuning.SLOWEST,
         tuning.NOISY,
-        tuning.VALUE_OF_CORRECTION,
         tuning.DERIVATIVE_OF_LATEST,
         tuning.DERIVATIVE_OF_EARLIER,
         tuning.DERIVATIVE_OF_CORRECTION,
     )
     judged, counts = np.array(terms[-JUDGED_LEVELS:]), (points, min(points, NEAR_POINTS))
-    return term_errors(np.array(levels[-JUDGED_LEVELS:]), judged, counts, is_rough, floor, margins)
+    return term_errors(np.array(levels[-JUDGED_LEVELS:]), judged, counts, is_rough, floors, margins)
 
 
 def errors_of_values(levels: Sequence[int], figures: Sequence[Array]) -> Array:

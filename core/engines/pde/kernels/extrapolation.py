@@ -12,8 +12,8 @@ from core.arrays import Array, Indices
 from core.compiled import inlined, kernel, lean_kernel
 
 # The margins that `tuning.py` describes, in the sequence in which `errors.richardson` gives them.
-Margins = tuple[float, float, float, float, float, float, float]
-_SAFETY, _SLOWEST, _NOISY, _OF_CORRECTION, _LATEST, _EARLIER, _DERIVATIVE_OF_CORRECTION = range(7)
+Margins = tuple[float, float, float, float, float, float]
+_SAFETY, _SLOWEST, _NOISY, _LATEST, _EARLIER, _OF_CORRECTION = range(6)
 
 # Per unit of level, since the steps that each add a rounding error grow with it.
 _ROUNDING = 2e-15
@@ -21,12 +21,12 @@ _ROUNDING = 2e-15
 
 @kernel
 def term_errors(
-    levels: Indices, terms: Array, points: tuple[int, int], rough: bool, floor: float, margins: Margins
+    levels: Indices, terms: Array, points: tuple[int, int], rough: bool, floors: tuple[float, float], margins: Margins
 ) -> Array:
     """From `terms[level, order, row, figure, point]`: errors by order, row and figure, and after them the sum's.
 
     Figure 0 is a value and the others are derivatives; `points` says at how many points each kind is judged. No value's
-    error is below both the `floor` and what extrapolation added at the first point.
+    error is below both what extrapolation added at the first point and its floor, that of a term or of the sum.
     """
     count, orders, rows, kinds, _ = terms.shape
     errors = np.empty((orders + 1, rows, kinds))
@@ -40,12 +40,9 @@ def term_errors(
                 _fill_sums(figures, terms, (order % orders, min(order + 1, orders)), row, kind)
                 correction = abs(_limit(levels, figures, count - 1, 0) - figures[-1, 0])
                 if kind:
-                    error = max(
-                        _of_derivative(levels, figures, margins), margins[_DERIVATIVE_OF_CORRECTION] * correction
-                    )
+                    error = max(_of_derivative(levels, figures, margins), margins[_OF_CORRECTION] * correction)
                 else:
-                    error = max(_of_value(levels, figures, margins), min(correction, floor))
-                    error = max(error, margins[_OF_CORRECTION] * correction / levels[-1])
+                    error = max(_of_value(levels, figures, margins), min(correction, floors[order // orders]))
                 error = max(error, _plateau(levels, figures) if rough and order else 0.0)
                 errors[order, row, kind] = error + _ROUNDING * levels[-1] * largest
     return errors

@@ -9,13 +9,12 @@ its first four moments are kept.
 import numpy as np
 from scipy.sparse import csr_array
 
-from core.analysis.structure import is_kink
+from core.analysis.structure import has_oblique_kink
 from core.arrays import Array
 from core.engines.pde import tuning
 from core.engines.pde.equations.sources import Sources
 from core.engines.pde.grid.mesh import Mesh
 from core.engines.pde.kernels import tables
-from core.formulas.expression import Expression
 from core.problem import Payment
 
 _STENCIL = 4
@@ -24,9 +23,10 @@ _STENCIL = 4
 def amount_on(mesh: Mesh, sources: Sources, payment: Payment) -> Array:
     """By node."""
     amount, dimension = _sampled(mesh, sources, payment), len(mesh.shape)
-    if dimension == 1 or not _has_oblique_kink(payment.amount):
+    if dimension == 1 or not has_oblique_kink(payment.amount):
         return amount.ravel()
-    ratio = min(tuning.OVERSAMPLING[dimension], int((tuning.MOST_OVERSAMPLED_NODES / mesh.nodes) ** (1 / dimension)))
+    ratios = tuning.OVERSAMPLING_A_JUMP if payment.time in sources.scalar.jump_dates else tuning.OVERSAMPLING
+    ratio = min(ratios[dimension], int((tuning.MOST_OVERSAMPLED_NODES / mesh.nodes) ** (1 / dimension)))
     if ratio < 2:
         return amount.ravel()
     fine, interpolated, restrictions = Mesh(mesh.layout, mesh.level * ratio), amount, []
@@ -51,11 +51,6 @@ def amount_on(mesh: Mesh, sources: Sources, payment: Payment) -> Array:
 
 def _sampled(mesh: Mesh, sources: Sources, payment: Payment) -> Array:
     return mesh.run(sources.payment(payment), mesh.slice_at(payment.time), 1).reshape(mesh.shape)
-
-
-def _has_oblique_kink(amount: Expression) -> bool:
-    kinks = [node for node in amount.walk() if is_kink(node) and node.args[0].op != "variable"]
-    return any(sum([leaf.op == "variable" and leaf.names == {"x"} for leaf in kink.walk()]) > 1 for kink in kinks)
 
 
 def _interpolation(nodes: Array, points: Array, places: Array) -> csr_array:
