@@ -22,6 +22,7 @@ argument merge, so that a book of options is a single node however it was writte
 
 import marshal
 from collections.abc import Iterable
+from functools import lru_cache
 from hashlib import blake2b
 from math import fsum, isfinite, nan
 from typing import Any, TypeAlias
@@ -120,6 +121,7 @@ def constant(value: float) -> Expression:
     return Expression("constant", (), float(value) + 0.0, 1)
 
 
+@lru_cache(maxsize=4096)
 def variable(name: str, size: int = 1, equation: int = 0) -> Expression:
     return Expression("variable", (), (name, equation), size)
 

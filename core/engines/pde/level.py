@@ -26,6 +26,8 @@ LINEAR, CLEAN = "0", "clean"
 # The figures of one row at one point are the value, then a delta for each factor, then a gamma for each.
 VALUE = 0
 
+_NO_ROWS = np.empty((0, 0))
+
 
 class Hierarchy:
     """The levels of one plan. `chain_rule` takes derivatives back to the request's own state, if that is another."""
@@ -84,6 +86,10 @@ class Level:
         if self.scalar.problem.clean_measure is None:
             return [self.linear_value()[: self.scalar.count]]
         return [self.function(CLEAN, 0, self._clean_value)]
+
+    def clean_slices(self) -> Array:
+        """The same at time 0, by row and node."""
+        return self.clean_values()[0][:, 0].copy() if self.scalar.reads_clean else _NO_ROWS
 
     def read(self, slices: Array, boundaries: Boundaries = NO_BOUNDARIES) -> Array:
         """From functions at time 0 by order, row and node, to their figures by order, row, figure and probe point."""

@@ -14,6 +14,7 @@ from core.arrays import Array
 from core.engines.pde.equations.linearisation import linear_part, slopes_in
 from core.engines.pde.equations.program import Program, compile_program
 from core.engines.pde.equations.scalar import Matrix, ScalarProblem, dot
+from core.engines.pde.kernels.switching import Kinks
 from core.errors import Unsupported
 from core.formulas.expression import ONE, ZERO, Expression, constant, total, variable, walk
 from core.formulas.functions import substituted
@@ -122,12 +123,14 @@ class Sources:
         return self._program(("series z", order), roots)
 
     @cached_property
-    def kinks(self) -> tuple[Program, Array]:
-        """The argument of every kink and jump in the source; and a row for each knot, with its argument's number."""
+    def kinks(self) -> Kinks:
+        """Every kink and jump in the source."""
         nodes = [node for node in walk(self._perturbations) if is_kink(node)]
         arguments = {each: number for number, each in enumerate(dict.fromkeys([node.args[0] for node in nodes]))}
         knots = {(arguments[node.args[0]], knot) for node in nodes for knot in node.data.knots}
-        return compile_program(list(arguments), self.scalar.dimension), np.array(sorted(knots)).reshape(-1, 2)
+        return compile_program(list(arguments), self.scalar.dimension), np.array(sorted(knots), dtype=float).reshape(
+            -1, 2
+        )
 
     @cached_property
     def switches(self) -> list[Expression]:

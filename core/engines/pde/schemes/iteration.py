@@ -15,9 +15,9 @@ from core.engines.pde.diagnosis import require_defined
 from core.engines.pde.equations.sources import Sources
 from core.engines.pde.grid.mesh import writable
 from core.engines.pde.kernels.convergence import UNDECIDED, Goal, largest_change, settled_order, tail
-from core.engines.pde.level import VALUE, Level
+from core.engines.pde.kernels.switching import read_increments
+from core.engines.pde.level import Level
 from core.engines.pde.schemes.scheme import Scheme
-from core.engines.pde.schemes.switches import switching_boundaries
 from core.expansion import MAX_ORDER
 
 # An iterate that is not finite after a change this many times the first two has blown up; no formula is at fault.
@@ -54,12 +54,13 @@ class Iteration(Scheme):
         return 4
 
     def figures(self, level: Level, order: int) -> Array:
-        increments = self.increments(level, order)
-        figures = level.read(increments)
-        # The sum has its kinks where the iterate before it switches. Values are smooth enough to be read across them.
-        if order and len(boundaries := switching_boundaries(level, increments[:-1].sum(axis=0))):
-            figures[:, :, VALUE + 1 :] = level.read(increments, (boundaries, 0))[:, :, VALUE + 1 :]
-        return figures
+        increments = writable(self.increments(level, order))
+        if not order or level.scalar.dimension > 1:
+            return level.read(increments)
+        figures = read_increments(
+            increments, level.clean_slices(), level.sources.kinks, level.mesh.tables, level.hierarchy.points
+        )
+        return figures.reshape(*increments.shape[:2], *figures.shape[1:])
 
     def total(self, level: Level, order: int) -> Array:
         self.increments(level, order)

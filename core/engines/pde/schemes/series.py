@@ -10,10 +10,10 @@ from core.arrays import Array
 from core.engines.pde.diagnosis import require_defined
 from core.engines.pde.equations.sources import Sources
 from core.engines.pde.grid.axis import Axis
+from core.engines.pde.kernels.switching import switching_boundaries
 from core.engines.pde.level import VALUE, Level
 from core.engines.pde.schemes.iteration import Iteration
 from core.engines.pde.schemes.scheme import Scheme
-from core.engines.pde.schemes.switches import switching_boundaries
 from core.errors import Unsupported
 from core.formulas.expression import Expression
 
@@ -46,7 +46,7 @@ class Series(Scheme):
         """Values are one-sided too: order 1 jumps in its third derivative, and each later order one sooner."""
         slices = np.array([self.term(level, k)[:, 0] for k in range(order + 1)])
         figures = level.read(slices)
-        if order and len(boundaries := switching_boundaries(level, slices[0])):
+        if order and len(boundaries := _boundaries(level)):
             figures[1] = level.read(slices[1:2], (boundaries, 0))[0]
             # From order 2 on, the node next to a boundary carries the correction of its impulse.
             figures[2:] = level.read(slices[2:], (boundaries, 1))
@@ -64,7 +64,7 @@ class Series(Scheme):
     def shares(self, level: Level, order: int, equation: int, rates: Sequence[Expression]) -> Array:
         fields, programs = self._fields(level, order), [level.sources.series_share(rate, order) for rate in rates]
         slices = np.array([level.marcher().accumulate(equation, program, fields)[:, 0] for program in programs])
-        return level.read(slices, (switching_boundaries(level, fields[0][:, 0]), int(order > 1)))[:, 0, VALUE]
+        return level.read(slices, (_boundaries(level), int(order > 1)))[:, 0, VALUE]
 
     def objection(self, sources: Sources, order: int) -> str | None:
         """Why an order is past the last, if it is."""
@@ -108,6 +108,14 @@ class Series(Scheme):
         if not math.isfinite(function[:, 0, 0].sum()):
             require_defined(marcher, fields, order)
         return function
+
+
+def _boundaries(level: Level) -> Array:
+    """Those of order 0, at which every order of the series has its kinks."""
+    if level.scalar.dimension > 1:
+        return np.empty(0)
+    first = level.linear_value()[None, :, 0].copy()
+    return switching_boundaries(first, level.clean_slices(), level.sources.kinks, level.mesh.tables)
 
 
 def _switches_in_time_alone(gaps: Array, axes: Sequence[Axis]) -> bool:
