@@ -8,7 +8,7 @@ import numpy as np
 
 from core.arrays import Indices
 from core.formulas.evaluation import evaluate
-from core.formulas.expression import ONE, ZERO, Expression, Operand, linear_form
+from core.formulas.expression import CURVED_OPERATIONS, ONE, ZERO, Expression, Operand, linear_form
 from core.formulas.functions import substituted
 from core.formulas.variables import TIME
 from core.problem import UNBOUNDED, Bounds
@@ -53,10 +53,13 @@ def line_in(root: Expression, x: Expression) -> tuple[Operand, Operand] | None:
     function, base = linear_form(root)
     if base == x and not function.knots:
         return function.intercepts[0], function.slopes[0]
-    factors: dict[Expression, Indices] = {}
+    factors: dict[bytes, Indices] = {}
     for node in root.walk():
-        factors[node] = np.broadcast_to(_factors_of(node, x, [factors[arg] for arg in node.args]), node.size)
-    if not np.all((factors[root] == _CONSTANT) | (factors[root] == np.arange(x.size))):
+        if node.op in CURVED_OPERATIONS and "x" in node.args[-1].names:
+            return None
+        found = _factors_of(node, x, [factors[arg.digest] for arg in node.args])
+        factors[node.digest] = found if found.size == node.size else np.full(node.size, found)
+    if not np.all((factors[root.digest] == _CONSTANT) | (factors[root.digest] == np.arange(x.size))):
         return None
     intercept = substituted(root, {x: ZERO})
     return intercept, substituted(root, {x: ONE}) - intercept
@@ -82,17 +85,17 @@ def at_times(coefficient: Operand, times: Sequence[float]) -> list[float]:
 def _factors_of(node: Expression, x: Expression, args: list[Indices]) -> Indices:
     """For each component, the one factor in which it is a straight line."""
     if "x" not in node.names:
-        return np.array(_CONSTANT)
+        return np.array([_CONSTANT])
     match node.op:
         case "variable" if node == x:
             return np.arange(node.size)
         case "pick":
-            return args[0][node.data]
+            return args[0][node.data : node.data + 1]
         case "stack":
             return np.concatenate(args)
         case "piecewise" if not node.data.knots:
             return args[0]
-        case "div" if "x" not in node.args[1].names:
+        case "div":
             return args[0]
         case "mul":
             return np.where(args[0] == _CONSTANT, args[1], np.where(args[1] == _CONSTANT, args[0], _CURVED))
@@ -101,4 +104,4 @@ def _factors_of(node: Expression, x: Expression, args: list[Indices]) -> Indices
             highest = terms.max(axis=0)
             is_line = ((terms == highest) | (terms == _CONSTANT)).all(axis=0) & (terms != _CURVED).all(axis=0)
             return np.where(is_line, highest, _CURVED)
-    return np.array(_CURVED)
+    return np.array([_CURVED])

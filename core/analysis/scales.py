@@ -18,7 +18,7 @@ _WEIGHTS = np.minimum(np.exp(1 - _DISTANCES**2), 1.0)
 def starting_diffusion(process: Process) -> Array:
     """The diffusion matrix just after time 0, by factor and Brownian motion."""
     scale, rows = _starting_parts(process)
-    return np.diag(scale) if rows is None else scale[:, None] * rows
+    return scale[:, None] * (np.eye(len(scale)) if rows is None else rows)
 
 
 def starting_volatilities(process: Process) -> Array:
@@ -64,4 +64,4 @@ def _starting_parts(process: Process) -> tuple[Array, Array | None]:
         # Most diffusions are straight lines, for which this is many times quicker.
         return np.array([function(each) for each in process.start]), None
     scale, *entries = evaluate_all(diffusion.expressions(), {TIME: math.ulp(0.0), x: process.start})
-    return np.broadcast_to(scale, x.size), np.reshape(entries, (x.size, -1)) if entries else None
+    return scale + np.zeros(x.size), np.concatenate(entries).reshape(x.size, -1) if entries else None

@@ -40,6 +40,8 @@ def has_oblique_kink(amount: Expression) -> bool:
     def factors(node: Expression) -> int:
         return sum([each.names == {"x"} and each.size == 1 and each.op in ("pick", "variable") for each in node.walk()])
 
+    if amount.op == "piecewise" and amount.args[0].op == "pick" and amount.args[0].args[0].op == "variable":
+        return False
     return any(is_kink(node) and factors(node) > 1 for node in components(amount)[0].walk())
 
 

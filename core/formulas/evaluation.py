@@ -42,17 +42,18 @@ def evaluate(root: Expression, inputs: Mapping[Expression, ArrayLike]) -> Array:
 
 def evaluate_all(roots: Sequence[Expression], inputs: Mapping[Expression, ArrayLike]) -> list[Array]:
     """Several expressions, with what they share evaluated once."""
-    nodes = walk(roots)
-    values: dict[Expression, Array] = {}
+    nodes, wanted = walk(roots), [root.digest for root in roots]
+    reads = [[arg.digest for arg in node.args] for node in nodes]
+    values: dict[bytes, Array] = {}
     with np.errstate(all="ignore"):
-        for node, spent in zip(nodes, last_reads([node.args for node in nodes], roots), strict=True):
+        for node, args, spent in zip(nodes, reads, last_reads(reads, wanted), strict=True):
             if node.op == "variable":
-                values[node] = np.atleast_1d(np.asarray(inputs[node], dtype=float))
+                values[node.digest] = np.array(inputs[node], dtype=float, copy=None, ndmin=1)
                 continue
-            values[node] = applied(node, [values[arg] for arg in node.args])
+            values[node.digest] = applied(node, [values[arg] for arg in args])
             for arg in spent:
                 del values[arg]
-    return [values[root] for root in roots]
+    return [values[digest] for digest in wanted]
 
 
 def applied(node: Expression, args: list[Array]) -> Array:

@@ -8,8 +8,10 @@ _Name = TypeVar("_Name", bound=Hashable)
 
 def last_reads(operands: Sequence[Sequence[_Name]], kept: Iterable[_Name] = ()) -> list[list[_Name]]:
     """From the operands of each step in turn: by step, those that no later step reads and that are not `kept`."""
-    seen, last = set(kept), []
-    for names in reversed(operands):
-        last.append([name for name in dict.fromkeys(names) if name not in seen])
-        seen.update(names)
-    return last[::-1]
+    last_reader = {name: step for step, names in enumerate(operands) for name in names}
+    for name in kept:
+        last_reader.pop(name, None)
+    last: list[list[_Name]] = [[] for _ in operands]
+    for name, step in last_reader.items():
+        last[step].append(name)
+    return last

@@ -31,7 +31,7 @@ def cached(hierarchy: Hierarchy, store: Store, labels: Iterable[str], will_go_on
             name, level = name_and_level.split()
             hierarchy.solved.setdefault(int(level), {}).setdefault(label, {})[name] = array
     yield
-    for label in sorted({label for label, _ in hierarchy.computed} & keys.keys()):
+    for label in sorted(hierarchy.computed.keys() & keys.keys()):
         if entry := _entry(hierarchy, label, will_go_on):
             store.put(keys[label], entry)
 

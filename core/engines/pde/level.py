@@ -1,7 +1,7 @@
 """One problem on a family of meshes, and what has been solved on each."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -37,7 +37,7 @@ class Hierarchy:
         self.chain_rule, self.is_steady = chain_rule, is_steady(self.scalar, plan.layout.axes)
         self.points = probe_points(self.scalar.problem.process.start, plan.layout.axes)
         self.solved: dict[int, Solved] = {}
-        self.computed: set[tuple[str, int]] = set()
+        self.computed: dict[str, set[int]] = {}
         self._marcher: Marcher | None = None
 
     def levels(self, functions: int) -> Iterator["Level"]:
@@ -64,10 +64,11 @@ class Level:
     def marcher(self) -> Marcher:
         return self.hierarchy.marcher(self.mesh)
 
-    def keep(self, label: str, orders: range, arrays: Mapping[str, Array]) -> None:
+    def keep(self, label: str, orders: range, arrays: dict[str, Array]) -> None:
         """Record what has just been computed, and for which orders."""
-        self.solved[label] = dict(arrays)
-        self.hierarchy.computed.update([(label, order) for order in orders])
+        self.solved[label] = arrays
+        if orders:
+            self.hierarchy.computed.setdefault(label, set()).update(orders)
 
     def function(self, label: str, order: int, solve: Callable[[], Array]) -> Array:
         """The function under a label, solved for unless it is known."""

@@ -45,7 +45,7 @@ def orders_of(
 ) -> tuple[Order, ...]:
     """One equation's terms. An order is `cached` if nothing of it had to be computed."""
     computed = estimate.levels[-1].hierarchy.computed
-    cached = [(scheme.label(k) if k else LINEAR, k) not in computed for k in range(estimate.order + 1)]
+    cached = [k not in computed.get(scheme.label(k) if k else LINEAR, ()) for k in range(estimate.order + 1)]
     diffusion = starting_diffusion(task.problem.process) if diffusion is None else diffusion
     z = map(tuple, _z(estimate, estimate.terms, equation, diffusion).tolist())
     values, errors = (each[:, equation, VALUE].tolist() for each in (estimate.terms, estimate.errors[:-1]))

@@ -120,17 +120,13 @@ def decorrelating(problem: Problem) -> Coordinates | None:
     process, size = problem.process, problem.process.dimension
     if size == 1 or process.diffusion.rows is None or problem.is_coupled or process.jumps:
         return None
+    least = tuning.DECORRELATED_IF_OBLIQUE if any(map(has_oblique_kink, amounts(problem))) else tuning.DECORRELATED_FROM
+    if _are_weak(process.diffusion.rows, least):
+        return None
     points = (np.array(process.start) + 0.01 * np.equal(process.start, 0)) * _TRIED_AT[:, :size]
     scale, *entries = evaluate_all(process.diffusion.expressions(), {TIME: problem.maturity / 2, state(size): points})
-    rows = (
-        np.hstack(np.broadcast_arrays(*entries, points[:, :1])[:-1]).reshape(len(points), size, -1) * scale[..., None]
-    )
-    strongest = max([_correlation(rows[0, i], rows[0, j]) for i, j in combinations(range(size), 2)])
-    if not strongest > tuning.DECORRELATED_IF_OBLIQUE:
-        return None
-    least = tuning.DECORRELATED_IF_OBLIQUE if any(map(has_oblique_kink, amounts(problem))) else tuning.DECORRELATED_FROM
-    if strongest <= least:
-        return None
+    rows = np.hstack(np.broadcast_arrays(*entries, points[:, :1])[:-1]).reshape(len(points), size, -1)
+    rows = rows * scale[..., None]
     is_log, is_free = zip(*[_form_of(problem, i) for i in range(size)], strict=True)
     rows, shear = rows / np.where(is_log, points, 1.0)[..., None], np.eye(size)
     # A bounded factor must keep its axis. Of the others the most volatile go first, which keeps the shears small.
@@ -143,6 +139,14 @@ def decorrelating(problem: Problem) -> Coordinates | None:
             rows[:, i] -= ratio * rows[:, j]
             shear[i] -= ratio * shear[j]
     return None if (shear == np.eye(size)).all() else Coordinates(is_log, shear)
+
+
+def _are_weak(rows: Sequence[Sequence[Expression]], least: float) -> bool:
+    """Whether the loadings are plain numbers with no correlation above the least; quick to tell."""
+    if any(entry.names for row in rows for entry in row):
+        return False
+    loadings = np.array([[entry.data for entry in row] for row in rows])
+    return all(_correlation(*pair) <= least for pair in combinations(loadings, 2))
 
 
 def _correlation(one: Array, other: Array) -> float:

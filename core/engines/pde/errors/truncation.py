@@ -36,11 +36,11 @@ class Truncation(NamedTuple):
 def tail_of(iteration: Iteration, found: Probed) -> Truncation:
     """After the last order of a converged iteration. Other figures' increments are taken to fall as the value's do."""
     level, order = found.level, len(found.figures) - 1
-    tail, latest = iteration.tail(level, order), iteration.changes(level)[order]
-    figures = np.abs(found.figures[-1, ..., :NEAR_POINTS]).max(axis=-1) * (2 * tail / latest if latest else 0.0)
-    shares = figures[: level.scalar.count, VALUE].max()
-    figures[: level.scalar.count, VALUE] = tail
-    return Truncation(figures, shares)
+    tail, latest = iteration.tail(level, order), iteration.changes(level)[order].item()
+    ratio, count = 2 * tail / latest if latest else 0.0, level.scalar.count
+    rows = [[ratio * max(map(abs, near)) for near in row] for row in found.figures[-1, ..., :NEAR_POINTS].tolist()]
+    figures = np.array([[tail, *row[1:]] for row in rows[:count]] + rows[count:])
+    return Truncation(figures, max([row[VALUE] for row in rows[:count]]))
 
 
 def remainder(

@@ -39,18 +39,18 @@ def switching_boundaries(terms: Array, clean: Array, kinks: Kinks, tables: Table
 
 
 @kernel
-def read_increments(increments: Array, clean: Array, kinks: Kinks, tables: Tables, points: Array) -> Array:
+def read_increments(increments: Array, clean: Array, kinks: Kinks, tables: Tables, points: Array, near: int) -> Array:
     """An iteration's figures by order and row together, figure and point.
 
-    The sum has its kinks where the iterate before it switches, so derivatives are read from one side of there. Values
-    are smooth enough to be read across.
+    The sum has its kinks where the iterate before it switches, so at the first `near` points derivatives are read from
+    one side of there. Values are smooth enough to be read across.
     """
     functions, slices = increments.reshape(-1, 1, increments.shape[2]), np.empty(0, np.int64)
     boundaries = switching_boundaries(increments[:-1], clean, kinks, tables)
     figures = interpolate(functions, tables, points, slices, (boundaries[:0], 0))
     if len(boundaries):
-        one_sided = interpolate(functions, tables, points, slices, (boundaries, 0))
+        one_sided = interpolate(functions, tables, points[:near], slices, (boundaries, 0))
         for row in range(len(figures)):
-            for point in range(len(points)):
+            for point in range(near):
                 figures[row, 1, point], figures[row, 2, point] = one_sided[row, 1, point], one_sided[row, 2, point]
     return figures

@@ -14,6 +14,7 @@ from core.arrays import Array
 from core.engines.pde.diagnosis import require_defined
 from core.engines.pde.equations.sources import Sources
 from core.engines.pde.grid.mesh import writable
+from core.engines.pde.grid.probes import NEAR_POINTS
 from core.engines.pde.kernels.convergence import UNDECIDED, Goal, largest_change, settled_order, tail
 from core.engines.pde.kernels.switching import read_increments
 from core.engines.pde.level import Level
@@ -57,9 +58,8 @@ class Iteration(Scheme):
         increments = writable(self.increments(level, order))
         if not order or level.scalar.dimension > 1:
             return level.read(increments)
-        figures = read_increments(
-            increments, level.clean_slices(), level.sources.kinks, level.mesh.tables, level.hierarchy.points
-        )
+        kinks, points = level.sources.kinks, level.hierarchy.points
+        figures = read_increments(increments, level.clean_slices(), kinks, level.mesh.tables, points, NEAR_POINTS)
         return figures.reshape(*increments.shape[:2], *figures.shape[1:])
 
     def total(self, level: Level, order: int) -> Array:
