@@ -38,7 +38,7 @@ def _marched(tapes: tuple[Array, Array, Array], tables: Tables) -> Array:
     coefficients, operators, rates = np.empty((3, 2, nodes)), np.empty((1, BANDS, nodes)), np.empty(1)
     factors, work, trial = np.empty((slices, BANDS, nodes)), np.zeros((3, nodes)), np.empty((3, nodes))
     run_tape(coefficients, coefficient_tape, tables, 0, function, 0, registers)
-    fill_operators(operators, rates, coefficients, tables, 0)
+    fill_operators(operators, rates, coefficients, tables, 0, False)
     factorise(factors, operators, clock, 0)
     run_tape(work[0].reshape(1, 1, nodes), payment_tape, tables, slices, function, 0, registers)
     unpaid = (work, np.full(1, -1))

@@ -12,13 +12,8 @@ _SMALLEST = 1e-20
 
 
 def default_tolerance(problem: Problem, sampling: bool) -> float:
-    """Five digits of the problem's size, or three when sampling.
-
-    The size is rounded to a power of ten, so that a small move of the market leaves the tolerance as it was.
-    """
-    size = size_of(problem)
-    decade = round(math.log10(size)) if _SMALLEST < size < math.inf else 0
-    return float(f"1e{decade - (3 if sampling else 5)}")
+    """Five digits of the problem's size, or three when sampling."""
+    return _digits(size_of(problem), 3 if sampling else 5)
 
 
 def bounded_error(solution: Solution, order: int | None) -> float:
@@ -31,9 +26,19 @@ def bounded_error(solution: Solution, order: int | None) -> float:
 def relaxed(solution: Solution, problem: Problem, order: int | None) -> Solution:
     """A solution that missed the default tolerance with the one that it met, if that is still three digits."""
     error = bounded_error(solution, order)
-    if error <= solution.tolerance or not error <= (loosest := default_tolerance(problem, sampling=True)):
+    if error <= solution.tolerance:
+        return solution
+    # The value shows a size that the amounts near the start may not.
+    loosest = _digits(max(size_of(problem), abs(solution.value) if order is None else 0.0), 3)
+    if not error <= loosest:
         return solution
     # Rounded up to two digits.
     met = min(float(f"{error + 10 ** math.floor(math.log10(error) - 1) * 0.51:.1e}"), loosest)
     message = f"The default tolerance of {solution.tolerance:.0e} is out of reach; the answer meets {met:.1e}."
     return replace(solution, tolerance=met, warnings=(*solution.warnings, Notice("tolerance_relaxed", message)))
+
+
+def _digits(size: float, count: int) -> float:
+    """The size is rounded to a power of ten, so that a small move of the market leaves the tolerance as it was."""
+    decade = round(math.log10(size)) if _SMALLEST < size < math.inf else 0
+    return float(f"1e{decade - count}")

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 
-from core.analysis.features import curved_parts, scan
+from core.analysis.features import curved_parts, cuts_of
 from core.formulas.expression import Expression, total, walk
 from core.formulas.functions import stack, substituted
 from core.formulas.variables import TIME, state
 from core.problem import Problem
 
-# A formula in t and x is searched along the start only up to this dimension, since it is written out by component.
+# With more factors than this, the first one's start stands for all, since a formula is written out by component.
 _MOST_FACTORS_SEARCHED = 10
 
 
@@ -28,11 +28,12 @@ def breaks_in_time(roots: Sequence[Expression], maturity: float, start: Sequence
     """
     timed = [root for root in roots if "t" in root.names]
     knots, parts = time_knots(timed, maturity), [part for part in curved_parts(timed) if "t" in part.names]
-    if parts and 0 < len(start) <= _MOST_FACTORS_SEARCHED:
-        parts = [substituted(part, {state(len(start)): stack(start)}) for part in parts]
+    if parts and start:
+        place = {state(len(start)): stack(start if len(start) <= _MOST_FACTORS_SEARCHED else start[:1])}
+        parts = [substituted(part, place) for part in parts]
     if not (parts := [part for part in parts if part.names == TIME.names]):
         return knots
-    cuts = scan(parts, TIME, lambda shares: shares * maturity, [knot / maturity for knot in knots]).cuts
+    cuts = cuts_of(parts, TIME, lambda shares: shares * maturity, [knot / maturity for knot in knots])
     return [*knots, *[cut * maturity for cut in cuts]]
 
 

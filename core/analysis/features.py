@@ -15,8 +15,8 @@ from core.analysis.intervals import enclosures
 from core.arrays import Array
 from core.errors import Unsupported
 from core.formulas.evaluation import evaluate_all
-from core.formulas.expression import CURVED_OPERATIONS, Expression, walk
-from core.formulas.functions import components
+from core.formulas.expression import CURVED_OPERATIONS, Expression, constant, walk
+from core.formulas.functions import components, substituted
 
 # Halvings of the whole range: the first panels, the last beside a pole, and the last of all, which is 1.5e-8 of it.
 _FIRST_DEPTH, _SINGULAR_DEPTH, _LAST_DEPTH = 3, 8, 26
@@ -25,7 +25,7 @@ _FIRST_DEPTH, _SINGULAR_DEPTH, _LAST_DEPTH = 3, 8, 26
 _SAMPLES = np.linspace(1e-6, 1 - 1e-6, 24)
 _POLYNOMIALS = np.linalg.qr(chebyshev.chebvander(2 * _SAMPLES - 1, 7))[0]
 
-# As shares of a part's size: how far it may be from a polynomial, and how far its bounds may pass its samples.
+# As shares of a part's size: how far it may be from a polynomial, and how far its bounds may pass its ends.
 _MISFIT, _OVERSHOOT = 1e-3, 0.25
 
 # A part has a pole if on the narrowest panels its bounds still pass its size by this factor.
@@ -40,6 +40,12 @@ _FALL = 0.4
 # Widths that are tried, as shares of the range. Anything wider is seen by the coarsest grid.
 _WIDTHS = 2.0 ** -np.arange(6, _LAST_DEPTH + 6, 0.5)
 
+# What stands for V, Z or the gradient: no round number, at which a formula might have a pole.
+_ANY_VALUE = constant(0.73)
+
+_Placement = Callable[[Array], Array]
+_Mask = NDArray[np.bool_]
+
 
 class Feature(NamedTuple):
     """A peak or a steep step. Its place and its width are shares of the range that was searched."""
@@ -47,13 +53,6 @@ class Feature(NamedTuple):
     place: float
     width: float
     is_peak: bool
-
-
-class Scan(NamedTuple):
-    """What a search found. The `cuts` are shares of the range between which every part is smooth."""
-
-    cuts: list[float]
-    features: list[Feature]
 
 
 class _Panels(NamedTuple):
@@ -65,41 +64,88 @@ class _Panels(NamedTuple):
 
 
 def curved_parts(roots: Sequence[Expression]) -> list[Expression]:
-    """The nodes that can bend sharply without a knot, and that read no more than time and the state."""
-    nodes = walk([root for root in roots if root.is_curved])
-    return [node for node in nodes if node.op in CURVED_OPERATIONS and node.names and node.names <= {"t", "x"}]
+    """The nodes that may have a narrow feature in time or the state, with a plain number in place of the solution."""
+    nodes = [node for node in walk([root for root in roots if root.is_curved]) if node.is_curved]
+    parts = [node for node in nodes if node.op in CURVED_OPERATIONS or (_is_kinked(node) and _is_nonlinear(node))]
+    parts = [part for part in parts if part.names & {"t", "x"}]
+    unknown = {leaf: _ANY_VALUE for leaf in walk(parts) if leaf.op == "variable" and not leaf.names & {"t", "x"}}
+    return [substituted(part, unknown) for part in parts] if unknown else parts
 
 
-def scan(
-    parts: Sequence[Expression], variable: Expression, placed: Callable[[Array], Array], knots: Sequence[float] = ()
-) -> Scan:
-    """Search parts that read one variable alone. `placed` maps [0, 1] to its range, where the `knots` are known.
+def cuts_of(
+    parts: Sequence[Expression], variable: Expression, placed: _Placement, knots: Sequence[float] = ()
+) -> list[float]:
+    """Shares of a range between which parts that read one variable alone are smooth, beside the known `knots`.
 
-    Raises `Unsupported` if there are too many features to enclose.
+    `placed` maps [0, 1] to the range. Raises `Unsupported` if there are too many features to enclose.
     """
-    scalars = [each for part in parts for each in components(part)]
+    depths, sizes, is_bounded = _bisected(
+        [each for part in parts for each in components(part)], variable, placed, knots
+    )
+    cuts: set[float] = set()
+    inner = np.empty(0)
+    # From the finest up: a panel is cut if it is rough, now that the sizes are known, or holds one that is.
+    for depth, panels in reversed(list(enumerate(depths, _FIRST_DEPTH))):
+        is_rough = _is_rough(panels, sizes)[is_bounded | (depth <= _SINGULAR_DEPTH)].any(axis=0)
+        lows, highs = panels.ends
+        is_cut = is_rough | (np.searchsorted(inner, lows) < np.searchsorted(inner, highs))
+        inner = np.sort((lows + highs)[is_cut] / 2)
+        cuts.update(panels.ends[:, is_cut].ravel().tolist(), inner.tolist())
+    if len(cuts := cuts - {0.0, 1.0, *knots}) > _MOST_CUTS:
+        raise Unsupported("a formula has more narrow features, such as pulses or waves, than can be resolved")
+    return sorted(cuts)
+
+
+def features_of(parts: Sequence[Expression], variable: Expression, placed: _Placement) -> list[Feature]:
+    """The narrowest peak of each scalar part that has no pole, and the steepest step of each that has no kink."""
+    is_smooth = np.array([not any(map(_is_kinked, part.walk())) for part in parts])
+    depths, _, is_bounded = _bisected(parts, variable, placed, (), is_smooth)
+    places = np.concatenate([_shares(panels.ends).ravel() for panels in depths])
+    rising, found = places.argsort(), []
+    places = places[rising]
+    for part in np.flatnonzero(is_bounded) if len(depths) > 1 else ():
+        values = np.concatenate([panels.values[part].ravel() for panels in depths])[rising]
+        if not np.isfinite(values).all():
+            continue
+        left, right = (values - np.interp(places + side * _WIDTHS[:, None], places, values) for side in (-1, 1))
+        peaks = np.minimum(np.abs(left), np.abs(right)) * (np.sign(left) == np.sign(right))
+        for is_peak, changes in ((True, peaks), (False, np.abs(right - left) / 2 * is_smooth[part])):
+            if len(widths := np.flatnonzero(changes.max(axis=1) > _FALL * np.ptp(values))):
+                found.append(Feature(places[changes[widths[-1]].argmax()].item(), _WIDTHS[widths[-1]].item(), is_peak))
+    return found
+
+
+def _is_kinked(node: Expression) -> bool:
+    return node.op == "piecewise" and bool(node.data.knots)
+
+
+def _is_nonlinear(kink: Expression) -> bool:
+    return any(node.op in CURVED_OPERATIONS or node.op == "mul" for node in kink.walk())
+
+
+@np.errstate(all="ignore")
+def _bisected(
+    parts: Sequence[Expression],
+    variable: Expression,
+    placed: _Placement,
+    knots: Sequence[float],
+    fitted: _Mask | None = None,
+) -> tuple[list[_Panels], Array, _Mask]:
+    """The panels by depth, each part's size, and whether it has no pole. Only `fitted` parts must be polynomials."""
     edges = np.union1d(np.linspace(0, 1, 2**_FIRST_DEPTH + 1), knots)
-    ends, depths, sizes = np.array([edges[:-1], edges[1:]]), [], np.zeros(len(scalars))
-    with np.errstate(all="ignore"):
-        for _ in range(_FIRST_DEPTH, _LAST_DEPTH + 1):
-            depths.append(panels := _sampled(scalars, variable, placed, ends))
-            sizes = np.fmax(sizes, np.abs(np.nan_to_num(panels.values, posinf=0, neginf=0)).max(axis=(1, 2)))
-            lows, highs = ends[:, (_is_rough(panels, sizes) | _may_hide(panels, sizes)).any(axis=0)]
-            if not len(lows) or len(lows) > _MOST_CUTS:
-                break
-            ends = np.array([[lows, (lows + highs) / 2], [(lows + highs) / 2, highs]]).reshape(2, -1)
-        if len(depths) == 1:
-            return Scan([], [])
-        is_bounded = np.abs(np.nan_to_num(panels.bounds)).max(axis=(1, 2)) <= _POLE * sizes
-        cuts = _cuts(depths, sizes, is_bounded) - {0.0, 1.0, *knots}
-        if len(cuts) > _MOST_CUTS:
-            raise Unsupported("a formula has more narrow features, such as pulses or waves, than can be resolved")
-        return Scan(sorted(cuts), _features(depths, is_bounded))
+    ends, depths, sizes = np.array([edges[:-1], edges[1:]]), [], np.zeros(len(parts))
+    for _ in range(_FIRST_DEPTH, _LAST_DEPTH + 1):
+        depths.append(panels := _sampled(parts, variable, placed, ends))
+        sizes = np.fmax(sizes, np.abs(np.nan_to_num(panels.values, posinf=0, neginf=0)).max(axis=(1, 2)))
+        is_split = _is_rough(panels, sizes)[fitted if fitted is not None else slice(None)].any(axis=0)
+        lows, highs = ends[:, is_split | _may_hide(panels, sizes).any(axis=0)]
+        if not len(lows) or len(lows) > _MOST_CUTS:
+            break
+        ends = np.array([[lows, (lows + highs) / 2], [(lows + highs) / 2, highs]]).reshape(2, -1)
+    return depths, sizes, np.abs(np.nan_to_num(panels.bounds)).max(axis=(1, 2)) <= _POLE * sizes
 
 
-def _sampled(
-    parts: Sequence[Expression], variable: Expression, placed: Callable[[Array], Array], ends: Array
-) -> _Panels:
+def _sampled(parts: Sequence[Expression], variable: Expression, placed: _Placement, ends: Array) -> _Panels:
     points = placed(_shares(ends))
     values = [
         np.broadcast_to(each[..., 0], points.shape) for each in evaluate_all(parts, {variable: points[..., None]})
@@ -111,42 +157,14 @@ def _shares(ends: Array) -> Array:
     return ends[0, :, None] + (ends[1] - ends[0])[:, None] * _SAMPLES
 
 
-def _is_rough(panels: _Panels, sizes: Array) -> NDArray[np.bool_]:
+@np.errstate(all="ignore")
+def _is_rough(panels: _Panels, sizes: Array) -> _Mask:
     misfits = np.abs(panels.values - panels.values @ _POLYNOMIALS @ _POLYNOMIALS.T).max(axis=-1)
     return misfits > _MISFIT * sizes[:, None]
 
 
-def _may_hide(panels: _Panels, sizes: Array) -> NDArray[np.bool_]:
-    below, above = panels.values.min(axis=-1) - panels.bounds[:, 0], panels.bounds[:, 1] - panels.values.max(axis=-1)
+def _may_hide(panels: _Panels, sizes: Array) -> _Mask:
+    """Whether a part's bounds pass the values at both ends of a panel by much."""
+    ends = panels.values[..., [0, -1]]
+    below, above = ends.min(axis=-1) - panels.bounds[:, 0], panels.bounds[:, 1] - ends.max(axis=-1)
     return np.maximum(below, above) > _OVERSHOOT * sizes[:, None]
-
-
-def _cuts(depths: Sequence[_Panels], sizes: Array, is_bounded: NDArray[np.bool_]) -> set[float]:
-    """The ends and the middle of each panel that is rough or holds one that is, now that the sizes are known."""
-    cuts: set[float] = set()
-    inner = np.empty(0)
-    for depth, panels in reversed(list(enumerate(depths, _FIRST_DEPTH))):
-        is_rough = _is_rough(panels, sizes)[is_bounded | (depth <= _SINGULAR_DEPTH)].any(axis=0)
-        lows, highs = panels.ends
-        is_cut = is_rough | (np.searchsorted(inner, lows) < np.searchsorted(inner, highs))
-        inner = np.sort((lows + highs)[is_cut] / 2)
-        cuts.update(panels.ends[:, is_cut].ravel().tolist(), inner.tolist())
-    return cuts
-
-
-def _features(depths: Sequence[_Panels], is_bounded: NDArray[np.bool_]) -> list[Feature]:
-    """The narrowest peak and the steepest step of each part that has no pole."""
-    places = np.concatenate([_shares(panels.ends).ravel() for panels in depths])
-    rising, found = places.argsort(), []
-    places = places[rising]
-    for part in np.flatnonzero(is_bounded):
-        values = np.concatenate([panels.values[part].ravel() for panels in depths])[rising]
-        if not np.isfinite(values).all():
-            continue
-        left, right = (values - np.interp(places + side * _WIDTHS[:, None], places, values) for side in (-1, 1))
-        least = _FALL * np.ptp(values)
-        peaks, steps = np.minimum(np.abs(left), np.abs(right)) * (left * right > 0), np.abs(right - left) / 2
-        for is_peak, changes in ((True, peaks), (False, steps)):
-            if len(widths := np.flatnonzero(changes.max(axis=1) > least)):
-                found.append(Feature(places[changes[widths[-1]].argmax()].item(), _WIDTHS[widths[-1]].item(), is_peak))
-    return found

@@ -82,7 +82,9 @@ def _bettered(best: _Solutions | None, candidates: _Candidates) -> _Solutions | 
 
 
 def _is_futile(candidate: str, task: Task, best: _Solutions | None, grid: _Solutions | None) -> bool:
-    """Orders that do not settle on the grid settle nowhere, and paths stop at their own tolerance."""
+    """A recursion that does not settle on the grid settles nowhere, and paths stop at their own tolerance."""
+    if grid and grid[0].scheme != task.scheme:
+        return True
     if task.order is None and any(s.truncation_error > max(s.numerical_error, s.tolerance) for s in grid or ()):
         return True
     if candidate == "asymptotic":

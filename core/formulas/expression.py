@@ -54,6 +54,9 @@ class Expression:
             self.is_curved |= arg.is_curved
             self.names |= arg.names
             self.holds_vectors |= arg.holds_vectors
+        if op == "piecewise" and data.knots and args[0].op in ("add", "mul", "where") and self.names <= {"t", "x"}:
+            # A kink in a product, as in max(1 − t·t, 0), can cut out a pulse.
+            self.is_curved = True
         plain = tuple(data) if op == "piecewise" else data
         # Version 2 of marshal writes equal values as equal bytes.
         text = marshal.dumps((op, plain, self.size, [arg.digest for arg in args]), 2)

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from core.analysis.features import curved_parts, scan
+from core.analysis.features import curved_parts, cuts_of
 from core.arrays import Array, Indices
 from core.engines.analytic.frame import Frame
 from core.engines.analytic.law import X
@@ -79,7 +79,7 @@ class Formula:
         """By time, the places in w that hem in narrow features in x."""
         if self._cuts is None:
             parts = [part for part in curved_parts(self.roots) if part.names == X.names]
-            self._cuts = frame.law.across(np.array(scan(parts, X, frame.law.across).cuts if parts else []))
+            self._cuts = frame.law.across(np.array(cuts_of(parts, X, frame.law.across) if parts else []))
         return frame.law.coordinate(times[:, None], self._cuts)
 
     def _require_negligible(

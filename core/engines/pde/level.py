@@ -40,9 +40,9 @@ class Hierarchy:
         self.computed: dict[str, set[int]] = {}
         self._marcher: Marcher | None = None
 
-    def levels(self, functions: int) -> Iterator["Level"]:
+    def levels(self, functions: int, stiffness_resolved: float = 1.0) -> Iterator["Level"]:
         """Those on which so many functions fit in memory, from the coarsest."""
-        return map(self.level, usable_levels(self.scalar, self.plan, functions))
+        return map(self.level, usable_levels(self.scalar, self.plan, functions, stiffness_resolved))
 
     def level(self, number: int) -> "Level":
         return Level(self, number, self.solved.setdefault(number, {}))

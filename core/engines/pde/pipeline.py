@@ -14,7 +14,7 @@ from core.engines.pde.grid.layout import Plan, plan
 from core.engines.pde.level import Hierarchy
 from core.engines.pde.refinement import refined
 from core.engines.pde.report import solution_of
-from core.engines.pde.schemes import SCHEMES, Iteration, Scheme
+from core.engines.pde.schemes import Iteration, Scheme, scheme_of
 from core.engines.task import SERIES_DIVERGING, Task
 from core.errors import InvalidInput, NotConverged
 from core.solution import Notice, Solution
@@ -75,9 +75,9 @@ def _with_fallback(task: Task, coordinates: Coordinates | None) -> Result:
 
 
 def _solved(task: Task, sources: Sources, plan: Plan, coordinates: Coordinates | None) -> Result:
-    scheme, chain_rule = SCHEMES[task.scheme], coordinates and coordinates.chain_rule(task.problem.process.start)
+    scheme, chain_rule = scheme_of(task), coordinates and coordinates.chain_rule(task.problem.process.start)
     hierarchy, is_iteration = Hierarchy(sources, plan, task.deadline, chain_rule), isinstance(scheme, Iteration)
-    highest = 0 if is_iteration else scheme.highest_order(sources) if task.order is None else task.order
+    highest = 1 if is_iteration else scheme.highest_order(sources) if task.order is None else task.order
     labels = [scheme.limit.name, *map(scheme.label, range(1, highest + 1))]
     with cached(hierarchy, task.store, labels, will_go_on=is_iteration and task.order is not None):
         estimate, truncation = refined(task, scheme, hierarchy)

@@ -25,10 +25,14 @@ def refined(task: Task, scheme: Scheme, hierarchy: Hierarchy) -> tuple[Estimate,
         estimate = _to_order(task, scheme, hierarchy.levels(functions=1), 0)
         return estimate, Truncation(np.zeros_like(estimate.terms[0]))
     if task.order is None and isinstance(scheme, Iteration):
-        return _to_convergence(task, scheme, hierarchy.levels(scheme.functions_held(0)))
+        return _to_convergence(task, scheme, _levels(scheme, hierarchy, 0))
     order = _sufficient_order(task, scheme, hierarchy) if task.order is None else task.order
-    estimate = _to_order(task, scheme, hierarchy.levels(scheme.functions_held(order)), order)
+    estimate = _to_order(task, scheme, _levels(scheme, hierarchy, order), order)
     return estimate, remainder(scheme, estimate.levels, order, task.tolerance, task.outputs.attribution)
+
+
+def _levels(scheme: Scheme, hierarchy: Hierarchy, order: int) -> Iterator[Level]:
+    return hierarchy.levels(scheme.functions_held(order), scheme.stiffness_resolved)
 
 
 def _to_order(task: Task, scheme: Scheme, levels: Iterator[Level], order: int) -> Estimate:
@@ -51,7 +55,7 @@ def _to_convergence(task: Task, iteration: Iteration, levels: Iterator[Level]) -
     for level in levels:
         if (settled := iteration.converged_order(level, target, order)) is None:
             failed.append(level)
-            if len(found) > 2 or (len(failed) >= tuning.ATTEMPTS and level.mesh.size > tuning.CHEAP_MESH):
+            if len(found) > 2 or _is_hopeless(iteration, failed):
                 break
             found, order = [], 1
             continue
@@ -83,6 +87,12 @@ def _to_convergence(task: Task, iteration: Iteration, levels: Iterator[Level]) -
     return _judged(task, iteration, found, tail)[0], tail
 
 
+def _is_hopeless(iteration: Iteration, failed: Sequence[Level]) -> bool:
+    """Whether the problem is to blame for the failures so far, and not the coarseness of their meshes."""
+    attempts = 2 if iteration.growth(failed[-1]) > tuning.HOPELESS_GROWTH else tuning.ATTEMPTS
+    return len(failed) >= attempts and failed[-1].mesh.size > tuning.CHEAP_MESH
+
+
 def _lowest_refined(
     task: Task, scheme: Scheme, levels: Iterator[Level], found: list[Probed], estimate: Estimate, tail: Truncation
 ) -> Estimate:
@@ -107,7 +117,7 @@ def _judged(
 def _sufficient_order(task: Task, scheme: Scheme, hierarchy: Hierarchy) -> int:
     """The first order that leaves little enough out."""
     highest = scheme.highest_order(hierarchy.sources)
-    levels = list(islice(hierarchy.levels(scheme.functions_held(highest)), 4))
+    levels = list(islice(_levels(scheme, hierarchy, highest), 4))
     for order in range(1, highest + 1):
         size = remainder(scheme, levels, order, task.tolerance).figures[: hierarchy.scalar.count, VALUE].max()
         if size <= tuning.TAIL_SHARE * task.tolerance:

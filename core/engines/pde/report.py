@@ -10,7 +10,7 @@ from core.engines.figures import summing_to
 from core.engines.pde.errors.estimate import Estimate
 from core.engines.pde.errors.truncation import Truncation
 from core.engines.pde.level import LINEAR, VALUE
-from core.engines.pde.schemes import NEWTON, Scheme
+from core.engines.pde.schemes import Scheme
 from core.engines.task import FEEDBACK, Task
 from core.solution import FigureErrors, Order, Solution
 
@@ -22,9 +22,7 @@ def solution_of(task: Task, scheme: Scheme, estimate: Estimate, truncation: Trun
     scalar, diffusion = estimate.levels[-1].scalar, starting_diffusion(task.problem.process)
     errors, first_gamma = estimate.errors[-1] + truncation.figures, 1 + scalar.dimension
     sums, of_sums = estimate.terms[:, equation].sum(axis=0).tolist(), errors[equation].tolist()
-    shares, of_shares = (
-        _attribution(scheme, estimate, truncation, equation) if task.outputs.attribution else (None, None)
-    )
+    shares, of_shares = _attribution(task, estimate, truncation, equation) if task.outputs.attribution else (None, None)
     of_z = _z(estimate, errors, equation, np.abs(diffusion)).tolist()
     return Solution(
         orders_of(task, scheme, estimate, equation, diffusion),
@@ -63,7 +61,7 @@ def _z(estimate: Estimate, figures: Array, equation: int, diffusion: Array) -> A
     return figures[..., equation, 1 : 1 + scalar.dimension] @ diffusion
 
 
-def _attribution(scheme: Scheme, estimate: Estimate, truncation: Truncation, equation: int) -> tuple[_Named, _Named]:
+def _attribution(task: Task, estimate: Estimate, truncation: Truncation, equation: int) -> tuple[_Named, _Named]:
     """Each named term's share of the adjustment, and its error."""
     scalar = estimate.levels[-1].scalar
     named = [(number, term.name) for number, each in enumerate(scalar.equations) for term in each.terms]
@@ -79,4 +77,4 @@ def _attribution(scheme: Scheme, estimate: Estimate, truncation: Truncation, equ
         errors[FEEDBACK] = of_adjustment.item() + sum(errors.values())
         return shares | {FEEDBACK: shares.get(FEEDBACK, 0.0) + adjustment - sum(shares.values())}, errors
     # Newton's operator is not the one under which the shares are integrated, so on a mesh the two differ a little.
-    return summing_to(adjustment, shares, errors) if scheme is NEWTON else (shares, errors)
+    return summing_to(adjustment, shares, errors) if task.scheme == "newton" else (shares, errors)

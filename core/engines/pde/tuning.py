@@ -116,7 +116,13 @@ CLEAR_REMAINDER = 0.25
 # Levels in a row on which an iteration may fail before the problem is blamed, or more while they have so few nodes:
 # with little diffusion, a kink disturbs the start only through coarse cells.
 ATTEMPTS, CHEAP_MESH = 3, 30_000
-# A Newton step moves V by at most this many times its size. A slope that makes V grow is a poor guide far away.
-NEWTON_TRUST = 4.0
+# Past this slope times maturity, Picard's increments reach e²⁵ and drown in rounding on any mesh.
+HOPELESS_GROWTH = 25.0
+# Newton's operator holds the slope, so its steps may be longer; those near a payment are short in any case.
+NEWTON_STIFFNESS_RESOLVED = 0.125
+# A damped step moves V by at most this times its size at the node and around the start, so that V at most doubles.
+NEWTON_TRUST = 0.5
+# How often a step is halved to keep the generator defined. A shorter one would pass for convergence.
+NEWTON_HALVINGS = 4
 # Newton's method needs about ten steps where it converges at all, and a few dozen where it is damped.
 MOST_NEWTON_STEPS = 60

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from core.analysis.dates import breaks_in_time
-from core.analysis.features import Feature, curved_parts, scan
+from core.analysis.features import Feature, curved_parts, features_of
 from core.engines.pde import tuning
 from core.engines.pde.equations.scalar import ScalarProblem
 from core.engines.pde.grid.axis import Axis
@@ -58,7 +58,7 @@ def _features_along(
     parts = [substituted(part, fixed) for part in parts if x in part.walk()]
     if not parts or not axis.moves:
         return []
-    return scan(parts, x, lambda shares: axis.chart.states(low + shares * (high - low), axis.offset(time))).features
+    return features_of(parts, x, lambda shares: axis.chart.states(low + shares * (high - low), axis.offset(time)))
 
 
 def _centre_in_time(axis: Axis, maturity: float) -> Expression:

@@ -65,12 +65,14 @@ class Layout:
 class Plan(NamedTuple):
     """A layout, and what is known of the levels that it will need.
 
-    `growth` is the largest slope of the generator in V times the maturity. No level
-    below `coarsest` is of use, and on none below `least` would the error even show.
+    `growth` is the largest slope of the generator in V times the maturity, and `stiff` the level whose time steps are
+    as short as that slope's inverse. No level below `coarsest` resolves the narrow features, and on none below `least`
+    would the error even show.
     """
 
     layout: Layout
     growth: float
+    stiff: float
     coarsest: float
     least: float
     layers: Layers | None
@@ -100,8 +102,8 @@ def _plan(scalar: ScalarProblem, dates: Sequence[float]) -> Plan:
     layout = Layout(axes, breaks, steps_of(scalar, axes, breaks))
     for_peaks, for_steps = resolving_levels(scalar, axes) if is_curved else (0.0, 0.0)
     layers = layers_of(scalar, axes, [(drift.down + drift.up) / maturity for drift in drifts], stiffness)
-    coarsest = max(stiffness * layout.longest_step(), for_peaks, for_steps)
-    return Plan(layout, stiffness * maturity, coarsest, for_peaks, layers)
+    stiff = stiffness * layout.longest_step()
+    return Plan(layout, stiffness * maturity, stiff, max(for_peaks, for_steps), for_peaks, layers)
 
 
 def _coarsened(axis: Axis) -> Axis:

@@ -8,7 +8,7 @@ from core.engines.pde.grid.layout import Plan
 from core.errors import Unsupported
 
 
-def usable_levels(scalar: ScalarProblem, plan: Plan, functions: int) -> Iterator[int]:
+def usable_levels(scalar: ScalarProblem, plan: Plan, functions: int, stiffness_resolved: float) -> Iterator[int]:
     """At least three levels on which that many functions fit in memory, from the coarsest that is of any use.
 
     Level 1 is too coarse to extrapolate from, and is taken only where there is no room for three others.
@@ -22,7 +22,7 @@ def usable_levels(scalar: ScalarProblem, plan: Plan, functions: int) -> Iterator
         return nodes * scalar.rows * functions <= tuning.MOST_NUMBERS
 
     levels = tuning.THREE_FACTOR_LEVELS if scalar.dimension == 3 else tuning.LEVELS
-    coarsest = max(2, plan.coarsest)
+    coarsest = max(2, plan.coarsest, plan.stiff * stiffness_resolved)
     first = min(sum([level < coarsest for level in levels]), len(levels) - 3)
     while not fits(levels[first + 2]):
         if not first:

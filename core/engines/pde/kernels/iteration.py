@@ -39,7 +39,7 @@ def iterate_line(
     coefficients = np.empty((3, min(count + 1, slices), nodes))
     run_tape(coefficients, tapes, tables, 0, start, 0, registers)
     operators, rates, factors = np.empty((count, BANDS, nodes)), np.empty(count), np.empty((slices, BANDS, nodes))
-    fill_operators(operators, rates, coefficients, tables, 0)
+    fill_operators(operators, rates, coefficients, tables, 0, False)
     factorise(factors, operators, clock, 0)
 
     amounts, paid = np.empty((len(due), nodes)), np.empty(slices, np.int64)

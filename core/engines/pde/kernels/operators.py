@@ -27,13 +27,19 @@ from core.engines.pde.kernels.tables import (
 BELOW, DIAGONAL, ABOVE = range(3)
 BANDS = 3
 
+# Up to about this cell Péclet number, central differences ripple too little to mislead Newton's choice of branch.
+_CENTRAL_PECLET = 8.0
+
 
 @lean_kernel
-def fill_operators(operators: Array, rates: Array, coefficients: Array, tables: Tables, first: int) -> None:
+def fill_operators(
+    operators: Array, rates: Array, coefficients: Array, tables: Tables, first: int, upwinded: bool
+) -> None:
     """The operators of the steps from `first` on, less the discount rate at the centre, which is applied exactly.
 
     `coefficients[row, k]` holds, at slice `first + k`, the discount, then each factor's drift and variance, then each
-    pair's covariance. A step takes them from its two ends, as it does the source.
+    pair's covariance. A step takes them from its two ends, as it does the source. If they are `upwinded`,
+    diffusion is added where the drift dwarfs it, as much as keeps the differences monotone.
     """
     sizes, _, clock = tables
     dimension = len(sizes)
@@ -47,7 +53,7 @@ def fill_operators(operators: Array, rates: Array, coefficients: Array, tables: 
         rates[k] = weight * coefficients[0, k, centre] + (1 - weight) * coefficients[0, other, centre]
         for axis in range(dimension):
             bands = operators[k, BANDS * axis : BANDS * (axis + 1)]
-            _fill_bands(bands, coefficients, tables, (axis, first + k, k, other), rates[k])
+            _fill_bands(bands, coefficients, tables, (axis, first + k, k, other), rates[k], upwinded)
         pair = 0
         for axis in range(dimension if operators.shape[1] > BANDS * dimension else 0):
             for second in range(axis):
@@ -60,7 +66,9 @@ def fill_operators(operators: Array, rates: Array, coefficients: Array, tables: 
 
 
 @lean_kernel
-def _fill_bands(bands: Array, coefficients: Array, tables: Tables, at: tuple[int, int, int, int], rate: float) -> None:
+def _fill_bands(
+    bands: Array, coefficients: Array, tables: Tables, at: tuple[int, int, int, int], rate: float, upwinded: bool
+) -> None:
     sizes, axes, clock = tables
     axis, step, k, other = at
     near, far = clock[step], clock[step + 1]
@@ -76,6 +84,11 @@ def _fill_bands(bands: Array, coefficients: Array, tables: Tables, at: tuple[int
                 velocity = weight * near_unit * drift[k, i] + (1 - weight) * far_unit * drift[other, i]
                 velocity -= slide + log_growth * weights[NODE, j]
                 spread = weight * near_unit**2 * variance[k, i] + (1 - weight) * far_unit**2 * variance[other, i]
+                if upwinded and 0 < j < count - 1:
+                    cell = max(
+                        abs(weights[NODE, j + 1] - weights[NODE, j]), abs(weights[NODE, j] - weights[NODE, j - 1])
+                    )
+                    spread = max(spread, abs(velocity) * cell - _CENTRAL_PECLET * spread)
                 below = velocity * weights[SLOPE_BELOW, j] + spread / 2 * weights[CURVE_BELOW, j]
                 above = velocity * weights[SLOPE_ABOVE, j] + spread / 2 * weights[CURVE_ABOVE, j]
                 # Nothing drifts out through a natural bound.

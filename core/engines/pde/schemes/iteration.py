@@ -33,8 +33,8 @@ class Iteration(Scheme):
     name: str
     title: str
 
-    def __init__(self) -> None:
-        self.limit = self
+    def __init__(self, limit: "Iteration | None" = None) -> None:
+        self.limit = limit or self
 
     @abstractmethod
     def step(self, level: Level, iterate: Array) -> Array:

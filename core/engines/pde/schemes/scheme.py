@@ -16,10 +16,12 @@ if TYPE_CHECKING:
 class Scheme(ABC):
     """A way of splitting V into orders, each of which solves a linear problem. Its results are kept in the `Level`.
 
-    `limit` is the iteration whose limit a truncated sum is compared with.
+    `limit` is the iteration whose limit a truncated sum is compared with. `stiffness_resolved` is the share of the
+    generator's slope in V whose inverse a time step may not pass.
     """
 
     limit: "Iteration"
+    stiffness_resolved = 1.0
 
     @abstractmethod
     def label(self, order: int) -> str:

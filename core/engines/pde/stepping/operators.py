@@ -110,7 +110,8 @@ class Operators:
         coefficients = mesh.run(program, first, ends, fields)
         operators = np.empty((count, len(coefficients) - 1 + self._scalar.dimension, mesh.nodes))
         rates = np.empty(count)
-        fill_operators(operators, rates, coefficients, mesh.tables, first)
+        # The frame follows a single factor's own drift, so there only an induced one is upwinded.
+        fill_operators(operators, rates, coefficients, mesh.tables, first, with_slopes and len(mesh.shape) == 1)
         if with_slopes:
             # Unlike the discount, the slope at the centre is not applied exactly: it may be quite another elsewhere.
             (slopes,) = mesh.run(self._sources.value_slope(equation), first, ends, fields)
