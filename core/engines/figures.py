@@ -59,7 +59,8 @@ def summing_to(
 def rough_figures(solution: Solution, problem: Problem, was_refined: bool) -> tuple[Notice, ...]:
     """The warning that names each figure whose error is over 2% of both itself and its typical size.
 
-    Where the figures `was_refined` to the default tolerance, that is the typical amount, as it was for the refining.
+    Where the figures `was_refined` to the default tolerance, that is the typical amount for delta, gamma and the
+    shares, as it was for the refining.
     """
     rough = sorted(
         [each for each in _judged(solution, problem, was_refined) if each[3] > _ROUGH], key=lambda each: -each[3]
@@ -84,7 +85,7 @@ def _judged(solution: Solution, problem: Problem, was_refined: bool) -> Iterator
         yield _one(f"ladder.{i}.delta", rung.delta, rung.delta_error, amount / move)
         yield _one(f"ladder.{i}.gamma", rung.gamma, rung.gamma_error, amount / move / move)
     for i, (figure, error) in enumerate(zip(solution.z, of.z, strict=True)):
-        yield _one(f"z.{i}", figure, error, amount / math.sqrt(time))
+        yield _one(f"z.{i}", figure, error, notional / math.sqrt(time))
     for name, share in (shares := solution.attribution or {}).items():
         yield _one(f"attribution.{name}", share, (of.attribution or {})[name], _gross(list(shares.values()), amount))
     for name, figure in (solution.sensitivities or {}).items():

@@ -23,7 +23,7 @@ def _solved(request, store=None, deadline=None, **expansion):
 def test_an_automatic_order_stops_when_the_tolerance_is_met_and_is_refused_past_order_two():
     truth = black_scholes(STOCK, "call", 100, 1) * math.exp(-0.03)
 
-    for tolerance, count in ((1.0, 1), (1e-2, 2), (1e-4, 3)):
+    for tolerance, count in ((1.0, 2), (1e-2, 2), (1e-4, 3)):
         result = ask("analytic", CALL, tolerance=tolerance)
         assert len(result["orders"]) == count
         assert_honest(result, truth)
@@ -34,7 +34,7 @@ def test_an_automatic_order_stops_when_the_tolerance_is_met_and_is_refused_past_
 def test_growing_terms_are_flagged_and_the_error_still_covers_the_distance():
     result = ask("analytic", price_request(STOCK, [leg("call", 100)], 30, default_risk(0.5)), order=2)
 
-    assert [warning["code"] for warning in result["warnings"]] == ["series_diverging"]
+    assert [warning["code"] for warning in result["warnings"]] == ["series_diverging", "rough_figure"]
     assert_error_fits(result, black_scholes(STOCK, "call", 100, 30) * math.exp(-9))
 
 

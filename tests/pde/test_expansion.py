@@ -93,7 +93,7 @@ def test_a_term_that_vanishes_by_symmetry_is_not_convergence():
 @pytest.mark.parametrize(("hazard", "order", "warned"), [(3, 1, True), (3, 2, True), (3, 6, False), (0.1, 1, False)])
 def test_growing_terms_are_flagged_and_shrinking_ones_are_not(hazard, order, warned):
     request = {"x0": 1, "maturity": 1, "diffusion": 0.3, "terminal": "x^2", "generator": f"-{hazard}*v"}
-    assert [each["code"] for each in solved(request, order=order)["warnings"]] == ["series_diverging"] * warned
+    assert ("series_diverging" in [each["code"] for each in solved(request, order=order)["warnings"]]) == warned
 
 
 def test_terms_that_have_not_yet_reached_the_start_are_counted_as_left_out():

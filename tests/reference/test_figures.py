@@ -46,7 +46,7 @@ def test_growing_terms_are_flagged():
     result = price(STOCK, [leg("call", 100)], 30, default_risk(0.5), order=2)
 
     assert not result["converged"]
-    assert [warning["code"] for warning in result["warnings"]] == ["series_diverging"]
+    assert [warning["code"] for warning in result["warnings"]] == ["series_diverging", "rough_figure"]
 
 
 def test_a_solution_that_blows_up_is_refused():

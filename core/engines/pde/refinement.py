@@ -3,17 +3,18 @@
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
-import numpy as np
-
 from core.engines.pde import tuning
 from core.engines.pde.errors.estimate import Estimate, Probed, estimate_from, probed
-from core.engines.pde.errors.goal import figure_excess, highest_to_refine, is_worth_refining, value_excess
+from core.engines.pde.errors.goal import highest_to_refine, is_worth_refining, needs_more_orders
 from core.engines.pde.errors.truncation import Truncation, remainder, tail_of
 from core.engines.pde.level import VALUE, Hierarchy, Level
 from core.engines.pde.report import orders_of
 from core.engines.pde.schemes import Iteration, Scheme
 from core.engines.task import Task
 from core.errors import NotConverged
+
+# An estimate, and what its orders leave out where an iteration's own increments tell.
+_Step = tuple[Estimate, Truncation | None]
 
 
 def refined(task: Task, scheme: Scheme, hierarchy: Hierarchy) -> tuple[Estimate, Truncation]:
@@ -22,33 +23,38 @@ def refined(task: Task, scheme: Scheme, hierarchy: Hierarchy) -> tuple[Estimate,
     Raises `NotConverged` if the order is automatic and no order is enough.
     """
     if hierarchy.scalar.is_linear:
-        estimate = _to_order(task, scheme, hierarchy.levels(functions=1), 0)
-        return estimate, Truncation(np.zeros_like(estimate.terms[0]))
-    if task.order is None and isinstance(scheme, Iteration):
-        return _to_convergence(task, scheme, _levels(scheme, hierarchy, 0))
-    order = _sufficient_order(task, scheme, hierarchy) if task.order is None else task.order
-    estimate = _to_order(task, scheme, _levels(scheme, hierarchy, order), order)
-    return estimate, remainder(scheme, estimate.levels, order, task.tolerance, task.outputs.attribution)
+        steps = _at_order(task, scheme, hierarchy.levels(functions=1), 0)
+    elif task.order is None and isinstance(scheme, Iteration):
+        steps = _converged(task, scheme, _levels(scheme, hierarchy, 0))
+    else:
+        order = _sufficient_order(task, scheme, hierarchy) if task.order is None else task.order
+        steps = _at_order(task, scheme, _levels(scheme, hierarchy, order), order)
+    for estimate, tail in steps:
+        if not is_worth_refining(task, estimate, tail):
+            break
+    return estimate, tail or remainder(
+        scheme, estimate.levels, estimate.order, task.tolerance, task.outputs.attribution
+    )
 
 
 def _levels(scheme: Scheme, hierarchy: Hierarchy, order: int) -> Iterator[Level]:
     return hierarchy.levels(scheme.functions_held(order), scheme.stiffness_resolved)
 
 
-def _to_order(task: Task, scheme: Scheme, levels: Iterator[Level], order: int) -> Estimate:
+def _at_order(task: Task, scheme: Scheme, levels: Iterator[Level], order: int) -> Iterator[_Step]:
+    """An estimate of the terms up to an order after each level, once there are enough levels or no more."""
     found: list[Probed] = []
     for level in levels:
         if not found:
             scheme.require_order(level, order)
         found.append(probed(scheme, level, order, task.outputs.attribution))
-        if len(found) >= tuning.FEWEST_LEVELS[level.scalar.dimension]:
-            estimate, is_done = _judged(task, scheme, found)
-            if is_done:
-                return estimate
-    return _judged(task, scheme, found)[0]
+        if _are_enough(found):
+            yield estimate_from(found, task.tolerance), None
+    yield estimate_from(found, task.tolerance), None
 
 
-def _to_convergence(task: Task, iteration: Iteration, levels: Iterator[Level]) -> tuple[Estimate, Truncation]:
+def _converged(task: Task, iteration: Iteration, levels: Iterator[Level]) -> Iterator[_Step]:
+    """The same with as many orders as converge. Levels on which they do not are left out."""
     found: list[Probed] = []
     failed: list[Level] = []
     order, target, with_shares = 1, tuning.TAIL_SHARE * task.tolerance, task.outputs.attribution
@@ -62,56 +68,38 @@ def _to_convergence(task: Task, iteration: Iteration, levels: Iterator[Level]) -
         if settled > order:
             found, order = [probed(iteration, each.level, settled, with_shares) for each in found], settled
         found.append(probed(iteration, level, order, with_shares))
-        if len(found) < tuning.FEWEST_LEVELS[level.scalar.dimension]:
+        if not _are_enough(found):
             continue
-        tail = tail_of(iteration, found[-1])
-        estimate, is_done = _judged(task, iteration, found, tail)
-        if is_done:
-            return estimate, tail
-        if (
-            figure_excess(task, estimate._replace(errors=tail.figures[None], share_errors=0 * estimate.shares), tail)
-            > 1
-        ):
+        estimate, tail = estimate_from(found, task.tolerance), tail_of(iteration, found[-1])
+        yield estimate, tail
+        if needs_more_orders(task, estimate, tail):
             target = iteration.tail(level, order) / 10
-        elif (
-            level.mesh.size > tuning.WORTH_FREEZING
-            and not with_shares
-            and highest_to_refine(task, estimate, tail) < order
-        ):
-            return _lowest_refined(task, iteration, levels, found, estimate, tail), tail
+        elif iteration.has_settled_orders and not with_shares and highest_to_refine(task, estimate, tail) < order:
+            yield from _lowest_orders(task, iteration, levels, found, estimate, tail)
+            return
     if len(found) < 3:
-        raise _unsettled(
-            task, iteration, sorted([*failed, *[each.level for each in found]], key=lambda each: each.number)[-2:]
-        )
-    tail = tail_of(iteration, found[-1])
-    return _judged(task, iteration, found, tail)[0], tail
+        raise _unsettled(task, iteration, [*failed, *[each.level for each in found]])
+    yield estimate_from(found, task.tolerance), tail_of(iteration, found[-1])
+
+
+def _lowest_orders(
+    task: Task, scheme: Scheme, levels: Iterator[Level], found: list[Probed], estimate: Estimate, tail: Truncation
+) -> Iterator[_Step]:
+    """Finer levels for the low orders alone; the high ones keep what the coarser levels gave."""
+    for level in levels:
+        found.append(probed(scheme, level, min(highest_to_refine(task, estimate, tail), len(found[-1].figures) - 1)))
+        estimate = estimate_from(found, task.tolerance).with_higher_orders(estimate)
+        yield estimate, tail
+
+
+def _are_enough(found: Sequence[Probed]) -> bool:
+    return len(found) >= tuning.FEWEST_LEVELS[found[0].level.scalar.dimension]
 
 
 def _is_hopeless(iteration: Iteration, failed: Sequence[Level]) -> bool:
     """Whether the problem is to blame for the failures so far, and not the coarseness of their meshes."""
     attempts = 2 if iteration.growth(failed[-1]) > tuning.HOPELESS_GROWTH else tuning.ATTEMPTS
     return len(failed) >= attempts and failed[-1].mesh.size > tuning.CHEAP_MESH
-
-
-def _lowest_refined(
-    task: Task, scheme: Scheme, levels: Iterator[Level], found: list[Probed], estimate: Estimate, tail: Truncation
-) -> Estimate:
-    """Finer levels for the low orders alone."""
-    for level in levels:
-        found.append(probed(scheme, level, min(highest_to_refine(task, estimate, tail), len(found[-1].figures) - 1)))
-        estimate, is_done = _judged(task, scheme, found, tail, estimate)
-        if is_done:
-            break
-    return estimate
-
-
-def _judged(
-    task: Task, scheme: Scheme, found: Sequence[Probed], tail: Truncation | None = None, coarser: Estimate | None = None
-) -> tuple[Estimate, bool]:
-    """The estimate from these levels, with any higher orders of a `coarser` one; and whether refining may stop."""
-    estimate = estimate_from(found, task.tolerance)
-    estimate = estimate.with_higher_orders(coarser) if coarser else estimate
-    return estimate, not is_worth_refining(estimate, value_excess(task, estimate), figure_excess(task, estimate, tail))
 
 
 def _sufficient_order(task: Task, scheme: Scheme, hierarchy: Hierarchy) -> int:
@@ -133,6 +121,7 @@ def _sufficient_order(task: Task, scheme: Scheme, hierarchy: Hierarchy) -> int:
 
 
 def _unsettled(task: Task, iteration: Iteration, levels: Sequence[Level]) -> NotConverged:
+    levels = sorted(levels, key=lambda level: level.number)[-2:]
     changes = [iteration.changes(level).tolist() for level in levels]
     order = max(min([sum([change < 1e100 for change in each]) for each in changes]) - 1, 0)
     estimate = estimate_from([probed(iteration, level, order) for level in levels], task.tolerance)

@@ -99,11 +99,14 @@ REFERENCE_SHARE = 0.02
 THREE_LEVEL_SAFETY = 1.5
 # The most that a difference is multiplied by when it is no smaller than the one before: going on, and turning back.
 SLOWEST, NOISY = 4.0, 1.25
-# By the number of factors: no value's error is claimed below this share of the tolerance, unless Richardson's correction
-# is too. Three levels agree by chance more often than four, and a floor within the tolerance costs no further level.
+# By the number of factors: no value's error is claimed below this share of the tolerance, unless Richardson's
+# correction is too. Three levels agree by chance more often than four, and such a floor costs no further level.
 LEAST_CLAIM = {1: 0.02, 2: 0.3, 3: 0.3}
-# A derivative's error: multiples of its last difference, of the one before, and of Richardson's correction.
-DERIVATIVE_OF_LATEST, DERIVATIVE_OF_EARLIER, DERIVATIVE_OF_CORRECTION = 1.5, 0.75, 0.75
+# A derivative's error is at least these multiples of its last difference and of the one before.
+DERIVATIVE_OF_LATEST, DERIVATIVE_OF_EARLIER = 1.5, 0.75
+# And this multiple of Richardson's correction, by the number of factors. Beside a narrow collateral threshold three
+# extrapolated gammas can agree and be wrong. In more factors so wide a margin would cost a level for nothing.
+DERIVATIVE_OF_CORRECTION = {1: 0.75, 2: 0.2, 3: 0.2}
 # On a larger mesh the worst place in the window is no longer worth refining for, only the start's surroundings.
 WINDOW_NODES = 250_000
 # Twice the largest shares of a thin layer's bound that were seen to be missed, through the slope and the value.

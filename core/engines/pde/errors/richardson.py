@@ -27,7 +27,8 @@ def errors_of_terms(
 ) -> Array:
     """From figures by order, row, figure and point: their errors by order, row and figure, and then the sum's.
 
-    A value is judged at so many `points`, and a derivative at those near the start.
+    A value is judged at so many `points`, and a derivative at those near the start. The figures are a value and then
+    any derivatives.
     """
     margins = (
         tuning.THREE_LEVEL_SAFETY,
@@ -35,7 +36,7 @@ def errors_of_terms(
         tuning.NOISY,
         tuning.DERIVATIVE_OF_LATEST,
         tuning.DERIVATIVE_OF_EARLIER,
-        tuning.DERIVATIVE_OF_CORRECTION,
+        tuning.DERIVATIVE_OF_CORRECTION[(terms[0].shape[2] - 1) // 2 or 1],
     )
     judged, counts = np.array(terms[-JUDGED_LEVELS:]), (points, min(points, NEAR_POINTS))
     return term_errors(np.array(levels[-JUDGED_LEVELS:]), judged, counts, is_rough, floors, margins)

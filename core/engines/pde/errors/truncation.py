@@ -47,6 +47,8 @@ def remainder(
     scheme: Scheme, levels: Sequence[Level], order: int, tolerance: float, with_shares: bool = False
 ) -> Truncation:
     """After any order, from the distance to the limit of an iteration."""
+    if levels[0].scalar.is_linear:
+        return Truncation(np.zeros((levels[0].scalar.rows, 1 + 2 * levels[0].scalar.dimension)))
     iteration, count, layers = scheme.limit, levels[0].scalar.count, levels[0].hierarchy.plan.layers
     numbers, gaps, failures, found = [], [], 0, None
     for level in levels:

@@ -28,10 +28,14 @@ _NO_CHANGES = np.empty(0)
 
 
 class Iteration(Scheme):
-    """A fixed-point iteration from order 0. `name` is its label, and `title` what a message calls it."""
+    """A fixed-point iteration from order 0. `name` is its label, and `title` what a message calls it.
+
+    It `has_settled_orders` if each increment converges by itself as the mesh is refined, and not only their sum.
+    """
 
     name: str
     title: str
+    has_settled_orders: bool
 
     def __init__(self, limit: "Iteration | None" = None) -> None:
         self.limit = limit or self

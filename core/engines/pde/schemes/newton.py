@@ -24,7 +24,7 @@ from core.formulas.expression import Expression
 class Newton(Iteration):
     """The iteration in which only the generator's curvature lags."""
 
-    name, title = "newton", "Newton's iteration"
+    name, title, has_settled_orders = "newton", "Newton's iteration", False
     stiffness_resolved = tuning.NEWTON_STIFFNESS_RESOLVED
 
     def step(self, level: Level, iterate: Array) -> Array:

@@ -25,7 +25,7 @@ _CALL_NODES = 1_000_000
 class Picard(Iteration):
     """The iteration in which the whole generator lags."""
 
-    name, title = "recursion", "The recursion"
+    name, title, has_settled_orders = "recursion", "The recursion", True
 
     def step(self, level: Level, iterate: Array) -> Array:
         marcher, fields, is_coupled = level.marcher(), [iterate, *level.clean_values()], level.scalar.is_coupled
