@@ -7,7 +7,10 @@ from core.errors import DeadlineExceeded
 
 
 class Deadline:
-    """Engines call `check` between short pieces of work, so a subclass may also pause a solve there."""
+    """A limit on the time of one solve, in seconds from now.
+
+    Engines call `check` between short pieces of work, so a subclass may also pause a solve there.
+    """
 
     def __init__(self, seconds: float = math.inf) -> None:
         self._end = time.monotonic() + seconds

@@ -18,7 +18,9 @@ _COUNTS = ranges.Range(0)
 
 @dataclass(frozen=True, slots=True)
 class Expansion:
-    """`None` leaves a choice to the solver.
+    """How far to expand, how accurately and by which method.
+
+    `None` leaves a choice to the solver.
 
     With no `order`, orders are added until `tolerance` bounds the absolute error of the value. With one, `tolerance`
     bounds the numerical error of each term and of their sum, and the default scheme is the series.
@@ -67,7 +69,10 @@ class Bump:
 
 @dataclass(frozen=True, slots=True)
 class Outputs:
-    """`spots` are other starting values of the first factor. `time_decay` adds the sensitivity `theta`, ∂V/∂t."""
+    """What to report beside V and Z.
+
+    `spots` are other starting values of the first factor. `time_decay` adds the sensitivity `theta`, ∂V/∂t.
+    """
 
     attribution: bool = False
     spots: tuple[float, ...] = ()

@@ -21,7 +21,10 @@ UNBOUNDED: Bounds = (-math.inf, math.inf)
 
 @dataclass(frozen=True, slots=True)
 class Diffusion:
-    """The matrix with entries scale[i]·rows[i][j]. Without `rows` it is diagonal, a Brownian motion per factor."""
+    """A diffusion matrix.
+
+    Its entries are scale[i]·rows[i][j]. Without `rows` it is diagonal, a Brownian motion per factor.
+    """
 
     scale: Expression
     rows: tuple[tuple[Expression, ...], ...] | None = None
@@ -44,7 +47,10 @@ class Diffusion:
 
 @dataclass(frozen=True, slots=True)
 class Jumps:
-    """At the rate `intensity` the first factor is multiplied by e^J, J normal. The drift holds any compensator."""
+    """Lognormal jumps.
+
+    At the rate `intensity` the first factor is multiplied by e^J, J normal. The drift holds any compensator.
+    """
 
     intensity: float
     mean: float

@@ -29,7 +29,12 @@ def solve(
     outputs: Outputs = _NO_OUTPUTS,
     deadline: Deadline | None = None,
 ) -> Solution:
-    """V and Z of a problem with one equation, by order. Raises a `PricerError` where it cannot stand behind them."""
+    """V and Z of a problem with one equation, by order, with an error for every figure.
+
+    Values and tolerances are in the currency of the payments, and times in years. The `store` keeps lower orders for
+    later solves. Raises `InvalidInput` for a wrong field, `Unsupported` where no engine can do what is asked,
+    `NotConverged` where the solution blows up or the tolerance is out of reach, and `DeadlineExceeded`.
+    """
     if len(problem.equations) != 1:
         raise InvalidInput("equations", "solve takes one equation; use solve_system")
     return solve_system(problem, expansion, store, outputs=outputs, deadline=deadline)[0]

@@ -12,6 +12,7 @@ from core.solution import Order
 VERSION = "0.1.0"
 
 _IN_V = "in the unit of `value`"
+_STORED = "missing only from job results that were stored without it"
 
 
 class _Part(BaseModel):
@@ -54,8 +55,8 @@ class Rung(_Part):
     delta: float = Field(description="∂V/∂S, in units of the asset.")
     gamma: float = Field(description="∂²V/∂S², in units of the asset per unit of currency.")
     error: float = Field(description="Estimated numerical and truncation error of `value`, in currency.")
-    delta_error: float = Field(description="Estimated error of `delta`, in its unit.")
-    gamma_error: float = Field(description="Estimated error of `gamma`, in its unit.")
+    delta_error: float | None = Field(default=None, description=f"Estimated error of `delta`; {_STORED}.")
+    gamma_error: float | None = Field(default=None, description=f"Estimated error of `gamma`; {_STORED}.")
 
 
 class ExposureProfile(_Part):
@@ -109,7 +110,9 @@ class Answer(_Part):
     )
     orders: list[OrderAnswer] = Field(description="The terms, from order 0.")
     error: ErrorEstimate = Field(description="Estimated absolute errors of `value`.")
-    error_of: FigureErrors = Field(description="Estimated absolute errors of the other figures.")
+    error_of: FigureErrors | None = Field(
+        default=None, description=f"Estimated errors of the other figures; {_STORED}."
+    )
     tolerance: float = Field(description=f"The error that was wanted or, after `tolerance_relaxed`, met; {_IN_V}.")
     converged: bool = Field(description="Whether the two errors together are within `tolerance`.")
     engine: EngineName = Field(description="The numerical method that was used.")

@@ -11,7 +11,10 @@ from core.formulas.functions import sqrt
 
 @dataclass(frozen=True, slots=True)
 class Cir:
-    """dy = mean_reversion·(long_run − y) dt + volatility·√y dW, where W has `correlation` with the first asset."""
+    """A square-root (Cox–Ingersoll–Ross) process.
+
+    dy = mean_reversion·(long_run − y) dt + volatility·√y dW, where W has `correlation` with the first asset.
+    """
 
     initial: float
     mean_reversion: float

@@ -14,7 +14,10 @@ POSITIVE: Bounds = (0.0, math.inf)
 
 
 class Dynamics(NamedTuple):
-    """dXᵢ = driftᵢ dt + volatilityᵢ Σⱼ loadingsᵢⱼ dWⱼ. Without `loadings` the factors are independent."""
+    """The motion of some factors.
+
+    dXᵢ = driftᵢ dt + volatilityᵢ Σⱼ loadingsᵢⱼ dWⱼ. Without `loadings` the factors are independent.
+    """
 
     start: tuple[float, ...]
     drift: Expression

@@ -65,6 +65,8 @@ class Forward(Vanilla):
 
 
 class _Digital(Vanilla):
+    """A leg that pays 1 or nothing."""
+
     def notional(self, price: float) -> float:
         return 1.0
 

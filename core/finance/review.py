@@ -19,7 +19,10 @@ _ROUNDING = 1e-12
 
 
 class Review:
-    """Each method raises `InvalidInput`, or adds to `warnings`. `field` is the figure's path in a price request."""
+    """The checks of a netting set, and the warnings that they collect.
+
+    Each method raises `InvalidInput`, or adds to `warnings`. `field` is the figure's path in a price request.
+    """
 
     def __init__(self) -> None:
         self.warnings: list[Notice] = []

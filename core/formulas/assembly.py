@@ -15,7 +15,9 @@ MAX_KINKS = 5_000
 
 
 class Part(NamedTuple):
-    """`size` is the number of components as written, which the node forgets when they fold to one number.
+    """A parsed part of a formula.
+
+    `size` is the number of components as written, which the node forgets when they fold to one number.
 
     An undefined number is a `fault` that waits, since `where` may yet discard it.
     """

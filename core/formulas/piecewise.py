@@ -14,7 +14,9 @@ _ROUNDING = 1e-13
 
 
 class Piecewise(NamedTuple):
-    """f(a) = intercepts[i] + slopes[i]·a between knots i − 1 and i, and points[i] at knot i itself.
+    """A piecewise linear function of one number.
+
+    f(a) = intercepts[i] + slopes[i]·a between knots i − 1 and i, and points[i] at knot i itself.
 
     With no knots it is a straight line. Every entry is a plain float.
     """

@@ -35,7 +35,10 @@ class FormulaError(ValueError):
 
 
 class Token(NamedTuple):
-    """`kind` is number, name, symbol or end."""
+    """One token of a formula.
+
+    `kind` is number, name, symbol or end.
+    """
 
     kind: str | None
     text: str

@@ -94,12 +94,12 @@ def test_a_refusal_gives_the_reason_and_an_engine_that_can(change, reason):
 
 
 def test_a_high_order_or_a_large_book_is_refused():
-    book = [leg("call", 80 + number, maturity=(number + 1) / 12) for number in range(60)]
+    payoff = [leg("call", 80 + number, maturity=(number + 1) / 12) for number in range(60)]
 
     with pytest.raises(Unsupported, match="stops at order 2"):
         ask("analytic", SQUARE, order=3)
     with pytest.raises(Unsupported, match="60 dates and 60 strikes"):
-        ask("analytic", price_request(STOCK, book, None, default_risk(0.05)), order=2)
+        ask("analytic", price_request(STOCK, payoff, None, default_risk(0.05)), order=2)
 
 
 @pytest.mark.parametrize(

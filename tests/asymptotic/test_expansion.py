@@ -28,17 +28,19 @@ COUPLED = {
 
 def test_each_term_in_delta_is_that_of_the_closed_form():
     """With g = a·z and Φ = x², V = exp(δ²σ² + 2εδaσ) and Z = 2δσV."""
-    sigma, pull = 0.05, 2 * 0.3 * 0.05
+    sigma, induced = 0.05, 2 * 0.3 * 0.05
 
     result = ask("asymptotic", SQUARE | {"generator": "0.3*z"}, order=2, tolerance=1e-10)
 
-    expected = np.array([[1, 0, sigma**2], [0, pull, 0], [0, 0, pull**2 / 2]])
+    expected = np.array([[1, 0, sigma**2], [0, induced, 0], [0, 0, induced**2 / 2]])
     assert [order["by_volatility_order"] for order in result["orders"]] == pytest.approx(expected, abs=1e-10)
-    assert [order["z"][0] for order in result["orders"]] == pytest.approx([2 * sigma, 2 * sigma * pull, 0], abs=1e-10)
+    assert [order["z"][0] for order in result["orders"]] == pytest.approx(
+        [2 * sigma, 2 * sigma * induced, 0], abs=1e-10
+    )
     assert all(math.fsum(order["by_volatility_order"]) == order["value"] for order in result["orders"])
     assert (result["delta"], result["gamma"]) == (pytest.approx([2 * expected.sum()]),) * 2
-    assert_terms(result, [math.exp(sigma**2) * pull**k / math.factorial(k) for k in range(3)])
-    assert_error_fits(result, math.exp(sigma**2 + pull))
+    assert_terms(result, [math.exp(sigma**2) * induced**k / math.factorial(k) for k in range(3)])
+    assert_error_fits(result, math.exp(sigma**2 + induced))
 
 
 def test_the_remainder_shrinks_as_delta_cubed_and_the_error_counts_it():

@@ -10,8 +10,8 @@ from core import NotConverged, Unsupported, solve
 from core.engines import choice, pde
 from schemas import PriceRequest, validated
 from tests.engines.asking import Shelf, ask
-from tests.reference.closed_forms import black_scholes
-from tests.reference.pricing import STOCK, assert_honest, default_risk, leg, price_request
+from tests.reference.closed_forms import black_scholes, heston
+from tests.reference.pricing import HESTON, STOCK, assert_honest, default_risk, leg, price_request
 
 CALL = price_request(STOCK, [leg("call", 100)], 1, default_risk(0.05))
 CLEAN = black_scholes(STOCK, "call", 100, 1)
@@ -80,6 +80,35 @@ def test_a_fallback_that_contradicts_the_grid_is_dropped(monkeypatch):
     for shift, engine in ((1e-3, "analytic"), (1.0, "pde")):
         _replace_grid(monkeypatch, missing(shift))
         assert ask("auto", CALL, order=0, tolerance=1e-5)["engine"] == engine
+
+
+def _missing_by(error):
+    return lambda solution: replace(solution, numerical_error=error)
+
+
+def test_a_narrow_miss_on_the_grid_stands_and_relaxes_only_the_default_tolerance(monkeypatch):
+    request = price_request(HESTON, [leg("call", 100)], 1)
+    _replace_grid(monkeypatch, _missing_by(2.04e-3))
+
+    result = ask("auto", request)
+
+    assert (result["engine"], result["tolerance"], result["converged"]) == ("pde", 2.1e-3, True)
+    assert [warning["code"] for warning in result["warnings"]] == ["tolerance_relaxed"]
+    with pytest.raises(NotConverged, match="looser tolerance"):
+        ask("auto", request, tolerance=1e-3)
+
+
+def test_a_wide_miss_gives_way_to_sampling_and_is_refused_if_nothing_has_three_digits(monkeypatch):
+    request = price_request(HESTON, [leg("call", 100)], 1)
+    _replace_grid(monkeypatch, _missing_by(0.5))
+
+    result = ask("auto", request)
+
+    assert result["engine"] == "monte_carlo"
+    assert "tolerance_relaxed" in [warning["code"] for warning in result["warnings"]]
+    assert_honest(result, heston(HESTON, "call", 100, 1))
+    with pytest.raises(NotConverged):
+        ask("pde", request)
 
 
 def test_a_blow_up_on_the_grid_is_final(monkeypatch):

@@ -7,6 +7,7 @@ import QuantLib as ql
 
 from core import InvalidInput
 from core.finance import Calendar, Curve, hazard_from_cds
+from schemas import InvalidRequest
 from tests.reference import closed_forms
 from tests.reference.pricing import STOCK, answer, assert_honest, default_risk, leg, price, price_request
 
@@ -132,3 +133,29 @@ def test_with_no_interest_a_flat_spread_is_the_hazard_rate_times_the_loss():
 def test_spreads_that_allow_arbitrage_are_refused(spreads, fault):
     with pytest.raises(InvalidInput, match=f"arbitrage.* at 5 years.*{fault}"):
         hazard_from_cds(Curve([2, 5], spreads), 0.4, 0.02)
+
+
+def _on_thirty_360(valuation_date, **curves):
+    request = price_request(STOCK | curves, [leg("call", 100)], "1Y", valuation_date=valuation_date, day_count="30/360")
+    return answer("price", request)
+
+
+def test_dates_that_share_a_time_under_thirty_360_are_no_error():
+    dates = ["2027-12-31", "2028-01-01"]
+    stepped = _on_thirty_360("2027-08-16", rate={"times": dates, "values": [0.02, 0.06]})
+    rate = 0.02 * 0.375 + 0.06 * 0.625
+    assert_honest(stepped, closed_forms.black_scholes(STOCK | {"rate": rate}, "call", 100, 1))
+    assert stepped["warnings"] == []
+
+    quoted = _on_thirty_360("2027-08-16", rate={"times": dates, "zero_rates": [0.03, 0.031]})
+    assert_honest(quoted, closed_forms.black_scholes(STOCK | {"rate": 0.03}, "call", 100, 1))
+    assert [warning["code"] for warning in quoted["warnings"]] == ["pillar_dropped"]
+
+    tomorrow = _on_thirty_360("2027-08-30", volatility={"times": ["2027-08-31", "1Y"], "values": [0.9, 0.2]})
+    assert_honest(tomorrow, closed_forms.black_scholes(STOCK, "call", 100, 1))
+
+
+@pytest.mark.parametrize("dates", [["2028-01-01", "2027-12-31"], ["2027-12-31", "2027-12-31"]])
+def test_dates_must_still_rise(dates):
+    with pytest.raises(InvalidRequest, match="must rise"):
+        _on_thirty_360("2027-08-16", rate={"times": dates, "values": [0.02, 0.06]})

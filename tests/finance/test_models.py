@@ -6,6 +6,8 @@ import random
 import numpy as np
 import pytest
 
+from core import InvalidInput
+from core.finance.correlation import loadings_of
 from tests.reference import closed_forms
 from tests.reference.direct import solve_directly
 from tests.reference.pricing import HESTON, STOCK, assert_honest, default_risk, leg, price, price_request
@@ -169,3 +171,13 @@ def test_many_assets_are_sampled():
 
     assert result["engine"] == "monte_carlo"
     assert result["value"] == pytest.approx(clean * math.exp(-0.03), abs=2 * result["tolerance"])
+
+
+def test_a_singular_correlation_survives_printing_to_six_decimals_and_no_more():
+    vectors = np.random.default_rng(0).standard_normal((12, 3))
+    exact = np.corrcoef(vectors)
+    loadings = np.array(loadings_of(exact.round(6).tolist(), 12))
+
+    assert loadings @ loadings.T == pytest.approx(exact, abs=1e-5)
+    with pytest.raises(InvalidInput, match="positive semi-definite"):
+        loadings_of(exact.round(3).tolist(), 12)

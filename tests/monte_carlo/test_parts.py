@@ -101,10 +101,10 @@ def test_stratified_paths_are_brownian_and_end_in_their_strata():
 
 
 @pytest.mark.parametrize("level", [1, 2, 6])
-@pytest.mark.parametrize("leans_early", [False, True])
-def test_random_times_integrate_without_bias(level, leans_early):
+@pytest.mark.parametrize("favours_early", [False, True])
+def test_random_times_integrate_without_bias(level, favours_early):
     stream = noise()
     stream.space_out(1000, 20)
-    times, lengths = Clock([0, 0.01, 1, 3]).later(np.full(20_000, 0.005), stream, level, leans_early)
+    times, lengths = Clock([0, 0.01, 1, 3]).later(np.full(20_000, 0.005), stream, level, favours_early)
 
     assert np.mean(lengths * np.exp(-times)) == pytest.approx(np.exp(-0.005) - np.exp(-3), rel=5e-3)

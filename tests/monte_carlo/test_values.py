@@ -5,6 +5,7 @@ import math
 import pytest
 from scipy.special import ndtr
 
+from core import Unsupported
 from tests.engines.asking import ask, terms
 from tests.monte_carlo.problems import (
     CALL_SPREAD,
@@ -246,3 +247,7 @@ def test_differential_rates_hold_at_zero_volatility():
     )
 
     assert_covers(sample(request, 0.05), 100 - 90 * math.exp(-0.06))
+    # Only the borrowing rate carries the forward past this strike, and no path would show it.
+    request["contract"]["legs"][0]["strike"] = 104
+    with pytest.raises(Unsupported, match="past a kink"):
+        sample(request, 0.05)

@@ -99,7 +99,8 @@ def test_the_levels_of_order_one_serve_order_two_under_a_generator_that_reads_th
 @pytest.mark.parametrize("expansion", [{}, {"order": 2}])
 @pytest.mark.parametrize("model", [STOCK, HESTON, MERTON, LOCAL], ids=lambda model: model["type"])
 def test_a_moved_spot_reuses_every_order_and_another_counterparty_order_zero(model, expansion):
-    store = Memory()
+    # At the default tolerance, the small gamma of this forward needs a finer level at some spots than at others.
+    store, expansion = Memory(), expansion | ({"tolerance": 1e-3} if model is HESTON else {})
     solution_with(store, forward(model, **expansion))
     for spot in (98.8, 101.3):
         assert all(flags(solution_with(store, forward(model | {"spot": spot}, **expansion))))

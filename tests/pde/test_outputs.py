@@ -48,12 +48,30 @@ def test_the_seed_decides_the_paths():
     assert first == again != other
 
 
-@pytest.mark.parametrize("expansion", [{}, {"order": 3}, {"order": 2, "scheme": "recursive"}])
-def test_shares_are_discounted_integrals_and_sum_to_the_adjustment(expansion):
-    request = SQUARE | {"generator": {"loss": "-0.2*v", "more": "-0.1*v", "none": 0}}
+@pytest.mark.parametrize(
+    ("expansion", "terms"),
+    [({}, 30), ({"scheme": "newton"}, 30), ({"order": 3}, 3), ({"order": 2, "scheme": "recursive"}, 2)],
+)
+def test_each_share_is_the_discounted_integral_of_its_own_term(expansion, terms):
+    """V is the clean value times the sum of (−0.2·τ)ᵏ/k!, and the two terms weigh time differently."""
+    request = SQUARE | {"generator": {"early": "-0.2*v*(t < 0.5)", "late": "-0.2*v*(t >= 0.5)", "none": 0}}
     result = solved(request, {"attribution": True}, tolerance=1e-6, **expansion)
-    adjustment = result["value"] - result["orders"][0]["value"]
-    assert result["attribution"] == pytest.approx({"loss": adjustment * 2 / 3, "more": adjustment / 3, "none": 0})
+
+    def loss(time_left):
+        return 4 * math.exp(0.58) * sum((-0.2 * time_left) ** k / math.factorial(k) for k in range(1, terms + 1))
+
+    shares = result["attribution"]
+    assert shares == pytest.approx({"early": loss(2) - loss(1.5), "late": loss(1.5), "none": 0}, abs=2e-6)
+    assert sum(shares.values()) == pytest.approx(result["value"] - result["orders"][0]["value"], abs=1e-10)
+
+
+def test_the_shares_of_a_truncated_sum_state_their_distance_from_the_whole():
+    request = SQUARE | {"generator": {"loss": "-0.3*v", "gain": "0.1*v"}}
+    result = solved(request, {"attribution": True}, order=1, tolerance=1e-6)
+    adjustment = 4 * math.exp(0.58) * math.expm1(-0.4)
+    for name, share in {"loss": 1.5 * adjustment, "gain": -0.5 * adjustment}.items():
+        gap = abs(result["attribution"][name] - share)
+        assert gap <= result["error_of"]["attribution"][name] <= 2 * gap
 
 
 def test_feedback_has_the_share_that_the_named_terms_leave():

@@ -28,7 +28,7 @@ const FIGURE = {
   wide: true,
   async draw(request) {
     const expanded = await overMaturity(request, { order: 2, scheme: "series" });
-    const converged = await overMaturity(request, { order: "auto", scheme: "recursive" });
+    const converged = await overMaturity(request, { order: "auto", scheme: null });
     const curve = (answers, value) => answers.map((answer, index) => ({ x: MATURITIES[index], y: value(answer) }));
     const series = [
       { name: "to order 1", tone: "orange", points: curve(expanded, (it) => it.orders[1].cumulative), dashed: true },

@@ -9,7 +9,7 @@ from core.analysis.dates import fixed_dates
 from core.analysis.structure import is_linear
 from core.arrays import Array
 from core.engines.analytic.law import Law, X, coefficients_of, loadings
-from core.engines.analytic.orders import Estimate, Orders
+from core.engines.analytic.orders import Estimate, Quadrature
 from core.engines.derived import divergence
 from core.engines.task import Task
 from core.errors import Unsupported
@@ -33,7 +33,7 @@ def solutions(task: Task) -> tuple[Solution, ...]:
     if coefficients is None:
         raise Unsupported(UNKNOWN_LAW)
     law = Law(task.problem, coefficients)
-    orders = Orders(task, law)
+    orders = Quadrature(task, law)
     if orders.transport() > _FURTHEST_TRANSPORT:
         raise Unsupported("the generator carries the factor far beyond the reach of its law")
     terms = _Terms(task, orders)
@@ -54,7 +54,7 @@ def solutions(task: Task) -> tuple[Solution, ...]:
 class _Terms:
     """The orders and the corrections beyond them, each computed once and kept in the store."""
 
-    def __init__(self, task: Task, orders: Orders) -> None:
+    def __init__(self, task: Task, orders: Quadrature) -> None:
         self._task, self._orders = task, orders
         problem, numbers = task.problem, range(HIGHEST_ORDER + 1)
         # The generator's curves add dates, at which the quadrature of order 0 is split too.

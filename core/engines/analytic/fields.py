@@ -10,9 +10,9 @@ from core.engines.analytic.formulas import Field, Formula, Reader
 from core.engines.analytic.frame import Frame, gauss_rule, graded
 from core.engines.analytic.kernels.polynomials import add_smoothed
 from core.engines.analytic.law import Moments
-from core.engines.analytic.opening import integral
 from core.engines.analytic.panels import Curves, Panels, Sample, fitted
-from core.engines.analytic.payoffs import Book, deviation
+from core.engines.analytic.payoffs import ClosedFormPayoff, deviation
+from core.engines.analytic.time_integral import integral
 
 # The curve, deviation, cutoff and weights of each part of each row, as `add_smoothed` reads them.
 _Mixture = tuple[Indices, Array, Array, Array]
@@ -24,7 +24,9 @@ _EARLIEST_CURVATURE = 1e-8
 
 
 class Expectation:
-    """`books` are paid in closed form, `amounts` by date through quadrature, and `source` reads the fields `below`.
+    """One order of V: the discounted expectation of its payments and its source.
+
+    `payoffs` are paid in closed form, `amounts` by date through quadrature, and `source` reads the fields `below`.
 
     All that lies past the end of a span is fitted there once, so the work grows only linearly with the dates.
     """
@@ -34,25 +36,25 @@ class Expectation:
         frame: Frame,
         source: Formula | None,
         below: Sequence[Field] = (),
-        books: Sequence[Book] = (),
+        payoffs: Sequence[ClosedFormPayoff] = (),
         amounts: Mapping[float, Formula] | None = None,
     ) -> None:
         self._frame, self._law = frame, frame.law
-        self._source, self._below, self._books = source, below, books
+        self._source, self._below, self._payoffs = source, below, payoffs
         self._equations = frame.law.at(np.array(0.0)).discount.size
         self._paid: dict[float, Curves] = {}
         for date, amount in (amounts or {}).items():
             self._paid[date], kinks = amount.fit(frame, np.array([date]), (), frame.accuracy)
             frame.kinks.append((date, kinks))
-        frame.kinks.extend((book.time, book.kinks) for book in books)
+        frame.kinks.extend((payoff.time, payoff.kinks) for payoff in payoffs)
 
     def at(self, times: Array) -> Reader:
-        return self._reader(times, self._books, self._sums(times, self._carried))
+        return self._reader(times, self._payoffs, self._sums(times, self._carried))
 
     def at_start(self) -> tuple[Array, Array]:
         """The value and its two derivatives in w, by equation, and what the time quadrature left unresolved."""
         start = np.zeros(1)
-        paid = self._reader(start, self._books, ())(np.zeros(1, dtype=np.int64), start[:, None])[..., 0, 0]
+        paid = self._reader(start, self._payoffs, ())(np.zeros(1, dtype=np.int64), start[:, None])[..., 0, 0]
         for date, curves in self._paid.items():
             paid += self._seen_from_start(curves, np.array([date]))[..., 0]
         if self._source is None:
@@ -60,15 +62,17 @@ class Expectation:
         accrued, unresolved = integral(partial(self._means, self._source), self._frame)
         return paid + accrued, unresolved
 
-    def _reader(self, times: Array, books: Sequence[Book], sums: Sequence[tuple[Curves, _Mixture]]) -> Reader:
+    def _reader(
+        self, times: Array, payoffs: Sequence[ClosedFormPayoff], sums: Sequence[tuple[Curves, _Mixture]]
+    ) -> Reader:
         now = self._law.at(times)
-        outlooks = [(book, book.outlook(times, now)) for book in books if book.time > times.min()]
+        outlooks = [(payoff, payoff.outlook(times, now)) for payoff in payoffs if payoff.time > times.min()]
 
         def read(rows: Indices, points: Array) -> Array:
             out = np.zeros((self._equations, 3, *points.shape))
-            for book, outlook in outlooks:
+            for payoff, outlook in outlooks:
                 self._frame.deadline.check()
-                book.add_to(out, rows, points, outlook)
+                payoff.add_to(out, rows, points, outlook)
             firsts = np.searchsorted(rows, np.arange(len(times) + 1)) * points.shape[1]
             for curves, mixture in sums:
                 self._frame.deadline.check()
@@ -95,7 +99,7 @@ class Expectation:
 
     @cached_property
     def _carried(self) -> dict[float, Curves]:
-        """The value, but for the books, just after each date before the maturity."""
+        """The value, but for the payoffs, just after each date before the maturity."""
         carried: dict[float, Curves] = {}
         if self._source or self._paid:
             for date in self._law.dates[-2:0:-1]:

@@ -76,7 +76,7 @@ class Formula:
         return curves, np.concatenate([boundaries, features[np.isfinite(features)]])
 
     def _features(self, frame: Frame, times: Array) -> Array:
-        """By time, the places in w that hem in narrow features in x."""
+        """By time, the places in w that enclose narrow features in x."""
         if self._cuts is None:
             parts = [part for part in curved_parts(self.roots) if part.names == X.names]
             self._cuts = frame.law.across(np.array(cuts_of(parts, X, frame.law.across) if parts else []))

@@ -35,7 +35,10 @@ def graded(start: Array, end: Array, share: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, slots=True)
 class Frame:
-    """`target` is the error wanted. `kinks` has the places in w where each date's payment bends."""
+    """The quadrature at one resolution.
+
+    `target` is the error wanted. `kinks` has the places in w where each date's payment bends.
+    """
 
     law: Law
     level: int

@@ -43,7 +43,7 @@ class Coefficients(NamedTuple):
     """a, b and σ² of the law, as expressions in t."""
 
     lognormal: bool
-    pull: Expression
+    intercept: Expression
     growth: Expression
     variance: Expression
 
@@ -74,7 +74,9 @@ def coefficients_of(problem: Problem) -> Coefficients | None:
 
 
 class Law:
-    """`dates` run from 0 to the maturity; between two of them everything is smooth in time.
+    """The normal or lognormal law of the factor over time.
+
+    `dates` run from 0 to the maturity; between two of them everything is smooth in time.
 
     `deviation` is that of w at the maturity.
     """
@@ -129,9 +131,9 @@ class Law:
         return (slope / self._start, (curvature + slope) / self._start**2) if self.lognormal else (slope, curvature)
 
     def _spread_rates(self, coefficients: Coefficients, times: Array) -> Array:
-        pull, variance = _values((coefficients.pull, coefficients.variance), ("drift", "diffusion"), times)
+        intercept, variance = _values((coefficients.intercept, coefficients.variance), ("drift", "diffusion"), times)
         shrink = 1.0 if self.lognormal else np.exp(-self._exponents(times)[..., 0])
-        return np.array([pull * shrink, variance * shrink**2])
+        return np.array([intercept * shrink, variance * shrink**2])
 
     def _integral(self, rates: Callable[[Array], Array]) -> PPoly:
         def sample(panels: Panels) -> Sample:

@@ -10,9 +10,9 @@ from core.engines.analytic.fields import Expectation
 from core.engines.analytic.formulas import Formula
 from core.engines.analytic.frame import LEVELS, Frame
 from core.engines.analytic.law import Law
-from core.engines.analytic.payoffs import Book, as_piecewise
-from core.engines.analytic.sources import Sources
-from core.engines.analytic.transport import furthest_pull
+from core.engines.analytic.payoffs import ClosedFormPayoff, as_piecewise
+from core.engines.analytic.sources import SourceFormulas
+from core.engines.analytic.transport import furthest_move
 from core.engines.task import Task
 from core.formulas.expression import ZERO, Expression, constant
 from core.formulas.functions import components, substituted
@@ -33,17 +33,19 @@ class Estimate(NamedTuple):
         return Estimate(*(each[equation] for each in self))
 
 
-class Orders:
+class Quadrature:
+    """The orders of one task, each integrated at rising resolutions."""
+
     def __init__(self, task: Task, law: Law) -> None:
         self._task, self._law = task, law
         equations = task.problem.equations
-        self._books: list[Book] = []
+        self._payoffs: list[ClosedFormPayoff] = []
         amounts: dict[float, list[Expression]] = {}
         for number, equation in enumerate(equations):
             for payment in equation.payments:
                 amount = components(substituted(payment.amount, {TIME: constant(payment.time)}))[0]
                 if payoff := as_piecewise(amount):
-                    self._books.append(Book(law, number, payment.time, payoff))
+                    self._payoffs.append(ClosedFormPayoff(law, number, payment.time, payoff))
                 else:
                     amounts.setdefault(payment.time, [ZERO] * len(equations))[number] = amount
         self._amounts = {time: _formula(roots, "terminal") for time, roots in amounts.items()}
@@ -65,8 +67,8 @@ class Orders:
             changes, rounding = np.abs(fine - coarse), self._rounding(fine)
             in_value, in_z = (changes[:, :2] * self._law.units).T
             # Two values may agree by chance, so Z must agree too, and a change far below the target is not believed.
-            disbelief = np.clip(30 * (in_value + in_z), target / 1000, target / 5)
-            errors = in_value + in_z / 5 + disbelief + unresolved + rounding
+            floor = np.clip(30 * (in_value + in_z), target / 1000, target / 5)
+            errors = in_value + in_z / 5 + floor + unresolved + rounding
             if (errors <= np.maximum(target, 100 * rounding)).all():
                 break
             coarse = fine
@@ -75,8 +77,12 @@ class Orders:
 
     def transport(self) -> float:
         """How many deviations the generator's drift may carry the factor."""
-        pulls = Sources(self._task.problem, self._task.scheme, 0).pulls()
-        return furthest_pull(pulls, self._law, self._fields((), 0, self._task.tolerance)[0]) if pulls else 0.0
+        induced_drifts = SourceFormulas(self._task.problem, self._task.scheme, 0).induced_drifts()
+        return (
+            furthest_move(induced_drifts, self._law, self._fields((), 0, self._task.tolerance)[0])
+            if induced_drifts
+            else 0.0
+        )
 
     def _rounding(self, figures: Array) -> Array:
         return 1e-13 * np.abs(figures[:, :2] * self._law.units).max(axis=1)
@@ -87,12 +93,12 @@ class Orders:
         return np.array([each.at_start()[0] for each in self._fields(self._sources(last, last + 2), 0, target)[-2:]])
 
     def _sources(self, last: int, highest: int) -> list[Formula]:
-        sources = Sources(self._task.problem, self._task.scheme, last)
+        sources = SourceFormulas(self._task.problem, self._task.scheme, last)
         return [sources.of_order(order) for order in range(1, highest + 1)]
 
     def _fields(self, sources: Sequence[Formula], level: int, target: float) -> list[Expectation]:
         frame = Frame(self._law, level, target, self._task.deadline)
-        fields = [Expectation(frame, self._coupon, books=self._books, amounts=self._amounts)]
+        fields = [Expectation(frame, self._coupon, payoffs=self._payoffs, amounts=self._amounts)]
         for source in sources:
             fields.append(Expectation(frame, source, tuple(fields)))
         return fields

@@ -43,7 +43,9 @@ class Panels(NamedTuple):
 
 
 class Curves(NamedTuple):
-    """Function i has the panels from starts[i] to starts[i + 1], each mapped to [−1, 1].
+    """Piecewise polynomials, one for each row.
+
+    Function i has the panels from starts[i] to starts[i + 1], each mapped to [−1, 1].
 
     `coefficients` runs over panel, output and power.
     """
@@ -62,7 +64,10 @@ class Switch(NamedTuple):
 
 
 class Sample(NamedTuple):
-    """`values` by output, panel and point. `allowance` is the error that each panel may have."""
+    """A function sampled on panels.
+
+    `values` by output, panel and point. `allowance` is the error that each panel may have.
+    """
 
     values: Array
     switches: Sequence[Switch]

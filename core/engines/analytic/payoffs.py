@@ -14,7 +14,7 @@ def as_piecewise(amount: Expression) -> Piecewise | None:
     return function if base == X and np.isfinite([*function.intercepts, *function.slopes]).all() else None
 
 
-class Book:
+class ClosedFormPayoff:
     """Calls, puts, digitals, forwards and cash of one equation and one date."""
 
     def __init__(self, law: Law, equation: int, time: float, payoff: Piecewise) -> None:

@@ -14,8 +14,11 @@ from core.problem import Problem
 _SECANT_STEP = 1e-4
 
 
-class Sources:
-    """Orders up to `last` follow the scheme. Each later one is the recursion's step from the sum of all before it."""
+class SourceFormulas:
+    """The source of each order, as a formula in the orders below.
+
+    Orders up to `last` follow the scheme. Each later one is the recursion's step from the sum of all before it.
+    """
 
     def __init__(self, problem: Problem, scheme: Scheme, last: int) -> None:
         self._count, self._scheme, self._last = len(problem.equations), scheme, last
@@ -34,13 +37,13 @@ class Sources:
         terms = [term for equation in problem.equations for term in equation.terms]
         self._blamed = {f"generator.{term.name}": self._moved(scalar(term.rate), 0) for term in terms}
 
-    def pulls(self) -> list[Expression]:
+    def induced_drifts(self) -> list[Expression]:
         """∂g/∂∇v at order 0, for each equation and each gradient that it reads: a drift that the generator adds."""
         slopes = [lower("gradient", 0, each) for each in range(self._count)]
-        pulls = [
+        induced_drifts = [
             derivative(self._moved(generator, 0), {slope: ONE}) for generator in self._generators for slope in slopes
         ]
-        return [pull for pull in pulls if pull != ZERO]
+        return [drift for drift in induced_drifts if drift != ZERO]
 
     def of_order(self, order: int) -> Formula:
         return Formula([self._source(generator, order) for generator in self._generators], self._blamed)

@@ -17,7 +17,7 @@ _TIMES = 8
 _NUDGES = np.array([0.0, 1e30, 2e30, -1e30, -2e30])[:, None]
 
 
-def furthest_pull(pulls: Sequence[Expression], law: Law, linear: Field) -> float:
+def furthest_move(induced_drifts: Sequence[Expression], law: Law, linear: Field) -> float:
     """The move in deviations, under the drift at order 0 or on any other side of the generator's kinks."""
     times = (np.arange(_TIMES) + 0.5) / _TIMES * law.dates[-1]
     now, centre = law.at(times), np.zeros((_TIMES, 1))
@@ -26,7 +26,9 @@ def furthest_pull(pulls: Sequence[Expression], law: Law, linear: Field) -> float
     for equation, (value, slope, _) in enumerate(linear.at(times)(np.arange(_TIMES), centre)):
         inputs[lower("v", 0, equation)] = value
         inputs[lower("gradient", 0, equation)] = slope / stretch + _NUDGES[..., None]
-    drifts = np.array([np.broadcast_to(each, (len(_NUDGES), *x.shape)) for each in evaluate_all(pulls, inputs)])
+    drifts = np.array(
+        [np.broadcast_to(each, (len(_NUDGES), *x.shape)) for each in evaluate_all(induced_drifts, inputs)]
+    )
     bounded = np.where(np.isclose(drifts[:, 1::2], drifts[:, 2::2], atol=0), drifts[:, 1::2], 0.0)
     fastest = np.abs(np.nan_to_num(np.concatenate([drifts[:, :1], bounded], axis=1) / stretch)).max(axis=(0, 1))
     return float(fastest.mean() * law.dates[-1] / law.deviation)

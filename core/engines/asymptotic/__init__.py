@@ -6,11 +6,11 @@ import numpy as np
 
 from core.engines.asymptotic.answer import solutions
 from core.engines.asymptotic.basis import Basis, Shape
-from core.engines.asymptotic.findings import TOO_LARGE, first_order
+from core.engines.asymptotic.coefficients import TOO_LARGE, first_order
 from core.engines.asymptotic.jets import Jet
-from core.engines.asymptotic.plans import plan_for
 from core.engines.asymptotic.reach import KINK_WITHIN_REACH
 from core.engines.asymptotic.screening import fourth_order_term, meets_a_kink
+from core.engines.asymptotic.truncation import cutoff_for
 from core.engines.derived import objection_to_outputs, with_outputs
 from core.engines.task import Task
 from core.errors import InvalidInput, NotConverged, Unsupported
@@ -20,7 +20,7 @@ from core.solution import Solution
 def objection(task: Task) -> str | None:
     if task.problem.process.jumps:
         return "it takes no jumps"
-    if plan_for(task, first_order(task)) is None:
+    if cutoff_for(task, first_order(task)) is None:
         return TOO_LARGE
     if reason := objection_to_outputs(task):
         return reason
@@ -32,7 +32,7 @@ def objection(task: Task) -> str | None:
 
 def is_promising(task: Task) -> bool:
     """Whether the volatility looks small enough for the tolerance; quick to tell."""
-    if plan_for(task, first_order(task)) is None:
+    if cutoff_for(task, first_order(task)) is None:
         return False
     with suppress(InvalidInput, NotConverged, Unsupported):
         return fourth_order_term(task) <= task.tolerance

@@ -16,7 +16,9 @@ Powers = tuple[int, int, int]
 
 @dataclass(frozen=True, slots=True)
 class Shape:
-    """Terms with |m| + j ≤ degree, j ≤ volatility_order and k ≤ order.
+    """Which terms a polynomial in ξ, δ and ε keeps.
+
+    Terms with |m| + j ≤ degree, j ≤ volatility_order and k ≤ order.
 
     In a problem that is `transported`, each order reads a derivative of the last that no δ pays for. There k counts
     towards the degree as well.

@@ -51,7 +51,9 @@ class Motion(NamedTuple):
 
 
 class Dynamics:
-    """Σ is held as a sum of parts diag(scale)·mixing with constant mixings, no two of which share a Brownian motion.
+    """The coefficients of the PDE about the path.
+
+    Σ is held as a sum of parts diag(scale)·mixing with constant mixings, no two of which share a Brownian motion.
 
     A mixing of `None` is the identity.
     """

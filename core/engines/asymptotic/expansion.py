@@ -28,7 +28,10 @@ _MOST_NUMBERS = 40_000_000
 
 
 class Polynomials(NamedTuple):
-    """In ξ alone, by equation: with every term kept, of order 0, and at δ = ε = 0."""
+    """V about the path at one time.
+
+    In ξ alone, by equation: with every term kept, of order 0, and at δ = ε = 0.
+    """
 
     whole: Array
     clean: Array
@@ -46,8 +49,11 @@ class SpanHistory(NamedTuple):
 History = list[SpanHistory]
 
 
-class Expansion:
-    """The unknowns run over iterate, equation and term. The series has one iterate."""
+class CoefficientEquations:
+    """The ODEs of the expansion coefficients along the path.
+
+    The unknowns run over iterate, equation and term. The series has one iterate.
+    """
 
     def __init__(self, task: Task, path: Path, basis: Basis, iterates: int) -> None:
         self._task, self._path, self.basis = task, path, basis

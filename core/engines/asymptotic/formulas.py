@@ -23,7 +23,10 @@ _Plan = tuple[list[tuple[Expression, list[int], list[int]]], list[int]]
 
 
 class JetEvaluator:
-    """Called as `evaluate_all` is. It keeps the sequence of nodes of each list of roots, since it sees them often."""
+    """An evaluator of expressions on truncated Taylor series.
+
+    Called as `evaluate_all` is. It keeps the sequence of nodes of each list of roots, since it sees them often.
+    """
 
     def __init__(self, basis: Basis) -> None:
         self._basis = basis

@@ -11,7 +11,10 @@ from core.engines.asymptotic.kernels.product import product
 
 
 class Jet:
-    """`data` runs over row, component and the first terms of the basis; later terms are 0. A vector has one row."""
+    """A truncated multivariate Taylor series.
+
+    `data` runs over row, component and the first terms of the basis; later terms are 0. A vector has one row.
+    """
 
     __slots__ = ("basis", "data")
 

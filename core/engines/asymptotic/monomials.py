@@ -6,7 +6,10 @@ from core.arrays import Array, Indices
 
 
 class Monomials:
-    """Those of degree n are numbered from firsts[n] to firsts[n + 1]. Each is its `parent` times its `last` factor."""
+    """The monomials in the distance from the path.
+
+    Those of degree n are numbered from firsts[n] to firsts[n + 1]. Each is its `parent` times its `last` factor.
+    """
 
     def __init__(self, dimension: int, degree: int) -> None:
         self.dimension, self.degree = dimension, degree

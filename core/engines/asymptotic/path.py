@@ -43,7 +43,10 @@ def _inside(start: float, end: float, time: float) -> float:
 
 
 class Path:
-    """`lengths` is a distance by factor over which the solution is of interest."""
+    """The path of the state without noise.
+
+    `lengths` is a distance by factor over which the solution is of interest.
+    """
 
     def __init__(self, problem: Problem, deadline: Deadline) -> None:
         self._process, self._deadline = problem.process, deadline
@@ -78,7 +81,7 @@ class Path:
         return Span(np.linspace(begin, end, steps + 1), path.sol)
 
     def _stiffness(self, time: float, position: Array) -> float:
-        """The fastest rate at which the drift pulls a neighbouring path in or pushes it away, by power iteration."""
+        """The fastest rate at which the drift induced a neighbouring path in or pushes it away, by power iteration."""
         here, steps = self.velocity(time, position), 1e-6 * self.lengths
         direction, rates = np.random.default_rng(0).standard_normal(len(position)), [1.0]
         while len(rates) < _POWER_STEPS and rates[-1] > 0:

@@ -43,7 +43,10 @@ class Place(NamedTuple):
 
 
 class Probe:
-    """A linear problem is probed with order 0, and any other with every term at hand."""
+    """The residual of the expansion in the PDE, at points about the path.
+
+    A linear problem is probed with order 0, and any other with every term at hand.
+    """
 
     def __init__(self, problem: Problem, path: Path, monomials: Monomials) -> None:
         self.problem, self.path, self.monomials = problem, path, monomials
@@ -89,9 +92,9 @@ class Probe:
         rates = np.hstack(motion.rates)
         up, down = np.nan_to_num((rates[1:] - rates[0]).reshape(2, -1, count) / steps[:, None]) * [[[1]], [[-1]]]
         discounts = np.diag([discount.flat[0] for discount in motion.discounts])
-        pulls = np.array([up[count:, 0], down[count:, 0]]) - np.atleast_2d(motion.drift)[0]
-        # On a kink, the side that pulls harder.
-        return np.where(np.abs(pulls[0]) > np.abs(pulls[1]), *pulls), up[:count].T + discounts
+        induced = np.array([up[count:, 0], down[count:, 0]]) - np.atleast_2d(motion.drift)[0]
+        # On a kink, the side with the stronger drift.
+        return np.where(np.abs(induced[0]) > np.abs(induced[1]), *induced), up[:count].T + discounts
 
     def _own(self, polynomials: Polynomials) -> Array:
         return polynomials.clean if self._is_linear else polynomials.whole

@@ -14,7 +14,10 @@ KINK_WITHIN_REACH = "it needs a smooth problem, and a kink or a bound lies withi
 
 
 class Kinks:
-    """Those of some expressions, other than in time alone."""
+    """The kinks of some expressions, and on which side of each a point lies.
+
+    Kinks in time alone do not count.
+    """
 
     def __init__(self, roots: Sequence[Expression]) -> None:
         self._nodes = [node for node in walk(roots) if is_kink(node)]

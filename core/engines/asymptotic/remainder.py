@@ -39,7 +39,7 @@ class Remainder(NamedTuple):
     """v − u by equation, a bound on the error of that estimate, and the root mean square over single paths."""
 
     mean: Array
-    doubt: Array
+    error: Array
     scatter: Array
 
 
@@ -53,10 +53,10 @@ def remainder(probe: Probe, history: History, expanded: Problem, deadline: Deadl
     pairs = plain.pairs()
     if not np.abs(pairs).max() < 1e150:
         raise Unsupported("a formula is undefined or overflows within reach of the path")
-    doubt = 3 * pairs.std(axis=0) / math.sqrt(len(pairs)) + _tail(wide.pairs())
-    if doubt.max() > wide.largest_amount:
+    error = 3 * pairs.std(axis=0) / math.sqrt(len(pairs)) + _tail(wide.pairs())
+    if error.max() > wide.largest_amount:
         raise Unsupported("the volatility is too high for the expansion to say anything")
-    return Remainder(pairs.mean(axis=0), doubt, plain.scatter())
+    return Remainder(pairs.mean(axis=0), error, plain.scatter())
 
 
 def _tail(stretched: Array) -> Array:
@@ -96,7 +96,7 @@ class _Walk:
         return self
 
     def pairs(self) -> Array:
-        """The mean leftovers of each path and its mirror image, in which odd powers of the noise cancel."""
+        """The mean leftovers of each path and its antithetic one, in which odd powers of the noise cancel."""
         with np.errstate(all="ignore"):
             return self._leftovers.reshape(2, _PATHS // 2, -1).mean(axis=0)
 
@@ -127,17 +127,17 @@ class _Walk:
 
     def _advance(self, place: Place, motion: Motion, step: float, position: Array) -> None:
         probe, path = self._probe, self._probe.path
-        pull, growth = probe.linearised(place)
+        induced, growth = probe.linearised(place)
         coefficients = [motion.drift, *motion.scales]
         drift, *scales = map(_tamed, coefficients) if probe.problem.is_coupled else coefficients
         shocks = probe.dynamics.shocks(scales, next(self._normals)) * self._stretch * math.sqrt(step)
-        distances = self._cloud.distances + np.nan_to_num((drift + pull) * step + shocks)
+        distances = self._cloud.distances + np.nan_to_num((drift + induced) * step + shocks)
         self._cloud = Cloud(probe.monomials, np.clip(distances, path.low - position, path.high - position))
         self._discounts *= np.exp(-step * np.hstack(np.broadcast_arrays(*motion.discounts)))
         self._mixing = self._mixing @ expm(growth * step) if growth.any() else self._mixing
 
     def _watch_bounds(self, place: Place, motion: Motion) -> None:
-        """A bound is a kink where the process would cross it if it were free. All the way there is then in doubt."""
+        """A bound is a kink where the process would cross it if it were free. All the way there is then uncertain."""
         probe, distances = self._probe, self._cloud.distances
         moving, drift = sum(np.abs(scale) for scale in motion.scales) > 0, motion.drift + place.velocity
         below, above = distances <= probe.path.low - place.position, distances >= probe.path.high - place.position

@@ -7,7 +7,7 @@ import numpy as np
 
 from core.arrays import Array
 from core.engines.derived import divergence
-from core.engines.monte_carlo.opening import opening_z
+from core.engines.monte_carlo.start import starting_z
 from core.engines.monte_carlo.statistics.goal import Estimate
 from core.engines.monte_carlo.statistics.multilevel import NEGLIGIBLE
 from core.engines.monte_carlo.valuation import WATCHED, Valuation
@@ -102,7 +102,7 @@ def delta_allowance(deltas: Array, tolerance: float) -> Array:
 def orders_of(task: Task, valuation: Valuation, estimate: Estimate, equation: int) -> tuple[Order, ...]:
     """An order beyond the deepest level is 0, to within the bias of the levels left out."""
     process, rows = task.problem.process, valuation.rows.orders[equation, : estimate.depth + 1]
-    z = opening_z(process)(estimate.extras[: len(rows), equation].T).T
+    z = starting_z(process)(estimate.extras[: len(rows), equation].T).T
     orders = list(map(Order, estimate.means[rows].tolist(), map(tuple, z.tolist()), estimate.errors[rows].tolist()))
     unseen = Order(0.0, (0.0,) * process.noises, estimate.level_bias[valuation.rows.total[equation]].item())
     return (*orders, *[unseen] * ((task.order or 0) + 1 - len(orders)))

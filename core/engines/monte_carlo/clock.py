@@ -12,16 +12,19 @@ _SPREAD = 0.4
 
 
 class Clock:
-    """Short periods between dates last longer on this clock, so that none goes unsampled."""
+    """The distribution from which random times are drawn.
+
+    Short periods between dates last longer on this clock, so that none goes unsampled.
+    """
 
     def __init__(self, dates: Sequence[float]) -> None:
         self._dates = np.array(dates)
         self._marks = (self._dates / dates[-1] + np.linspace(0, 1, len(dates))) / 2
         self._paces = np.diff(self._dates) / np.diff(self._marks)
 
-    def later(self, t: Array, noise: Noise, level: int, leans_early: bool) -> tuple[Array, Array]:
+    def later(self, t: Array, noise: Noise, level: int, favours_early: bool) -> tuple[Array, Array]:
         """A random time after t, and the length of time that it stands for."""
-        share, density = _shares(noise.uniform(len(t)), level, leans_early)
+        share, density = _shares(noise.uniform(len(t)), level, favours_early)
         now = np.interp(t, self._dates, self._marks)
         then = now + (1 - now) * share
         period = np.searchsorted(self._marks[1:-1], then)
@@ -30,15 +33,15 @@ class Clock:
         return times, (1 - now) * self._paces[period] / density
 
 
-def _shares(uniform: Array, level: int, leans_early: bool) -> tuple[Array, Array]:
+def _shares(uniform: Array, level: int, favours_early: bool) -> tuple[Array, Array]:
     """Shares u of the time left, with their density.
 
-    Iterate l grows as (1 − u)ˡ⁻¹, and an even spread would miss it. Leaning early bounds the weight of a fork, which
-    grows as 1/√u.
+    Iterate l grows as (1 − u)ˡ⁻¹, and an even spread would miss it. Favouring early times bounds the Bismut weight,
+    which grows as 1/√u.
     """
     spread = _SPREAD if level > 1 else 1.0
-    shares = (uniform / spread) ** (2 if leans_early else 1)
+    shares = (uniform / spread) ** (2 if favours_early else 1)
     if level > 1:
         shares = np.where(uniform <= spread, shares, 1 - ((1 - uniform) / (1 - spread)) ** (1 / level))
-    density = spread / (2 * np.sqrt(shares)) if leans_early else np.full(1, spread)
+    density = spread / (2 * np.sqrt(shares)) if favours_early else np.full(1, spread)
     return shares, density + (1 - spread) * level * (1 - shares) ** (level - 1)

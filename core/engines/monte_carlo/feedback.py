@@ -20,7 +20,7 @@ from core.engines import pde
 from core.engines.monte_carlo.answers import DELTA_ALLOWANCE
 from core.engines.monte_carlo.faults import require_finite
 from core.engines.monte_carlo.formulas.tape import Inputs, Tape
-from core.engines.monte_carlo.laws.displacement import bounds_of
+from core.engines.monte_carlo.laws.differences import bounds_of
 from core.engines.monte_carlo.laws.matrix import DiffusionMatrix
 from core.engines.monte_carlo.noise import Noise
 from core.engines.monte_carlo.orders import sampled_orders
@@ -48,7 +48,7 @@ _GRID_SHARE, _LINEAR_SHARE, _LATER_SHARE = 0.05, 0.3, 0.8
 _READING = 1000
 
 
-class _Sources:
+class _FeedbackRates:
     """The coefficients of ε and ε², as rates."""
 
     def __init__(self, task: Task, order: int) -> None:
@@ -116,7 +116,7 @@ class _Corrections:
     first_depth = 0
     families: Sequence[Indices] = ()
 
-    def __init__(self, task: Task, sources: _Sources) -> None:
+    def __init__(self, task: Task, sources: _FeedbackRates) -> None:
         self._picard, self._sources = Picard(decoupled(task.problem).linear_part(), is_rough=True), sources
         self._start, order = np.array(task.problem.process.start), len(sources.owners)
         self._mixing = np.vstack([np.eye(order), np.ones(order)])
@@ -144,7 +144,7 @@ def coupled_series(task: Task, order: int, workers: Workers) -> Solution:
     first = replace(first, tolerance=tolerance, truncation_error=grid.truncation_error, warnings=grid.warnings)
     if order == 0:
         return _with_figure_errors(first, grid)
-    sources, move = _Sources(on_grid, order), typical_moves(task.problem, task.problem.maturity)[0]
+    sources, move = _FeedbackRates(on_grid, order), typical_moves(task.problem, task.problem.maturity)[0]
     others = [math.inf] * (task.problem.process.dimension - 1)
     allowed = tolerance * np.array([*[_LATER_SHARE] * (order + 1), DELTA_ALLOWANCE / move, *others])
     goal = Goal(allowed, np.arange(len(allowed)) <= order, np.zeros(len(allowed), dtype=bool), 0.0)

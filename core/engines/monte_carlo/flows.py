@@ -1,4 +1,4 @@
-"""Order 0 from any time and state: the discounted payments and coupon along a mirrored pair of paths."""
+"""Order 0 from any time and state: the discounted payments and coupon along a antithetic pair of paths."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -77,7 +77,10 @@ class _Forwards:
 
 
 class Flows:
-    """The coupon of each period between two dates is taken at one random time."""
+    """A sampler of the discounted payments and coupons, which is order 0.
+
+    The coupon of each period between two dates is taken at one random time.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.law, self._equations, self._dimension = law_of(problem), len(problem.equations), problem.process.dimension
@@ -102,7 +105,7 @@ class Flows:
             (_Forwards if self.law.is_exact else _Backwards)(each) for each in range(self._equations * with_slopes)
         ]
         for span, amounts, weight in stops:
-            move = self.law.move(span, states, noise, mirrored=True)
+            move = self.law.move(span, states, noise, antithetic=True)
             states, discounts = move.states, discounts * move.discounts
             figures = amounts(span.end, states, with_slopes)
             values = [
@@ -130,12 +133,12 @@ class Flows:
 
     def work(self, resolution: int, with_slopes: bool) -> float:
         """About how many nanoseconds a pair of paths takes."""
-        forks = [
+        pairs = [
             self.law.steps(0.0, date, resolution)
             for date, each in zip(self._dates[1:], self._payments, strict=True)
             if each.is_rough
         ]
-        steps = self.steps(resolution) + with_slopes * sum(forks)
+        steps = self.steps(resolution) + with_slopes * sum(pairs)
         return 2 * (steps * self.law.step_work() + sum([each.tapes[with_slopes].work for each in self._occasions]))
 
     def _stops(self, t: Array, noise: Noise) -> Iterator[tuple[Span, _Amounts, Array]]:
@@ -156,10 +159,12 @@ class Flows:
         slopes = np.zeros((self._equations, *x.shape))
         for span, amounts, weight in stops:
             if amounts.is_rough:
-                fork = self.law.fork(Span(np.minimum(t, span.end), span.end, 0.0, span.latest), x, noise, is_rough=True)
+                pair = self.law.gradient_pair(
+                    Span(np.minimum(t, span.end), span.end, 0.0, span.latest), x, noise, is_rough=True
+                )
                 for slope, discount, amount in zip(
-                    slopes, fork.discounts, amounts(span.end, fork.states, False), strict=True
+                    slopes, pair.discounts, amounts(span.end, pair.states, False), strict=True
                 ):
                     paid = discount * amount
-                    slope += weight * (paid[0] - paid[-1]) * fork.weight
+                    slope += weight * (paid[0] - paid[-1]) * pair.weight
         return slopes

@@ -23,7 +23,10 @@ from core.problem import Problem
 
 
 class Rates(Protocol):
-    """Rate i is discounted as equation `owners[i]` is."""
+    """Functions that are integrated along a path.
+
+    Rate i is discounted as equation `owners[i]` is.
+    """
 
     owners: list[int]
 

@@ -31,9 +31,11 @@ _ARRAYS_HELD = 12
 
 
 class Picard:
-    """Samples from times t[sample] and states x[twin, factor, sample]. `generator` has the layout of the results.
+    """The multilevel Picard estimator.
 
-    `is_rough` means that a sample may be discontinuous in its start. Gradients then come from forks, as they do where
+    Samples from times t[sample] and states x[twin, factor, sample]. `generator` has the layout of the results.
+
+    `is_rough` means that a sample may be discontinuous in its start. Gradients then come from pairs, as they do where
     the generator reads one. Otherwise the estimates may be `chained`: they carry gradients along their own paths.
     """
 
@@ -52,7 +54,7 @@ class Picard:
         self._has_slopes = self._forks or self.is_chained
         self._generator = (SlopedGenerator if self.is_chained else Generator)(problem, rates, range(len(rates)))
         laws = [each.law for each in (self.flows, *self._clean)]
-        self.is_exact = all(law.is_exact and (law.forks_exactly or not self.is_rough) for law in laws)
+        self.is_exact = all(law.is_exact and (law.has_bismut_weight or not self.is_rough) for law in laws)
 
     def order_zero(self, start: Array, noise: Noise, count: int, direction: Array, with_slopes: bool) -> Array:
         """So many samples of U₀ from time 0, each the mean over the strata along a direction of the Brownian motion."""
@@ -69,14 +71,14 @@ class Picard:
 
     def _increment(self, level: int, t: Array, x: Array, noise: Noise, rates: Rates, with_slopes: bool) -> Array:
         """Δ of a level from 1, for the iterates from 1, with the rates of any generator."""
-        times, length = self._clock.later(t, noise, level, leans_early=with_slopes and self.is_rough)
+        times, length = self._clock.later(t, noise, level, favours_early=with_slopes and self.is_rough)
         span, law = Span(t, times, 0.0, self._maturity), self.flows.law
         if with_slopes and not self.is_chained:
-            fork = law.fork(span, x, noise, self.is_rough)
-            gap = self.gap(level - 1, times, fork.states.reshape(-1, *x.shape[1:]), noise, rates)
-            gap = gap.reshape(*gap.shape[:2], 2, len(x), 1, len(t)) * (fork.discounts[rates.owners] * length)
-            return np.concatenate([gap.mean(axis=2), (gap[:, :, 0] - gap[:, :, 1]) * fork.weight], axis=-2)
-        move = law.move(span, x[None], noise, mirrored=False)
+            pair = law.gradient_pair(span, x, noise, self.is_rough)
+            gap = self.gap(level - 1, times, pair.states.reshape(-1, *x.shape[1:]), noise, rates)
+            gap = gap.reshape(*gap.shape[:2], 2, len(x), 1, len(t)) * (pair.discounts[rates.owners] * length)
+            return np.concatenate([gap.mean(axis=2), (gap[:, :, 0] - gap[:, :, 1]) * pair.weight], axis=-2)
+        move = law.move(span, x[None], noise, antithetic=False)
         gap = self.gap(level - 1, times, move.states[0], noise, rates) * length
         for row, owner in enumerate(rates.owners):
             value, gradient = gap[:, row, None, :, :1], gap[:, row, None, :, 1:]

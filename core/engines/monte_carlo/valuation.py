@@ -12,9 +12,9 @@ from core.arrays import Array, Indices
 from core.engines.monte_carlo.damping import damped, damping_rates
 from core.engines.monte_carlo.generator import Generator, SecondOrderGenerator, SlopedGenerator
 from core.engines.monte_carlo.noise import Noise
-from core.engines.monte_carlo.opening import leading_direction, opening_z
 from core.engines.monte_carlo.picard import Picard, with_iterates
 from core.engines.monte_carlo.rewriting import decoupled
+from core.engines.monte_carlo.start import leading_direction, starting_z
 from core.engines.monte_carlo.statistics.multilevel import MAX_LEVEL
 from core.engines.monte_carlo.statistics.tally import Draw
 from core.engines.task import Task
@@ -80,7 +80,7 @@ class Valuation:
             self.picard = picard_of(problem)
         self.is_exact, self._generator = self.picard.is_exact, self._rates(task, problem)
         self._order = MAX_LEVEL if task.order is None else min(task.order, MAX_LEVEL)
-        self._z = opening_z(problem.process)
+        self._z = starting_z(problem.process)
         slopes = (1 if task.order is None else 2, with_slopes * (problem.process.dimension + problem.process.noises))
         self.rows = Rows.laid_out(self._equations, self._order, len(self.shares), slopes)
         self.families: Sequence[Indices] = self.rows.total, self.rows.limit, self.rows.remainder

@@ -51,7 +51,9 @@ def require_defined(marcher: Marcher, fields: Sequence[Array] = (), order: int =
     for field, program, runs in _suspects(marcher, order, iterated):
         first_slice = np.full(mesh.nodes, -1)
         for first, count in runs:
-            spoilt = ~np.isfinite(mesh.run(program, first, count, fields)).all(axis=0)
+            values = mesh.run(program, first, count, fields)
+            # A formula that overflows only at a later iterate is not at fault: the iterates are blowing up.
+            spoilt = (np.isnan(values) if iterated and order > 1 else ~np.isfinite(values)).any(axis=0)
             first_slice = np.where(spoilt.any(axis=0), first + spoilt.argmax(axis=0), first_slice)
         if (first_slice >= 0).any():
             raise _refusal(field, mesh, first_slice, fields[0] if order else None, 0 if iterated else order)

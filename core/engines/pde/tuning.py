@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 
 class Resolution(NamedTuple):
-    """In standard deviations: how far an axis reaches, the width of its dense middle, and its window of starts.
+    """The size and fineness of the grid for one number of factors.
+
+    In standard deviations: how far an axis reaches, the width of its dense middle, and its window of starts.
 
     `spacing` is the step in the stretched coordinate, and `steps` the number of time steps, at level 1.
     """
@@ -43,6 +45,12 @@ DRIFT_DOMINATED = 4.0
 MANY_JUMPS = 5.0
 # Pilot paths and their steps: enough to know a spread to about 5%, which is all that an axis needs.
 PILOT_PATHS, PILOT_STEPS = 256, 32
+# As a share of the window: the least spread that pilot paths count as having found.
+LEAST_PILOT_SPREAD = 0.125
+# A bound within this many times an axis's reach gets the axis's end, as a square root's tail is long.
+NEAR_A_BOUND = 3.0
+# As a share of the spread at the maturity. An early payment narrows the dense middle no further, or it would take all.
+NARROWEST_MIDDLE = 0.01
 # From this correlation on, a grid in coordinates that remove it is more accurate for the same work. They turn kinks
 # across the axes, so they pay sooner where a kink already lies so.
 DECORRELATED_FROM, DECORRELATED_IF_OBLIQUE = 0.72, 0.4
@@ -57,8 +65,14 @@ NEGLIGIBLE_MULTIPLIER = 1.15
 
 # A jump in a payment rings longer than a kink does.
 STEPS_AFTER_A_JUMP = 1.5
-# Splitting by axis errs most at high correlation and fast mean reversion. Past this factor, a finer level does better.
-MOST_STEPS_FOR_SPLITTING = 3.0
+# Added to a period's number of steps before rounding, since one too few costs more accuracy than one more costs time.
+STEPS_ROUNDED_UP = 0.4
+# Splitting by axis errs most on what diffuses slowly across the axes, and under fast mean reversion. Steps grow as
+# these powers of 1/(1 − ρ²) and of the reversion over the maturity beyond a fast one, up to a factor past which a
+# finer level does better.
+STEPS_BY_CORRELATION, STEPS_BY_REVERSION, FAST_REVERSION, MOST_STEPS_FOR_SPLITTING = 0.35, 0.4, 4.0, 3.0
+# A first step this many times the time to diffuse across the smallest cell leaves ripples, so a second is implicit.
+STIFF_FIRST_STEP = 1.5
 # Jumps are explicit, which is stable up to about one expected jump in a step.
 STEPS_PER_JUMP = 0.7
 # A kink or a jump across the axes is sampled so many times more finely, by the number of factors, on up to so many
@@ -113,6 +127,8 @@ WINDOW_NODES = 250_000
 LAYER_THROUGH_SLOPE, LAYER_THROUGH_VALUE = 0.16, 0.05
 # A remainder is known well enough once its own error is this share of it.
 CLEAR_REMAINDER = 0.25
+# A term that has grown only at the start is a sign of divergence if this share of it is still left out.
+DIVERGING_REMAINDER = 0.35
 
 # ---- Iterations
 

@@ -20,7 +20,10 @@ Uncovered = Callable[[Expression], Expression]
 
 
 class Adjustment(ABC):
-    """Adds named terms to the generator g, each an amount of money a year."""
+    """A valuation adjustment.
+
+    Adds named terms to the generator g, each an amount of money a year.
+    """
 
     @abstractmethod
     def check(self, review: Review) -> None:

@@ -14,7 +14,9 @@ from core.problem import Term
 
 @dataclass(frozen=True)
 class Collateral(Adjustment):
-    """Each side posts `fraction` of what it owes above its threshold; with a threshold of `None` it never posts.
+    """A collateral agreement.
+
+    Each side posts `fraction` of what it owes above its threshold; with a threshold of `None` it never posts.
 
     colva = −received_spread·received + posted_spread·posted, for the interest that collateral earns over the rate.
     """

@@ -23,7 +23,10 @@ _CLEAN = clean_value()
 
 @dataclass(frozen=True)
 class Party:
-    """For wrong-way risk, `hazard_rate` is a formula in t and s, or a correlated `Cir` process."""
+    """A party that may default.
+
+    For wrong-way risk, `hazard_rate` is a formula in t and s, or a correlated `Cir` process.
+    """
 
     hazard_rate: Rate | str | Cir
     recovery: float
@@ -45,7 +48,9 @@ class Party:
 
 @dataclass(frozen=True)
 class Credit(Adjustment):
-    """cva = −(1 − R_c)·λ_c·U⁺ and dva = (1 − R_o)·λ_o·U⁻, where U is the uncovered part of the close-out amount.
+    """The adjustments for default of either party.
+
+    cva = −(1 − R_c)·λ_c·U⁺ and dva = (1 − R_o)·λ_o·U⁻, where U is the uncovered part of the close-out amount.
 
     That amount is V on replacement. On a risk-free close-out it is the clean value M, and either default also forfeits
     the difference: close_out = −(λ_c + λ_o)·(V − M).

@@ -24,7 +24,9 @@ _FIELD = "adjustments.differential_rates"
 
 @dataclass(frozen=True)
 class DifferentialRates(Adjustment):
-    """With A = Σ Sᵢ·∂V/∂Sᵢ, the seller's cost of replication gains (R − r)·(A − V)⁺.
+    """A borrowing rate R above the lending rate r.
+
+    With A = Σ Sᵢ·∂V/∂Sᵢ, the seller's cost of replication gains (R − r)·(A − V)⁺.
 
     The holder, who hedges the other way, loses (R − r)·(V − A)⁺. `side` is the seller's unless it is given, which it
     must be beside other adjustments.

@@ -12,7 +12,10 @@ from core.problem import Term
 
 @dataclass(frozen=True)
 class Funding(Adjustment):
-    """fca = −borrowing_spread·U⁺ and fba = lending_spread·U⁻, where U is the uncovered part of V."""
+    """The cost and the benefit of funding.
+
+    fca = −borrowing_spread·U⁺ and fba = lending_spread·U⁻, where U is the uncovered part of V.
+    """
 
     borrowing_spread: Rate = 0.0
     lending_spread: Rate = 0.0

@@ -15,7 +15,10 @@ from core.problem import UNBOUNDED
 
 @dataclass(frozen=True, kw_only=True)
 class Bachelier(SingleAsset):
-    """dS = (r − q)·S dt + volatility dW. The volatility is in units of price, and S may be negative."""
+    """Bachelier's normal model.
+
+    dS = (r − q)·S dt + volatility dW. The volatility is in units of price, and S may be negative.
+    """
 
     volatility: Rate
 

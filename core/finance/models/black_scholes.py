@@ -12,7 +12,10 @@ from core.formulas.expression import Expression
 
 @dataclass(frozen=True, kw_only=True)
 class Lognormal(SingleAsset):
-    """dS = (r − q)·S dt + volatility·S dW."""
+    """A model of one lognormal asset.
+
+    dS = (r − q)·S dt + volatility·S dW.
+    """
 
     volatility: Rate
 
@@ -30,7 +33,10 @@ class Lognormal(SingleAsset):
 
 @dataclass(frozen=True, kw_only=True)
 class BlackScholes(Lognormal):
-    """dS = (r − q)·S dt + volatility·S dW. In the real world S grows at `drift`, which leaves the price as it is."""
+    """The Black–Scholes model.
+
+    dS = (r − q)·S dt + volatility·S dW. In the real world S grows at `drift`, which leaves the price as it is.
+    """
 
     drift: Rate | None = None
 

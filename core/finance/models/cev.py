@@ -13,7 +13,10 @@ from core.formulas.functions import power
 
 @dataclass(frozen=True, kw_only=True)
 class Cev(SingleAsset):
-    """dS = (r − q)·S dt + volatility·S^elasticity dW, absorbed at 0."""
+    """The constant elasticity of variance model.
+
+    dS = (r − q)·S dt + volatility·S^elasticity dW, absorbed at 0.
+    """
 
     volatility: Rate
     elasticity: float

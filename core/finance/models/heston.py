@@ -14,7 +14,9 @@ from core.formulas.functions import pick, sqrt
 
 @dataclass(frozen=True, kw_only=True)
 class Heston(SingleAsset):
-    """dS = (r − q)·S dt + √y·S dW, where the variance y is a square-root process correlated with W.
+    """Heston's stochastic variance model.
+
+    dS = (r − q)·S dt + √y·S dW, where the variance y is a square-root process correlated with W.
 
     Vega moves the initial and the long-run volatility, the square roots of the two variances, together.
     """

@@ -19,7 +19,10 @@ from core.formulas.variables import TIME
 
 @dataclass(frozen=True, slots=True)
 class VolatilityTable:
-    """`values[i][j]` is the local volatility at `times[i]` and `spots[j]`: bilinear inside, and flat outside."""
+    """A local volatility by time and price.
+
+    `values[i][j]` is the local volatility at `times[i]` and `spots[j]`: bilinear inside, and flat outside.
+    """
 
     times: Sequence[float]
     spots: Sequence[float]
@@ -49,7 +52,10 @@ class VolatilityTable:
 
 @dataclass(frozen=True, kw_only=True)
 class LocalVolatility(SingleAsset):
-    """dS = (r − q)·S dt + volatility(t, S)·S dW, from a formula in t and s or from a table."""
+    """A local volatility model.
+
+    dS = (r − q)·S dt + volatility(t, S)·S dW, from a formula in t and s or from a table.
+    """
 
     volatility: Formula | VolatilityTable
 

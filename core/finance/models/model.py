@@ -15,7 +15,10 @@ from core.formulas.expression import Expression, Operand
 
 @dataclass(frozen=True, kw_only=True)
 class Model(ABC):
-    """`rate` is risk-free. For FX, `dividend_yield` is the foreign rate."""
+    """A model of the assets.
+
+    `rate` is risk-free. For FX, `dividend_yield` is the foreign rate.
+    """
 
     rate: Rate
     dividend_yield: Rate = 0.0
@@ -55,6 +58,8 @@ class Model(ABC):
 
 @dataclass(frozen=True, kw_only=True)
 class SingleAsset(Model):
+    """A model of one asset, whose price is `spot`."""
+
     spot: float
 
     def check(self, review: Review) -> None:

@@ -17,7 +17,10 @@ from core.formulas.functions import stack
 
 @dataclass(frozen=True, kw_only=True)
 class MultiAsset(Model):
-    """dSᵢ = (r − qᵢ)·Sᵢ dt + volatilitiesᵢ·Sᵢ dWᵢ. Without `dividend_yields`, each asset has `dividend_yield`."""
+    """A model of correlated lognormal assets.
+
+    dSᵢ = (r − qᵢ)·Sᵢ dt + volatilitiesᵢ·Sᵢ dWᵢ. Without `dividend_yields`, each asset has `dividend_yield`.
+    """
 
     spots: Sequence[float]
     volatilities: Sequence[Rate]

@@ -21,12 +21,12 @@ def add_options(
     points: Array,
     outlook: tuple[Array, Array],
     state: tuple[float, float, bool],
-    book: Array,
+    payoff: Array,
     lines: Array,
 ) -> None:
     """Add weight·E[payoff(x)] for a piecewise linear payoff: the formulas of Black and of Bachelier.
 
-    `book` has the strike, its coordinate, the bend and the jump of each knot. The payoff is taken as its line through
+    `payoff` has the strike, its coordinate, the bend and the jump of each knot. The payoff is taken as its line through
     the forward plus options that are out of the money, so that a value near 0 keeps its sign and its digits.
     """
     (deviations, weights), (level, stretch, lognormal) = outlook, state
@@ -37,8 +37,8 @@ def add_options(
             forward = level * math.exp(w + s * s / 2) if lognormal else level + stretch * w
             value = slope = curvature = 0.0
             piece = 0
-            for k in range(len(book)):
-                strike, d, bend, jump = book[k, 0], (w - book[k, 1]) / s, book[k, 2], book[k, 3]
+            for k in range(len(payoff)):
+                strike, d, bend, jump = payoff[k, 0], (w - payoff[k, 1]) / s, payoff[k, 2], payoff[k, 3]
                 side = -1.0 if strike < forward else 1.0
                 piece += strike < forward
                 if not abs(d) < UNDERFLOW:

@@ -9,7 +9,9 @@ _ROUNDING = 1e-13
 
 
 class ConstantMatrix:
-    """Keeps the rows or their differences, whichever has fewer entries.
+    """A constant matrix that multiplies many columns.
+
+    Keeps the rows or their differences, whichever has fewer entries.
 
     With one correlation for all pairs, the rows of the Cholesky factor differ in two places, so its cost is linear.
     """

@@ -13,8 +13,8 @@ from core.arrays import Array
 from core.engines.monte_carlo.formulas.tape import Tape
 from core.engines.monte_carlo.kernels.exponential import exponential
 from core.engines.monte_carlo.laws.constant_matrix import ConstantMatrix
-from core.engines.monte_carlo.laws.displacement import Displacement
-from core.engines.monte_carlo.laws.law import MIRRORED, Fork, Move, Span, pieces, require_moderate, within
+from core.engines.monte_carlo.laws.differences import CentralDifference
+from core.engines.monte_carlo.laws.law import ANTITHETIC, GradientPair, Move, Span, pieces, require_moderate, within
 from core.engines.monte_carlo.laws.matrix import DiffusionMatrix
 from core.engines.monte_carlo.noise import Noise
 from core.formulas.expression import Operand, lift
@@ -27,7 +27,9 @@ _UNEQUAL, _NEARLY_DEPENDENT = 1e3, 16.0
 
 
 class Coefficients(NamedTuple):
-    """dy = (level + reversion·y) dt + volatility dW by factor, and the discount by equation; a column per interval.
+    """The coefficients of an exact law.
+
+    dy = (level + reversion·y) dt + volatility dW by factor, and the discount by equation; a column per interval.
 
     y is the state or its logarithm. One row stands for all factors where they agree.
     """
@@ -40,7 +42,10 @@ class Coefficients(NamedTuple):
 
 
 class _Stage(NamedTuple):
-    """y becomes growth·y + shift + deviation·(loadings·normals)."""
+    """One exact step.
+
+    y becomes growth·y + shift + deviation·(loadings·normals).
+    """
 
     length: Array
     growth: Array | None
@@ -50,38 +55,41 @@ class _Stage(NamedTuple):
 
 
 class ExactLaw:
-    """One draw spans any number of changes of rate, but only one volatility."""
+    """Exact sampling of normal or lognormal factors.
+
+    One draw spans any number of changes of rate, but only one volatility.
+    """
 
     is_exact = has_slopes = True
 
     def __init__(self, problem: Problem, table: Coefficients, is_lognormal: bool, matrix: DiffusionMatrix) -> None:
         self._table, self._is_lognormal, self._matrix = table, is_lognormal, matrix
         self._dimension, self._noises = problem.process.dimension, problem.process.noises
-        self._displacement, self._inverse = Displacement(problem, matrix), _inverse_of(matrix.loadings)
+        self._difference, self._inverse = CentralDifference(problem, matrix), _inverse_of(matrix.loadings)
         volatilities, is_invertible = np.abs(table.volatility), matrix.loadings is None or self._inverse is not None
-        self.forks_exactly = is_invertible and bool(_UNEQUAL * volatilities.min() > volatilities.max())
+        self.has_bismut_weight = is_invertible and bool(_UNEQUAL * volatilities.min() > volatilities.max())
         changes = [table.volatility, *((table.reversion, table.level) if table.reversion.any() else ())]
         self._firsts = np.flatnonzero(np.append(True, np.diff(np.vstack(changes)).any(axis=0)))
         self._breaks = np.append(table.knots[self._firsts], table.knots[-1])
 
-    def move(self, span: Span, x: Array, noise: Noise, mirrored: bool) -> Move:
-        states, growth = self._ends(list(self._stages(span, noise)), x, mirrored)
+    def move(self, span: Span, x: Array, noise: Noise, antithetic: bool) -> Move:
+        states, growth = self._ends(list(self._stages(span, noise)), x, antithetic)
         discounts = self._discounts(span)
         return Move(states, discounts, lambda equation, _, gradient: discounts[equation] * gradient * growth)
 
-    def fork(self, span: Span, x: Array, noise: Noise, is_rough: bool) -> Fork:
+    def gradient_pair(self, span: Span, x: Array, noise: Noise, is_rough: bool) -> GradientPair:
         """The weight of Bismut, Elworthy and Li, which needs no smoothness but noise in every direction."""
-        if not self.forks_exactly:
-            starts, weight = self._displacement(span, x, noise, is_rough)
-            return Fork(*self.move(span, starts, noise, mirrored=False)[:2], weight)
+        if not self.has_bismut_weight:
+            starts, weight = self._difference(span, x, noise, is_rough)
+            return GradientPair(*self.move(span, starts, noise, antithetic=False)[:2], weight)
         stages = list(self._stages(span, noise))
         length, weight, growth = span.end - span.start, np.zeros((self._dimension, 1)), np.ones(1)
         for stage in stages:
             growth = growth if stage.growth is None else growth * stage.growth
             share = np.where(stage.length > 0, growth * stage.length / (2 * length * stage.deviation), 0.0)
             weight = weight + share * (stage.normals if self._inverse is None else self._inverse.times(stage.normals))
-        states, _ = self._ends(stages, x[None], mirrored=True)
-        return Fork(states, self._discounts(span), weight / x if self._is_lognormal else weight)
+        states, _ = self._ends(stages, x[None], antithetic=True)
+        return GradientPair(states, self._discounts(span), weight / x if self._is_lognormal else weight)
 
     def steps(self, earliest: float, latest: float, resolution: int) -> int:
         return 1 + int(np.count_nonzero((self._breaks > earliest) & (self._breaks < latest)))
@@ -101,7 +109,7 @@ class ExactLaw:
             deviation = table.volatility[:, column] * np.sqrt(variance)
             yield _Stage(length, growth, shift, deviation, noise.normal(self._noises, length))
 
-    def _ends(self, stages: list[_Stage], x: Array, mirrored: bool) -> tuple[Array, Array]:
+    def _ends(self, stages: list[_Stage], x: Array, antithetic: bool) -> tuple[Array, Array]:
         """The states at the end, and their derivative in the start."""
         growth, shift, shock = np.ones(1), np.zeros(1), None
         for stage in stages:
@@ -113,9 +121,9 @@ class ExactLaw:
         if shock is None:
             shock = np.zeros(x.shape[-2:])
         if not self._is_lognormal:
-            return x * growth + shift + (shock * MIRRORED if mirrored else shock), growth
+            return x * growth + shift + (shock * ANTITHETIC if antithetic else shock), growth
         swing, middle = exponential(shock), exponential(shift)
-        growth = np.empty((1 + mirrored, 1, *swing.shape))
+        growth = np.empty((1 + antithetic, 1, *swing.shape))
         np.multiply(middle, swing, out=growth[0])
         np.divide(middle, swing, out=growth[1:])
         return x * growth, growth

@@ -1,7 +1,7 @@
 """What every way of moving the state offers.
 
 States have the axes (side, twin, factor, sample). Twins are starting points that share their random numbers, and the
-two sides of a mirrored move take them with opposite signs.
+two sides of a antithetic move take them with opposite signs.
 """
 
 from collections.abc import Callable
@@ -13,13 +13,16 @@ from core.arrays import Array
 from core.engines.monte_carlo.noise import Noise
 from core.errors import Unsupported
 
-MIRRORED = np.array([1.0, -1.0]).reshape(2, 1, 1, 1)
+ANTITHETIC = np.array([1.0, -1.0]).reshape(2, 1, 1, 1)
 
 _FURTHEST = 4
 
 
 class Span(NamedTuple):
-    """Each sample's own start and end, within `earliest` and `latest`, which alone decide the number of steps."""
+    """The time over which paths are moved.
+
+    Each sample's own start and end, within `earliest` and `latest`, which alone decide the number of steps.
+    """
 
     start: Array
     end: Array
@@ -38,8 +41,11 @@ class Move(NamedTuple):
     back: Callable[[int, Array, Array], Array]
 
 
-class Fork(NamedTuple):
-    """Two sides from each start. For any f, the gradient of E[discounted f] is E[(first − second)·`weight`]."""
+class GradientPair(NamedTuple):
+    """Two paths from each start, with a Bismut weight or that of a central difference.
+
+    Two sides from each start. For any f, the gradient of E[discounted f] is E[(first − second)·`weight`].
+    """
 
     states: Array
     discounts: Array
@@ -47,18 +53,20 @@ class Fork(NamedTuple):
 
 
 class Law(Protocol):
-    """`is_exact` means that the resolution changes no move, and `forks_exactly` no rough fork either.
+    """A way of moving the state.
+
+    `is_exact` means that the resolution changes no move, and `has_bismut_weight` no rough gradient either.
 
     `has_slopes` means that `Move.back` is unbiased.
     """
 
     is_exact: bool
-    forks_exactly: bool
+    has_bismut_weight: bool
     has_slopes: bool
 
-    def move(self, span: Span, x: Array, noise: Noise, mirrored: bool) -> Move: ...
+    def move(self, span: Span, x: Array, noise: Noise, antithetic: bool) -> Move: ...
 
-    def fork(self, span: Span, x: Array, noise: Noise, is_rough: bool) -> Fork:
+    def gradient_pair(self, span: Span, x: Array, noise: Noise, is_rough: bool) -> GradientPair:
         """`x` has no axis of sides yet. A rough f may be discontinuous."""
 
     def steps(self, earliest: float, latest: float, resolution: int) -> int:

@@ -13,8 +13,8 @@ from core.arrays import Array
 from core.engines.monte_carlo.faults import require_finite
 from core.engines.monte_carlo.formulas.adjoint import gradient_of
 from core.engines.monte_carlo.formulas.tape import Inputs, Tape
-from core.engines.monte_carlo.laws.displacement import Displacement, bounds_of
-from core.engines.monte_carlo.laws.law import MIRRORED, Fork, Move, Span, pieces, within
+from core.engines.monte_carlo.laws.differences import CentralDifference, bounds_of
+from core.engines.monte_carlo.laws.law import ANTITHETIC, GradientPair, Move, Span, pieces, within
 from core.engines.monte_carlo.laws.matrix import DiffusionMatrix
 from core.engines.monte_carlo.laws.survey import surveyed
 from core.engines.monte_carlo.noise import REFINEMENT, Noise
@@ -28,9 +28,12 @@ _LENGTH, _CARRIED = variable("length"), variable("carried")
 
 
 class SteppedLaw:
-    """Past a bound a factor has the coefficients of the bound and no noise, until its drift brings it back."""
+    """Sampling of a general diffusion in time steps.
 
-    is_exact = forks_exactly = False
+    Past a bound a factor has the coefficients of the bound and no noise, until its drift brings it back.
+    """
+
+    is_exact = has_bismut_weight = False
 
     def __init__(self, problem: Problem) -> None:
         process, discounts = _rooted(problem.process), [equation.discount for equation in problem.equations]
@@ -42,7 +45,7 @@ class SteppedLaw:
         self._knots = np.unique([0.0, *breaks_in_time(parts, problem.maturity, process.start), problem.maturity])
         self._steps_a_year, self._noises = survey.steps / problem.maturity, process.noises
         self._matrix = DiffusionMatrix(process.diffusion)
-        self._displacement = Displacement(problem, self._matrix)
+        self._difference = CentralDifference(problem, self._matrix)
         self._x, self._adjoint = state(dimension), variable("adjoint", dimension)
         self._shock = variable("shock", process.noises if self._matrix.has_formula_rows else dimension)
         self._inside = variable("inside", dimension)
@@ -54,16 +57,16 @@ class SteppedLaw:
         self._backward = [Tape([each * moved + _CARRIED * gradient_of(each, self._x), each]) for each in factors]
         self._parts = {"drift": [process.drift], "diffusion": process.diffusion.expressions(), "discount": discounts}
 
-    def move(self, span: Span, x: Array, noise: Noise, mirrored: bool) -> Move:
+    def move(self, span: Span, x: Array, noise: Noise, antithetic: bool) -> Move:
         trail: list[Inputs] = []
-        states, discounts = self._marched(span, x, noise, mirrored, trail)
+        states, discounts = self._marched(span, x, noise, antithetic, trail)
         ends = self._clipped(states)
         return Move(ends, discounts, partial(self._back, trail, ends == states))
 
-    def fork(self, span: Span, x: Array, noise: Noise, is_rough: bool) -> Fork:
-        starts, weight = self._displacement(span, x, noise, is_rough)
+    def gradient_pair(self, span: Span, x: Array, noise: Noise, is_rough: bool) -> GradientPair:
+        starts, weight = self._difference(span, x, noise, is_rough)
         states, discounts = self._marched(span, starts, noise, False, None)
-        return Fork(self._clipped(states), discounts, weight)
+        return GradientPair(self._clipped(states), discounts, weight)
 
     def steps(self, earliest: float, latest: float, resolution: int) -> int:
         lengths = np.diff(np.clip(self._knots, earliest, latest))
@@ -99,13 +102,13 @@ class SteppedLaw:
             yield from ((part.start + (step + 0.5) * length, length) for step in range(count))
 
     def _marched(
-        self, span: Span, x: Array, noise: Noise, mirrored: bool, trail: list[Inputs] | None
+        self, span: Span, x: Array, noise: Noise, antithetic: bool, trail: list[Inputs] | None
     ) -> tuple[Array, Array]:
-        x = np.broadcast_to(x, (2 if mirrored else len(x), *x.shape[1:]))
+        x = np.broadcast_to(x, (2 if antithetic else len(x), *x.shape[1:]))
         discounts = np.ones((len(self._backward), *x.shape[:2], 1, x.shape[-1]))
         for time, length in self._grid(span, noise.resolution):
             shock = self._matrix.correlated(noise.step(self._noises, length)) * np.sqrt(length)
-            inputs = {TIME: time, _LENGTH: length, self._shock: shock * MIRRORED if mirrored else shock, self._x: x}
+            inputs = {TIME: time, _LENGTH: length, self._shock: shock * ANTITHETIC if antithetic else shock, self._x: x}
             if self._is_bounded:
                 low, high = self._bounds
                 inputs |= {self._x: self._clipped(x), self._inside: ((x > low) & (x < high)).astype(float)}

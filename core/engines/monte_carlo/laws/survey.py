@@ -19,7 +19,9 @@ _NUDGE, _NEARLY_ZERO = 1e-4, 1e-12
 
 
 class Survey(NamedTuple):
-    """`steps` keep Euler's scheme stable up to the maturity.
+    """What the coefficients of a general process are like near its start.
+
+    `steps` keep Euler's scheme stable up to the maturity.
 
     The coefficients of a `proportional` factor vanish with it, so that it keeps its sign. A process that `hits_bounds`
     reaches them with its full volatility.

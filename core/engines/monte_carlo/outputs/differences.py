@@ -28,7 +28,10 @@ _SPARE = 0.4 * SECOND
 
 
 class Derivative(NamedTuple):
-    """By equation."""
+    """A sampled derivative and its error.
+
+    Both are by equation.
+    """
 
     values: Array
     errors: Array

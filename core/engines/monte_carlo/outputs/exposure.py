@@ -60,7 +60,7 @@ class _OnDate:
 
     def _outer(self, noise: Noise, count: int) -> tuple[Array, Move]:
         span = Span(np.zeros(count), np.full(count, self.date), 0.0, self.date)
-        return span.end, self._picard.flows.law.move(span, repeated(self._start, count)[None], noise, mirrored=False)
+        return span.end, self._picard.flows.law.move(span, repeated(self._start, count)[None], noise, antithetic=False)
 
 
 def exposure(task: Task, query: ExposureQuery, effort: float, workers: Workers) -> Exposure:

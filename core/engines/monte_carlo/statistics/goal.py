@@ -34,7 +34,9 @@ class Goal(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """By figure: `noise` is two standard errors, and the biases come from the levels and the time steps left out.
+    """Sampled figures and their errors.
+
+    By figure: `noise` is two standard errors, and the biases come from the levels and the time steps left out.
 
     Where a required figure misses its goal, `shortfall` is the work that it needs over the work that there is time for.
     """

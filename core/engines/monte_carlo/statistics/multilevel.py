@@ -11,7 +11,7 @@ import numpy as np
 
 from core.arrays import Array
 from core.engines.monte_carlo.statistics.goal import Estimate, Goal
-from core.engines.monte_carlo.statistics.ledger import Ledger
+from core.engines.monte_carlo.statistics.levels import LevelStatistics
 from core.engines.monte_carlo.statistics.tally import Cell, Sampler, work_of
 from core.engines.monte_carlo.statistics.workers import SECOND, Workers
 from core.errors import Unsupported
@@ -43,7 +43,7 @@ _LEAST_EFFORT = 0.2 * SECOND
 
 def estimated(sampler: Sampler, goal_for: Callable[[Array], Goal], workers: Workers) -> Estimate:
     """The figures with their errors, which miss the goal where it is out of reach. The goal may depend on the means."""
-    ledger = Ledger(sampler, workers)
+    statistics = LevelStatistics(sampler, workers)
     cells = [Cell(level, 0) for level in range(sampler.first_depth + 1)]
     if not sampler.is_exact:
         cells += [Cell(level, 1) for level, _ in cells] + [Cell(0, 2)]
@@ -52,12 +52,14 @@ def estimated(sampler: Sampler, goal_for: Callable[[Array], Goal], workers: Work
     if trial > max(workers.capacity() / 4, _LEAST_EFFORT) or (not sampler.is_exact and _is_too_fine(sampler, 2)):
         raise Unsupported("with so many factors, dates or time steps, even a first trial would take too long")
     while True:
-        ledger.draw(counts)
-        review = _Review(sampler, ledger)
-        goal = goal_for(review.estimate.means)
-        if not (counts := review.next_counts(goal, workers)):
-            is_missed = (review.estimate.errors > goal.allowed) & goal.required
-            return review.estimate._replace(shortfall=review.costs(goal)[is_missed].max(initial=0) / workers.capacity())
+        statistics.draw(counts)
+        allocation = _Allocation(sampler, statistics)
+        goal = goal_for(allocation.estimate.means)
+        if not (counts := allocation.next_counts(goal, workers)):
+            is_missed = (allocation.estimate.errors > goal.allowed) & goal.required
+            return allocation.estimate._replace(
+                shortfall=allocation.costs(goal)[is_missed].max(initial=0) / workers.capacity()
+            )
 
 
 def _first_count(sampler: Sampler, cell: Cell) -> int:
@@ -72,18 +74,18 @@ def _is_too_fine(sampler: Sampler, resolution: int) -> bool:
     return resolution > _MAX_RESOLUTION or sampler.work(0, resolution) > _LONGEST_SAMPLE
 
 
-class _Review:
+class _Allocation:
     """Where sampling stands after a round. Tables have a row per cell and a column per figure."""
 
-    def __init__(self, sampler: Sampler, ledger: Ledger) -> None:
-        self._sampler, self._cells, self._edges = sampler, list(ledger.tallies), ledger.edges()
-        tallies = list(ledger.tallies.values())
+    def __init__(self, sampler: Sampler, statistics: LevelStatistics) -> None:
+        self._sampler, self._cells, self._edges = sampler, list(statistics.tallies), statistics.edges()
+        tallies = list(statistics.tallies.values())
         self._counts = np.array([[tally.count] for tally in tallies], dtype=float)
         self._works = np.array([[work_of(sampler, cell)] for cell in self._cells])
         self._variances = np.array([tally.variances for tally in tallies])
-        self._surprises = np.array([ledger.surprise(cell) ** 2 for cell in self._cells])
-        noise = 2 * np.sqrt(((self._variances + self._surprises / self._counts) / self._counts).sum(axis=0))
-        biases = np.array([edge.bias + edge.doubt for edge in self._edges]).reshape(-1, len(noise))
+        self._rare_squares = np.array([statistics.rare_size(cell) ** 2 for cell in self._cells])
+        noise = 2 * np.sqrt(((self._variances + self._rare_squares / self._counts) / self._counts).sum(axis=0))
+        biases = np.array([edge.bias + edge.uncertainty for edge in self._edges]).reshape(-1, len(noise))
         nested = int(sampler.first_depth > 0)
         means = np.sum([tally.means for tally in tallies], axis=0)
         self.estimate = Estimate(
@@ -93,7 +95,7 @@ class _Review:
             biases[nested:].sum(axis=0),
             self._edges[0].is_growing if nested else np.zeros(len(noise), dtype=bool),
             np.sum([tally.extras for tally in tallies], axis=0),
-            ledger.depth,
+            statistics.depth,
         )
 
     def next_counts(self, goal: Goal, workers: Workers) -> dict[Cell, int]:
@@ -136,10 +138,10 @@ class _Review:
         return wanted
 
     def _ideal_counts(self, room: Array) -> Array:
-        """The cheapest counts that bring two standard errors within the room. A surprise weighs less as they rise."""
+        """The cheapest counts that bring two standard errors within the room. A rare sample counts less in more."""
         counts = self._counts
         for _ in range(6):
-            variances = self._variances + self._surprises / counts
+            variances = self._variances + self._rare_squares / counts
             ideal = np.sqrt(variances / self._works) * np.sqrt(variances * self._works).sum(axis=0) * (2 / room) ** 2
             ideal = np.minimum(np.nan_to_num(ideal), 1e30)
             counts = np.maximum(np.sqrt(counts * ideal), self._counts)
@@ -147,17 +149,19 @@ class _Review:
 
     def _deeper(self, figure: int, allowed: float, is_growing: bool, is_noisy: bool) -> dict[Cell, float] | None:
         """The samples that lower a figure's bias if it is too high, or `None` where no further cell is allowed."""
-        bias, doubt = (
+        bias, uncertainty = (
             sum([edge.bias[figure] for edge in self._edges]),
-            sum([edge.doubt[figure] for edge in self._edges]),
+            sum([edge.uncertainty[figure] for edge in self._edges]),
         )
         if is_growing:
             edge = self._edges[0]
-        elif bias + doubt <= _BIAS_SHARE * allowed or (is_noisy and bias - 2 * doubt <= _BIAS_SHARE * allowed):
+        elif bias + uncertainty <= _BIAS_SHARE * allowed or (
+            is_noisy and bias - 2 * uncertainty <= _BIAS_SHARE * allowed
+        ):
             return {}
         else:
-            edge = max(self._edges, key=lambda edge: edge.bias[figure] + edge.doubt[figure])
-            if edge.doubt[figure] > edge.bias[figure] / 2:
+            edge = max(self._edges, key=lambda edge: edge.bias[figure] + edge.uncertainty[figure])
+            if edge.uncertainty[figure] > edge.bias[figure] / 2:
                 return {cell: self._counts[self._cells.index(cell), 0] for cell in edge.last}
         level, resolution = edge.beyond[0]
         if level > MAX_LEVEL or (resolution and _is_too_fine(self._sampler, resolution)):

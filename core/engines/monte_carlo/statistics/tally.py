@@ -37,7 +37,9 @@ class Draw(NamedTuple):
 
 
 class Sampler(Protocol):
-    """Sampling starts with the levels up to `first_depth`; if that is 0, there are no others.
+    """A source of samples of some figures, level by level.
+
+    Sampling starts with the levels up to `first_depth`; if that is 0, there are no others.
 
     A family holds sums of iterates that feed each other, so that none has settled before all have.
     """
@@ -56,6 +58,8 @@ class Sampler(Protocol):
 
 @dataclass(frozen=True, slots=True)
 class Tally:
+    """The count, means and sums of squared deviations of one cell."""
+
     count: int
     means: Array
     squares: Array

@@ -63,7 +63,10 @@ class PointProgram:
 
 
 class _Compiler:
-    """Names each result by its instruction, then maps the names onto few registers. A negative name is a row read."""
+    """The compiler from expressions to a tape.
+
+    Names each result by its instruction, then maps the names onto few registers. A negative name is a row read.
+    """
 
     def __init__(self, dimension: int, scattered: bool = False) -> None:
         self._dimension, self._scattered = dimension, scattered

@@ -26,7 +26,10 @@ _CLOSE = 2.0
 
 
 class Layers(NamedTuple):
-    """By feature: its bounds at level 1, through the slope and the value, and the level that resolves it."""
+    """The bounds on what boundary layers thinner than a cell may add.
+
+    By feature: its bounds at level 1, through the slope and the value, and the level that resolves it.
+    """
 
     table: Array
 

@@ -87,7 +87,7 @@ def is_diverging(scheme: Scheme, level: Level, order: int, truncation: Truncatio
         return [size > tolerance and not truncation.is_measured for size in sizes.tolist()]
     before, last = np.abs(scheme.figures(level, order)[-2:, : len(sizes), VALUE])
     everywhere = (last.max(axis=-1) > before.max(axis=-1)) & (order > 1)
-    growing = (last[:, 0] > before[:, 0]) & (everywhere | (sizes > 0.35 * last[:, 0]))
+    growing = (last[:, 0] > before[:, 0]) & (everywhere | (sizes > tuning.DIVERGING_REMAINDER * last[:, 0]))
     return ((growing & (last[:, 0] > tolerance)) | (sizes > np.maximum(last.max(axis=-1), tolerance))).tolist()
 
 

@@ -128,7 +128,7 @@ class AxisPlanner:
         factor = factors[i]
         chart, place = factor.chart, (factor.centre, factor.window)
         # The plain paths start at the anchor, where the diffusion may vanish although it does not at the start.
-        pilot = pilot._replace(spread=np.maximum(pilot.spread, factor.window / 8))
+        pilot = pilot._replace(spread=np.maximum(pilot.spread, factor.window * tuning.LEAST_PILOT_SPREAD))
         path, travel = self._growth_path(i, chart), float(np.abs(pilot.middle - factor.centre).max())
         down, up = float((pilot.middle - pilot.low).max()), float((pilot.high - pilot.middle).max())
         room = (float(pilot.middle.min()) - factor.bounds[0], factor.bounds[1] - float(pilot.middle.max()))
@@ -155,7 +155,10 @@ class AxisPlanner:
             # Heavy tails inflate the spread, while the detail lies where most paths are.
             spreads = spreads._replace(first=min(spreads.first, spreads.last * max(min(pilot.peakedness, 1), 0.05) / 2))
         axis = self._axis(i, chart, path or STILL, place, spreads)._replace(reversion=max(pilot.reversion, 0.0))
-        near = (3 * (axis.centre - axis.low) > room[0], 3 * (axis.high - axis.centre) > room[1])
+        near = (
+            tuning.NEAR_A_BOUND * (axis.centre - axis.low) > room[0],
+            tuning.NEAR_A_BOUND * (axis.high - axis.centre) > room[1],
+        )
         if not any(near):
             return axis
         if path is None:
@@ -197,7 +200,9 @@ class AxisPlanner:
             # Cells as small as a tiny spread would drown gamma in rounding, so pad them where no strike is in the way.
             clear = min([abs(strike - centre) for strike in self._strikes(i, chart, path)], default=math.inf)
             spread = max(spread, min(tuning.PADDING * unit, clear / 12), 1e-9 * unit)
-        width = max(resolution.width * (min(spread, 2 * spreads.first) or spread), spread / 100, window)
+        width = max(
+            resolution.width * (min(spread, 2 * spreads.first) or spread), spread * tuning.NARROWEST_MIDDLE, window
+        )
         if spread > spreads.last:
             width = resolution.width * spread
         width = min(width, tuning.WIDEST_LOG_MIDDLE) if chart.kind == LOG else width

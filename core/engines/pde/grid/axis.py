@@ -16,7 +16,10 @@ STILL: Path = ((0.0, 0.0, 0.0, 0.0, 0.0),)
 
 
 class Chart(NamedTuple):
-    """x = origin + unit·f(y) at time 0, where f is y, eʸ, y² or sin²y by `kind`."""
+    """The map from the coordinate y of an axis to its factor x.
+
+    x = origin + unit·f(y) at time 0, where f is y, eʸ, y² or sin²y by `kind`.
+    """
 
     kind: int = LINEAR
     origin: float = 0.0
@@ -57,7 +60,9 @@ class Chart(NamedTuple):
 
 
 class Axis(NamedTuple):
-    """Nodes lie at y = centre + width·sinh(u), evenly in u, from `low` to `high`, in a frame that follows `path`.
+    """The plan of one axis.
+
+    Nodes lie at y = centre + width·sinh(u), evenly in u, from `low` to `high`, in a frame that follows `path`.
 
     The centre is an anchor near the start, never the start itself unless the factor hardly moves: one axis serves every
     start within `window` of it. `spread` is a standard deviation of y, and `induced` how far down and up the non-linear

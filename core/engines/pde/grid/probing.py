@@ -25,7 +25,10 @@ _MOST_TIMES = 24
 
 
 class InducedDrift(NamedTuple):
-    """Distances in an axis's coordinate, and how many times larger feedback makes its diffusion, or 0 without any."""
+    """How far the non-linear terms carry one factor, down and up.
+
+    Distances in an axis's coordinate, and how many times larger feedback makes its diffusion, or 0 without any.
+    """
 
     down: float
     up: float
@@ -33,7 +36,10 @@ class InducedDrift(NamedTuple):
 
 
 class _Probes(NamedTuple):
-    """Arrays by time, point and a last axis of one; `steps` are one standard deviation in each factor."""
+    """The points at which the generator is tried.
+
+    Arrays by time, point and a last axis of one; `steps` are one standard deviation in each factor.
+    """
 
     times: Array
     lengths: Array

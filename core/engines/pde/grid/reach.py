@@ -12,7 +12,10 @@ from core.problem import Jumps
 
 
 class Spreads(NamedTuple):
-    """Standard deviations at the horizon and at the first date that needs resolving, and the reach down and up."""
+    """How far a factor strays.
+
+    Standard deviations at the horizon and at the first date that needs resolving, and the reach down and up.
+    """
 
     last: float
     first: float

@@ -26,25 +26,24 @@ def steps_of(scalar: ScalarProblem, axes: Sequence[Axis], breaks: Sequence[float
     density, theta = tuning.RESOLUTIONS[scalar.dimension].steps, 0.5
     if scalar.dimension > 1:
         correlation = _correlation(scalar, axes)
-        # Solving along each axis in turn errs most on what diffuses slowly across them, and under fast mean reversion.
-        hardness = max((1.001 - correlation**2) ** -0.35, *[(axis.reversion / 4) ** 0.4 for axis in axes])
-        density *= min(max(hardness, 1.0), tuning.MOST_STEPS_FOR_SPLITTING)
-        # The least θ that is stable damps most and errs least.
+        across = (1.001 - correlation**2) ** -tuning.STEPS_BY_CORRELATION
+        reverting = [(axis.reversion / tuning.FAST_REVERSION) ** tuning.STEPS_BY_REVERSION for axis in axes]
+        density *= min(max(across, *reverting, 1.0), tuning.MOST_STEPS_FOR_SPLITTING)
+        # The least θ that is stable damps most and errs least. These are the bounds for the modified Craig–Sneyd
+        # scheme: ⅓ in two factors, and more in three as the correlation rises.
         theta = max(0.34, 2 * (2 * correlation + 1) / 13 if scalar.dimension == 3 else 0.0)
     steps = []
     for start, end in pairwise(breaks):
         # The further off a period ends, the more its errors are smoothed on their way to the start.
-        count = round(
-            density * math.sqrt((end - start) / end) * (tuning.STEPS_AFTER_A_JUMP if end in scalar.jump_dates else 1)
-            + 0.4
-        )
+        share = math.sqrt((end - start) / end) * (tuning.STEPS_AFTER_A_JUMP if end in scalar.jump_dates else 1)
+        count = round(density * share + tuning.STEPS_ROUNDED_UP)
         if jumps := scalar.problem.process.jumps:
             count += int(tuning.STEPS_PER_JUMP * jumps.intensity * (end - start))
         count = max(count, 1)
         # Steps that grow as τ² damp the finest modes, unless even the first is long for the smallest cell.
         first_step = (end - start) / breaks[-1] / count**2
         stiffness = max([2 * first_step * (axis.spread / (axis.width * axis.spacing)) ** 2 for axis in axes])
-        steps.append(Steps(count, 2 if stiffness > 1.5 and count > 1 else 1, theta))
+        steps.append(Steps(count, 2 if stiffness > tuning.STIFF_FIRST_STEP and count > 1 else 1, theta))
     return steps
 
 

@@ -14,7 +14,10 @@ _TIME_STENCIL = 4
 
 
 class Surface:
-    """At the time of a payment it has the value just after. Beyond the mesh it goes on in straight lines."""
+    """A solution as a function of time and state, extrapolated from two levels.
+
+    At the time of a payment it has the value just after. Beyond the mesh it goes on in straight lines.
+    """
 
     def __init__(self, meshes: Sequence[Mesh], functions: Sequence[Array]) -> None:
         self._meshes, self._functions = meshes, functions

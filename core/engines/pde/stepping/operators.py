@@ -30,7 +30,9 @@ class Frozen(NamedTuple):
 
 
 class Operators:
-    """Builds them by runs of steps, and keeps them while there is room.
+    """The discrete operators and payments of one mesh.
+
+    They are built by runs of steps, and kept while there is room.
 
     With `steady`, the operator changes only at the knots of curves. One that is `frozen` is never kept.
     """

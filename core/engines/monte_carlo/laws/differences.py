@@ -1,4 +1,4 @@
-"""Forks by central differences along random signs, for laws that have no exact weight."""
+"""Gradients by central differences along random signs, for laws that have no exact weight."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from core.analysis.scales import least_moves
 from core.arrays import Array
-from core.engines.monte_carlo.laws.law import MIRRORED, Span
+from core.engines.monte_carlo.laws.law import ANTITHETIC, Span
 from core.engines.monte_carlo.laws.matrix import DiffusionMatrix
 from core.engines.monte_carlo.noise import REFINEMENT, Noise
 from core.formulas.variables import TIME, state
@@ -16,8 +16,11 @@ from core.problem import Problem, Process
 _SMOOTH_GAP, _ROUGH_GAP = 1e-5, 0.5
 
 
-class Displacement:
-    """The gap shrinks with the resolution, so that its bias is measured with that of the time step."""
+class CentralDifference:
+    """A pair of starts on either side of a point, whose difference gives the gradient.
+
+    The gap shrinks with the resolution, so that its bias is measured with that of the time step.
+    """
 
     def __init__(self, problem: Problem, matrix: DiffusionMatrix) -> None:
         self._matrix, self._x, self._bounds = matrix, state(problem.process.dimension), bounds_of(problem.process)
@@ -31,7 +34,7 @@ class Displacement:
         # A factor keeps clear of a bound that it has not reached.
         room = np.minimum(x - self._bounds[0], self._bounds[1] - x)
         reach = np.where(room > 0, np.minimum(reach, room / 2), reach)
-        starts = np.clip(x + MIRRORED * (reach * noise.signs(*x.shape[-2:])), *self._bounds)
+        starts = np.clip(x + ANTITHETIC * (reach * noise.signs(*x.shape[-2:])), *self._bounds)
         width = starts[0] - starts[1]
         return starts, np.where(width == 0, 0.0, 1 / width)
 

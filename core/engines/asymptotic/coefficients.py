@@ -8,11 +8,11 @@ import numpy as np
 from core.analysis.structure import is_linear
 from core.arrays import Array
 from core.engines.asymptotic.basis import Basis
-from core.engines.asymptotic.expansion import Expansion, History
+from core.engines.asymptotic.expansion import CoefficientEquations, History
 from core.engines.asymptotic.path import Path
-from core.engines.asymptotic.plans import REPORTED_VOLATILITY_ORDER, Plan, plan_for
 from core.engines.asymptotic.probes import Probe
 from core.engines.asymptotic.remainder import remainder
+from core.engines.asymptotic.truncation import REPORTED_VOLATILITY_ORDER, Cutoff, cutoff_for
 from core.engines.task import Task
 from core.errors import NotConverged, Unsupported
 
@@ -25,7 +25,10 @@ REPORTED = slice(REPORTED_VOLATILITY_ORDER + 1)
 
 
 class _Terms(NamedTuple):
-    """Each runs over equation, order in ε and order in δ, and then over its components."""
+    """V, delta, gamma and Z at the start, term by term.
+
+    Each runs over equation, order in ε and order in δ, and then over its components.
+    """
 
     values: Array
     deltas: Array
@@ -33,8 +36,10 @@ class _Terms(NamedTuple):
     z: Array
 
 
-class Findings(NamedTuple):
-    """By equation: all the terms at hand, the ODEs' error in each order, and two remainders, each as a `Remainder`.
+class ExpansionCoefficients(NamedTuple):
+    """The expansion at the start, with what is known of its errors.
+
+    By equation: all the terms at hand, the ODEs' error in each order, and two remainders, each as a `Remainder`.
 
     `rest` is that of all the terms from the solution, and `clean_rest` that of order 0 from the linear problem's.
     """
@@ -53,39 +58,43 @@ def first_order(task: Task) -> int:
     return 0 if is_linear(task.problem) else _AUTOMATIC_ORDERS[0] if task.order is None else task.order
 
 
-def findings(task: Task) -> Findings:
+def coefficients_of(task: Task) -> ExpansionCoefficients:
     path, order = Path(task.problem, task.deadline), first_order(task)
     if task.order is None and order:
         order = _needed_order(task, path)
-    if (plan := plan_for(task, order)) is None:
+    if (cutoff := cutoff_for(task, order)) is None:
         raise Unsupported(TOO_LARGE)
-    terms, errors, history, basis = _refined(task, path, plan)
+    terms, errors, history, basis = _refined(task, path, cutoff)
     linear = task.problem.linear_part()
     whole, clean = (Probe(problem, path, basis.monomials) for problem in (task.problem, linear))
     rest = remainder(whole, history, task.problem if order else linear, task.deadline)
     clean_rest = rest if is_linear(task.problem) else remainder(clean, history, linear, task.deadline)
-    return Findings(*terms, errors, np.column_stack(rest), np.column_stack(clean_rest))
+    return ExpansionCoefficients(*terms, errors, np.column_stack(rest), np.column_stack(clean_rest))
 
 
 def _needed_order(task: Task, path: Path) -> int:
     """An order by which the terms have died out, from rough solves with few terms in δ; else the highest in reach."""
     reached = _AUTOMATIC_ORDERS[0]
     for order in _AUTOMATIC_ORDERS:
-        if (plan := plan_for(task, order)) is None:
+        if (cutoff := cutoff_for(task, order)) is None:
             break
-        rough = Expansion(task, path, Basis(plan.lean_shape()), plan.iterates)
+        rough = CoefficientEquations(task, path, Basis(cutoff.lean_shape()), cutoff.iterates)
         terms, reached = _terms(rough, rough.solved(_ROUGH)[0]), order
-        if (settled := settled_order(terms.values, task.tolerance)) < plan.order - 1:
-            return max(settled, 1) if plan.order > order else settled + 2
+        if (settled := settled_order(terms.values, task.tolerance)) < cutoff.order - 1:
+            return max(settled, 1) if cutoff.order > order else settled + 2
         if order == _AUTOMATIC_ORDERS[-1] or np.abs(terms.values).max() > task.tolerance / _PRECISIONS[-1]:
             raise NotConverged("The orders do not die out: the solution blows up, or the expansion diverges.")
     return reached
 
 
-def _refined(task: Task, path: Path, plan: Plan) -> tuple[_Terms, Array, History, Basis]:
+def _refined(task: Task, path: Path, cutoff: Cutoff) -> tuple[_Terms, Array, History, Basis]:
     """The terms, and the error by equation and order that two precisions of the ODEs show."""
-    fine = Expansion(task, path, Basis(plan.shape), plan.iterates)
-    coarse = fine if plan.coarser() == plan else Expansion(task, path, Basis(plan.coarser().shape), plan.iterates)
+    fine = CoefficientEquations(task, path, Basis(cutoff.shape), cutoff.iterates)
+    coarse = (
+        fine
+        if cutoff.coarser() == cutoff
+        else CoefficientEquations(task, path, Basis(cutoff.coarser().shape), cutoff.iterates)
+    )
     before = _terms(coarse, coarse.solved(_PRECISIONS[0])[0])
     for precision in _PRECISIONS[1:]:
         unknowns, history = fine.solved(precision)
@@ -98,7 +107,7 @@ def _refined(task: Task, path: Path, plan: Plan) -> tuple[_Terms, Array, History
     return terms, errors, history, fine.basis
 
 
-def _terms(expansion: Expansion, unknowns: Array) -> _Terms:
+def _terms(expansion: CoefficientEquations, unknowns: Array) -> _Terms:
     basis, loadings = expansion.basis, expansion.z_at_start(unknowns)
     shape, (iterates, count, _) = basis.shape, unknowns.shape
     layout = (count, max(iterates, shape.order + 1), shape.volatility_order + 1)

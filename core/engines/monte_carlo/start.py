@@ -18,7 +18,7 @@ from core.problem import Problem, Process
 _SCOUTS = 64
 
 
-def opening_z(process: Process) -> Callable[[Array], Array]:
+def starting_z(process: Process) -> Callable[[Array], Array]:
     """The map from columns of gradients at the start to columns of Z."""
     return partial(DiffusionMatrix(process.diffusion).martingale_part, _start(process))
 
@@ -31,7 +31,7 @@ def leading_direction(problem: Problem, flows: Flows, task: Task) -> Array:
         return direction
     starts = repeated(np.array(process.start), _SCOUTS)
     slopes = flows.sample(np.zeros(_SCOUTS), starts, Noise((0,), task.deadline), with_slopes=True)[0, 0, 1:]
-    z = opening_z(process)(slopes)
+    z = starting_z(process)(slopes)
     z = z / np.abs(z).max()
     turned = z[:, np.abs(z).sum(axis=0).argmax()] + z.mean(axis=1)
     for _ in range(4):

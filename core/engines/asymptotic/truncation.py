@@ -24,8 +24,11 @@ _MOST_UNKNOWNS = 150_000
 _MOST_FACTORS = 400
 
 
-class Plan(NamedTuple):
-    """`order` is the highest that is computed, in the terms of `shape` or as iterates."""
+class Cutoff(NamedTuple):
+    """Where the expansion is cut off.
+
+    `order` is the highest that is computed, in the terms of `shape` or as iterates.
+    """
 
     shape: Shape
     order: int
@@ -39,10 +42,10 @@ class Plan(NamedTuple):
         spare = self.shape.volatility_order - REPORTED_VOLATILITY_ORDER
         return replace(self.shape, degree=self.shape.degree - spare, volatility_order=REPORTED_VOLATILITY_ORDER)
 
-    def coarser(self) -> "Plan":
+    def coarser(self) -> "Cutoff":
         """A transported iterate depends on every derivative of the last, so its degree is a matter of resolution."""
         lowered = self.shape.transported and self.iterates > 1
-        return Plan(replace(self.shape, degree=self.shape.degree - 2 * lowered), self.order)
+        return Cutoff(replace(self.shape, degree=self.shape.degree - 2 * lowered), self.order)
 
 
 def is_transported(problem: Problem) -> bool:
@@ -50,33 +53,33 @@ def is_transported(problem: Problem) -> bool:
     return problem.drift_feedback != ZERO or reads(problem, "gradient")
 
 
-def plan_for(task: Task, order: int) -> Plan | None:
-    """The richest cheap plan that reaches the order, else the leanest one, if that is within the limits."""
+def cutoff_for(task: Task, order: int) -> Cutoff | None:
+    """The richest cheap cutoff that reaches the order, else the leanest one, if that is within the limits."""
     if task.problem.process.dimension > _MOST_FACTORS or (task.scheme == "series" and order > _HIGHEST_SERIES_ORDER):
         return None
     candidates = _candidates(task, order)
-    for plan in candidates:
-        if plan.shape.work() <= _CHEAP_WORK and _fits(plan, task):
-            return plan
-    lean = [plan for plan in candidates if plan.shape.volatility_order == REPORTED_VOLATILITY_ORDER]
-    return next((plan for plan in lean if _fits(plan, task)), None)
+    for cutoff in candidates:
+        if cutoff.shape.work() <= _CHEAP_WORK and _fits(cutoff, task):
+            return cutoff
+    lean = [cutoff for cutoff in candidates if cutoff.shape.volatility_order == REPORTED_VOLATILITY_ORDER]
+    return next((cutoff for cutoff in lean if _fits(cutoff, task)), None)
 
 
-def _candidates(task: Task, order: int) -> list[Plan]:
+def _candidates(task: Task, order: int) -> list[Cutoff]:
     dimension, transported = task.problem.process.dimension, order > 0 and is_transported(task.problem)
     depths = (_RICH_VOLATILITY_ORDER, REPORTED_VOLATILITY_ORDER)
     if task.scheme == "recursive" and transported:
         degrees = range(_HIGHEST_DEGREE, 3, -1)
-        return [Plan(Shape(dimension, degree, depths[degree < 8], 0, True), order) for degree in degrees]
+        return [Cutoff(Shape(dimension, degree, depths[degree < 8], 0, True), order) for degree in degrees]
     orders = (order + _SPARE_ORDERS, order) if order and not transported else (order,)
     in_epsilon = task.scheme == "series"
     return [
-        Plan(Shape(dimension, depth + highest * transported, depth, highest * in_epsilon, transported), highest)
+        Cutoff(Shape(dimension, depth + highest * transported, depth, highest * in_epsilon, transported), highest)
         for depth in depths
         for highest in orders
     ]
 
 
-def _fits(plan: Plan, task: Task) -> bool:
-    unknowns = plan.shape.size() * plan.iterates * len(task.problem.equations)
-    return unknowns <= _MOST_UNKNOWNS and (not plan.shape.transported or plan.shape.work() <= _MOST_WORK)
+def _fits(cutoff: Cutoff, task: Task) -> bool:
+    unknowns = cutoff.shape.size() * cutoff.iterates * len(task.problem.equations)
+    return unknowns <= _MOST_UNKNOWNS and (not cutoff.shape.transported or cutoff.shape.work() <= _MOST_WORK)

@@ -35,17 +35,19 @@ _CHANCE_RATIOS = 1 / 64, 1 / 4
 class Edge(NamedTuple):
     """The bias from leaving out all that lies `beyond` the `last` cells in one direction, by figure.
 
-    `bias` trusts the sampled means, and `doubt` is what their noise could add to it.
+    `bias` trusts the sampled means, and `uncertainty` is what their noise could add to it.
     """
 
     last: list[Cell]
     beyond: list[Cell]
     bias: Array
-    doubt: Array
+    uncertainty: Array
     is_growing: Mask
 
 
-class Ledger:
+class LevelStatistics:
+    """The running statistics of each cell of the multilevel sum."""
+
     def __init__(self, sampler: Sampler, workers: Workers) -> None:
         self.tallies: dict[Cell, Tally] = {}
         self._sampler, self._workers = sampler, workers
@@ -72,7 +74,7 @@ class Ledger:
         if not all(np.isfinite(each.squares.sum() + each.extras.sum()) for each in self.tallies.values()):
             raise NotConverged(BLOW_UP)
 
-    def surprise(self, cell: Cell) -> Array:
+    def rare_size(self, cell: Cell) -> Array:
         """The size of a rare sample that the cell may have missed so far, by figure.
 
         The first cells take it from paths sent into the tails, and the others from the cell that they correct.
@@ -112,8 +114,8 @@ class Ledger:
             capped[family] = np.maximum(capped, np.minimum(ratio, _STALLED))[family]
         factor = np.maximum(capped / (1 - capped), least_factor)
         is_growing = (ratio > _STALLED) | (_ratio(sizes[:-1] or sizes) > 1)
-        doubt = factor * np.maximum(means[-1] + self._pooled(noise) - last, 0.0)
-        return Edge(terms[-1], beyond, factor * last, doubt, is_growing)
+        uncertainty = factor * np.maximum(means[-1] + self._pooled(noise) - last, 0.0)
+        return Edge(terms[-1], beyond, factor * last, uncertainty, is_growing)
 
     def _pooled(self, figures: Array) -> Array:
         """The size of each figure, or the largest in its family."""

@@ -1,0 +1,51 @@
+"""The stated error of every figure against its true error, on seeded requests with closed forms."""
+
+import pytest
+
+from core.engines.pde import tuning
+from tests.reference.pricing import STOCK, default_risk, leg, price
+from tests.reference.sweeps import FAMILIES, answered, case_of, figures_of
+
+# The slower families get fewer requests. `python -m benchmarks.coverage` runs hundreds of each.
+COUNTS = {"geometric_mean": 2, "asymptotic": 4, "heston": 8, "merton": 8, "analytic": 8, "cir_hazard": 12}
+
+
+@pytest.mark.parametrize("family", [name for name in FAMILIES if name != "monte_carlo"])
+def test_errors_cover_and_the_default_tolerance_gives_greeks_to_a_per_cent(family):
+    misses = []
+    for seed in range(COUNTS.get(family, 20)):
+        result = answered(case := case_of(family, seed))
+        named = " ".join(each["message"] for each in result["warnings"] if each["code"] == "rough_figure")
+        for figure in figures_of(case, result):
+            misses.append(figure.miss)
+            if figure.name in ("delta.0", "gamma.0") and figure.name not in named and case.request.get("contract"):
+                is_cash = case.request["contract"]["legs"][0]["type"] == "cash"
+                assert figure.relative < 0.02 or is_cash, (seed, figure)
+    assert max(misses) <= 2
+    assert sum(miss > 1 for miss in misses) <= 1
+
+
+def test_sampled_errors_cover_at_their_stated_confidence():
+    figures = [figures_of(case := case_of("monte_carlo", seed), answered(case)) for seed in range(60)]
+
+    for column in (0, 1):
+        assert sum(each[column].miss <= 1 for each in figures) >= 54
+
+
+def test_a_gamma_that_cannot_be_refined_is_named(monkeypatch):
+    adjustments = default_risk(0.02) | {"collateral": {"counterparty_threshold": 0.3}}
+    monkeypatch.setattr(tuning, "MOST_NODES_FOR_FIGURES", 0)
+
+    result = price(STOCK | {"rate": 0}, [leg("forward", 99.9)], 2, adjustments)
+
+    (warning,) = result["warnings"]
+    assert warning["code"] == "rough_figure"
+    assert "gamma.0" in warning["message"]
+    assert "delta" not in warning["message"]
+
+
+def test_a_gamma_that_is_zero_is_not_rough():
+    result = price(STOCK, [leg("forward", 100)], 2)
+
+    assert result["warnings"] == []
+    assert abs(result["gamma"][0]) <= result["error_of"]["gamma"][0] < 1e-9
