@@ -51,6 +51,9 @@ LEAST_PILOT_SPREAD = 0.125
 NEAR_A_BOUND = 3.0
 # As a share of the spread at the maturity. An early payment narrows the dense middle no further, or it would take all.
 NARROWEST_MIDDLE = 0.01
+# A logarithmic axis's middle narrows with the peakedness of the pilot paths, down to this share. It narrows as this
+# power of it if another factor drives its drift, as in a sheared Heston model: its law then has a sharp edge.
+LEAST_PEAKEDNESS, DRIVEN_PEAKEDNESS_POWER = 0.05, 2.5
 # From this correlation on, a grid in coordinates that remove it is more accurate for the same work. They turn kinks
 # across the axes, so they pay sooner where a kink already lies so.
 DECORRELATED_FROM, DECORRELATED_IF_OBLIQUE = 0.72, 0.4

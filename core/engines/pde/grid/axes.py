@@ -153,7 +153,9 @@ class AxisPlanner:
         spreads = spreads._replace(down=max(down, least), up=max(up, least))
         if chart.kind == LOG:
             # Heavy tails inflate the spread, while the detail lies where most paths are.
-            spreads = spreads._replace(first=min(spreads.first, spreads.last * max(min(pilot.peakedness, 1), 0.05) / 2))
+            is_driven = any(other.variable in factor.drift.walk() for other in factors if other is not factor)
+            share = min(pilot.peakedness, 1.0) ** (tuning.DRIVEN_PEAKEDNESS_POWER if is_driven else 1.0)
+            spreads = spreads._replace(first=min(spreads.first, spreads.last * max(share, tuning.LEAST_PEAKEDNESS) / 2))
         axis = self._axis(i, chart, path or STILL, place, spreads)._replace(reversion=max(pilot.reversion, 0.0))
         near = (
             tuning.NEAR_A_BOUND * (axis.centre - axis.low) > room[0],
