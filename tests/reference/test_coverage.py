@@ -25,6 +25,15 @@ def test_errors_cover_and_the_default_tolerance_gives_greeks_to_a_per_cent(famil
     assert sum(miss > 1 for miss in misses) <= 1
 
 
+@pytest.mark.parametrize(
+    ("family", "seed"), [("heston", 284), ("basket_or_spread", 894), ("worst_or_best_of_two", 641)]
+)
+def test_three_levels_that_agree_by_chance_still_cover(family, seed):
+    figures = figures_of(case := case_of(family, seed), answered(case))
+
+    assert max(figure.miss for figure in figures) <= 1.5
+
+
 def test_sampled_errors_cover_at_their_stated_confidence():
     figures = [figures_of(case := case_of("monte_carlo", seed), answered(case)) for seed in range(60)]
 

@@ -118,7 +118,10 @@ THREE_LEVEL_SAFETY = 1.5
 SLOWEST, NOISY = 4.0, 1.25
 # By the number of factors: no value's error is claimed below this share of the tolerance, unless Richardson's
 # correction is too. Three levels agree by chance more often than four, and such a floor costs no further level.
-LEAST_CLAIM = {1: 0.02, 2: 0.3, 3: 0.3}
+# At a half, a value that is within its tolerance is also within twice its claim.
+LEAST_CLAIM = {1: 0.02, 2: 0.5, 3: 0.5}
+# The same for a derivative, as a share of itself: a tenth of what refining aims at.
+LEAST_DERIVATIVE_CLAIM = 0.001
 # A derivative's error is at least these multiples of its last difference and of the one before.
 DERIVATIVE_OF_LATEST, DERIVATIVE_OF_EARLIER = 1.5, 0.75
 # And this multiple of Richardson's correction, by the number of factors. Beside a narrow collateral threshold three

@@ -37,6 +37,7 @@ def errors_of_terms(
         tuning.DERIVATIVE_OF_LATEST,
         tuning.DERIVATIVE_OF_EARLIER,
         tuning.DERIVATIVE_OF_CORRECTION[(terms[0].shape[2] - 1) // 2 or 1],
+        tuning.LEAST_DERIVATIVE_CLAIM,
     )
     judged, counts = np.array(terms[-JUDGED_LEVELS:]), (points, min(points, NEAR_POINTS))
     return term_errors(np.array(levels[-JUDGED_LEVELS:]), judged, counts, is_rough, floors, margins)

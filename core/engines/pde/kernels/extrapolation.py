@@ -12,8 +12,8 @@ from core.arrays import Array, Indices
 from core.compiled import inlined, kernel, lean_kernel
 
 # The margins that `tuning.py` describes, in the sequence in which `errors.richardson` gives them.
-Margins = tuple[float, float, float, float, float, float]
-_SAFETY, _SLOWEST, _NOISY, _LATEST, _EARLIER, _OF_CORRECTION = range(6)
+Margins = tuple[float, float, float, float, float, float, float]
+_SAFETY, _SLOWEST, _NOISY, _LATEST, _EARLIER, _OF_CORRECTION, _OF_ITSELF = range(7)
 
 # Per unit of level, since the steps that each add a rounding error grow with it.
 _ROUNDING = 2e-15
@@ -40,7 +40,8 @@ def term_errors(
                 _fill_sums(figures, terms, (order % orders, min(order + 1, orders)), row, kind)
                 correction = abs(_limit(levels, figures, count - 1, 0) - figures[-1, 0])
                 if kind:
-                    error = max(_of_derivative(levels, figures, margins), margins[_OF_CORRECTION] * correction)
+                    least = min(correction, margins[_OF_ITSELF] * abs(figures[-1, 0]))
+                    error = max(_of_derivative(levels, figures, margins), margins[_OF_CORRECTION] * correction, least)
                 else:
                     error = max(_of_value(levels, figures, margins), min(correction, floors[order // orders]))
                 error = max(error, _plateau(levels, figures) if rough and order else 0.0)
