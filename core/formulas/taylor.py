@@ -14,7 +14,7 @@ from core.formulas.functions import compare, components, power, rebuilt, reduced
 _TIE_BREAK = 1e-150
 
 
-class Series:
+class TaylorSeries:
     """The Taylor coefficients of any expression, given those of its variables.
 
     `leaf(variable, k)` is the variable's coefficient of εᵏ. It may itself ask for lower coefficients.
@@ -94,7 +94,7 @@ class Series:
 
 def derivative(root: Expression, direction: Mapping[Expression, Expression]) -> Expression:
     """The derivative of the expression as each listed variable moves at the listed rate."""
-    return Series(lambda leaf, k: direction.get(leaf, ZERO) if k else leaf).coefficient(root, 1)
+    return TaylorSeries(lambda leaf, k: direction.get(leaf, ZERO) if k else leaf).coefficient(root, 1)
 
 
 def _impulses_of(node: Expression) -> Expression:

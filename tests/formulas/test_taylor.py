@@ -8,7 +8,7 @@ import pytest
 from core.formulas.evaluation import evaluate
 from core.formulas.expression import ONE, ZERO, constant
 from core.formulas.functions import stack
-from core.formulas.taylor import Series, derivative
+from core.formulas.taylor import TaylorSeries, derivative
 from core.formulas.variables import TIME
 from tests.formulas import trees
 from tests.formulas.trees import V, X, read
@@ -16,7 +16,7 @@ from tests.formulas.trees import V, X, read
 
 def _series(moves):
     """Each listed variable is itself plus ε times the first move, ε² times the second, and so on."""
-    return Series(lambda leaf, k: [leaf, *moves.get(leaf, ()), *[ZERO] * k][k])
+    return TaylorSeries(lambda leaf, k: [leaf, *moves.get(leaf, ()), *[ZERO] * k][k])
 
 
 def _impulses(root):

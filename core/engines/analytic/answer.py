@@ -8,8 +8,8 @@ import numpy as np
 from core.analysis.dates import fixed_dates
 from core.analysis.structure import is_linear
 from core.arrays import Array
-from core.engines.analytic.law import Law, X, coefficients_of, loadings
-from core.engines.analytic.orders import Estimate, Quadrature
+from core.engines.analytic.law import GaussianLaw, X, coefficients_of, loadings
+from core.engines.analytic.orders import Integrated, Quadrature
 from core.engines.derived import divergence
 from core.engines.task import Task
 from core.errors import Unsupported
@@ -32,11 +32,11 @@ def solutions(task: Task) -> tuple[Solution, ...]:
     coefficients = coefficients_of(task.problem)
     if coefficients is None:
         raise Unsupported(UNKNOWN_LAW)
-    law = Law(task.problem, coefficients)
+    law = GaussianLaw(task.problem, coefficients)
     orders = Quadrature(task, law)
     if orders.transport() > _FURTHEST_TRANSPORT:
         raise Unsupported("the generator carries the factor far beyond the reach of its law")
-    terms = _Terms(task, orders)
+    terms = _Orders(task, orders)
     found: tuple[Solution, ...] = ()
     # An adjustment below the tolerance is still reported.
     first = 0 if is_linear(task.problem) else 1
@@ -51,7 +51,7 @@ def solutions(task: Task) -> tuple[Solution, ...]:
     return found
 
 
-class _Terms:
+class _Orders:
     """The orders and the corrections beyond them, each computed once and kept in the store."""
 
     def __init__(self, task: Task, orders: Quadrature) -> None:
@@ -67,13 +67,13 @@ class _Terms:
         self._stored = dict(zip(self._keys, task.store.get(list(self._keys.values())), strict=True))
         self._computed: dict[str, Entry] = {}
 
-    def estimate(self, order: int) -> tuple[Estimate, bool]:
+    def estimate(self, order: int) -> tuple[Integrated, bool]:
         """The order, and whether it came from the store."""
         if order and is_linear(self._task.problem):
             count = len(self._task.problem.equations)
-            return Estimate(np.zeros((count, 3)), np.zeros(count), np.zeros((count, 2))), False
+            return Integrated(np.zeros((count, 3)), np.zeros(count), np.zeros((count, 2))), False
         entry = self._entry(str(order), lambda: self._orders.refined(order)._asdict())
-        return Estimate(**entry), self._stored[str(order)] is not None
+        return Integrated(**entry), self._stored[str(order)] is not None
 
     def truncation(self, last: int, figures: Array) -> Array:
         """From the last order's figures, what the later ones add; both by equation and derivative."""
@@ -105,7 +105,9 @@ def _remainder(order: int, last: float, first: float, second: float) -> float:
     return _SAFETY * total
 
 
-def _solution(task: Task, law: Law, estimates: Sequence[Estimate], cached: Sequence[bool], left_out: Array) -> Solution:
+def _solution(
+    task: Task, law: GaussianLaw, estimates: Sequence[Integrated], cached: Sequence[bool], left_out: Array
+) -> Solution:
     """From the estimates of one equation."""
     entries = evaluate_all(loadings(task.problem), {TIME: 0.0, X: task.problem.process.start})
     orders = []

@@ -9,7 +9,7 @@ from scipy.special import roots_legendre
 
 from core.arrays import Array
 from core.deadline import Deadline
-from core.engines.analytic.law import Law
+from core.engines.analytic.law import GaussianLaw
 from core.engines.analytic.panels import Panels, between
 from core.engines.analytic.payoffs import deviation
 
@@ -40,7 +40,7 @@ class Frame:
     `target` is the error wanted. `kinks` has the places in w where each date's payment bends.
     """
 
-    law: Law
+    law: GaussianLaw
     level: int
     target: float
     deadline: Deadline

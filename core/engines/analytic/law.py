@@ -39,7 +39,7 @@ _SPAN_GROWTH = 3.0
 _LIKELY = 6.0
 
 
-class Coefficients(NamedTuple):
+class GaussianCoefficients(NamedTuple):
     """a, b and σ² of the law, as expressions in t."""
 
     lognormal: bool
@@ -62,7 +62,7 @@ def loadings(problem: Problem) -> list[Expression]:
     return [problem.process.diffusion.entry(0, noise) for noise in range(problem.process.noises)]
 
 
-def coefficients_of(problem: Problem) -> Coefficients | None:
+def coefficients_of(problem: Problem) -> GaussianCoefficients | None:
     """Those of a one-factor diffusion, or `None` if it is neither normal nor lognormal."""
     process = without_theta(problem).process
     drift, *entries = [components(part)[0] for part in (process.drift, *loadings(problem))]
@@ -70,10 +70,10 @@ def coefficients_of(problem: Problem) -> Coefficients | None:
     if law is None or (law.is_lognormal and process.start[0] <= 0):
         return None
     variance = total([loading * loading for loading in law.loadings])
-    return Coefficients(law.is_lognormal, lift(law.intercept), lift(law.growth), variance)
+    return GaussianCoefficients(law.is_lognormal, lift(law.intercept), lift(law.growth), variance)
 
 
-class Law:
+class GaussianLaw:
     """The normal or lognormal law of the factor over time.
 
     `dates` run from 0 to the maturity; between two of them everything is smooth in time.
@@ -81,7 +81,7 @@ class Law:
     `deviation` is that of w at the maturity.
     """
 
-    def __init__(self, problem: Problem, coefficients: Coefficients) -> None:
+    def __init__(self, problem: Problem, coefficients: GaussianCoefficients) -> None:
         self.lognormal, self._start = coefficients.lognormal, problem.process.start[0]
         self.dates = np.array([0.0, *fixed_dates(problem)])
         rates = [coefficients.growth, *(components(equation.discount)[0] for equation in problem.equations)]
@@ -130,7 +130,7 @@ class Law:
         slope, curvature = errors.tolist()
         return (slope / self._start, (curvature + slope) / self._start**2) if self.lognormal else (slope, curvature)
 
-    def _spread_rates(self, coefficients: Coefficients, times: Array) -> Array:
+    def _spread_rates(self, coefficients: GaussianCoefficients, times: Array) -> Array:
         intercept, variance = _values((coefficients.intercept, coefficients.variance), ("drift", "diffusion"), times)
         shrink = 1.0 if self.lognormal else np.exp(-self._exponents(times)[..., 0])
         return np.array([intercept * shrink, variance * shrink**2])

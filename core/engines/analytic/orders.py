@@ -9,7 +9,7 @@ from core.arrays import Array
 from core.engines.analytic.fields import Expectation
 from core.engines.analytic.formulas import Formula
 from core.engines.analytic.frame import LEVELS, Frame
-from core.engines.analytic.law import Law
+from core.engines.analytic.law import GaussianLaw
 from core.engines.analytic.payoffs import ClosedFormPayoff, as_piecewise
 from core.engines.analytic.sources import SourceFormulas
 from core.engines.analytic.transport import furthest_move
@@ -22,21 +22,21 @@ from core.formulas.variables import TIME
 _SHARES = (0.2, 0.3, 0.5)
 
 
-class Estimate(NamedTuple):
+class Integrated(NamedTuple):
     """By equation: the value with its two derivatives in w, the error of the value, and those of the two."""
 
     figures: Array
     errors: Array
     slope_errors: Array
 
-    def of(self, equation: int) -> "Estimate":
-        return Estimate(*(each[equation] for each in self))
+    def of(self, equation: int) -> "Integrated":
+        return Integrated(*(each[equation] for each in self))
 
 
 class Quadrature:
     """The orders of one task, each integrated at rising resolutions."""
 
-    def __init__(self, task: Task, law: Law) -> None:
+    def __init__(self, task: Task, law: GaussianLaw) -> None:
         self._task, self._law = task, law
         equations = task.problem.equations
         self._payoffs: list[ClosedFormPayoff] = []
@@ -57,11 +57,11 @@ class Quadrature:
         """Whether order 0 needs no quadrature."""
         return not (self._amounts or self._coupon)
 
-    def refined(self, order: int) -> Estimate:
+    def refined(self, order: int) -> Integrated:
         sources, target = self._sources(order, order), _SHARES[order] * self._task.tolerance
         coarse, _ = self._fields(sources, 1, target)[-1].at_start()
         if not order and self.is_closed_form:
-            return Estimate(coarse, self._rounding(coarse), 1e-12 * np.abs(coarse[:, 1:]))
+            return Integrated(coarse, self._rounding(coarse), 1e-12 * np.abs(coarse[:, 1:]))
         for level in range(2, LEVELS):
             fine, unresolved = self._fields(sources, level, target)[-1].at_start()
             changes, rounding = np.abs(fine - coarse), self._rounding(fine)
@@ -73,7 +73,7 @@ class Quadrature:
                 break
             coarse = fine
         # A derivative is no more accurate than the value is, over a deviation.
-        return Estimate(fine, errors, 2 * changes[:, 1:] + errors[:, None] / self._law.deviation ** np.array([1, 2]))
+        return Integrated(fine, errors, 2 * changes[:, 1:] + errors[:, None] / self._law.deviation ** np.array([1, 2]))
 
     def transport(self) -> float:
         """How many deviations the generator's drift may carry the factor."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from core.arrays import Array, Indices
 from core.engines.analytic.kernels.options import add_options
-from core.engines.analytic.law import Law, Moments, X
+from core.engines.analytic.law import GaussianLaw, Moments, X
 from core.formulas.expression import Expression, linear_form
 from core.formulas.piecewise import Piecewise, line
 
@@ -17,7 +17,7 @@ def as_piecewise(amount: Expression) -> Piecewise | None:
 class ClosedFormPayoff:
     """Calls, puts, digitals, forwards and cash of one equation and one date."""
 
-    def __init__(self, law: Law, equation: int, time: float, payoff: Piecewise) -> None:
+    def __init__(self, law: GaussianLaw, equation: int, time: float, payoff: Piecewise) -> None:
         self._equation, self.time = equation, time
         self._due = law.at(np.array(time))
         self._state = (float(self._due.level), float(self._due.stretch), law.lognormal)

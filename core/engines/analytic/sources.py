@@ -7,7 +7,7 @@ from core.errors import Unsupported
 from core.expansion import Scheme
 from core.formulas.expression import ONE, ZERO, Expression, total, walk
 from core.formulas.functions import components, stack, substituted
-from core.formulas.taylor import Series, derivative
+from core.formulas.taylor import TaylorSeries, derivative
 from core.formulas.variables import clean_value, gradient, martingale_part, value
 from core.problem import Problem
 
@@ -69,7 +69,7 @@ class SourceFormulas:
                 return ZERO if k else value(equation)
             return node if k == 0 else lower(name, k, equation) if name in ("v", "gradient") else ZERO
 
-        variation = Series(leaf).coefficient(generator, 1)
+        variation = TaylorSeries(leaf).coefficient(generator, 1)
         if not any(node.op == "impulse" for node in walk([variation])):
             return variation
         if not self._varies_in_space:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from core.engines.analytic.formulas import Field, lower
-from core.engines.analytic.law import Law, X
+from core.engines.analytic.law import GaussianLaw, X
 from core.formulas.evaluation import evaluate_all
 from core.formulas.expression import Expression
 from core.formulas.variables import TIME
@@ -17,7 +17,7 @@ _TIMES = 8
 _NUDGES = np.array([0.0, 1e30, 2e30, -1e30, -2e30])[:, None]
 
 
-def furthest_move(induced_drifts: Sequence[Expression], law: Law, linear: Field) -> float:
+def furthest_move(induced_drifts: Sequence[Expression], law: GaussianLaw, linear: Field) -> float:
     """The move in deviations, under the drift at order 0 or on any other side of the generator's kinks."""
     times = (np.arange(_TIMES) + 0.5) / _TIMES * law.dates[-1]
     now, centre = law.at(times), np.zeros((_TIMES, 1))

@@ -50,7 +50,7 @@ class Motion(NamedTuple):
     rates: list[Quantity]
 
 
-class Dynamics:
+class PathOperator:
     """The coefficients of the PDE about the path.
 
     Σ is held as a sum of parts diag(scale)·mixing with constant mixings, no two of which share a Brownian motion.
@@ -84,7 +84,7 @@ class Dynamics:
         }
 
     def self_fed(
-        self, algebra: Algebra, inputs: Inputs, locals_: Sequence[Local], linear: "Dynamics", passes: int
+        self, algebra: Algebra, inputs: Inputs, locals_: Sequence[Local], linear: "PathOperator", passes: int
     ) -> Inputs:
         """The inputs with the solution's own. Where Z feeds the diffusion, each pass gains an order."""
         for dynamics in [linear] + [self] * (passes if self._feeds_on_z else self.scales != linear.scales):

@@ -13,10 +13,10 @@ import numpy as np
 from core.analysis.dates import amounts_at
 from core.arrays import Array
 from core.engines.asymptotic.basis import Basis
-from core.engines.asymptotic.dynamics import DELTA, EPSILON, Algebra, Dynamics, Inputs, Local, Motion
+from core.engines.asymptotic.dynamics import DELTA, EPSILON, Algebra, Inputs, Local, Motion, PathOperator
 from core.engines.asymptotic.formulas import JetEvaluator
 from core.engines.asymptotic.jets import Jet
-from core.engines.asymptotic.path import Path, Span, integrated
+from core.engines.asymptotic.path import Path, Period, integrated
 from core.engines.task import Task
 from core.errors import InvalidInput, NotConverged, Unsupported
 from core.formulas.evaluation import evaluate
@@ -62,7 +62,7 @@ class CoefficientEquations:
         stops = sum(len(span.stops) for span in path.spans)
         if stops * len(problem.equations) * (iterates * basis.size + 6 * basis.monomials.firsts[-1]) > _MOST_NUMBERS:
             raise Unsupported("this many factors, orders and time steps together would pass its memory limit")
-        self._linear, self._full = Dynamics(problem.linear_part()), Dynamics(problem)
+        self._linear, self._full = PathOperator(problem.linear_part()), PathOperator(problem)
         self._evaluator = JetEvaluator(basis)
         self._algebra = Algebra(self._evaluator, Jet.dot, Jet.dot)
         self._x, self._distance = state(problem.process.dimension), Jet.state(basis)
@@ -100,7 +100,7 @@ class CoefficientEquations:
     def _inputs(self, time: float, position: Array) -> Inputs:
         return self._parameters | {TIME: Jet.constant(self.basis, time), self._x: self._distance + position}
 
-    def _paid(self, span: Span) -> Array:
+    def _paid(self, span: Period) -> Array:
         date = span.stops[-1]
         inputs = self._inputs(date, span.position(date))
         amounts = amounts_at(self._task.problem, date)
@@ -110,7 +110,7 @@ class CoefficientEquations:
                 self._refuse({"terminal": total(amounts)}, inputs)
         return paid
 
-    def _rates(self, span: Span, time: float, unknowns: Array) -> Array:
+    def _rates(self, span: Period, time: float, unknowns: Array) -> Array:
         self._task.deadline.check()
         changes = np.zeros(self._layout)
         for rows, motion in zip(changes, self._motions(span, time, unknowns.reshape(self._layout)), strict=True):
@@ -119,7 +119,7 @@ class CoefficientEquations:
         return changes.ravel()
 
     @np.errstate(all="ignore")
-    def _motions(self, span: Span, time: float, unknowns: Array) -> list[Motion]:
+    def _motions(self, span: Period, time: float, unknowns: Array) -> list[Motion]:
         position, time = span.position(time), span.inside(time)
         inputs, velocity = self._inputs(time, position), self._path.velocity(time, position)
         locals_ = self._locals(unknowns[0])
@@ -139,7 +139,7 @@ class CoefficientEquations:
         values = [Jet(self.basis, each[None, None]) for each in iterate]
         return [Local(each, slope := each.gradient(), slope.gradient()) for each in values]
 
-    def _motion(self, dynamics: Dynamics, inputs: Inputs, locals_: Sequence[Local], velocity: Array) -> Motion:
+    def _motion(self, dynamics: PathOperator, inputs: Inputs, locals_: Sequence[Local], velocity: Array) -> Motion:
         motion = dynamics.motion(self._algebra, inputs, locals_, velocity)
         if not all(np.isfinite(rate.data).all() for rate in motion.rates):
             self._refuse(self._named_parts(), inputs)

@@ -11,7 +11,7 @@ from scipy.integrate import solve_ivp
 from core.analysis.dates import fixed_dates
 from core.arrays import Array
 from core.deadline import Deadline
-from core.engines.asymptotic.dynamics import Dynamics
+from core.engines.asymptotic.dynamics import PathOperator
 from core.errors import InvalidInput, NotConverged, Unsupported
 from core.formulas.evaluation import evaluate, evaluate_all
 from core.formulas.variables import TIME, state
@@ -23,7 +23,7 @@ _STEPS_PER_RELAXATION = 6
 _POWER_STEPS = 6
 
 
-class Span(NamedTuple):
+class Period(NamedTuple):
     """The time between two dates. `stops` are the times, both ends among them, at which paths are sampled."""
 
     stops: Array
@@ -54,7 +54,7 @@ class Path:
         self.low, self.high = np.array([self._process.bounds(i) for i in range(self._process.dimension)]).T
         start = np.array(self._process.start)
         self.lengths = self._lengths(problem, start)
-        self.spans: list[Span] = []
+        self.spans: list[Period] = []
         for begin, end in pairwise([0.0, *fixed_dates(problem)]):
             self.spans.append(self._span(begin, end, start, problem.maturity))
             start = self.spans[-1].position(end)
@@ -63,7 +63,7 @@ class Path:
         drift = evaluate(self._process.drift, {TIME: time, self._x: position})
         return np.broadcast_to(drift, position.shape)
 
-    def _span(self, begin: float, end: float, start: Array, maturity: float) -> Span:
+    def _span(self, begin: float, end: float, start: Array, maturity: float) -> Period:
         def velocity(time: float, position: Array) -> Array:
             self._deadline.check()
             if not np.isfinite(drift := self.velocity(_inside(begin, end, time), position)).all():
@@ -78,7 +78,7 @@ class Path:
         if relaxations > _MOST_RELAXATIONS:
             raise Unsupported(f"the drift is too stiff: it relaxes more than {_MOST_RELAXATIONS} times between dates")
         steps = math.ceil(max(_FEWEST_STEPS * duration / maturity, _STEPS_PER_RELAXATION * relaxations))
-        return Span(np.linspace(begin, end, steps + 1), path.sol)
+        return Period(np.linspace(begin, end, steps + 1), path.sol)
 
     def _stiffness(self, time: float, position: Array) -> float:
         """The fastest rate at which the drift induced a neighbouring path in or pushes it away, by power iteration."""
@@ -91,7 +91,7 @@ class Path:
         return math.sqrt(rates[-1] * rates[-2])
 
     def _lengths(self, problem: Problem, start: Array) -> Array:
-        scales = evaluate_all(Dynamics(problem.linear_part()).scales, {TIME: 0.0, self._x: start})
+        scales = evaluate_all(PathOperator(problem.linear_part()).scales, {TIME: 0.0, self._x: start})
         spread = np.nan_to_num(sum(map(np.abs, scales), np.zeros_like(start))) * math.sqrt(problem.maturity)
         lengths = np.maximum(spread, np.abs(start) / 10)
         return np.where(lengths > 0, lengths, 1.0)

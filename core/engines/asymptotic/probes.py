@@ -7,10 +7,10 @@ import numpy as np
 
 from core.analysis.structure import is_linear
 from core.arrays import Array
-from core.engines.asymptotic.dynamics import DELTA, EPSILON, Algebra, Dynamics, Inputs, Local, Motion
+from core.engines.asymptotic.dynamics import DELTA, EPSILON, Algebra, Inputs, Local, Motion, PathOperator
 from core.engines.asymptotic.expansion import Polynomials
 from core.engines.asymptotic.monomials import Cloud, Monomials
-from core.engines.asymptotic.path import Path, Span
+from core.engines.asymptotic.path import Path, Period
 from core.formulas.evaluation import evaluate_all
 from core.formulas.expression import ZERO
 from core.formulas.variables import TIME, clean_value, state
@@ -50,11 +50,11 @@ class Probe:
 
     def __init__(self, problem: Problem, path: Path, monomials: Monomials) -> None:
         self.problem, self.path, self.monomials = problem, path, monomials
-        self.dynamics, self._linear = Dynamics(problem), Dynamics(problem.linear_part())
+        self.dynamics, self._linear = PathOperator(problem), PathOperator(problem.linear_part())
         self._is_linear, self._x = is_linear(problem), state(problem.process.dimension)
         self.centre = Cloud(monomials, np.zeros((1, self._x.size)))
 
-    def place(self, span: Span, time: float, values: Polynomials) -> Place:
+    def place(self, span: Period, time: float, values: Polynomials) -> Place:
         position = span.position(time)
         return Place(span.inside(time), position, self.path.velocity(span.inside(time), position), values)
 

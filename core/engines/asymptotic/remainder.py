@@ -14,10 +14,10 @@ from scipy.special import ndtr, ndtri
 from core.analysis.dates import amounts_at
 from core.arrays import Array
 from core.deadline import Deadline
-from core.engines.asymptotic.dynamics import Dynamics, Motion
+from core.engines.asymptotic.dynamics import Motion, PathOperator
 from core.engines.asymptotic.expansion import History, Polynomials, SpanHistory
 from core.engines.asymptotic.monomials import Cloud
-from core.engines.asymptotic.path import Span, antithetic_normals
+from core.engines.asymptotic.path import Period, antithetic_normals
 from core.engines.asymptotic.probes import Place, Probe
 from core.engines.asymptotic.reach import KINK_WITHIN_REACH, Kinks, crossed
 from core.errors import Unsupported
@@ -45,7 +45,7 @@ class Remainder(NamedTuple):
 
 def remainder(probe: Probe, history: History, expanded: Problem, deadline: Deadline) -> Remainder:
     """`expanded` is the part of the problem that went into u, and so must be smooth within reach."""
-    dynamics = Dynamics(expanded)
+    dynamics = PathOperator(expanded)
     wide = _Walk(probe, _STRETCH, Kinks([*dynamics.roots, *dynamics.scales]), deadline).through(history)
     if wide.beyond.mean() > ndtr(-_REACH / _STRETCH):
         raise Unsupported(KINK_WITHIN_REACH)
@@ -104,7 +104,7 @@ class _Walk:
         """The root mean square of the leftovers, which keeps the odd powers."""
         return np.sqrt(np.mean(self._leftovers**2, axis=0))
 
-    def _cross(self, span: Span, record: SpanHistory) -> None:
+    def _cross(self, span: Period, record: SpanHistory) -> None:
         probe = self._probe
         places = [probe.place(span, time, values) for time, values in zip(span.stops, record.values, strict=True)]
         for place, change, following in zip(places, record.changes, [*places[1:], None], strict=True):

@@ -7,7 +7,7 @@ import numpy as np
 
 from core.analysis.dates import amounts, amounts_at
 from core.arrays import Array
-from core.engines.asymptotic.dynamics import Dynamics
+from core.engines.asymptotic.dynamics import PathOperator
 from core.engines.asymptotic.path import Path, antithetic_normals
 from core.engines.asymptotic.reach import Kinks, crossed
 from core.engines.task import Task
@@ -45,7 +45,11 @@ def fourth_order_term(task: Task) -> float:
 def _payments(task: Task) -> Iterator[tuple[Expression, Array, Array, Array]]:
     """Each amount with its date, the path's position then, and the distances of some paths from that."""
     problem = task.problem
-    path, dynamics, x = Path(problem, task.deadline), Dynamics(problem.linear_part()), state(problem.process.dimension)
+    path, dynamics, x = (
+        Path(problem, task.deadline),
+        PathOperator(problem.linear_part()),
+        state(problem.process.dimension),
+    )
     points, normals = np.tile(problem.process.start, (_PATHS, 1)), antithetic_normals(_PATHS, dynamics.noises)
     for span in path.spans:
         step, date = span.step, span.stops[-1]

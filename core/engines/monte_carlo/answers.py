@@ -8,7 +8,7 @@ import numpy as np
 from core.arrays import Array
 from core.engines.derived import divergence
 from core.engines.monte_carlo.start import starting_z
-from core.engines.monte_carlo.statistics.goal import Estimate
+from core.engines.monte_carlo.statistics.goal import Sampled
 from core.engines.monte_carlo.statistics.multilevel import NEGLIGIBLE
 from core.engines.monte_carlo.valuation import WATCHED, Valuation
 from core.engines.task import SERIES_DIVERGING, Task
@@ -26,7 +26,7 @@ _TOO_STRONG = (
 )
 
 
-def solutions_of(task: Task, valuation: Valuation, estimate: Estimate) -> tuple[Solution, ...]:
+def solutions_of(task: Task, valuation: Valuation, estimate: Sampled) -> tuple[Solution, ...]:
     """By equation. Raises `NotConverged` where the whole solution was wanted and is out of reach."""
     solutions = [_solution(task, valuation, estimate, index) for index in range(len(task.problem.equations))]
     if estimate.shortfall > 1:
@@ -45,7 +45,7 @@ def _out_of_reach(task: Task, solution: Solution, shortfall: float) -> Solution:
     return replace(solution, warnings=(*solution.warnings, Notice("tolerance_out_of_reach", message)))
 
 
-def _solution(task: Task, valuation: Valuation, estimate: Estimate, equation: int) -> Solution:
+def _solution(task: Task, valuation: Valuation, estimate: Sampled, equation: int) -> Solution:
     rows, errors, orders = valuation.rows, estimate.errors, orders_of(task, valuation, estimate, equation)
     total, remainder = rows.total[equation], rows.remainder[equation]
     is_growing, warnings = (
@@ -84,7 +84,7 @@ def _by_term(valuation: Valuation, figures: Array, equation: int) -> dict[str, f
     return shares
 
 
-def _delta_warning(task: Task, valuation: Valuation, estimate: Estimate, equation: int) -> tuple[Notice, ...]:
+def _delta_warning(task: Task, valuation: Valuation, estimate: Sampled, equation: int) -> tuple[Notice, ...]:
     """The warning for a watched delta whose error is over twice what was aimed at."""
     rows = valuation.rows.deltas[equation]
     errors, sizes = estimate.errors[rows], np.abs(estimate.means[rows])
@@ -99,7 +99,7 @@ def delta_allowance(deltas: Array, tolerance: float) -> Array:
     return np.maximum(DELTA_ALLOWANCE * tolerance, _DELTA_PRECISION * np.abs(deltas))
 
 
-def orders_of(task: Task, valuation: Valuation, estimate: Estimate, equation: int) -> tuple[Order, ...]:
+def orders_of(task: Task, valuation: Valuation, estimate: Sampled, equation: int) -> tuple[Order, ...]:
     """An order beyond the deepest level is 0, to within the bias of the levels left out."""
     process, rows = task.problem.process, valuation.rows.orders[equation, : estimate.depth + 1]
     z = starting_z(process)(estimate.extras[: len(rows), equation].T).T

@@ -11,7 +11,7 @@ import numpy as np
 from core.arrays import Array
 from core.engines.monte_carlo.generator import Generator
 from core.engines.monte_carlo.noise import Noise
-from core.engines.monte_carlo.picard import Picard
+from core.engines.monte_carlo.picard import MultilevelPicard
 from core.engines.task import Task
 from core.formulas.expression import ONE
 from core.formulas.taylor import derivative
@@ -24,7 +24,7 @@ _STRONG = 0.1
 _SCOUTS = 16
 
 
-def damping_rates(task: Task, problem: Problem, picard: Picard) -> Array:
+def damping_rates(task: Task, problem: Problem, picard: MultilevelPicard) -> Array:
     """The mean of −∂g/∂v along the paths, by equation; or zeros, where no generator is strong."""
     generators = [equation.generator for equation in problem.equations]
     count, names = len(generators), {name for each in generators for name in each.names}

@@ -24,7 +24,7 @@ from core.engines.monte_carlo.laws.differences import bounds_of
 from core.engines.monte_carlo.laws.matrix import DiffusionMatrix
 from core.engines.monte_carlo.noise import Noise
 from core.engines.monte_carlo.orders import sampled_orders
-from core.engines.monte_carlo.picard import Picard, group_size, repeated
+from core.engines.monte_carlo.picard import MultilevelPicard, group_size, repeated
 from core.engines.monte_carlo.rewriting import decoupled
 from core.engines.monte_carlo.statistics.goal import Goal
 from core.engines.monte_carlo.statistics.multilevel import estimated
@@ -117,7 +117,7 @@ class _Corrections:
     families: Sequence[Indices] = ()
 
     def __init__(self, task: Task, sources: _FeedbackRates) -> None:
-        self._picard, self._sources = Picard(decoupled(task.problem).linear_part(), is_rough=True), sources
+        self._picard, self._sources = MultilevelPicard(decoupled(task.problem).linear_part(), is_rough=True), sources
         self._start, order = np.array(task.problem.process.start), len(sources.owners)
         self._mixing = np.vstack([np.eye(order), np.ones(order)])
         self.is_exact = self._picard.is_exact

@@ -30,7 +30,7 @@ _ARRAY_SIZE = 2**17
 _ARRAYS_HELD = 12
 
 
-class Picard:
+class MultilevelPicard:
     """The multilevel Picard estimator.
 
     Samples from times t[sample] and states x[twin, factor, sample]. `generator` has the layout of the results.

@@ -12,7 +12,7 @@ from core.arrays import Array, Indices
 from core.engines.monte_carlo.damping import damped, damping_rates
 from core.engines.monte_carlo.generator import Generator, SecondOrderGenerator, SlopedGenerator
 from core.engines.monte_carlo.noise import Noise
-from core.engines.monte_carlo.picard import Picard, with_iterates
+from core.engines.monte_carlo.picard import MultilevelPicard, with_iterates
 from core.engines.monte_carlo.rewriting import decoupled
 from core.engines.monte_carlo.start import leading_direction, starting_z
 from core.engines.monte_carlo.statistics.multilevel import MAX_LEVEL
@@ -68,7 +68,7 @@ class Valuation:
         self.shares = named if task.outputs.attribution else []
         # Order 2 of the series jumps where the generator has a kink, so it has no gradient along a path.
         self._is_second_order, self._with_slopes = task.scheme == "series" and task.order == 2, with_slopes
-        picard_of = partial(Picard, may_chain=with_slopes and not self._is_second_order)
+        picard_of = partial(MultilevelPicard, may_chain=with_slopes and not self._is_second_order)
         self.picard = picard_of(problem)
         self._equations, self._start = len(problem.equations), np.array(problem.process.start)
         self.direction: Array = like.direction if like else leading_direction(problem, self.picard.flows, task)

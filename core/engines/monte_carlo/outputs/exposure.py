@@ -10,7 +10,7 @@ from core.arrays import Array, Indices
 from core.engines.monte_carlo.generator import Generator
 from core.engines.monte_carlo.laws.law import Move, Span
 from core.engines.monte_carlo.noise import Noise
-from core.engines.monte_carlo.picard import PARTS, Picard, group_size, repeated
+from core.engines.monte_carlo.picard import PARTS, MultilevelPicard, group_size, repeated
 from core.engines.monte_carlo.statistics.goal import Goal
 from core.engines.monte_carlo.statistics.multilevel import estimated
 from core.engines.monte_carlo.statistics.tally import Draw
@@ -37,7 +37,7 @@ class _OnDate:
     first_depth = 2
     families: Sequence[Indices] = ()
 
-    def __init__(self, picard: Picard, sides: Generator, start: Array, date: float) -> None:
+    def __init__(self, picard: MultilevelPicard, sides: Generator, start: Array, date: float) -> None:
         self._picard, self._sides, self._start, self.date = picard, sides, start, date
         self.is_exact = picard.flows.law.is_exact
 
@@ -67,7 +67,7 @@ def exposure(task: Task, query: ExposureQuery, effort: float, workers: Workers) 
     """Nothing is left at the maturity or after it."""
     clean = without_theta(task.problem.clean_part())
     sides = Generator(clean, [positive_part(query.uncovered), positive_part(-query.uncovered)], [0, 0])
-    picard, dates = Picard(clean), [date for date in query.times if date < clean.maturity]
+    picard, dates = MultilevelPicard(clean), [date for date in query.times if date < clean.maturity]
     effort, by_date = (effort + _SPARE) / max(len(dates), 1), {}
     goal = Goal.at_best(np.full(2, task.tolerance), effort)
     for date in dates:

@@ -33,7 +33,7 @@ class Goal(NamedTuple):
         return cls(allowed, np.zeros(len(allowed), dtype=bool), np.ones(len(allowed), dtype=bool), spare)
 
 
-class Estimate(NamedTuple):
+class Sampled(NamedTuple):
     """Sampled figures and their errors.
 
     By figure: `noise` is two standard errors, and the biases come from the levels and the time steps left out.

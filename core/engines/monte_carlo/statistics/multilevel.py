@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from core.arrays import Array
-from core.engines.monte_carlo.statistics.goal import Estimate, Goal
+from core.engines.monte_carlo.statistics.goal import Goal, Sampled
 from core.engines.monte_carlo.statistics.levels import LevelStatistics
 from core.engines.monte_carlo.statistics.tally import Cell, Sampler, work_of
 from core.engines.monte_carlo.statistics.workers import SECOND, Workers
@@ -41,7 +41,7 @@ _MARGIN, _MOST_GROWTH = 1.05, 6
 _LEAST_EFFORT = 0.2 * SECOND
 
 
-def estimated(sampler: Sampler, goal_for: Callable[[Array], Goal], workers: Workers) -> Estimate:
+def estimated(sampler: Sampler, goal_for: Callable[[Array], Goal], workers: Workers) -> Sampled:
     """The figures with their errors, which miss the goal where it is out of reach. The goal may depend on the means."""
     statistics = LevelStatistics(sampler, workers)
     cells = [Cell(level, 0) for level in range(sampler.first_depth + 1)]
@@ -88,7 +88,7 @@ class _Allocation:
         biases = np.array([edge.bias + edge.uncertainty for edge in self._edges]).reshape(-1, len(noise))
         nested = int(sampler.first_depth > 0)
         means = np.sum([tally.means for tally in tallies], axis=0)
-        self.estimate = Estimate(
+        self.estimate = Sampled(
             means,
             noise + _ROUNDING * np.abs(means),
             biases[:nested].sum(axis=0),

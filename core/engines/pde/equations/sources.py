@@ -18,7 +18,7 @@ from core.engines.pde.kernels.switching import Kinks
 from core.errors import Unsupported
 from core.formulas.expression import ONE, ZERO, Expression, constant, total, variable, walk
 from core.formulas.functions import substituted
-from core.formulas.taylor import Series
+from core.formulas.taylor import TaylorSeries
 from core.formulas.variables import TIME
 from core.problem import Payment
 
@@ -37,7 +37,7 @@ class Sources:
     def __init__(self, scalar: ScalarProblem) -> None:
         self.scalar = scalar
         self._programs: dict[tuple[object, ...], Program] = {}
-        self._series = Series(self._leaf)
+        self._series = TaylorSeries(self._leaf)
         self._clean_rows = scalar.count if scalar.reads_clean else 0
 
     def coefficients(self, equation: int, with_feedback: bool = False, with_slopes: bool = False) -> Program:
@@ -128,9 +128,8 @@ class Sources:
         nodes = [node for node in walk(self._perturbations) if is_kink(node)]
         arguments = {each: number for number, each in enumerate(dict.fromkeys([node.args[0] for node in nodes]))}
         knots = {(arguments[node.args[0]], knot) for node in nodes for knot in node.data.knots}
-        return compile_program(list(arguments), self.scalar.dimension), np.array(sorted(knots), dtype=float).reshape(
-            -1, 2
-        )
+        table = np.array(sorted(knots), dtype=float).reshape(-1, 2)
+        return compile_program(list(arguments), self.scalar.dimension), table
 
     @cached_property
     def switches(self) -> list[Expression]:
