@@ -34,6 +34,15 @@ def test_three_levels_that_agree_by_chance_still_cover(family, seed):
     assert max(figure.miss for figure in figures) <= 1.5
 
 
+@pytest.mark.parametrize("expansion", [{}, {"tolerance": 1e-3}, {"order": 2}])
+@pytest.mark.parametrize("seed", [37, 918, 1091, 1307, 1402, 1451])
+def test_greeks_are_covered_within_a_cell_of_a_collateral_threshold(seed, expansion):
+    case = case_of("collateralised_forward", seed)
+    case.request["expansion"] = expansion
+
+    assert max(figure.miss for figure in figures_of(case, answered(case))) <= 2
+
+
 def test_sampled_errors_cover_at_their_stated_confidence():
     figures = [figures_of(case := case_of("monte_carlo", seed), answered(case)) for seed in range(60)]
 

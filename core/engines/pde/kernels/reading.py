@@ -48,7 +48,20 @@ def _fill_figures(
             counts = (counts[1], counts[2], count)
             strides = (strides[1], strides[2], sizes[axis, STRIDE])
         for row in range(len(functions)):
-            _gather(out[row, :, point], functions[row, n, corner:], weights, (counts, strides), dimension)
+            if dimension == 1:
+                _gather_line(out[row, :, point], functions[row, n, corner:], weights[0], counts[2])
+            else:
+                _gather(out[row, :, point], functions[row, n, corner:], weights, (counts, strides), dimension)
+
+
+@inlined
+def _gather_line(out: Array, values: Array, weights: Array, count: int) -> None:
+    """As `_gather`, without the loops over other axes that a small solve would spend its time on."""
+    value = slope = curve = 0.0
+    for k in range(1, count):
+        rise = values[k] - values[0]
+        value, slope, curve = value + weights[0, k] * rise, slope + weights[1, k] * rise, curve + weights[2, k] * rise
+    out[0], out[1], out[2] = values[0] + value, slope, curve
 
 
 @inlined
@@ -57,12 +70,12 @@ def _gather(out: Array, values: Array, weights: Array, stencil: tuple[_Triple, _
     for figure in range(len(out)):
         # The axes are pushed to the right of three places.
         first = weights[0, _degree(figure, 0, dimension)]
-        second = weights[max(dimension - 2, 0), _degree(figure, dimension - 2, dimension)]
+        second = weights[dimension - 2, _degree(figure, dimension - 2, dimension)]
         third = weights[dimension - 1, _degree(figure, dimension - 1, dimension)]
         total = 0.0
         for i in range(counts[0]):
             for j in range(counts[1]):
-                outer = (first[i] if dimension > 2 else 1.0) * (second[j] if dimension > 1 else 1.0)
+                outer = (first[i] if dimension > 2 else 1.0) * second[j]
                 for k in range(counts[2]):
                     # Differences from one node keep a constant exact, and its derivatives zero.
                     total += outer * third[k] * (values[i * strides[0] + j * strides[1] + k * strides[2]] - values[0])

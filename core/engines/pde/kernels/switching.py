@@ -54,3 +54,28 @@ def read_increments(increments: Array, clean: Array, kinks: Kinks, tables: Table
             for point in range(near):
                 figures[row, 1, point], figures[row, 2, point] = one_sided[row, 1, point], one_sided[row, 2, point]
     return figures
+
+
+@kernel
+def stencil_spread(terms: Array, clean: Array, kinks: Kinks, tables: Tables, points: Array) -> Array:
+    """By row and figure: how much the sum's derivatives at the first point depend on the stencil that reads them.
+
+    The last term has its kinks where the sum of the others switches. The reading that respects every such boundary is
+    compared with those that respect one or none. They differ only beside a boundary, or between two close ones.
+    """
+    (orders, rows, nodes), slices, start = terms.shape, np.empty(0, np.int64), points[:1]
+    boundaries, spread = switching_boundaries(terms[:-1], clean, kinks, tables), np.zeros((rows, 3))
+    if not len(boundaries):
+        return spread
+    total = np.zeros((rows, 1, nodes))
+    for order in range(orders):
+        for row in range(rows):
+            for i in range(nodes):
+                total[row, 0, i] += terms[order, row, i]
+    best = interpolate(total, tables, start, slices, (boundaries, 0))
+    for number in range(len(boundaries) + 1):
+        other = interpolate(total, tables, start, slices, (boundaries[number : number + 1], 0))
+        for row in range(rows):
+            for figure in range(1, 3):
+                spread[row, figure] = max(spread[row, figure], abs(other[row, figure, 0] - best[row, figure, 0]))
+    return spread

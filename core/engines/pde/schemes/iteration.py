@@ -66,6 +66,9 @@ class Iteration(Scheme):
         figures = read_increments(increments, level.clean_slices(), kinks, level.mesh.tables, points, NEAR_POINTS)
         return figures.reshape(*increments.shape[:2], *figures.shape[1:])
 
+    def kinked_terms(self, level: Level, order: int) -> Array:
+        return writable(self.increments(level, order))
+
     def total(self, level: Level, order: int) -> Array:
         self.increments(level, order)
         name = {1: "last", 2: "previous"}.get(len(self.changes(level)) - order, "")

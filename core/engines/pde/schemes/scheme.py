@@ -43,6 +43,10 @@ class Scheme(ABC):
         """
 
     @abstractmethod
+    def kinked_terms(self, level: Level, order: int) -> Array:
+        """The first terms at time 0, by order, row and node. Their sum has its kinks where all but the last switch."""
+
+    @abstractmethod
     def total(self, level: Level, order: int) -> Array:
         """The sum of the terms up to an order, as a function."""
 

@@ -52,6 +52,9 @@ class Series(Scheme):
             figures[2:] = level.read(slices[2:], (boundaries, 1))
         return figures
 
+    def kinked_terms(self, level: Level, order: int) -> Array:
+        return np.array([self.term(level, k)[:, 0] for k in range(2)])
+
     def total(self, level: Level, order: int) -> Array:
         return sum([self.term(level, k) for k in range(1, order + 1)], level.linear_value())
 
