@@ -202,6 +202,27 @@ def collateralised_forward(rng):
     return Case(request, value, [spot], [5e-5 * spot], others=others)
 
 
+def collateral_in_two_factors(rng):
+    """The same beside a hazard rate that hardly moves, or on a geometric mean, which switches across the axes."""
+    case = collateralised_forward(rng)
+    request, model = case.request, case.request["model"]
+    if rng.random() < 0.5:
+        party = request["adjustments"]["credit"]["counterparty"]
+        level = {"initial": party["hazard_rate"], "long_run": party["hazard_rate"], "mean_reversion": 1}
+        party["hazard_rate"] = {"type": "cir", "correlation": 0, "volatility": 1e-4, **level}
+        return case
+    correlation, ratio = _correlation(rng), rng.uniform(0.6, 1)
+    first = 2 * model["volatility"] / math.sqrt(1 + 2 * correlation * ratio + ratio**2)
+    dividend_yield = model["dividend_yield"] + model["volatility"] ** 2 / 2 - first**2 * (1 + ratio**2) / 4
+    request["model"] = {"type": "multi_asset", "rate": model["rate"], "correlation": correlation}
+    request["model"] |= {"spots": case.start * 2, "volatilities": [first, ratio * first]}
+    request["model"]["dividend_yields"] = [dividend_yield] * 2
+    request["contract"]["legs"][0]["underlying"] = "geometric_mean"
+    return case._replace(
+        value=lambda *spots: case.value(math.sqrt(math.prod(spots))), start=case.start * 2, steps=case.steps * 2
+    )
+
+
 def cir_hazard(rng):
     model, maturity = _market(rng, "black_scholes", volatility=rng.uniform(0.1, 0.4)), rng.uniform(0.5, 8)
     hazard = {"initial": _log_uniform(rng, 0.001, 0.05), "mean_reversion": rng.uniform(0.1, 1)}
@@ -263,8 +284,8 @@ FAMILIES = {
     family.__name__: family
     for family in (
         *(black_scholes, sensitivities, bachelier, cev, local_volatility, merton, collateralised_forward),
-        *(quadratic_control, heston, cir_hazard, worst_or_best_of_two, basket_or_spread, geometric_mean),
-        *(analytic, asymptotic, monte_carlo),
+        *(quadratic_control, heston, cir_hazard, collateral_in_two_factors, worst_or_best_of_two, basket_or_spread),
+        *(geometric_mean, analytic, asymptotic, monte_carlo),
     )
 }
 

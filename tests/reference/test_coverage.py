@@ -8,6 +8,7 @@ from tests.reference.sweeps import FAMILIES, answered, case_of, figures_of
 
 # The slower families get fewer requests. `python -m benchmarks.coverage` runs hundreds of each.
 COUNTS = {"geometric_mean": 2, "asymptotic": 4, "heston": 8, "merton": 8, "analytic": 8, "cir_hazard": 12}
+COUNTS["collateral_in_two_factors"] = 4
 
 
 @pytest.mark.parametrize("family", [name for name in FAMILIES if name != "monte_carlo"])
@@ -41,6 +42,14 @@ def test_greeks_are_covered_within_a_cell_of_a_collateral_threshold(seed, expans
     case.request["expansion"] = expansion
 
     assert max(figure.miss for figure in figures_of(case, answered(case))) <= 2
+
+
+@pytest.mark.parametrize("seed", [27, 127, 128, 182])
+def test_they_are_covered_on_the_coarsest_levels_of_two_factors_too(seed):
+    case = case_of("collateral_in_two_factors", seed)
+    case.request["expansion"] = {"tolerance": 1e-3}
+
+    assert max(figure.miss for figure in figures_of(case, answered(case))) <= 1.5
 
 
 def test_sampled_errors_cover_at_their_stated_confidence():

@@ -14,8 +14,9 @@ from core.engines.pde.grid.charts import is_steady
 from core.engines.pde.grid.layout import Plan
 from core.engines.pde.grid.levels import usable_levels
 from core.engines.pde.grid.mesh import NO_BOUNDARIES, Mesh
-from core.engines.pde.grid.probes import probe_points
+from core.engines.pde.grid.probes import NEAR_POINTS, probe_points
 from core.engines.pde.kernels.reading import Boundaries
+from core.engines.pde.kernels.switching import read_one_sided, stencil_spread
 from core.engines.pde.stepping.marching import Marcher
 
 # Named arrays by label: an order of the series, `CLEAN`, or the label of an iteration.
@@ -95,6 +96,21 @@ class Level:
     def read(self, slices: Array, boundaries: Boundaries = NO_BOUNDARIES) -> Array:
         """From functions at time 0 by order, row and node, to their figures by order, row, figure and probe point."""
         figures = self.mesh.read(slices.reshape(-1, 1, slices.shape[-1]), self.hierarchy.points, boundaries)
+        return self._in_request_state(figures, slices)
+
+    def read_one_sided(self, terms: Array) -> Array:
+        """The same for terms whose sum has its kinks where all but the last switch; no stencil crosses those."""
+        kinks, points = self.sources.kinks, self.hierarchy.points
+        figures = read_one_sided(terms, self.clean_slices(), kinks, self.mesh.tables, points, NEAR_POINTS)
+        return self._in_request_state(figures, terms)
+
+    def stencil_spread(self, terms: Array) -> Array:
+        """By row and figure: how much that reading of their sum at the start depends on its stencil."""
+        kinks, points, chain_rule = self.sources.kinks, self.hierarchy.points, self.hierarchy.chain_rule
+        spread = stencil_spread(terms, self.clean_slices(), kinks, self.mesh.tables, points)
+        return spread[:, : 1 + 2 * self.scalar.dimension] if chain_rule is None else spread @ np.abs(chain_rule.T)
+
+    def _in_request_state(self, figures: Array, slices: Array) -> Array:
         chain_rule = self.hierarchy.chain_rule
         figures = figures[:, : 1 + 2 * self.scalar.dimension] if chain_rule is None else np.matmul(chain_rule, figures)
         return figures.reshape(*slices.shape[:2], *figures.shape[1:])

@@ -120,8 +120,9 @@ SLOWEST, NOISY = 4.0, 1.25
 # correction is too. Three levels agree by chance more often than four, and such a floor costs no further level.
 # At a half, a value that is within its tolerance is also within twice its claim.
 LEAST_CLAIM = {1: 0.02, 2: 0.5, 3: 0.5}
-# The same for a derivative, as a share of itself: a tenth of what refining aims at.
-LEAST_DERIVATIVE_CLAIM = 0.001
+# The same for a greek or a share, as a part of itself, well below what refining aims at. With only three levels, the
+# figure's whole move over them stands for the correction.
+LEAST_DERIVATIVE_CLAIM = 0.002
 # A derivative's error is at least these multiples of its last difference and of the one before.
 DERIVATIVE_OF_LATEST, DERIVATIVE_OF_EARLIER = 1.5, 0.75
 # And this multiple of Richardson's correction, by the number of factors. Beside a narrow collateral threshold three
@@ -129,7 +130,8 @@ DERIVATIVE_OF_LATEST, DERIVATIVE_OF_EARLIER = 1.5, 0.75
 DERIVATIVE_OF_CORRECTION = {1: 0.75, 2: 0.2, 3: 0.2}
 # And this multiple of the spread between stencils beside a switching boundary, where gamma drifts with the boundary's
 # place in its cell. On 1,500 collateralised forwards at six levels each, no true error was then 1.6 times its claim.
-DERIVATIVE_OF_SPREAD = 0.5
+# In more factors the line that is read was itself interpolated across the boundary.
+DERIVATIVE_OF_SPREAD = {1: 0.5, 2: 1.0, 3: 1.0}
 # On a larger mesh the worst place in the window is no longer worth refining for, only the start's surroundings.
 WINDOW_NODES = 250_000
 # Twice the largest shares of a thin layer's bound that were seen to be missed, through the slope and the value.

@@ -9,7 +9,6 @@ from core.arrays import Array
 from core.engines.pde import tuning
 from core.engines.pde.errors.richardson import JUDGED_LEVELS, errors_of_derivatives, errors_of_terms, extrapolated
 from core.engines.pde.grid.probes import NEAR_POINTS
-from core.engines.pde.kernels.switching import stencil_spread
 from core.engines.pde.level import VALUE, Level
 from core.engines.pde.schemes import Scheme
 
@@ -77,11 +76,10 @@ def estimate_from(scheme: Scheme, found: Sequence[Probed], tolerance: float) -> 
     unseen = layers.bound(finest.number) if layers and orders > 1 else 0.0
     if unseen:
         errors[[1, -1], : scalar.count, VALUE] = np.maximum(errors[[1, -1], : scalar.count, VALUE], unseen)
-    if scalar.dimension == 1 and orders > 1:
-        kinked, clean = scheme.kinked_terms(finest, orders - 1), finest.clean_slices()
-        spread = stencil_spread(kinked, clean, finest.sources.kinks, finest.mesh.tables, finest.hierarchy.points)
-        # In order 1 and in the sum.
-        errors[1 :: orders - 1] = np.maximum(errors[1 :: orders - 1], tuning.DERIVATIVE_OF_SPREAD * spread)
+    if orders > 1:
+        spread = finest.stencil_spread(scheme.kinked_terms(finest, orders - 1))
+        of_first_and_sum = errors[1 :: orders - 1]
+        np.maximum(of_first_and_sum, tuning.DERIVATIVE_OF_SPREAD[scalar.dimension] * spread, out=of_first_and_sum)
     estimate = Estimate([each.level for each in found], extrapolated(numbers, terms)[..., 0], errors)
     if not shares.size:
         return estimate

@@ -40,7 +40,8 @@ def term_errors(
                 _fill_sums(figures, terms, (order % orders, min(order + 1, orders)), row, kind)
                 correction = abs(_limit(levels, figures, count - 1, 0) - figures[-1, 0])
                 if kind:
-                    least = min(correction, margins[_OF_ITSELF] * abs(figures[-1, 0]))
+                    travelled = abs(figures[-1, 0] - figures[0, 0]) if count == 3 else 0.0
+                    least = min(max(correction, travelled), margins[_OF_ITSELF] * abs(figures[-1, 0]))
                     error = max(_of_derivative(levels, figures, margins), margins[_OF_CORRECTION] * correction, least)
                 else:
                     error = max(_of_value(levels, figures, margins), min(correction, floors[order // orders]))

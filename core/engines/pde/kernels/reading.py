@@ -6,7 +6,7 @@ from core.arrays import Array, Indices
 from core.compiled import inlined, kernel, lean_kernel
 from core.engines.pde.kernels.tables import COUNT, NODE, SCALE, SHIFT, STRIDE, Tables, frame_of
 
-_STENCIL, _SHORTEST_STENCIL = 6, 4
+STENCIL, _SHORTEST_STENCIL = 6, 4
 
 # Switching boundaries on the first axis, in cells, which no stencil crosses; and how many nodes beside each it skips.
 Boundaries = tuple[Array, int]
@@ -22,7 +22,7 @@ def interpolate(functions: Array, tables: Tables, points: Array, slices: Indices
     """
     dimension = len(tables[0])
     figures = (dimension + 1) * (dimension + 2) // 2
-    out, weights = np.empty((len(functions), figures, len(points))), np.empty((3, 3, _STENCIL))
+    out, weights = np.empty((len(functions), figures, len(points))), np.empty((3, 3, STENCIL))
     _fill_figures(out, functions, tables, (points, slices, boundaries), weights)
     return out
 
@@ -42,21 +42,21 @@ def _fill_figures(
             scale = frame_of(moment, axis, SCALE)
             xi = (points[point, axis] - frame_of(moment, axis, SHIFT)) / scale
             nodes = axes[axis, NODE, : sizes[axis, COUNT]]
-            start, count = _stencil(nodes, xi, boundaries[: 0 if axis else len(boundaries)], gap)
-            _fill_weights(weights[axis], nodes[start : start + count], xi, scale)
+            start, count = stencil_at(nodes, xi, boundaries[: 0 if axis else len(boundaries)], gap)
+            fill_weights(weights[axis], nodes[start : start + count], xi, scale)
             corner += start * sizes[axis, STRIDE]
             counts = (counts[1], counts[2], count)
             strides = (strides[1], strides[2], sizes[axis, STRIDE])
         for row in range(len(functions)):
             if dimension == 1:
-                _gather_line(out[row, :, point], functions[row, n, corner:], weights[0], counts[2])
+                gather_line(out[row, :, point], functions[row, n, corner:], weights[0], counts[2])
             else:
                 _gather(out[row, :, point], functions[row, n, corner:], weights, (counts, strides), dimension)
 
 
 @inlined
-def _gather_line(out: Array, values: Array, weights: Array, count: int) -> None:
-    """As `_gather`, without the loops over other axes that a small solve would spend its time on."""
+def gather_line(out: Array, values: Array, weights: Array, count: int) -> None:
+    """The value and its first two derivatives along one axis."""
     value = slope = curve = 0.0
     for k in range(1, count):
         rise = values[k] - values[0]
@@ -91,7 +91,8 @@ def _degree(figure: int, axis: int, dimension: int) -> int:
 
 
 @inlined
-def _stencil(nodes: Array, xi: float, boundaries: Array, gap: int) -> tuple[int, int]:
+def cell_of(nodes: Array, xi: float) -> int:
+    """The cell that holds a place, or the nearest."""
     cell, high = 0, len(nodes) - 1
     while high - cell > 1:
         middle = (cell + high) // 2
@@ -99,8 +100,15 @@ def _stencil(nodes: Array, xi: float, boundaries: Array, gap: int) -> tuple[int,
             cell = middle
         else:
             high = middle
+    return cell
+
+
+@inlined
+def stencil_at(nodes: Array, xi: float, boundaries: Array, gap: int) -> tuple[int, int]:
+    """The first node and the count. It is centred after all where the boundaries leave too few nodes."""
+    cell = cell_of(nodes, xi)
     place = cell + (xi - nodes[cell]) / (nodes[cell + 1] - nodes[cell])
-    start = max(0, min(cell + 1 - _STENCIL // 2, len(nodes) - _STENCIL))
+    start = max(0, min(cell + 1 - STENCIL // 2, len(nodes) - STENCIL))
     low, high = 0, len(nodes)
     for boundary in boundaries:
         if boundary < place:
@@ -108,13 +116,14 @@ def _stencil(nodes: Array, xi: float, boundaries: Array, gap: int) -> tuple[int,
         else:
             high = min(high, int(boundary) + 1 - gap)
     if high - low < _SHORTEST_STENCIL:
-        return start, min(_STENCIL, len(nodes))
-    count = min(_STENCIL, high - low)
+        return start, min(STENCIL, len(nodes))
+    count = min(STENCIL, high - low)
     return max(low, min(start, high - count)), count
 
 
 @inlined
-def _fill_weights(weights: Array, nodes: Array, xi: float, scale: float) -> None:
+def fill_weights(weights: Array, nodes: Array, xi: float, scale: float) -> None:
+    """Those of the value and its first two derivatives, by degree and node."""
     for j in range(len(nodes)):
         value, slope, curve = 1.0, 0.0, 0.0
         for other in range(len(nodes)):

@@ -1,15 +1,21 @@
-"""Switching boundaries on a line: where the generator changes branch at time 0. No term is smooth across one."""
+"""Switching boundaries: where the generator changes branch at time 0. No term is smooth across one.
+
+A derivative along an axis is read from the line of nodes through its point, on the point's side of any boundary.
+"""
 
 import numpy as np
 
 from core.arrays import Array
-from core.compiled import kernel
-from core.engines.pde.kernels.reading import interpolate
-from core.engines.pde.kernels.tables import Tables
+from core.compiled import inlined, kernel
+from core.engines.pde.kernels.reading import STENCIL, cell_of, fill_weights, gather_line, interpolate, stencil_at
+from core.engines.pde.kernels.tables import COUNT, NODE, SCALE, SHIFT, Tables, frame_of
 from core.engines.pde.kernels.tape import OUTPUTS, REGISTERS, run_tape
 
 # A tape of the arguments of the generator's kinks; and a row for each knot, with the number of its argument.
 Kinks = tuple[Array, Array]
+
+# A piece of an axis: its nodes, a point's place among them, the frame's scale, and the number of the first node.
+_Line = tuple[Array, float, float, int]
 
 # A rise below this share of the value is rounding, and makes no boundary.
 _ROUNDING = 1e-10
@@ -17,65 +23,127 @@ _ROUNDING = 1e-10
 
 @kernel
 def switching_boundaries(terms: Array, clean: Array, kinks: Kinks, tables: Tables) -> Array:
-    """Counted in cells, when the generator reads the sum of these first slices, by order and row, and then `clean`."""
-    (tape, knots), (orders, rows, nodes) = kinks, terms.shape
+    """In one factor, counted in cells, when the generator reads the sum of these first slices and then `clean`."""
+    return _crossings(_arguments(terms, clean, kinks[0], tables)[:, 0], kinks[1])
+
+
+@kernel
+def read_one_sided(terms: Array, clean: Array, kinks: Kinks, tables: Tables, points: Array, near: int) -> Array:
+    """From first slices by order, row and node, to figures by order and row together, figure and point.
+
+    The sum has its kinks where all terms but the last switch, so at the first `near` points pure derivatives are read
+    from one side of there. Values are smooth enough to be read across.
+    """
+    functions, dimension = terms.reshape(-1, 1, terms.shape[2]), points.shape[1]
+    figures = interpolate(functions, tables, points, np.empty(0, np.int64), (np.empty(0), 0))
+    arguments = _arguments(terms[:-1], clean, kinks[0], tables)
+    for point in range(near):
+        for axis in range(dimension):
+            line = _line(tables, points[point], axis)
+            boundaries = _crossings(_on_line(arguments, tables, points[point], axis, line), kinks[1])
+            if len(boundaries):
+                found = _derivatives(_on_line(functions, tables, points[point], axis, line), line, boundaries)
+                for row in range(len(figures)):
+                    for degree in range(2):
+                        figures[row, 1 + degree * dimension + axis, point] = found[row, 1 + degree]
+    return figures
+
+
+@kernel
+def stencil_spread(terms: Array, clean: Array, kinks: Kinks, tables: Tables, points: Array) -> Array:
+    """By row and figure: how much the sum's pure derivatives at the first point depend on the stencil that reads them.
+
+    The reading that respects every boundary is compared with those that respect one or none. They differ only beside
+    a boundary, or between two close ones.
+    """
+    dimension, arguments = points.shape[1], _arguments(terms[:-1], clean, kinks[0], tables)
+    spread = np.zeros((terms.shape[1], (dimension + 1) * (dimension + 2) // 2))
+    for axis in range(dimension):
+        line = _line(tables, points[0], axis)
+        boundaries = _crossings(_on_line(arguments, tables, points[0], axis, line), kinks[1])
+        if not len(boundaries):
+            continue
+        values = _on_line(_summed(terms, clean[:0]), tables, points[0], axis, line)
+        best = _derivatives(values, line, boundaries)
+        for number in range(len(boundaries) + 1):
+            other = _derivatives(values, line, boundaries[number : number + 1])
+            for row in range(len(values)):
+                for degree in range(2):
+                    figure, gap = 1 + degree * dimension + axis, other[row, 1 + degree] - best[row, 1 + degree]
+                    spread[row, figure] = max(spread[row, figure], abs(gap))
+    return spread
+
+
+@kernel
+def _summed(terms: Array, clean: Array) -> Array:
+    """A function of one slice: the sum over the orders, with the clean value's rows after it."""
+    orders, rows, nodes = terms.shape
     fields = np.zeros((rows + len(clean), 1, nodes))
     for row in range(len(fields)):
         for order in range(orders if row < rows else 1):
             added = terms[order, row] if row < rows else clean[row - rows]
             for i in range(nodes):
                 fields[row, 0, i] += added[i]
-    arguments = np.empty((int(tape[OUTPUTS]), 1, nodes))
-    run_tape(arguments, tape, tables, 0, fields, 0, np.empty((int(tape[REGISTERS]), nodes)))
-    places, count = np.empty(len(knots) * nodes), 0
+    return fields
+
+
+@kernel
+def _arguments(terms: Array, clean: Array, tape: Array, tables: Tables) -> Array:
+    """Those of the kinks, and in a last row the value that they were computed from."""
+    fields, count, nodes = _summed(terms, clean), int(tape[OUTPUTS]), terms.shape[2]
+    arguments = np.empty((count + 1, 1, nodes))
+    run_tape(arguments[:count], tape, tables, 0, fields, 0, np.empty((int(tape[REGISTERS]), nodes)))
+    for i in range(nodes):
+        arguments[count, 0, i] = fields[0, 0, i]
+    return arguments
+
+
+@kernel
+def _crossings(arguments: Array, knots: Array) -> Array:
+    """Where the arguments pass their knots along a line, counted in cells."""
+    places, count = np.empty(len(knots) * arguments.shape[1]), 0
     for number in range(len(knots)):
-        argument, knot = arguments[int(knots[number, 0]), 0], knots[number, 1]
-        for cell in range(nodes - 1):
+        argument, knot = arguments[int(knots[number, 0])], knots[number, 1]
+        for cell in range(len(argument) - 1):
             before, after = argument[cell] - knot, argument[cell + 1] - knot
-            if (before > 0) != (after > 0) and abs(after - before) > _ROUNDING * abs(fields[0, 0, cell]):
+            if (before > 0) != (after > 0) and abs(after - before) > _ROUNDING * abs(arguments[-1, cell]):
                 places[count] = cell - before / (after - before)
                 count += 1
     return places[:count].copy()
 
 
-@kernel
-def read_increments(increments: Array, clean: Array, kinks: Kinks, tables: Tables, points: Array, near: int) -> Array:
-    """An iteration's figures by order and row together, figure and point.
-
-    The sum has its kinks where the iterate before it switches, so at the first `near` points derivatives are read from
-    one side of there. Values are smooth enough to be read across.
-    """
-    functions, slices = increments.reshape(-1, 1, increments.shape[2]), np.empty(0, np.int64)
-    boundaries = switching_boundaries(increments[:-1], clean, kinks, tables)
-    figures = interpolate(functions, tables, points, slices, (boundaries[:0], 0))
-    if len(boundaries):
-        one_sided = interpolate(functions, tables, points[:near], slices, (boundaries, 0))
-        for row in range(len(figures)):
-            for point in range(near):
-                figures[row, 1, point], figures[row, 2, point] = one_sided[row, 1, point], one_sided[row, 2, point]
-    return figures
+@inlined
+def _line(tables: Tables, point: Array, axis: int) -> _Line:
+    """All the nodes that a stencil at the point may read."""
+    sizes, axes, clock = tables
+    nodes, scale = axes[axis, NODE, : sizes[axis, COUNT]], frame_of(clock[0], axis, SCALE)
+    xi = (point[axis] - frame_of(clock[0], axis, SHIFT)) / scale
+    cell = cell_of(nodes, xi)
+    first = max(cell + 1 - STENCIL, 0)
+    return nodes[first : cell + 1 + STENCIL], xi, scale, first
 
 
 @kernel
-def stencil_spread(terms: Array, clean: Array, kinks: Kinks, tables: Tables, points: Array) -> Array:
-    """By row and figure: how much the sum's derivatives at the first point depend on the stencil that reads them.
+def _on_line(functions: Array, tables: Tables, point: Array, axis: int, line: _Line) -> Array:
+    """By row and node of the line, interpolated along the other axes."""
+    nodes, _, scale, first = line
+    if len(point) == 1:
+        return functions[:, 0, first : first + len(nodes)].copy()
+    points = np.empty((len(nodes), len(point)))
+    for i in range(len(nodes)):
+        for other in range(len(point)):
+            points[i, other] = point[other]
+        points[i, axis] = frame_of(tables[2][0], axis, SHIFT) + scale * nodes[i]
+    return interpolate(functions, tables, points, np.empty(0, np.int64), (np.empty(0), 0))[:, 0].copy()
 
-    The last term has its kinks where the sum of the others switches. The reading that respects every such boundary is
-    compared with those that respect one or none. They differ only beside a boundary, or between two close ones.
-    """
-    (orders, rows, nodes), slices, start = terms.shape, np.empty(0, np.int64), points[:1]
-    boundaries, spread = switching_boundaries(terms[:-1], clean, kinks, tables), np.zeros((rows, 3))
-    if not len(boundaries):
-        return spread
-    total = np.zeros((rows, 1, nodes))
-    for order in range(orders):
-        for row in range(rows):
-            for i in range(nodes):
-                total[row, 0, i] += terms[order, row, i]
-    best = interpolate(total, tables, start, slices, (boundaries, 0))
-    for number in range(len(boundaries) + 1):
-        other = interpolate(total, tables, start, slices, (boundaries[number : number + 1], 0))
-        for row in range(rows):
-            for figure in range(1, 3):
-                spread[row, figure] = max(spread[row, figure], abs(other[row, figure, 0] - best[row, figure, 0]))
-    return spread
+
+@kernel
+def _derivatives(values: Array, line: _Line, boundaries: Array) -> Array:
+    """By row: the value and its first two derivatives at the line's point, from a stencil that crosses no boundary."""
+    nodes, xi, scale, _ = line
+    start, count = stencil_at(nodes, xi, boundaries, 0)
+    weights, found = np.empty((3, STENCIL)), np.empty((len(values), 3))
+    fill_weights(weights, nodes[start : start + count], xi, scale)
+    for row in range(len(values)):
+        gather_line(found[row], values[row, start:], weights, count)
+    return found

@@ -14,9 +14,7 @@ from core.arrays import Array
 from core.engines.pde.diagnosis import require_defined
 from core.engines.pde.equations.sources import Sources
 from core.engines.pde.grid.mesh import writable
-from core.engines.pde.grid.probes import NEAR_POINTS
 from core.engines.pde.kernels.convergence import UNDECIDED, Goal, largest_change, settled_order, tail
-from core.engines.pde.kernels.switching import read_increments
 from core.engines.pde.level import Level
 from core.engines.pde.schemes.scheme import Scheme
 from core.expansion import MAX_ORDER
@@ -59,12 +57,8 @@ class Iteration(Scheme):
         return 4
 
     def figures(self, level: Level, order: int) -> Array:
-        increments = writable(self.increments(level, order))
-        if not order or level.scalar.dimension > 1:
-            return level.read(increments)
-        kinks, points = level.sources.kinks, level.hierarchy.points
-        figures = read_increments(increments, level.clean_slices(), kinks, level.mesh.tables, points, NEAR_POINTS)
-        return figures.reshape(*increments.shape[:2], *figures.shape[1:])
+        increments = self.kinked_terms(level, order)
+        return level.read_one_sided(increments) if order else level.read(increments)
 
     def kinked_terms(self, level: Level, order: int) -> Array:
         return writable(self.increments(level, order))

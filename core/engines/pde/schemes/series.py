@@ -43,10 +43,12 @@ class Series(Scheme):
         return self.limit.functions_held(order) + order
 
     def figures(self, level: Level, order: int) -> Array:
-        """Values are one-sided too: order 1 jumps in its third derivative, and each later order one sooner."""
+        """In one factor values are one-sided too, since each order jumps in a lower derivative than the one before."""
         slices = np.array([self.term(level, k)[:, 0] for k in range(order + 1)])
         figures = level.read(slices)
-        if order and len(boundaries := _boundaries(level)):
+        if order and level.scalar.dimension > 1:
+            figures[:2] = level.read_one_sided(slices[:2])
+        elif order and len(boundaries := _boundaries(level)):
             figures[1] = level.read(slices[1:2], (boundaries, 0))[0]
             # From order 2 on, the node next to a boundary carries the correction of its impulse.
             figures[2:] = level.read(slices[2:], (boundaries, 1))
