@@ -16,11 +16,14 @@ from core.engines.pde.grid.levels import usable_levels
 from core.engines.pde.grid.mesh import NO_BOUNDARIES, Mesh
 from core.engines.pde.grid.probes import NEAR_POINTS, probe_points
 from core.engines.pde.kernels.reading import Boundaries
-from core.engines.pde.kernels.switching import read_one_sided, stencil_spread
+from core.engines.pde.kernels.switching import read_one_sided
 from core.engines.pde.stepping.marching import Marcher
 
 # Named arrays by label: an order of the series, `CLEAN`, or the label of an iteration.
 Solved = dict[str, dict[str, Array]]
+
+# Figures by order, row, figure and probe point; and by row and figure, their sum's spread between stencils.
+Reading = tuple[Array, Array | float]
 
 LINEAR, CLEAN = "0", "clean"
 
@@ -89,26 +92,18 @@ class Level:
             return [self.linear_value()[: self.scalar.count]]
         return [self.function(CLEAN, 0, self._clean_value)]
 
-    def clean_slices(self) -> Array:
-        """The same at time 0, by row and node."""
-        return self.clean_values()[0][:, 0].copy() if self.scalar.reads_clean else _NO_ROWS
-
     def read(self, slices: Array, boundaries: Boundaries = NO_BOUNDARIES) -> Array:
         """From functions at time 0 by order, row and node, to their figures by order, row, figure and probe point."""
         figures = self.mesh.read(slices.reshape(-1, 1, slices.shape[-1]), self.hierarchy.points, boundaries)
         return self._in_request_state(figures, slices)
 
-    def read_one_sided(self, terms: Array) -> Array:
+    def read_one_sided(self, terms: Array) -> Reading:
         """The same for terms whose sum has its kinks where all but the last switch; no stencil crosses those."""
-        kinks, points = self.sources.kinks, self.hierarchy.points
-        figures = read_one_sided(terms, self.clean_slices(), kinks, self.mesh.tables, points, NEAR_POINTS)
-        return self._in_request_state(figures, terms)
-
-    def stencil_spread(self, terms: Array) -> Array:
-        """By row and figure: how much that reading of their sum at the start depends on its stencil."""
+        clean = self.clean_values()[0][:, 0].copy() if self.scalar.reads_clean else _NO_ROWS
         kinks, points, chain_rule = self.sources.kinks, self.hierarchy.points, self.hierarchy.chain_rule
-        spread = stencil_spread(terms, self.clean_slices(), kinks, self.mesh.tables, points)
-        return spread[:, : 1 + 2 * self.scalar.dimension] if chain_rule is None else spread @ np.abs(chain_rule.T)
+        figures, spread = read_one_sided(terms, clean, kinks, self.mesh.tables, points, NEAR_POINTS)
+        spread = spread[:, : 1 + 2 * self.scalar.dimension] if chain_rule is None else spread @ np.abs(chain_rule.T)
+        return self._in_request_state(figures, terms), spread
 
     def _in_request_state(self, figures: Array, slices: Array) -> Array:
         chain_rule = self.hierarchy.chain_rule

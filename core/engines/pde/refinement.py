@@ -49,8 +49,8 @@ def _at_order(task: Task, scheme: Scheme, levels: Iterator[Level], order: int) -
             scheme.require_order(level, order)
         found.append(probed(scheme, level, order, task.outputs.attribution))
         if _are_enough(found):
-            yield estimate_from(scheme, found, task.tolerance), None
-    yield estimate_from(scheme, found, task.tolerance), None
+            yield estimate_from(found, task.tolerance), None
+    yield estimate_from(found, task.tolerance), None
 
 
 def _converged(task: Task, iteration: Iteration, levels: Iterator[Level]) -> Iterator[_Step]:
@@ -70,7 +70,7 @@ def _converged(task: Task, iteration: Iteration, levels: Iterator[Level]) -> Ite
         found.append(probed(iteration, level, order, with_shares))
         if not _are_enough(found):
             continue
-        estimate, tail = estimate_from(iteration, found, task.tolerance), tail_of(iteration, found[-1])
+        estimate, tail = estimate_from(found, task.tolerance), tail_of(iteration, found[-1])
         yield estimate, tail
         if needs_more_orders(task, estimate, tail):
             target = iteration.tail(level, order) / 10
@@ -79,7 +79,7 @@ def _converged(task: Task, iteration: Iteration, levels: Iterator[Level]) -> Ite
             return
     if len(found) < 3:
         raise _unsettled(task, iteration, [*failed, *[each.level for each in found]])
-    yield estimate_from(iteration, found, task.tolerance), tail_of(iteration, found[-1])
+    yield estimate_from(found, task.tolerance), tail_of(iteration, found[-1])
 
 
 def _lowest_orders(
@@ -88,7 +88,7 @@ def _lowest_orders(
     """Finer levels for the low orders alone; the high ones keep what the coarser levels gave."""
     for level in levels:
         found.append(probed(scheme, level, min(highest_to_refine(task, estimate, tail), len(found[-1].figures) - 1)))
-        estimate = estimate_from(scheme, found, task.tolerance).with_higher_orders(estimate)
+        estimate = estimate_from(found, task.tolerance).with_higher_orders(estimate)
         yield estimate, tail
 
 
@@ -117,7 +117,7 @@ def _sufficient_order(task: Task, scheme: Scheme, hierarchy: Hierarchy) -> int:
     raise NotConverged(
         f"The series leaves {size:.1e} out after order {order}, the last that it can give for this problem, against a "
         f'tolerance of {task.tolerance:.1e}. Use the scheme "recursive", or a looser tolerance.',
-        orders_of(task, scheme, estimate_from(scheme, found, task.tolerance), 0),
+        orders_of(task, scheme, estimate_from(found, task.tolerance), 0),
     )
 
 
@@ -125,7 +125,7 @@ def _unsettled(task: Task, iteration: Iteration, levels: Sequence[Level]) -> Not
     levels = sorted(levels, key=lambda level: level.number)[-2:]
     changes = [iteration.changes(level).tolist() for level in levels]
     order = max(min([sum([change < 1e100 for change in each]) for each in changes]) - 1, 0)
-    estimate = estimate_from(iteration, [probed(iteration, level, order) for level in levels], task.tolerance)
+    estimate = estimate_from([probed(iteration, level, order) for level in levels], task.tolerance)
     return NotConverged(
         f"{iteration.title} does not converge: order {order} still changes V by {changes[-1][order]:.1e}. The solution "
         "blows up before the maturity, or the non-linear terms are too strong beside the linear ones.",

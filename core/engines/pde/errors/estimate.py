@@ -16,10 +16,14 @@ NO_SHARES = np.empty(0)
 
 
 class Probed(NamedTuple):
-    """One level at the probe points: V, delta and gamma by order, row, figure and point; shares by term and point."""
+    """One level at the probe points: V, delta and gamma by order, row, figure and point; shares by term and point.
+
+    `spread` is how much the sum's figures at the start depend on their stencil.
+    """
 
     level: Level
     figures: Array
+    spread: Array | float
     shares: Array
 
 
@@ -48,8 +52,8 @@ class Estimate(NamedTuple):
 
 def probed(scheme: Scheme, level: Level, order: int, with_shares: bool = False) -> Probed:
     """The terms up to an order on a level, which are solved for unless they are known."""
-    figures = scheme.figures(level, order)
-    return Probed(level, figures, shares_of(scheme, level, order) if with_shares else NO_SHARES)
+    figures, spread = scheme.read(level, order)
+    return Probed(level, figures, spread, shares_of(scheme, level, order) if with_shares else NO_SHARES)
 
 
 def shares_of(scheme: Scheme, level: Level, order: int) -> Array:
@@ -64,9 +68,9 @@ def shares_of(scheme: Scheme, level: Level, order: int) -> Array:
     return np.concatenate(shares)
 
 
-def estimate_from(scheme: Scheme, found: Sequence[Probed], tolerance: float) -> Estimate:
+def estimate_from(found: Sequence[Probed], tolerance: float) -> Estimate:
     """From at least two levels, up to the order of the last."""
-    finest, figures, shares = found[-1]
+    finest, figures, spread, shares = found[-1]
     scalar, layers, orders = finest.scalar, finest.hierarchy.plan.layers, len(figures)
     numbers = [each.level.number for each in found[-JUDGED_LEVELS:]]
     terms = [each.figures[:orders] for each in found[-JUDGED_LEVELS:]]
@@ -77,7 +81,6 @@ def estimate_from(scheme: Scheme, found: Sequence[Probed], tolerance: float) -> 
     if unseen:
         errors[[1, -1], : scalar.count, VALUE] = np.maximum(errors[[1, -1], : scalar.count, VALUE], unseen)
     if orders > 1:
-        spread = finest.stencil_spread(scheme.kinked_terms(finest, orders - 1))
         of_first_and_sum = errors[1 :: orders - 1]
         np.maximum(of_first_and_sum, tuning.DERIVATIVE_OF_SPREAD[scalar.dimension] * spread, out=of_first_and_sum)
     estimate = Estimate([each.level for each in found], extrapolated(numbers, terms)[..., 0], errors)

@@ -12,7 +12,7 @@ import numpy as np
 
 from core.arrays import Array
 from core.engines.pde import tuning
-from core.engines.pde.errors.estimate import Probed, shares_of
+from core.engines.pde.errors.estimate import Probed, probed, shares_of
 from core.engines.pde.errors.richardson import errors_of_terms, extrapolated
 from core.engines.pde.grid.probes import NEAR_POINTS
 from core.engines.pde.level import VALUE, Level
@@ -58,7 +58,7 @@ def remainder(
             if found or failures == _ATTEMPTS:
                 break
             continue
-        limit = Probed(level, iteration.figures(level, settled), np.empty(0))
+        limit = probed(iteration, level, settled)
         numbers.append(level.number)
         gaps.append((limit.figures.sum(axis=0) - scheme.figures(level, order).sum(axis=0))[None])
         if len(gaps) > 1:

@@ -6,7 +6,7 @@ A derivative along an axis is read from the line of nodes through its point, on 
 import numpy as np
 
 from core.arrays import Array
-from core.compiled import inlined, kernel
+from core.compiled import inlined, kernel, lean_kernel
 from core.engines.pde.kernels.reading import STENCIL, cell_of, fill_weights, gather_line, interpolate, stencil_at
 from core.engines.pde.kernels.tables import COUNT, NODE, SCALE, SHIFT, Tables, frame_of
 from core.engines.pde.kernels.tape import OUTPUTS, REGISTERS, run_tape
@@ -22,76 +22,56 @@ _ROUNDING = 1e-10
 
 
 @kernel
-def switching_boundaries(terms: Array, clean: Array, kinks: Kinks, tables: Tables) -> Array:
-    """In one factor, counted in cells, when the generator reads the sum of these first slices and then `clean`."""
-    return _crossings(_arguments(terms, clean, kinks[0], tables)[:, 0], kinks[1])
-
-
-@kernel
-def read_one_sided(terms: Array, clean: Array, kinks: Kinks, tables: Tables, points: Array, near: int) -> Array:
-    """From first slices by order, row and node, to figures by order and row together, figure and point.
+def read_one_sided(
+    terms: Array, clean: Array, kinks: Kinks, tables: Tables, points: Array, near: int
+) -> tuple[Array, Array]:
+    """From first slices by order, row and node: figures by order and row together, figure and point; and their spread.
 
     The sum has its kinks where all terms but the last switch, so at the first `near` points pure derivatives are read
-    from one side of there. Values are smooth enough to be read across.
+    from one side of there. Values are smooth enough to be read across. The spread, by row and figure, is how much the
+    sum's derivatives at the first point depend on the stencil.
     """
     functions, dimension = terms.reshape(-1, 1, terms.shape[2]), points.shape[1]
     figures = interpolate(functions, tables, points, np.empty(0, np.int64), (np.empty(0), 0))
-    arguments = _arguments(terms[:-1], clean, kinks[0], tables)
+    arguments, spread = _arguments(terms[:-1], clean, kinks[0], tables), np.zeros((terms.shape[1], figures.shape[1]))
     for point in range(near):
         for axis in range(dimension):
             line = _line(tables, points[point], axis)
-            boundaries = _crossings(_on_line(arguments, tables, points[point], axis, line), kinks[1])
-            if len(boundaries):
-                found = _derivatives(_on_line(functions, tables, points[point], axis, line), line, boundaries)
-                for row in range(len(figures)):
-                    for degree in range(2):
-                        figures[row, 1 + degree * dimension + axis, point] = found[row, 1 + degree]
-    return figures
+            boundaries = crossings(_on_line(arguments, tables, points[point], axis, line), kinks[1])
+            if not len(boundaries):
+                continue
+            values = _on_line(functions, tables, points[point], axis, line)
+            found = _derivatives(values, line, boundaries)
+            for row in range(len(figures)):
+                figures[row, 1 + axis, point], figures[row, 1 + dimension + axis, point] = found[row, 1], found[row, 2]
+            # Stencils that respect one boundary, or none, differ from that only beside one or between two close ones.
+            for number in range(0 if point else len(boundaries) + 1):
+                other = _derivatives(values, line, boundaries[number : number + 1])
+                _widen(spread[:, 1 + axis :: dimension], found, other)
+    return figures, spread
 
 
-@kernel
-def stencil_spread(terms: Array, clean: Array, kinks: Kinks, tables: Tables, points: Array) -> Array:
-    """By row and figure: how much the sum's pure derivatives at the first point depend on the stencil that reads them.
-
-    The reading that respects every boundary is compared with those that respect one or none. They differ only beside
-    a boundary, or between two close ones.
-    """
-    dimension, arguments = points.shape[1], _arguments(terms[:-1], clean, kinks[0], tables)
-    spread = np.zeros((terms.shape[1], (dimension + 1) * (dimension + 2) // 2))
-    for axis in range(dimension):
-        line = _line(tables, points[0], axis)
-        boundaries = _crossings(_on_line(arguments, tables, points[0], axis, line), kinks[1])
-        if not len(boundaries):
-            continue
-        values = _on_line(_summed(terms, clean[:0]), tables, points[0], axis, line)
-        best = _derivatives(values, line, boundaries)
-        for number in range(len(boundaries) + 1):
-            other = _derivatives(values, line, boundaries[number : number + 1])
-            for row in range(len(values)):
-                for degree in range(2):
-                    figure, gap = 1 + degree * dimension + axis, other[row, 1 + degree] - best[row, 1 + degree]
-                    spread[row, figure] = max(spread[row, figure], abs(gap))
-    return spread
+@lean_kernel
+def _widen(spread: Array, found: Array, other: Array) -> None:
+    """By row and degree: to the gap between two readings of the sum over the orders."""
+    for row in range(len(spread)):
+        for degree in range(2):
+            gap = 0.0
+            for term in range(row, len(found), len(spread)):
+                gap += other[term, 1 + degree] - found[term, 1 + degree]
+            spread[row, degree] = max(spread[row, degree], abs(gap))
 
 
-@kernel
-def _summed(terms: Array, clean: Array) -> Array:
-    """A function of one slice: the sum over the orders, with the clean value's rows after it."""
-    orders, rows, nodes = terms.shape
-    fields = np.zeros((rows + len(clean), 1, nodes))
+@inlined
+def _arguments(terms: Array, clean: Array, tape: Array, tables: Tables) -> Array:
+    """Those of the kinks, when they read the sum of the terms and then `clean`; and in a last row that sum's value."""
+    (orders, rows, nodes), count = terms.shape, int(tape[OUTPUTS])
+    fields, arguments = np.zeros((rows + len(clean), 1, nodes)), np.empty((count + 1, 1, nodes))
     for row in range(len(fields)):
         for order in range(orders if row < rows else 1):
             added = terms[order, row] if row < rows else clean[row - rows]
             for i in range(nodes):
                 fields[row, 0, i] += added[i]
-    return fields
-
-
-@kernel
-def _arguments(terms: Array, clean: Array, tape: Array, tables: Tables) -> Array:
-    """Those of the kinks, and in a last row the value that they were computed from."""
-    fields, count, nodes = _summed(terms, clean), int(tape[OUTPUTS]), terms.shape[2]
-    arguments = np.empty((count + 1, 1, nodes))
     run_tape(arguments[:count], tape, tables, 0, fields, 0, np.empty((int(tape[REGISTERS]), nodes)))
     for i in range(nodes):
         arguments[count, 0, i] = fields[0, 0, i]
@@ -99,8 +79,8 @@ def _arguments(terms: Array, clean: Array, tape: Array, tables: Tables) -> Array
 
 
 @kernel
-def _crossings(arguments: Array, knots: Array) -> Array:
-    """Where the arguments pass their knots along a line, counted in cells."""
+def crossings(arguments: Array, knots: Array) -> Array:
+    """Where the arguments pass their knots along a line, counted in cells. Their last row is the value."""
     places, count = np.empty(len(knots) * arguments.shape[1]), 0
     for number in range(len(knots)):
         argument, knot = arguments[int(knots[number, 0])], knots[number, 1]
@@ -109,7 +89,7 @@ def _crossings(arguments: Array, knots: Array) -> Array:
             if (before > 0) != (after > 0) and abs(after - before) > _ROUNDING * abs(arguments[-1, cell]):
                 places[count] = cell - before / (after - before)
                 count += 1
-    return places[:count].copy()
+    return places[:count]
 
 
 @inlined
@@ -127,14 +107,18 @@ def _line(tables: Tables, point: Array, axis: int) -> _Line:
 def _on_line(functions: Array, tables: Tables, point: Array, axis: int, line: _Line) -> Array:
     """By row and node of the line, interpolated along the other axes."""
     nodes, _, scale, first = line
-    if len(point) == 1:
-        return functions[:, 0, first : first + len(nodes)].copy()
-    points = np.empty((len(nodes), len(point)))
-    for i in range(len(nodes)):
-        for other in range(len(point)):
-            points[i, other] = point[other]
-        points[i, axis] = frame_of(tables[2][0], axis, SHIFT) + scale * nodes[i]
-    return interpolate(functions, tables, points, np.empty(0, np.int64), (np.empty(0), 0))[:, 0].copy()
+    if len(point) > 1:
+        points = np.empty((len(nodes), len(point)))
+        for i in range(len(nodes)):
+            for other in range(len(point)):
+                points[i, other] = point[other]
+            points[i, axis] = frame_of(tables[2][0], axis, SHIFT) + scale * nodes[i]
+        functions, first = interpolate(functions, tables, points, np.empty(0, np.int64), (np.empty(0), 0)), 0
+    values = np.empty((len(functions), len(nodes)))
+    for row in range(len(values)):
+        for i in range(len(nodes)):
+            values[row, i] = functions[row, 0, first + i]
+    return values
 
 
 @kernel

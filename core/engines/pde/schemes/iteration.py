@@ -15,7 +15,7 @@ from core.engines.pde.diagnosis import require_defined
 from core.engines.pde.equations.sources import Sources
 from core.engines.pde.grid.mesh import writable
 from core.engines.pde.kernels.convergence import UNDECIDED, Goal, largest_change, settled_order, tail
-from core.engines.pde.level import Level
+from core.engines.pde.level import Level, Reading
 from core.engines.pde.schemes.scheme import Scheme
 from core.expansion import MAX_ORDER
 
@@ -56,12 +56,9 @@ class Iteration(Scheme):
         """Order 0, the clean value and two iterates."""
         return 4
 
-    def figures(self, level: Level, order: int) -> Array:
-        increments = self.kinked_terms(level, order)
-        return level.read_one_sided(increments) if order else level.read(increments)
-
-    def kinked_terms(self, level: Level, order: int) -> Array:
-        return writable(self.increments(level, order))
+    def read(self, level: Level, order: int) -> Reading:
+        increments = writable(self.increments(level, order))
+        return level.read_one_sided(increments) if order else (level.read(increments), 0.0)
 
     def total(self, level: Level, order: int) -> Array:
         self.increments(level, order)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from core.arrays import Array
 from core.engines.pde.equations.sources import Sources
-from core.engines.pde.level import Level
+from core.engines.pde.level import Level, Reading
 from core.formulas.expression import Expression
 
 if TYPE_CHECKING:
@@ -36,15 +36,12 @@ class Scheme(ABC):
         """How many whole functions are in memory at once, on the way to an order."""
 
     @abstractmethod
+    def read(self, level: Level, order: int) -> Reading:
+        """The terms up to an order. No derivative is interpolated across a boundary at which the generator switches."""
+
     def figures(self, level: Level, order: int) -> Array:
-        """The terms up to an order, by order, row, figure and probe point.
-
-        No derivative is interpolated across a boundary at which the generator switches.
-        """
-
-    @abstractmethod
-    def kinked_terms(self, level: Level, order: int) -> Array:
-        """The first terms at time 0, by order, row and node. Their sum has its kinks where all but the last switch."""
+        """The same without their spread."""
+        return self.read(level, order)[0]
 
     @abstractmethod
     def total(self, level: Level, order: int) -> Array:

@@ -10,8 +10,8 @@ from core.arrays import Array
 from core.engines.pde.diagnosis import require_defined
 from core.engines.pde.equations.sources import Sources
 from core.engines.pde.grid.axis import Axis
-from core.engines.pde.kernels.switching import switching_boundaries
-from core.engines.pde.level import VALUE, Level
+from core.engines.pde.kernels.switching import crossings
+from core.engines.pde.level import VALUE, Level, Reading
 from core.engines.pde.schemes.iteration import Iteration
 from core.engines.pde.schemes.scheme import Scheme
 from core.errors import Unsupported
@@ -42,20 +42,18 @@ class Series(Scheme):
     def functions_held(self, order: int) -> int:
         return self.limit.functions_held(order) + order
 
-    def figures(self, level: Level, order: int) -> Array:
+    def read(self, level: Level, order: int) -> Reading:
         """In one factor values are one-sided too, since each order jumps in a lower derivative than the one before."""
         slices = np.array([self.term(level, k)[:, 0] for k in range(order + 1)])
         figures = level.read(slices)
-        if order and level.scalar.dimension > 1:
-            figures[:2] = level.read_one_sided(slices[:2])
-        elif order and len(boundaries := _boundaries(level)):
+        if not order:
+            return figures, 0.0
+        figures[:2], spread = level.read_one_sided(slices[:2])
+        if len(boundaries := _boundaries(level)):
             figures[1] = level.read(slices[1:2], (boundaries, 0))[0]
             # From order 2 on, the node next to a boundary carries the correction of its impulse.
             figures[2:] = level.read(slices[2:], (boundaries, 1))
-        return figures
-
-    def kinked_terms(self, level: Level, order: int) -> Array:
-        return np.array([self.term(level, k)[:, 0] for k in range(2)])
+        return figures, spread
 
     def total(self, level: Level, order: int) -> Array:
         return sum([self.term(level, k) for k in range(1, order + 1)], level.linear_value())
@@ -119,8 +117,9 @@ def _boundaries(level: Level) -> Array:
     """Those of order 0, at which every order of the series has its kinks."""
     if level.scalar.dimension > 1:
         return np.empty(0)
-    first = level.linear_value()[None, :, 0].copy()
-    return switching_boundaries(first, level.clean_slices(), level.sources.kinks, level.mesh.tables)
+    (program, knots), first = level.sources.kinks, level.linear_value()
+    arguments = level.mesh.run(program, 0, 1, [first, *level.clean_values()])[:, 0]
+    return crossings(np.concatenate([arguments, first[:1, 0]]), knots)
 
 
 def _switches_in_time_alone(gaps: Array, axes: Sequence[Axis]) -> bool:
