@@ -211,7 +211,8 @@ def collateral_in_two_factors(rng):
         level = {"initial": party["hazard_rate"], "long_run": party["hazard_rate"], "mean_reversion": 1}
         party["hazard_rate"] = {"type": "cir", "correlation": 0, "volatility": 1e-4, **level}
         return case
-    correlation, ratio = _correlation(rng), rng.uniform(0.6, 1)
+    # Nearer −1, the assets would need absurd volatilities to give their mean its own.
+    correlation, ratio = max(_correlation(rng), -0.8), rng.uniform(0.6, 1)
     first = 2 * model["volatility"] / math.sqrt(1 + 2 * correlation * ratio + ratio**2)
     dividend_yield = model["dividend_yield"] + model["volatility"] ** 2 / 2 - first**2 * (1 + ratio**2) / 4
     request["model"] = {"type": "multi_asset", "rate": model["rate"], "correlation": correlation}

@@ -44,10 +44,10 @@ def test_greeks_are_covered_within_a_cell_of_a_collateral_threshold(seed, expans
     assert max(figure.miss for figure in figures_of(case, answered(case))) <= 2
 
 
-@pytest.mark.parametrize("seed", [27, 127, 128, 182])
-def test_they_are_covered_on_the_coarsest_levels_of_two_factors_too(seed):
+@pytest.mark.parametrize(("seed", "tolerance"), [(27, 1e-3), (127, 1e-3), (128, 1e-3), (182, 1e-3), (2282, None)])
+def test_they_are_covered_in_two_factors_too(seed, tolerance):
     case = case_of("collateral_in_two_factors", seed)
-    case.request["expansion"] = {"tolerance": 1e-3}
+    case.request["expansion"] = {"tolerance": tolerance}
 
     assert max(figure.miss for figure in figures_of(case, answered(case))) <= 1.5
 
@@ -57,6 +57,12 @@ def test_sampled_errors_cover_at_their_stated_confidence():
 
     for column in (0, 1):
         assert sum(each[column].miss <= 1 for each in figures) >= 54
+
+
+def test_a_sampled_delta_is_covered_where_no_path_shows_the_strike_in_its_stratum():
+    figures = figures_of(case := case_of("monte_carlo", 2453), answered(case))
+
+    assert max(figure.miss for figure in figures) <= 2
 
 
 def test_a_gamma_that_cannot_be_refined_is_named(monkeypatch):

@@ -5,8 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from core.arrays import Array
+from core.analysis.dates import amounts
+from core.analysis.structure import has_kinks
+from core.arrays import Array, Indices
 from core.engines.derived import divergence
+from core.engines.monte_carlo.noise import STRATA
 from core.engines.monte_carlo.start import starting_z
 from core.engines.monte_carlo.statistics.goal import Sampled
 from core.engines.monte_carlo.statistics.multilevel import NEGLIGIBLE
@@ -19,6 +22,10 @@ _NAME = "monte_carlo"
 
 # The error that is aimed at in a delta times a typical move: so many tolerances, or this share of it if that is more.
 DELTA_ALLOWANCE, _DELTA_PRECISION = 2.0, 0.01
+
+# A strike near the edge of its stratum splits it so unevenly that no sample may show it, and delta then seems exact.
+# Such a sample would differ by about two strata's share of delta, and up to three of them can be missed by chance.
+_UNSEEN_STEP = 3 * 2 / STRATA
 
 _TOO_STRONG = (
     "After {} orders the sampled terms still grow: the solution blows up, or the generator is too strong for sampling "
@@ -62,10 +69,7 @@ def _solution(task: Task, valuation: Valuation, estimate: Sampled, equation: int
         is_diverging = is_growing and truncation > task.tolerance
         warnings += (SERIES_DIVERGING,) if is_diverging else divergence(orders, truncation, task.tolerance)
     delta = tuple(estimate.extras[:, equation].sum(axis=0).tolist())
-    of_total, *of_remainder = rows.slopes[equation]
-    of_slopes = (
-        errors[of_total] + sum([np.abs(estimate.means[each]) + errors[each] for each in of_remainder])
-    ).tolist()
+    of_slopes = _errors_of_slopes(task, estimate, rows.slopes[equation])
     shares = of_shares = None
     if task.outputs.attribution:
         # The shares of the orders beyond a numeric one are not sampled, so each may hold all that those add.
@@ -74,6 +78,13 @@ def _solution(task: Task, valuation: Valuation, estimate: Sampled, equation: int
     error_of = FigureErrors(tuple(of_slopes[len(delta) :]), tuple(of_slopes[: len(delta)]), None, of_shares)
     errors_of_value = (float(numerical), float(truncation), task.tolerance)
     return Solution(orders, delta, None, *errors_of_value, _NAME, task.scheme, warnings, shares, error_of=error_of)
+
+
+def _errors_of_slopes(task: Task, estimate: Sampled, rows: Indices) -> list[float]:
+    """Those of every delta and then Z, from the rows of the total and of any remainder."""
+    (total, *remainder), errors, sizes = rows, estimate.errors, np.abs(estimate.means)
+    unseen = _UNSEEN_STEP / estimate.samples if has_kinks(amounts(task.problem), {"x"}) else 0.0
+    return (np.maximum(errors[total], unseen * sizes[total]) + sum([sizes[r] + errors[r] for r in remainder])).tolist()
 
 
 def _by_term(valuation: Valuation, figures: Array, equation: int) -> dict[str, float]:

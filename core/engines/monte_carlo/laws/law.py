@@ -1,7 +1,7 @@
 """What every way of moving the state offers.
 
 States have the axes (side, twin, factor, sample). Twins are starting points that share their random numbers, and the
-two sides of a antithetic move take them with opposite signs.
+two sides of an antithetic move take them with opposite signs.
 """
 
 from collections.abc import Callable

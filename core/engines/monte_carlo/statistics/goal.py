@@ -37,6 +37,7 @@ class Sampled(NamedTuple):
     """Sampled figures and their errors.
 
     By figure: `noise` is two standard errors, and the biases come from the levels and the time steps left out.
+    `samples` counts those of level 0.
 
     Where a required figure misses its goal, `shortfall` is the work that it needs over the work that there is time for.
     """
@@ -48,6 +49,7 @@ class Sampled(NamedTuple):
     is_growing: Mask
     extras: Array
     depth: int
+    samples: int
     shortfall: float = 0.0
 
     @property

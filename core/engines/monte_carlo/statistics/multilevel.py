@@ -96,6 +96,7 @@ class _Allocation:
             self._edges[0].is_growing if nested else np.zeros(len(noise), dtype=bool),
             np.sum([tally.extras for tally in tallies], axis=0),
             statistics.depth,
+            statistics.tallies[Cell(0, 0)].count,
         )
 
     def next_counts(self, goal: Goal, workers: Workers) -> dict[Cell, int]:
