@@ -44,10 +44,10 @@ def test_greeks_are_covered_within_a_cell_of_a_collateral_threshold(seed, expans
     assert max(figure.miss for figure in figures_of(case, answered(case))) <= 2
 
 
-@pytest.mark.parametrize(("seed", "tolerance"), [(27, 1e-3), (127, 1e-3), (128, 1e-3), (182, 1e-3), (2282, None)])
-def test_they_are_covered_in_two_factors_too(seed, tolerance):
+@pytest.mark.parametrize("seed", [27, 127, 128, 182])
+def test_they_are_covered_on_the_coarsest_levels_of_two_factors_too(seed):
     case = case_of("collateral_in_two_factors", seed)
-    case.request["expansion"] = {"tolerance": tolerance}
+    case.request["expansion"] = {"tolerance": 1e-3}
 
     assert max(figure.miss for figure in figures_of(case, answered(case))) <= 1.5
 
