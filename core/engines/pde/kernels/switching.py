@@ -8,7 +8,7 @@ import numpy as np
 from core.arrays import Array
 from core.compiled import inlined, kernel, lean_kernel
 from core.engines.pde.kernels.reading import STENCIL, cell_of, fill_weights, gather_line, interpolate, stencil_at
-from core.engines.pde.kernels.tables import COUNT, NODE, SCALE, SHIFT, Tables, frame_of
+from core.engines.pde.kernels.tables import COUNT, NODE, SCALE, SHIFT, STRIDE, Tables, frame_of
 from core.engines.pde.kernels.tape import OUTPUTS, REGISTERS, run_tape
 
 # A tape of the arguments of the generator's kinks; and a row for each knot, with the number of its argument.
@@ -35,7 +35,7 @@ def read_one_sided(
     figures = interpolate(functions, tables, points, np.empty(0, np.int64), (np.empty(0), 0))
     arguments, spread = _arguments(terms[:-1], clean, kinks[0], tables), np.zeros((terms.shape[1], figures.shape[1]))
     for point in range(near):
-        for axis in range(dimension):
+        for axis in range(dimension if _switches_near(arguments, kinks[1], tables, points[point]) else 0):
             line = _line(tables, points[point], axis)
             boundaries = crossings(_on_line(arguments, tables, points[point], axis, line), kinks[1])
             if not len(boundaries):
@@ -49,6 +49,25 @@ def read_one_sided(
                 other = _derivatives(values, line, boundaries[number : number + 1])
                 _widen(spread[:, 1 + axis :: dimension], found, other)
     return figures, spread
+
+
+@lean_kernel
+def _switches_near(arguments: Array, knots: Array, tables: Tables, point: Array) -> bool:
+    """Whether an argument passes a knot among the nodes around a point. Most do not, and then no line is needed."""
+    corner, counts, strides = 0, (1, 1, 1), (0, 0, 0)
+    for axis in range(len(point)):
+        (nodes, _, _, first), stride = _line(tables, point, axis), tables[0][axis, STRIDE]
+        corner += first * stride
+        counts, strides = (counts[1], counts[2], len(nodes)), (strides[1], strides[2], stride)
+    for number in range(len(knots)):
+        argument, above = arguments[int(knots[number, 0]), 0, corner:], 0
+        for i in range(counts[0]):
+            for j in range(counts[1]):
+                for k in range(counts[2]):
+                    above += argument[i * strides[0] + j * strides[1] + k] > knots[number, 1]
+        if 0 < above < counts[0] * counts[1] * counts[2]:
+            return True
+    return False
 
 
 @lean_kernel
