@@ -7,8 +7,15 @@ from tests.reference.pricing import STOCK, default_risk, leg, price
 from tests.reference.sweeps import FAMILIES, answered, case_of, figures_of
 
 # The slower families get fewer requests. `python -m benchmarks.coverage` runs hundreds of each.
-COUNTS = {"geometric_mean": 2, "asymptotic": 4, "heston": 8, "merton": 8, "analytic": 8, "cir_hazard": 12}
-COUNTS["collateral_in_two_factors"] = 4
+COUNTS = {
+    "geometric_mean": 2,
+    "asymptotic": 4,
+    "heston": 8,
+    "merton": 8,
+    "analytic": 8,
+    "cir_hazard": 12,
+    "collateral_in_two_factors": 4,
+}
 
 
 @pytest.mark.parametrize("family", [name for name in FAMILIES if name != "monte_carlo"])

@@ -83,8 +83,7 @@ def estimate_from(found: Sequence[Probed], tolerance: float) -> Estimate:
     if orders > 1:
         # On one level the stencils may agree by chance. The spread falls as the cell does.
         spread = np.maximum(spread, found[-2].spread * (numbers[-2] / numbers[-1]))
-        of_first_and_sum = errors[1 :: orders - 1]
-        np.maximum(of_first_and_sum, tuning.DERIVATIVE_OF_SPREAD[scalar.dimension] * spread, out=of_first_and_sum)
+        errors[[1, -1]] = np.maximum(errors[[1, -1]], tuning.DERIVATIVE_OF_SPREAD[scalar.dimension] * spread)
     estimate = Estimate([each.level for each in found], extrapolated(numbers, terms)[..., 0], errors)
     if not shares.size:
         return estimate

@@ -45,15 +45,13 @@ class Series(Scheme):
     def read(self, level: Level, order: int) -> Reading:
         """In one factor values are one-sided too, since each order jumps in a lower derivative than the one before."""
         slices = np.array([self.term(level, k)[:, 0] for k in range(order + 1)])
-        figures = level.read(slices)
         if not order:
-            return figures, 0.0
-        figures[:2], spread = level.read_one_sided(slices[:2])
+            return level.read(slices), 0.0
+        lowest, spread = level.read_one_sided(slices[:2])
         if len(boundaries := _boundaries(level)):
-            figures[1] = level.read(slices[1:2], (boundaries, 0))[0]
-            # From order 2 on, the node next to a boundary carries the correction of its impulse.
-            figures[2:] = level.read(slices[2:], (boundaries, 1))
-        return figures, spread
+            lowest[1] = level.read(slices[1:2], (boundaries, 0))[0]
+        # From order 2 on, the node next to a boundary carries the correction of its impulse.
+        return np.concatenate([lowest, level.read(slices[2:], (boundaries, 1))]), spread
 
     def total(self, level: Level, order: int) -> Array:
         return sum([self.term(level, k) for k in range(1, order + 1)], level.linear_value())
