@@ -18,12 +18,15 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 # NaN and infinity keep their meaning, since kernels must report them.
 _FAST_MATH = {"contract", "arcp", "nsz"}
 
+_SHARED = Path(__file__).parent / "kernels"
+
 
 def kernel(function: _Function, allocates: bool = True) -> _Function:
     """Compile the function without the GIL, and cache it on disk where there is somewhere to write.
 
     numba refreshes a cached function only when its own file changes, not when a kernel that it calls does. So the
-    cache name carries a hash of the whole folder: keep kernels that call each other in one folder of their own.
+    cache name carries a hash of the whole folder and of `core/kernels`: keep kernels that call each other in one folder
+    of their own, and what several folders call in that one.
     """
     function.__qualname__ += "_" + _folder_hash(Path(inspect.getfile(function)).parent)
     options = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH, "_nrt": allocates}
@@ -42,11 +45,11 @@ def lean_kernel(function: _Function) -> _Function:
 
 
 def inlined(function: _Function) -> _Function:
-    """A small helper that kernels in the same folder call from their inner loops."""
+    """A small helper that kernels call from their inner loops."""
     return njit(inline="always", error_model="numpy", fastmath=_FAST_MATH)(function)
 
 
 @cache
 def _folder_hash(folder: Path) -> str:
-    sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
+    sources = b"".join(path.read_bytes() for each in (folder, _SHARED) for path in sorted(each.glob("*.py")))
     return blake2b(sources, digest_size=4).hexdigest()

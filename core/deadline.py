@@ -13,7 +13,7 @@ class Deadline:
     """
 
     def __init__(self, seconds: float = math.inf) -> None:
-        self._end = time.monotonic() + seconds
+        self.seconds, self._end = seconds, time.monotonic() + seconds
 
     def cancel(self) -> None:
         """Stop the solve at its next check. Safe from any thread."""

@@ -5,7 +5,7 @@ from typing import Literal, get_args
 
 from core import ranges
 from core.formulas.expression import Expression
-from core.problem import Problem
+from core.problem import Claim, Payment, Problem
 
 Scheme = Literal["series", "recursive", "newton"]
 EngineName = Literal["pde", "analytic", "asymptotic", "monte_carlo"]
@@ -68,6 +68,26 @@ class Bump:
 
 
 @dataclass(frozen=True, slots=True)
+class LegQuery:
+    """One leg's part of the payments. It is the sum of its `claims` if it has any, which are those of a known part."""
+
+    payment: Payment
+    claims: tuple[Claim, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class BucketQuery:
+    """The change of the value as each bump acts only from one of the `times` to the next, with one more at each end.
+
+    The bumps move the drift, the discount and the generator, all in proportion. One that moves the discount is a move
+    of the risk-free rate, and so adds as much to the growth of each factor that has a claim.
+    """
+
+    times: tuple[float, ...]
+    bumps: tuple[Bump, ...]
+
+
+@dataclass(frozen=True, slots=True)
 class Outputs:
     """What to report beside V and Z.
 
@@ -80,6 +100,8 @@ class Outputs:
     exposure: ExposureQuery | None = None
     bumps: tuple[Bump, ...] = ()
     time_decay: bool = False
+    legs: tuple[LegQuery, ...] = ()
+    buckets: BucketQuery | None = None
 
     def __post_init__(self) -> None:
         ranges.require_switch(self.attribution, "outputs.attribution")

@@ -1,5 +1,6 @@
 """Payments at time 0. They are worth their amount, and no adjustment acts on them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -7,12 +8,13 @@ import numpy as np
 from core.arrays import Array
 from core.engines.task import Task
 from core.errors import InvalidInput
-from core.formulas.evaluation import evaluate_all
+from core.expansion import LegQuery
+from core.formulas.evaluation import evaluate, evaluate_all
 from core.formulas.expression import Expression, variable
 from core.formulas.taylor import derivative
 from core.formulas.variables import TIME, state
 from core.problem import Problem
-from core.solution import Exposure, FigureErrors, Order, Paths, Rung, Solution
+from core.solution import Exposure, FigureErrors, LegValue, Order, Paths, Rung, Solution
 
 
 def split_immediate(problem: Problem) -> Problem:
@@ -39,10 +41,12 @@ def worthless(task: Task, engine: str) -> tuple[Solution, ...]:
     if outputs.exposure:
         nothing = (0.0,) * len(outputs.exposure.times)
         blank = replace(blank, exposure=Exposure(outputs.exposure.times, nothing, nothing, nothing, 0.0))
+    if query := outputs.buckets:
+        blank = replace(blank, buckets={bump.name: (0.0,) * (len(query.times) + 1) for bump in query.bumps})
     solutions = []
     for equation in task.problem.equations:
         shares = {term.name: 0.0 for term in equation.terms} if outputs.attribution else None
-        exact = FigureErrors(orders[0].z, flat, flat, shares, blank.sensitivities)
+        exact = FigureErrors(orders[0].z, flat, flat, shares, blank.sensitivities, buckets=blank.buckets)
         solutions.append(replace(blank, attribution=shares, error_of=exact))
     return tuple(solutions)
 
@@ -53,6 +57,22 @@ def with_immediate(solutions: tuple[Solution, ...], problem: Problem, later: Pro
         _with_amount(solution, whole.payments[0].amount, problem) if whole.payments != rest.payments else solution
         for solution, whole, rest in zip(solutions, problem.equations, later.equations, strict=True)
     )
+
+
+def with_immediate_legs(solution: Solution, legs: Sequence[LegQuery], problem: Problem) -> Solution:
+    """The solution has the figures of the later legs alone. The others are put back in their places."""
+    if all(leg.payment.time for leg in legs):
+        return solution
+    later = zip(solution.legs or (), solution.error_of.legs or (), strict=True)
+    now = {TIME: 0.0, state(problem.process.dimension): problem.process.start}
+    values, errors = zip(
+        *[
+            next(later) if leg.payment.time else (LegValue(evaluate(leg.payment.amount, now).item(), 0.0), 0.0)
+            for leg in legs
+        ],
+        strict=True,
+    )
+    return replace(solution, legs=values, error_of=replace(solution.error_of, legs=errors))
 
 
 def _with_amount(solution: Solution, amount: Expression, problem: Problem) -> Solution:

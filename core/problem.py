@@ -9,9 +9,11 @@ per Brownian motion, one number stands for them all.
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
-from core.formulas.expression import ZERO, Expression, total
+from core.formulas.expression import ONE, ZERO, Expression, total
 from core.formulas.functions import pick, stack
+from core.formulas.piecewise import Piecewise
 from core.solution import Notice
 
 Bounds = tuple[float, float]
@@ -50,11 +52,14 @@ class Jumps:
     """Lognormal jumps.
 
     At the rate `intensity` the first factor is multiplied by e^J, J normal. The drift holds any compensator.
+
+    `pace` is a step function of time that multiplies the intensity. Only sampling sets and reads it, to measure ∂V/∂t.
     """
 
     intensity: float
     mean: float
     volatility: float
+    pace: Expression = ONE
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,6 +96,28 @@ class Payment:
     amount: Expression
 
 
+class Claim(NamedTuple):
+    """A payment that is a straight line in one factor, or two lines that meet or part at a strike."""
+
+    time: float
+    factor: int
+    payoff: Piecewise
+
+
+@dataclass(frozen=True, slots=True)
+class KnownPart:
+    """The payments of a problem with one equation, split into `claims` whose value has a closed form and the `others`.
+
+    It vouches that each factor with a claim is lognormal, dX = X·(growth dt + volatility dW) with any jumps, or else
+    normal, dX = growth·X dt + volatility dW, and that those coefficients and the discount are step functions of time.
+    The closed form reads them from the problem, and so holds for a bumped one too. No claim is paid at time 0.
+    """
+
+    claims: tuple[Claim, ...]
+    others: tuple[Payment, ...]
+    is_lognormal: bool
+
+
 @dataclass(frozen=True, slots=True)
 class Term:
     """A named part of the generator g. It may read every variable."""
@@ -125,6 +152,8 @@ class CleanMeasure:
 class Problem:
     """A forward-backward SDE. `size` is a typical amount of V, from which the default tolerance follows.
 
+    Only a price has a `size` and may have a `known` part.
+
     `warnings` are about the inputs from which it was made, and are passed on to its solution.
     """
 
@@ -137,6 +166,7 @@ class Problem:
     clean_measure: CleanMeasure | None = None
     size: float | None = None
     warnings: tuple[Notice, ...] = field(default=(), compare=False)
+    known: KnownPart | None = None
 
     @property
     def is_coupled(self) -> bool:
@@ -150,7 +180,13 @@ class Problem:
     def linear_part(self) -> "Problem":
         """The problem whose value is order 0."""
         equations = tuple([Equation(each.payments, (), each.discount, each.coupon) for each in self.equations])
-        return Problem(self.process, equations, self.maturity, self.theta, size=self.size)
+        return Problem(self.process, equations, self.maturity, self.theta, size=self.size, known=self.known)
+
+    def unknown_part(self) -> "Problem":
+        """The problem without the payments whose value has a closed form."""
+        if self.known is None:
+            return self
+        return replace(self, equations=(replace(self.equations[0], payments=self.known.others),), known=None)
 
     def clean_part(self) -> "Problem":
         """The problem whose value is M."""

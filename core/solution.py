@@ -63,14 +63,28 @@ class Exposure:
 
 
 @dataclass(frozen=True, slots=True)
+class LegValue:
+    """A leg's own clean value with its error, and its quantity times the adjustment's derivative in that quantity."""
+
+    clean: float
+    marginal: float
+    clean_error: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
 class FigureErrors:
-    """The estimated absolute error of each like-named figure of a `Solution`, numerical and truncation together."""
+    """The estimated absolute error of each like-named figure of a `Solution`, numerical and truncation together.
+
+    `legs` has those of the marginals.
+    """
 
     z: Vector = ()
     delta: Vector = ()
     gamma: Vector | None = None
     attribution: Mapping[str, float] | None = None
     sensitivities: Mapping[str, float] | None = None
+    legs: Vector | None = None
+    buckets: Mapping[str, Vector] | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,6 +106,8 @@ class Solution:
     exposure: Exposure | None = None
     sensitivities: Mapping[str, float] | None = None
     error_of: FigureErrors = FigureErrors()
+    legs: tuple[LegValue, ...] | None = None
+    buckets: Mapping[str, Vector] | None = None
 
     @property
     def value(self) -> float:

@@ -3,14 +3,15 @@
 import math
 from dataclasses import astuple, replace
 
+from core.allocation import reconciled
 from core.deadline import Deadline
 from core.engines.choice import ENGINES, solve_with
 from core.engines.figures import rough_figures
 from core.engines.task import Task
 from core.errors import InvalidInput, NotConverged, Unsupported
-from core.expansion import Expansion, Outputs
+from core.expansion import Bump, Expansion, Outputs
 from core.formulas.expression import ZERO
-from core.immediate import split_immediate, with_immediate, worthless
+from core.immediate import split_immediate, with_immediate, with_immediate_legs, worthless
 from core.problem import Diffusion, Problem, Term
 from core.ranges import Range
 from core.solution import Solution
@@ -75,9 +76,7 @@ def _solutions(
     scheme = expansion.scheme or ("recursive" if expansion.order is None else "series")
     has_default_tolerance = expansion.tolerance is None
     has_default_scheme = expansion.scheme is None and expansion.order is None
-    if outputs.bumps:
-        bumps = [replace(b, up=_prepared(b.up, expansion), down=_prepared(b.down, expansion)) for b in outputs.bumps]
-        outputs = replace(outputs, bumps=tuple(bumps))
+    legs, outputs = outputs.legs, _prepared_outputs(outputs, expansion)
 
     def task_for(engine: str) -> Task:
         tolerance = expansion.tolerance or default_tolerance(problem, sampling=engine == "monte_carlo")
@@ -89,7 +88,22 @@ def _solutions(
     else:
         solutions = worthless(task_for(expansion.engine or "pde"), expansion.engine or "pde")
     solutions = with_immediate(solutions, problem, later)
+    if legs or outputs.buckets:
+        solutions = (reconciled(with_immediate_legs(solutions[0], legs, problem), problem),)
     return tuple([_reviewed(solution, problem, expansion) for solution in solutions])
+
+
+def _prepared_outputs(outputs: Outputs, expansion: Expansion) -> Outputs:
+    """With the bumped problems prepared, and without the legs that are paid at once."""
+
+    def prepared(bumps: tuple[Bump, ...]) -> tuple[Bump, ...]:
+        return tuple([replace(b, up=_prepared(b.up, expansion), down=_prepared(b.down, expansion)) for b in bumps])
+
+    if not (outputs.bumps or outputs.buckets or outputs.legs):
+        return outputs
+    buckets = outputs.buckets and replace(outputs.buckets, bumps=prepared(outputs.buckets.bumps))
+    legs = tuple([leg for leg in outputs.legs if leg.payment.time])
+    return replace(outputs, bumps=prepared(outputs.bumps), buckets=buckets, legs=legs)
 
 
 def _prepared(problem: Problem, expansion: Expansion) -> Problem:
@@ -131,7 +145,11 @@ def _require_finite(solution: Solution) -> None:
     figures = [solution.numerical_error, solution.truncation_error, *solution.error_of.z]
     for each in (solution, solution.error_of):
         figures += [*each.delta, *(each.gamma or ()), *(each.attribution or {}).values()]
-        figures += (each.sensitivities or {}).values()
+        figures += [*(each.sensitivities or {}).values(), *map(sum, (each.buckets or {}).values())]
     figures += [sum(astuple(rung)) for rung in solution.ladder or ()]
+    figures += [
+        *[leg.clean + leg.marginal + leg.clean_error for leg in solution.legs or ()],
+        *(solution.error_of.legs or ()),
+    ]
     if len(finite) < len(solution.orders) or not math.isfinite(sum(figures)):
         raise NotConverged("The solution is not finite: it blows up, or overflows, before the maturity.", finite)

@@ -79,6 +79,26 @@ class Sensitivities(_Part):
     own_hazard: float = Field(description="Currency per unit of hazard rate; 0 if the party cannot default.")
 
 
+class LegAnswer(_Part):
+    """One leg's part in the value. A leg that has matured has zeros."""
+
+    id: str | int | None = Field(description="The leg's label, or `null` if it had none.")
+    clean: float = Field(description="The leg's own value with no adjustments, in currency.")
+    marginal: float = Field(description="Its quantity times ∂(value − clean value of the set)/∂quantity, in currency.")
+    clean_error: float = Field(description="Estimated error of `clean`, in currency.")
+
+
+class Buckets(_Part):
+    """Of the whole non-linear value, for a move of 1 in an instantaneous curve between one time and the next.
+
+    The first entry is for the time up to the first of `outputs.buckets`, and the last for all time after the last.
+    """
+
+    rate: list[float] = Field(description="Currency per unit of `rate`, with spreads over it and hazard rates fixed.")
+    counterparty_hazard: list[float] = Field(description="Currency per unit of hazard rate; 0 if it cannot default.")
+    own_hazard: list[float] = Field(description="Currency per unit of hazard rate; 0 if the party cannot default.")
+
+
 class FigureErrors(_Part):
     """The estimated absolute error of each other figure, in its unit: numerical and truncation error together."""
 
@@ -87,6 +107,8 @@ class FigureErrors(_Part):
     gamma: list[float] | None = Field(description="Per state variable; `null` where `gamma` is.")
     attribution: dict[str, float] | None = Field(default=None, description="If asked for: of each share.")
     sensitivities: Sensitivities | None = Field(default=None, description="If asked for: of each sensitivity.")
+    legs: list[float] | None = Field(default=None, description="If asked for: of each leg's marginal.")
+    buckets: Buckets | None = Field(default=None, description="If asked for: of each bucket.")
 
 
 class SimulatedPaths(_Part):
@@ -123,6 +145,8 @@ class Answer(_Part):
     ladder: list[Rung] | None = Field(default=None, description="If asked for: the answer at other spots.")
     exposure: ExposureProfile | None = Field(default=None, description="If asked for: the exposure profile.")
     sensitivities: Sensitivities | None = Field(default=None, description="If asked for: the value's sensitivities.")
+    legs: list[LegAnswer] | None = Field(default=None, description="If asked for: by leg, in the request's sequence.")
+    buckets: Buckets | None = Field(default=None, description="If asked for: sensitivities by period of time.")
     paths: SimulatedPaths | None = Field(default=None, description="If asked for: simulated paths.")
     warnings: list[AnswerWarning] = Field(description="What to check before acting on the answer.")
     version: str = Field(description="Of the pricer.")

@@ -9,7 +9,7 @@ from core.finance.legs import Leg, Vanilla
 from core.finance.underlyings import Underlying
 from core.solution import Notice
 from schemas import limits
-from schemas.fields import NUMBER, OBJECT, TEXT, WHOLE, Amount, Formula, Strict, Time, by_shape, entries
+from schemas.fields import NUMBER, OBJECT, TEXT, WHOLE, Amount, Formula, Id, Strict, Time, by_shape, entries
 from schemas.market_data import MarketData
 
 _VANILLAS: dict[str, type[Vanilla]] = {
@@ -38,6 +38,7 @@ _Underlying = Annotated[
 
 class _Leg(Strict):
     type: str
+    id: Id | None = Field(default=None, description="Any label. `by_leg` echoes it, and it changes nothing else.")
     quantity: Amount = Field(default=1.0, description="Units held; negative if sold.")
     maturity: Time | None = Field(
         default=None, description="When it pays: years from now, a date or a tenor. By default the contract's maturity."

@@ -79,7 +79,7 @@ Formula = Annotated[FormulaNumber | FormulaText, by_shape("a formula or a number
 _Parameter = Annotated[
     FormulaNumber | Annotated[list[float], entries(limits.FACTORS), LIST], by_shape("a number or a list of numbers")
 ]
-_Id = Annotated[
+Id = Annotated[
     Annotated[str, Field(max_length=limits.ID_LENGTH), TEXT]
     | Annotated[int, Field(ge=-(2**63), lt=2**63), WHOLE, NUMBER],
     by_shape("text or a whole number"),
@@ -89,7 +89,7 @@ _Id = Annotated[
 class Request(Strict):
     """What every request may carry."""
 
-    id: _Id | None = Field(default=None, description="Any label. It is echoed in the answer and changes nothing else.")
+    id: Id | None = Field(default=None, description="Any label. It is echoed in the answer and changes nothing else.")
     parameters: dict[Name, _Parameter] = Field(
         default_factory=dict,
         max_length=limits.PARAMETERS,

@@ -45,6 +45,12 @@ class PriceOutputs(Strict):
     )
     exposure: ExposureQuery | None = Field(default=None, description="Adds the exposure profile, in currency.")
     sensitivities: bool = Field(default=False, description="Adds vega, rho, theta and both hazard sensitivities.")
+    by_leg: bool = Field(default=False, description="Adds each leg's clean value and marginal adjustment, in currency.")
+    buckets: Annotated[list[Time], entries(limits.OUTPUT_POINTS, least=0)] | None = Field(
+        default=None,
+        description="Rising years from now, dates or tenors. Adds the sensitivity to the rate and to each hazard rate "
+        "before the first, between each two and after the last.",
+    )
 
 
 class PriceRequest(Request):
@@ -86,11 +92,12 @@ class PriceRequest(Request):
         )
         problem, query = netting_set.problem(), self.outputs and self.outputs.exposure
         times = data.times(query.times, "outputs.exposure.times") if query else []
-        outputs = self._outputs(netting_set, times)
-        sources = partial(source_of, netting_set, list(legs))
-        return Resolved(problem, expansion.resolve(), outputs, self.id, sources, [*expired, *data.warnings], times)
+        outputs = self._outputs(netting_set, times, data)
+        sources, warnings = partial(source_of, netting_set, list(legs)), [*expired, *data.warnings]
+        labels = [(leg.id, place in legs) for place, leg in enumerate(self.contract.legs)] if outputs.legs else []
+        return Resolved(problem, expansion.resolve(), outputs, self.id, sources, warnings, times, legs=labels)
 
-    def _outputs(self, netting_set: finance.NettingSet, exposure_times: list[float]) -> Outputs:
+    def _outputs(self, netting_set: finance.NettingSet, exposure_times: list[float], data: MarketData) -> Outputs:
         if (wanted := self.outputs) is None:
             return _NO_OUTPUTS
         return netting_set.outputs(
@@ -99,6 +106,8 @@ class PriceRequest(Request):
             exposure_times=sorted(set(exposure_times)),
             quantile=wanted.exposure.quantile if wanted.exposure else 0.95,
             sensitivities=wanted.sensitivities,
+            by_leg=wanted.by_leg,
+            buckets=None if wanted.buckets is None else data.times(wanted.buckets, "outputs.buckets"),
         )
 
 

@@ -2,14 +2,18 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from core import Expansion, InvalidInput, Outputs, Problem, Solution
-from core.solution import Exposure, FigureErrors, Notice
-from schemas.answers import VERSION, Sensitivities, order_answers
+from core.solution import Exposure, FigureErrors, LegValue, Notice
+from schemas.answers import VERSION, Buckets, Sensitivities, order_answers
 from schemas.validation import InvalidRequest
 
 Json = dict[str, Any]
+
+_Figure = TypeVar("_Figure")
+
+_MATURED = LegValue(0.0, 0.0)
 
 
 @dataclass(slots=True)
@@ -24,6 +28,8 @@ class Resolved:
     request_warnings: Sequence[Notice] = ()
     exposure_times: Sequence[float] = ()
     is_system: bool = False
+    # Each leg's id, and whether the problem has it. One that has matured is worth nothing.
+    legs: Sequence[tuple[str | int | None, bool]] = ()
 
     @property
     def warnings(self) -> list[Notice]:
@@ -55,6 +61,7 @@ class Resolved:
                 "delta": list(of.delta),
                 "gamma": None if of.gamma is None else list(of.gamma),
                 **self._named(of),
+                **({} if of.legs is None else {"legs": self._with_matured_legs(of.legs, 0.0)}),
             },
             "tolerance": solution.tolerance,
             "converged": bool(solution.converged),
@@ -71,12 +78,24 @@ class Resolved:
             named["attribution"] = {self._term_name(name): share for name, share in figures.attribution.items()}
         if figures.sensitivities is not None:
             named["sensitivities"] = _with_absent_parties(figures.sensitivities)
+        if figures.buckets is not None:
+            absent = [0.0] * len(figures.buckets["rate"])
+            named["buckets"] = {name: list(figures.buckets.get(name, absent)) for name in Buckets.model_fields}
         return named
+
+    def _with_matured_legs(self, figures: Sequence[_Figure], nothing: _Figure) -> list[_Figure]:
+        live = iter(figures)
+        return [next(live) if is_live else nothing for _, is_live in self.legs]
 
     def _extras(self, solution: Solution) -> Json:
         extras = self._named(solution)
         if solution.ladder is not None:
             extras["ladder"] = [{name: getattr(rung, name) for name in rung.__slots__} for rung in solution.ladder]
+        if solution.legs is not None:
+            extras["legs"] = [
+                {"id": label, "clean": leg.clean, "marginal": leg.marginal, "clean_error": leg.clean_error}
+                for (label, _), leg in zip(self.legs, self._with_matured_legs(solution.legs, _MATURED), strict=True)
+            ]
         if solution.exposure is not None:
             extras["exposure"] = self._exposure(solution.exposure)
         if solution.paths is not None:

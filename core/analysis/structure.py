@@ -53,6 +53,27 @@ def is_stepwise_in_time(roots: Iterable[Expression]) -> bool:
     return TIME not in timed and all(node.op == "piecewise" and not any(node.data.slopes) for node in readers)
 
 
+def is_homogeneous(generator: Expression) -> bool:
+    """Whether its form shows that it doubles when V, its derivatives and the clean value all do."""
+    degrees: dict[Expression, float | None] = {}
+    for node in generator.walk():
+        known = [degree for arg in node.args if (degree := degrees[arg]) is not None]
+        if not node.names - {"t", "x"}:
+            degrees[node] = 0.0
+        elif node.op == "variable":
+            degrees[node] = 1.0
+        elif len(known) < len(node.args):
+            degrees[node] = None
+        elif node.op in ("mul", "div"):
+            degrees[node] = known[0] + (known[1] if node.op == "mul" else -known[1])
+        elif node.op == "piecewise":
+            degrees[node] = None if any(node.data.knots) or any(node.data.intercepts) else known[0]
+        else:
+            is_linear_in_all = node.op in ("add", "sum", "pick", "stack", "largest", "smallest")
+            degrees[node] = known[0] if is_linear_in_all and len(set(known)) == 1 else None
+    return generator == ZERO or degrees[generator] == 1
+
+
 def degree_in(root: Expression, factor: Expression) -> float | None:
     """p if the expression is factor^p times something free of the factor, else `None`."""
     if root.op == "piecewise" and root.data.intercepts == (0.0,) and root.args[0] == factor:

@@ -25,6 +25,8 @@ def objection_to_outputs(task: Task) -> str | None:
     outputs = task.outputs
     if outputs.paths or outputs.exposure or outputs.bumps or outputs.time_decay:
         return "it gives no paths, exposure or sensitivities"
+    if outputs.legs or outputs.buckets:
+        return "it gives no figures by leg or by bucket"
     if len(outputs.spots) > _MOST_SPOTS:
         return f"it solves again for each spot, and takes at most {_MOST_SPOTS}"
     if outputs.attribution and task.problem.is_coupled:

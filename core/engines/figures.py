@@ -6,6 +6,7 @@ through zero asks for no endless work. A typical greek changes the value by a gi
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from typing import TypeVar
 
 from core.analysis.scales import size_of, typical_moves
 from core.engines.task import Task
@@ -25,6 +26,8 @@ _LEAST_GROSS = 0.01
 
 # With many factors, a warning lists only the roughest.
 _MOST_NAMED = 8
+
+_Key = TypeVar("_Key")
 
 # Figures, and their errors.
 _Pairs = tuple[Sequence[float], Sequence[float]]
@@ -46,14 +49,13 @@ def greeks_of(solution: Solution) -> _Pairs:
 
 
 def summing_to(
-    total: float, shares: Mapping[str, float], errors: Mapping[str, float]
-) -> tuple[dict[str, float], dict[str, float]]:
-    """Shares that were computed apart from their sum, each moved in proportion to its size; and their larger errors."""
-    gap, gross = total - sum(shares.values()), sum(map(abs, shares.values())) or 1.0
-    moves = {name: gap * abs(share) / gross for name, share in shares.items()}
-    return {name: shares[name] + moves[name] for name in shares}, {
-        name: errors[name] + abs(moves[name]) for name in shares
-    }
+    total: float, shares: Mapping[_Key, float], errors: Mapping[_Key, float]
+) -> tuple[dict[_Key, float], dict[_Key, float]]:
+    """Shares that were computed apart from their sum, each moved in proportion to its error; and the larger errors."""
+    gap, whole_error = total - math.fsum(shares.values()), sum(errors.values()) or 1.0
+    moves = {name: gap * errors[name] / whole_error for name in shares}
+    moved = {name: shares[name] + moves[name] for name in shares}
+    return moved, {name: errors[name] + abs(moves[name]) for name in shares}
 
 
 def rough_figures(solution: Solution, problem: Problem, was_refined: bool) -> tuple[Notice, ...]:
@@ -75,7 +77,8 @@ def rough_figures(solution: Solution, problem: Problem, was_refined: bool) -> tu
 def _judged(solution: Solution, problem: Problem, was_refined: bool) -> Iterator[_Judged]:
     of, ladder = solution.error_of, solution.ladder or ()
     others = [*zip(*greeks_of(solution), strict=True), *zip(solution.z, of.z, strict=True)]
-    if not (solution.attribution or solution.sensitivities or ladder or any(e > _ROUGH * abs(f) for f, e in others)):
+    has_outputs = solution.attribution or solution.sensitivities or solution.legs or solution.buckets or ladder
+    if not (has_outputs or any(error > _ROUGH * abs(figure) for figure, error in others)):
         return
     notional = _TYPICAL_SHARE * (size_of(problem) or 1.0)
     amount, time = solution.tolerance if was_refined else notional, problem.maturity
@@ -91,6 +94,17 @@ def _judged(solution: Solution, problem: Problem, was_refined: bool) -> Iterator
     for name, figure in (solution.sensitivities or {}).items():
         typical = notional / time if name == "theta" else notional * time
         yield _one(f"sensitivities.{name}", figure, (of.sensitivities or {})[name], typical)
+    marginals = [leg.marginal for leg in solution.legs or ()]
+    yield from _parts("legs.{}.marginal", marginals, of.legs or (), _LEAST_GROSS * amount)
+    for name, parts in (solution.buckets or {}).items():
+        yield from _parts(f"buckets.{name}.{{}}", parts, (of.buckets or {})[name], _LEAST_GROSS * notional * time)
+
+
+def _parts(name: str, figures: Sequence[float], errors: Sequence[float], least: float) -> Iterator[_Judged]:
+    """The parts of a whole, whose typical size is that of the largest."""
+    typical = max([least, *map(abs, figures)])
+    for index, (figure, error) in enumerate(zip(figures, errors, strict=True)):
+        yield _one(name.format(index), figure, error, typical)
 
 
 def _greeks(problem: Problem, amount: float, greeks: _Pairs, precision: float) -> list[_Judged]:

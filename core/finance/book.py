@@ -3,60 +3,90 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from core.errors import InvalidInput
+from core.expansion import LegQuery
 from core.finance.legs import Cash, Leg, Payoff, Vanilla
 from core.finance.market import Market
+from core.finance.models.model import ClosedFormLaw
 from core.finance.underlyings import Underlying, price_of, scale_of
 from core.formulas.evaluation import evaluate
-from core.formulas.expression import Expression, Operand, constant, piecewise, total
-from core.formulas.piecewise import Piecewise, summed
-from core.problem import Payment
+from core.formulas.expression import Expression, Operand, constant, lift, piecewise, total
+from core.formulas.piecewise import Piecewise, line, summed
+from core.problem import Claim, KnownPart, Payment
 
 # The multiples of the market at which a formula is tried for its size; close, so as not to miss a peak.
 _PROBES = np.geomspace(0.5, 2, 257)[:, None]
 
 
-class Book:
-    """The payments and the size of some legs, both the same to the last bit in any sequence of the legs."""
+class _ResolvedLeg(NamedTuple):
+    """A leg that pays its `payoff` of the `amount` or, with none, the amount itself."""
 
-    def __init__(self, legs: Sequence[Leg], market: Market, price_scales: Sequence[float]) -> None:
-        self._market, self._price_scales = market, price_scales
+    maturity: float
+    payoff: Piecewise | None
+    amount: Operand
+    notional: float
+    claims: tuple[Claim, ...]
+
+
+class Book:
+    """The payments and the size of some legs, all the same to the last bit in any sequence of the legs.
+
+    `law` is that of the assets where options on one of them have a closed form.
+    """
+
+    def __init__(self, legs: Sequence[Leg], market: Market, price_scales: Sequence[float], law: ClosedFormLaw) -> None:
+        self._market, self._price_scales, self._law = market, price_scales, law
         self._underlyings: dict[Underlying, tuple[Expression, float]] = {}
-        self._payoffs: defaultdict[tuple[float, Expression], list[Piecewise]] = defaultdict(list)
-        self._amounts: defaultdict[float, list[Operand]] = defaultdict(list)
-        self._notionals: list[float] = []
+        self._legs: list[_ResolvedLeg] = []
         for index, leg in enumerate(legs):
             try:
-                self._add(leg)
+                self._legs.append(self._resolved(leg))
             except InvalidInput as error:
                 raise InvalidInput(f"legs.{index}.{error.field}", error.message) from None
 
     def payments(self) -> tuple[Payment, ...]:
-        amounts = defaultdict(list, {time: [*each] for time, each in self._amounts.items()})
-        for (time, price), payoffs in self._payoffs.items():
-            amounts[time].append(piecewise(summed(payoffs), price))
-        return tuple([Payment(time + 0.0, _sum_of(amounts[time])) for time in sorted(amounts)])
+        return _by_date(self._legs)
+
+    def known_part(self) -> KnownPart | None:
+        if not (claims := [claim for leg in self._legs for claim in leg.claims]):
+            return None
+        others = _by_date([leg for leg in self._legs if leg.maturity and not leg.claims])
+        return KnownPart(tuple(sorted(claims)), others, self._law == "lognormal")
+
+    def leg_queries(self) -> tuple[LegQuery, ...]:
+        return tuple([LegQuery(*_by_date([leg]), leg.claims) for leg in self._legs])
 
     def size(self) -> float:
         """The root sum of squares of the notionals."""
-        return math.hypot(*sorted(self._notionals))
+        return math.hypot(*sorted([leg.notional for leg in self._legs]))
 
-    def _add(self, leg: Leg) -> None:
+    def _resolved(self, leg: Leg) -> _ResolvedLeg:
+        time = leg.maturity + 0.0
         if isinstance(leg, Vanilla):
-            price, scale = self._underlying(leg.underlying)
-            self._payoffs[leg.maturity, price].append(leg.payoff())
-            notional = leg.notional(scale)
-        elif isinstance(leg, Cash):
-            self._amounts[leg.maturity].append(leg.quantity * leg.amount)
-            notional = leg.amount
-        else:
-            amount = self._formula(leg)
-            self._amounts[leg.maturity].append(leg.quantity * amount)
-            notional = self._typical(amount)
-        self._notionals.append(abs(leg.quantity * notional))
+            (price, scale), payoff = self._underlying(leg.underlying), leg.payoff()
+            claims = self._claims(time, payoff, leg.underlying)
+            return _ResolvedLeg(time, payoff, price, abs(leg.quantity * leg.notional(scale)), claims)
+        if isinstance(leg, Cash):
+            amount = leg.quantity * leg.amount
+            return _ResolvedLeg(time, None, amount, abs(amount), self._claims(time, line(0.0, amount), 0))
+        paid = self._formula(leg)
+        return _ResolvedLeg(time, None, leg.quantity * paid, abs(leg.quantity * self._typical(paid)), ())
+
+    def _claims(self, time: float, payoff: Piecewise, underlying: Underlying) -> tuple[Claim, ...]:
+        """A payoff as claims on single assets, or none if it has no closed form. A basket's forward has one."""
+        if not (self._law and time):
+            return ()
+        if not isinstance(underlying, tuple):
+            is_single = isinstance(underlying, int) or self._market.assets.size == 1
+            return (Claim(time, underlying if isinstance(underlying, int) else 0, payoff),) if is_single else ()
+        if payoff.knots:
+            return ()
+        parts = [Claim(time, i, line(weight * payoff.slopes[0])) for i, weight in enumerate(underlying) if weight]
+        return (Claim(time, 0, line(0.0, payoff.intercepts[0])), *parts)
 
     def _underlying(self, underlying: Underlying) -> tuple[Expression, float]:
         if underlying not in self._underlyings:
@@ -75,5 +105,15 @@ class Book:
         return float(paid[np.isfinite(paid)].max(initial=0.0)) or 1.0
 
 
-def _sum_of(amounts: list[Operand]) -> Expression:
-    return amounts[0] if len(amounts) == 1 and isinstance(amounts[0], Expression) else total(amounts)
+def _by_date(legs: Sequence[_ResolvedLeg]) -> tuple[Payment, ...]:
+    """One payment a date, in which the options on one underlying are one node."""
+    amounts: defaultdict[float, list[Operand]] = defaultdict(list)
+    payoffs: defaultdict[tuple[float, Operand], list[Piecewise]] = defaultdict(list)
+    for leg in legs:
+        if leg.payoff:
+            payoffs[leg.maturity, leg.amount].append(leg.payoff)
+        else:
+            amounts[leg.maturity].append(leg.amount)
+    for (time, price), functions in payoffs.items():
+        amounts[time].append(piecewise(summed(functions), lift(price)))
+    return tuple([Payment(time, total(amounts[time])) for time in sorted(amounts)])

@@ -1,13 +1,13 @@
 """A netting set, and the problem whose solution is its value."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Literal, get_args
 
 from core import ranges
 from core.errors import InvalidInput
-from core.expansion import Bump, ExposureQuery, Outputs
+from core.expansion import BucketQuery, Bump, ExposureQuery, Outputs
 from core.finance.adjustments.adjustment import VALUE, Adjustment
 from core.finance.adjustments.collateral import Collateral
 from core.finance.adjustments.credit import Credit
@@ -23,7 +23,7 @@ from core.formulas.expression import Expression, lift
 from core.formulas.functions import components, pick, stack
 from core.formulas.reader import FormulaReader, Parameters
 from core.formulas.variables import clean_value, gradient, state
-from core.problem import CleanMeasure, Equation, Payment, Problem, Process, Term
+from core.problem import CleanMeasure, Equation, KnownPart, Payment, Problem, Process, Term
 from core.solution import Notice
 
 RiskPremium = Literal["absorbed", "perturbed"]
@@ -54,11 +54,7 @@ class NettingSet:
 
     def problem(self) -> Problem:
         """Raises `InvalidInput` for a wrong field. Warnings about unlikely ones come with the problem's solution."""
-        warnings = self._review()
-        self._require_legs()
-        market = self._market(_NO_SHIFT)
-        book = Book(self.legs, market, self.model.price_scales())
-        return self._problem(market, book.payments(), book.size(), warnings)
+        return self._resolved[1]
 
     def outputs(
         self,
@@ -68,22 +64,44 @@ class NettingSet:
         exposure_times: Sequence[float] = (),
         quantile: float = 0.95,
         sensitivities: bool = False,
+        by_leg: bool = False,
+        buckets: Sequence[float] | None = None,
     ) -> Outputs:
-        """What to ask of `core.solve` beside the value. A hazard rate that is absent has no sensitivity."""
+        """What to ask of `core.solve` beside the value. A hazard rate that is absent has no sensitivity or buckets.
+
+        `buckets` are the times, in years, that part the rate and the hazard rates into pieces with a sensitivity each.
+        """
         self._review()
         ranges.require_switch(sensitivities, "outputs.sensitivities")
+        ranges.require_switch(by_leg, "outputs.by_leg")
         exposure = None
         if exposure_times := ranges.listed(exposure_times, "outputs.exposure.times"):
             ranges.YEARS.require_each(exposure_times, "outputs.exposure.times")
             ranges.PROBABILITY.require(quantile, "outputs.exposure.quantile")
             require_rising(exposure_times, "outputs.exposure.times")
             exposure = ExposureQuery(tuple(map(float, exposure_times)), quantile, self._uncovered(clean_value()))
-        bumps = tuple(self._bumps()) if sensitivities else ()
-        outputs = Outputs(attribution, tuple(ranges.listed(spots, "outputs.spots")), 0, exposure, bumps, sensitivities)
+        steps = {"vega": self.model.vega_steps()} | dict.fromkeys(self._curves(), (_RATE_STEP, _RATE_STEP))
+        outputs = Outputs(
+            attribution,
+            tuple(ranges.listed(spots, "outputs.spots")),
+            exposure=exposure,
+            bumps=tuple([self._bump(name, *steps[name]) for name in steps]) if sensitivities else (),
+            time_decay=sensitivities,
+            legs=self._resolved[0].leg_queries() if by_leg else (),
+            buckets=None if buckets is None else self._buckets(ranges.listed(buckets, "outputs.buckets")),
+        )
         for index, spot in enumerate(outputs.spots):
             if self.model.price_range.fault(spot):
                 raise InvalidInput(f"outputs.spots.{index}", "must be positive under this model")
         return outputs
+
+    @cached_property
+    def _resolved(self) -> tuple[Book, Problem]:
+        warnings = self._review()
+        self._require_legs()
+        market = self._market(_NO_SHIFT)
+        book = Book(self.legs, market, self.model.price_scales(), self.model.closed_form_law(market.maturity))
+        return book, self._problem(market, book.payments(), book.size(), book.known_part(), warnings)
 
     def _review(self) -> tuple[Notice, ...]:
         review = Review()
@@ -120,7 +138,12 @@ class NettingSet:
         return Market(*variables, prices, in_time(self.model.rate), maturity, FormulaReader(self.parameters), shift)
 
     def _problem(
-        self, market: Market, payments: tuple[Payment, ...], size: float | None, warnings: tuple[Notice, ...] = ()
+        self,
+        market: Market,
+        payments: tuple[Payment, ...],
+        size: float | None,
+        known: KnownPart | None,
+        warnings: tuple[Notice, ...] = (),
     ) -> Problem:
         dynamics = self.model.dynamics(market)
         for name, factor in self._extra_factors.items():
@@ -138,7 +161,9 @@ class NettingSet:
             process, correction = self._in_the_real_world(process, market)
             terms.append(correction)
         equation = Equation(payments, tuple(terms), discount)
-        return Problem(process, (equation,), market.maturity, clean_measure=clean, size=size, warnings=warnings)
+        return Problem(
+            process, (equation,), market.maturity, clean_measure=clean, size=size, warnings=warnings, known=known
+        )
 
     def _in_the_real_world(self, process: Process, market: Market) -> tuple[Process, Term]:
         """The process with its real-world drift, and −θZ, which is written to hold at zero volatility too."""
@@ -155,17 +180,30 @@ class NettingSet:
                 return each.uncovered(value)
         return value
 
-    def _bumps(self) -> Iterator[Bump]:
+    def _curves(self) -> list[str]:
+        """The names of the shifts of the rate, and of each hazard rate that there is."""
+        credits = [each for each in self.adjustments if isinstance(each, Credit)]
+        parties = [(role, getattr(each, role)) for each in credits for role in ("counterparty", "own")]
+        return ["rho", *[f"{role}_hazard" for role, party in parties if party]]
+
+    def _bump(self, name: str, up: float, down: float) -> Bump:
         base = self.problem()
-        steps = {"vega": self.model.vega_steps(), "rho": (_RATE_STEP, _RATE_STEP)}
-        for credit in self.adjustments:
-            if isinstance(credit, Credit):
-                parties = {"counterparty_hazard": credit.counterparty, "own_hazard": credit.own}
-                steps |= {name: (_RATE_STEP, _RATE_STEP) for name, party in parties.items() if party}
-        for name, (up, down) in steps.items():
-            markets = [self._market(Shift(**{name: move})) for move in (up, -down)]
-            higher, lower = (self._problem(market, base.equations[0].payments, base.size) for market in markets)
-            yield Bump(name, higher, lower, up + down)
+        higher, lower = (
+            self._problem(self._market(Shift(**{name: move})), base.equations[0].payments, base.size, base.known)
+            if move
+            else base
+            for move in (up, -down)
+        )
+        return Bump(name, higher, lower, up + down)
+
+    def _buckets(self, times: Sequence[float]) -> BucketQuery:
+        ranges.YEARS.require_each(times, "outputs.buckets")
+        if times:
+            require_rising(times, "outputs.buckets")
+            ranges.POSITIVE.require(times[0], "outputs.buckets.0")
+        # The problem's parts are linear in these shifts, so a large one loses no accuracy and the fewest digits.
+        rate, *hazards = [self._bump(name, 1.0, 0.0) for name in self._curves()]
+        return BucketQuery(tuple(map(float, times)), (replace(rate, name="rate"), *hazards))
 
 
 @lru_cache(maxsize=32)

@@ -5,9 +5,9 @@ import pytest
 from scipy.integrate import quad
 from scipy.stats import norm
 
-from core.engines.analytic.kernels.normal import density, smaller_tail
 from core.engines.analytic.kernels.polynomials import add_smoothed
 from core.engines.analytic.panels import Sample, Switch, between, fitted
+from core.kernels.normal import density, smaller_tail
 
 
 def _fit(function, argument, edges, allowance=1e-11):

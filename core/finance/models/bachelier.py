@@ -7,7 +7,7 @@ from core import ranges
 from core.finance.curves import Rate, in_time, levels
 from core.finance.dynamics import Dynamics
 from core.finance.market import Market
-from core.finance.models.model import SingleAsset, steps_around
+from core.finance.models.model import ClosedFormLaw, SingleAsset, steps_around
 from core.finance.review import Review
 from core.formulas.expression import lift
 from core.problem import UNBOUNDED
@@ -34,6 +34,9 @@ class Bachelier(SingleAsset):
 
     def price_scales(self) -> Sequence[float]:
         return (max(abs(self.spot), *levels(self.volatility)),)
+
+    def closed_form_law(self, maturity: float) -> ClosedFormLaw:
+        return "normal"
 
     def vega_steps(self) -> tuple[float, float]:
         volatilities = levels(self.volatility)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from core.finance.curves import Rate, in_time, levels
 from core.finance.dynamics import POSITIVE, Dynamics
 from core.finance.market import Market
-from core.finance.models.model import SingleAsset, steps_around
+from core.finance.models.model import ClosedFormLaw, SingleAsset, steps_around
 from core.finance.review import Review
 from core.formulas.expression import Expression
 
@@ -26,6 +26,9 @@ class Lognormal(SingleAsset):
     def dynamics(self, market: Market) -> Dynamics:
         s, volatility = market.assets, in_time(self.volatility) + market.shift.vega
         return Dynamics((self.spot,), self.carry(market) * s, volatility * s, (POSITIVE,))
+
+    def closed_form_law(self, maturity: float) -> ClosedFormLaw:
+        return "lognormal"
 
     def vega_steps(self) -> tuple[float, float]:
         return steps_around(min(levels(self.volatility)))

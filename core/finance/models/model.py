@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 from core import ranges
 from core.finance.curves import Rate, in_time
@@ -11,6 +11,8 @@ from core.finance.dynamics import Dynamics
 from core.finance.market import Market
 from core.finance.review import Review
 from core.formulas.expression import Expression, Operand
+
+ClosedFormLaw = Literal["lognormal", "normal"] | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +45,10 @@ class Model(ABC):
     def price_scales(self) -> Sequence[float]:
         """A typical size of each asset's price."""
         return self.prices()
+
+    def closed_form_law(self, maturity: float) -> ClosedFormLaw:
+        """The law of each asset, if its options have a closed form up to the maturity; see `KnownPart`."""
+        return None
 
     def vega_steps(self) -> tuple[float, float]:
         """How far to move the volatility up and down to measure vega."""

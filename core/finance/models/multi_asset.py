@@ -9,7 +9,7 @@ from core.finance.correlation import Matrix, loadings_of
 from core.finance.curves import Rate, in_time, levels
 from core.finance.dynamics import POSITIVE, Dynamics
 from core.finance.market import Market
-from core.finance.models.model import Model, steps_around
+from core.finance.models.model import ClosedFormLaw, Model, steps_around
 from core.finance.review import Review
 from core.formulas.expression import Expression, Operand, lift
 from core.formulas.functions import stack
@@ -54,6 +54,9 @@ class MultiAsset(Model):
         volatility = _vector([in_time(each) + market.shift.vega for each in self.volatilities])
         loadings = loadings_of(self.correlation, count)
         return Dynamics(tuple(self.spots), carry * s, volatility * s, (POSITIVE,) * count, loadings)
+
+    def closed_form_law(self, maturity: float) -> ClosedFormLaw:
+        return "lognormal"
 
     def vega_steps(self) -> tuple[float, float]:
         return steps_around(min(min(levels(each)) for each in self.volatilities))

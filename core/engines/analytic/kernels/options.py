@@ -4,7 +4,7 @@ import math
 
 from core.arrays import Array, Indices
 from core.compiled import inlined, lean_kernel
-from core.engines.analytic.kernels.normal import UNDERFLOW, density, smaller_tail
+from core.kernels.normal import UNDERFLOW, density, smaller_tail
 
 
 @inlined

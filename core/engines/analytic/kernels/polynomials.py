@@ -4,7 +4,7 @@ import numpy as np
 
 from core.arrays import Array, Indices
 from core.compiled import inlined, kernel, lean_kernel
-from core.engines.analytic.kernels.normal import density, smaller_tail
+from core.kernels.normal import density, smaller_tail
 
 # The coefficients of the polynomial on one panel.
 TERMS = 12

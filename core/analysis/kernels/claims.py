@@ -1,0 +1,217 @@
+"""Calls, puts, digitals and forwards at many times and states: the formulas of Black, Bachelier and Merton.
+
+A claim is taken as the line of its payoff through the forward plus an option that is out of the money, so that a value
+near 0 keeps its sign and its digits.
+"""
+
+import math
+
+import numpy as np
+
+from core.arrays import Array, Indices
+from core.compiled import inlined, kernel, lean_kernel
+from core.kernels.elementary import exp, log
+from core.kernels.normal import density, smaller_tail
+
+# The columns of a claim. It pays intercept + slope·X, with one such line below its strike and one above.
+# A claim with no strike has NaN there.
+FACTOR, TIME, STRIKE, BELOW, ABOVE = 0, 1, 2, 3, 5
+
+# The rows of the rates of one factor, by period; and of their integrals from time 0.
+GROWTH, VARIANCE, DISCOUNT, INTENSITY = range(4)
+
+# The rows of a block of samples. A claim's value and its first two derivatives in the forward follow `_OWN`, and those
+# of all claims on one factor follow `_SUMS`. `_UNITS` turn both into figures at the sample's own time and state.
+_TIME, _DEFLATED, _LOG, _WEIGHT, _INTEGRALS, _OWN, _SUMS, _UNITS, _ROWS = 0, 1, 2, 3, 4, 8, 11, 14, 17
+
+# Samples in a block: enough to pay for what a claim needs once, and so few that most claims are live in all or none.
+_BLOCK = 128
+
+# Past so many deviations the density counts as 0, well before it would lose digits and speed.
+_FAR = 30.0
+
+# The ends of the periods; the rates and their integrals by factor; whether the factors are lognormal; and the mean and
+# the variance of a jump's logarithm, with the number of terms in Merton's series.
+LawTables = tuple[Array, Array, Array, bool, tuple[float, float, int]]
+
+# Times, states by factor, and the numbers of the samples in rising order of time.
+Points = tuple[Array, Array, Indices]
+
+
+@kernel
+def add_claims(claims: Array, law: LawTables, points: Points, out: Array, weights: Array, sums: Array) -> None:
+    """Value the claims, which are sorted by factor, and add up the results by sample, by claim or both.
+
+    `out` is by row and sample. It has no rows, or the value, or that and a delta by factor, or those and a gamma too.
+    `sums[claim, sample % columns]` gains the claim's value and delta times `weights`, whose rows are like those. The
+    number of columns is a power of two.
+    """
+    (times, states, order), dimension = points, len(points[1])
+    block, periods, at_payment = np.zeros((_ROWS, _BLOCK)), np.empty(_BLOCK, np.int64), np.empty((len(claims), 4))
+    for row in range(len(claims)):
+        factor, time = int(claims[row, FACTOR]), claims[row, TIME]
+        for kind in range(4):
+            at_payment[row, kind] = integral(law, factor, kind, period_of(law[0], time), time)
+    for first in range(0, len(order), _BLOCK):
+        samples, begun = order[first : first + _BLOCK], -1
+        for i in range(len(samples)):
+            block[_TIME, i] = times[samples[i]]
+            periods[i] = period_of(law[0], block[_TIME, i])
+        for row in range(len(claims)):
+            factor = int(claims[row, FACTOR])
+            if claims[row, TIME] > block[_TIME, 0]:
+                if begun != factor:
+                    _begin_factor(block, law, factor, states[factor], samples, periods)
+                    begun = factor
+                _add_claim(block, len(samples), claims[row], at_payment[row], law)
+                for kind in range(min(len(weights), 2)):
+                    weight, columns = weights[kind * (1 + factor)], sums.shape[1]
+                    for i in range(len(samples)):
+                        figure = block[_OWN + kind, i] * block[_UNITS + kind, i]
+                        sums[row, samples[i] & (columns - 1)] += weight[samples[i]] * figure
+            if begun == factor and (row + 1 == len(claims) or claims[row + 1, FACTOR] != factor):
+                for kind in range(1 + (len(out) - 1) // dimension):
+                    target = out[0 if kind == 0 else 1 + (kind - 1) * dimension + factor]
+                    for i in range(len(samples)):
+                        target[samples[i]] += block[_SUMS + kind, i] * block[_UNITS + kind, i]
+
+
+@kernel
+def integrals_of(ends: Array, rates: Array, is_lognormal: bool) -> Array:
+    """The integrals from time 0 to the start of each period, by factor, kind and period."""
+    law = (ends, rates, np.zeros_like(rates), is_lognormal, (0.0, 0.0, 1))
+    for factor in range(len(rates)):
+        for period in range(1, rates.shape[2]):
+            for kind in range(4):
+                law[2][factor, kind, period] = integral(law, factor, kind, period - 1, ends[period])
+    return law[2]
+
+
+@lean_kernel
+def period_of(ends: Array, time: float) -> int:
+    low, high = 0, len(ends) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if ends[middle] <= time else (low, middle)
+    return low
+
+
+@lean_kernel
+def integral(law: LawTables, factor: int, kind: int, period: int, time: float) -> float:
+    """That of a rate up to a time. A normal factor's variance is that of the factor over its growth."""
+    ends, rates, integrals, is_lognormal, _ = law
+    length, rate = time - ends[period], rates[factor, kind, period]
+    if kind == VARIANCE and not is_lognormal:
+        decay = -2 * rates[factor, GROWTH, period]
+        rate *= math.exp(-2 * integrals[factor, GROWTH, period])
+        length = math.expm1(decay * length) / decay if decay else length
+    return integrals[factor, kind, period] + rate * length
+
+
+@lean_kernel
+def _begin_factor(block: Array, law: LawTables, factor: int, states: Array, samples: Indices, periods: Indices) -> None:
+    (ends, rates, integrals, is_lognormal, _), count = law, len(samples)
+    for kind in range(4):
+        row = block[_INTEGRALS + kind]
+        if periods[0] == periods[count - 1] and is_lognormal:
+            start, rate, before = ends[periods[0]], rates[factor, kind, periods[0]], integrals[factor, kind, periods[0]]
+            for i in range(count):
+                row[i] = before + rate * (block[_TIME, i] - start)
+        else:
+            for i in range(count):
+                row[i] = integral(law, factor, kind, periods[i], block[_TIME, i])
+    for i in range(count):
+        block[_DEFLATED, i] = states[samples[i]]
+    for i in range(count):
+        state, deflator = block[_DEFLATED, i], exp(-block[_INTEGRALS + GROWTH, i])
+        # A lognormal claim's derivatives are taken times the powers of its forward.
+        unit, compounding = 1 / state if is_lognormal else deflator, exp(block[_INTEGRALS + DISCOUNT, i])
+        block[_DEFLATED, i], block[_LOG, i] = state * deflator, log(abs(state * deflator))
+        block[_UNITS, i], block[_UNITS + 1, i] = compounding, compounding * unit
+        block[_UNITS + 2, i] = compounding * unit * unit
+    block[_SUMS:_UNITS] = 0.0
+
+
+@lean_kernel
+def _add_claim(block: Array, count: int, claim: Array, at_payment: Array, law: LawTables) -> None:
+    """Merton's series sums over the number of jumps still to come; without jumps it has one term."""
+    is_lognormal, (jump_mean, jump_variance, terms) = law[3], law[4]
+    time, discount, expected = claim[TIME], math.exp(-at_payment[DISCOUNT]), at_payment[INTENSITY]
+    for i in range(count):
+        block[_WEIGHT, i] = discount if block[_TIME, i] < time else 0.0
+    block[_OWN:_SUMS] = 0.0
+    for jumps in range(terms):
+        for i in range(count if terms > 1 else 0):
+            to_come = max(expected - block[_INTEGRALS + INTENSITY, i], 0.0)
+            block[_WEIGHT, i] *= to_come / jumps if jumps else exp(-to_come)
+        growth = at_payment[GROWTH] + jumps * (jump_mean + jump_variance / 2)
+        variance = at_payment[VARIANCE] + jumps * jump_variance
+        if math.isnan(claim[STRIKE]) or (is_lognormal and claim[STRIKE] <= 0):
+            _add_line(block, count, claim[ABOVE], claim[ABOVE + 1] * math.exp(growth), is_lognormal)
+        elif is_lognormal:
+            _add_black(block, count, claim, growth, variance)
+        else:
+            _add_bachelier(block, count, claim, growth, variance)
+    for kind in range(3):
+        for i in range(count):
+            block[_SUMS + kind, i] += block[_OWN + kind, i]
+
+
+@lean_kernel
+def _add_line(block: Array, count: int, intercept: float, slope: float, is_lognormal: bool) -> None:
+    for i in range(count):
+        rise = slope * block[_DEFLATED, i]
+        block[_OWN, i] += block[_WEIGHT, i] * (intercept + rise)
+        block[_OWN + 1, i] += block[_WEIGHT, i] * (rise if is_lognormal else slope)
+
+
+@inlined
+def _shape(claim: Array) -> tuple[float, float, float, float, float, float]:
+    """Both lines, and the rise of the slope and of the payoff at the strike."""
+    low, low_slope, high, high_slope = claim[BELOW], claim[BELOW + 1], claim[ABOVE], claim[ABOVE + 1]
+    bend = high_slope - low_slope
+    return low, low_slope, high, high_slope, bend, high - low + bend * claim[STRIKE]
+
+
+@inlined
+def _beyond(d: float, height: float, whole: float) -> float:
+    """whole·N(d), where `height` is whole times the density at d."""
+    tail = smaller_tail(d, height)
+    return tail if d < 0 else whole - tail
+
+
+@lean_kernel
+def _add_black(block: Array, count: int, claim: Array, growth: float, variance: float) -> None:
+    (low, low_slope, high, high_slope, bend, jump), strike = _shape(claim), claim[STRIKE]
+    scale, offset = math.exp(growth), growth - math.log(strike)
+    for i in range(count):
+        forward, s = scale * block[_DEFLATED, i], math.sqrt(max(variance - block[_INTEGRALS + VARIANCE, i], 0.0))
+        inverse, is_above = 1 / s if s > 0 else 0.0, forward > strike
+        d, side = (block[_LOG, i] + offset) * inverse - s / 2, -1.0 if is_above else 1.0
+        d = d if s > 0 else -side * _FAR
+        height = density(min(abs(d), _FAR)) if abs(d) < _FAR else 0.0
+        exercised = side * _beyond(side * d, height, 1.0)
+        hedge = side * _beyond(side * (d + s), height * strike, forward)
+        level, rise = high if is_above else low, forward * (high_slope if is_above else low_slope)
+        weight, peak = block[_WEIGHT, i], height * inverse
+        block[_OWN, i] += weight * (level + rise + bend * (hedge - strike * exercised) + jump * exercised)
+        block[_OWN + 1, i] += weight * (rise + bend * hedge + jump * peak)
+        block[_OWN + 2, i] += weight * peak * (bend * strike - jump * (d + s) * inverse)
+
+
+@lean_kernel
+def _add_bachelier(block: Array, count: int, claim: Array, growth: float, variance: float) -> None:
+    low, low_slope, high, high_slope, bend, jump = _shape(claim)
+    scale = math.exp(growth)
+    for i in range(count):
+        forward, s = scale * block[_DEFLATED, i], math.sqrt(max(variance - block[_INTEGRALS + VARIANCE, i], 0.0))
+        inverse, is_above = 1 / s if s > 0 else 0.0, forward > claim[STRIKE]
+        side = -1.0 if is_above else 1.0
+        d = (forward - claim[STRIKE]) / scale * inverse if s > 0 else -side * _FAR
+        height = density(min(abs(d), _FAR)) if abs(d) < _FAR else 0.0
+        exercised, slope = side * _beyond(side * d, height, 1.0), high_slope if is_above else low_slope
+        line, option = (high if is_above else low) + slope * forward, scale * s * (d * exercised + height)
+        weight, peak = block[_WEIGHT, i], height * inverse
+        block[_OWN, i] += weight * (line + bend * option + jump * exercised)
+        block[_OWN + 1, i] += weight * (scale * (slope + bend * exercised) + jump * peak)
+        block[_OWN + 2, i] += weight * peak * (bend * scale - jump * d * inverse)
