@@ -9,7 +9,8 @@ from core.errors import DeadlineExceeded
 class Deadline:
     """A limit on the time of one solve, in seconds from now.
 
-    Engines call `check` between short pieces of work, so a subclass may also pause a solve there.
+    Engines call `check` between short pieces of work, so a subclass may also pause a solve there. They plan
+    their work by `seconds` and never by the time that is left, so that the load changes no answer.
     """
 
     def __init__(self, seconds: float = math.inf) -> None:

@@ -64,7 +64,7 @@ def with_immediate_legs(solution: Solution, legs: Sequence[LegQuery], problem: P
     if all(leg.payment.time for leg in legs):
         return solution
     later = zip(solution.legs or (), solution.error_of.legs or (), strict=True)
-    now = {TIME: 0.0, state(problem.process.dimension): problem.process.start}
+    now = {TIME: np.zeros(1), state(problem.process.dimension): np.array(problem.process.start)}
     values, errors = zip(
         *[
             next(later) if leg.payment.time else (LegValue(evaluate(leg.payment.amount, now).item(), 0.0), 0.0)

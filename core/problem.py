@@ -172,6 +172,10 @@ class Problem:
     def is_coupled(self) -> bool:
         return self.drift_feedback != ZERO or self.diffusion_feedback is not None
 
+    @property
+    def is_price(self) -> bool:
+        return self.size is not None
+
     def perturbations(self) -> tuple[Expression, ...]:
         """Every expression that ε multiplies."""
         feedback = self.diffusion_feedback.expressions() if self.diffusion_feedback else ()

@@ -4,6 +4,7 @@ import math
 from dataclasses import astuple, replace
 
 from core.allocation import reconciled
+from core.analysis import closed_form
 from core.deadline import Deadline
 from core.engines.choice import ENGINES, solve_with
 from core.engines.figures import rough_figures
@@ -65,6 +66,7 @@ def solve_system(
 
 def warm_up() -> None:
     """Compile or load every kernel now, so that no solve waits for it."""
+    closed_form.warm_up()
     for engine in ENGINES.values():
         engine.warm_up()
 

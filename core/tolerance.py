@@ -10,10 +10,22 @@ from core.solution import Notice, Solution
 # A smaller size is the far tail of an amount that was missed.
 _SMALLEST = 1e-20
 
+# Sampling's default tolerance as a share of the gross adjustment. Where that would be below so small a share of three
+# digits, the adjustment is rounding, and counts as none.
+_OF_THE_ADJUSTMENT, _NO_ADJUSTMENT = 0.01, 1e-8
+
 
 def default_tolerance(problem: Problem, sampling: bool) -> float:
     """Five digits of the problem's size, or three when sampling."""
     return _digits(size_of(problem), 3 if sampling else 5)
+
+
+def following_the_adjustment(tolerance: float, gross: float) -> float:
+    """A price's default tolerance when sampling: at most 1% of the sum of its shares' sizes, in two digits."""
+    if not _NO_ADJUSTMENT * tolerance < (aim := _OF_THE_ADJUSTMENT * gross) < tolerance:
+        return tolerance
+    unit = 10.0 ** (math.floor(math.log10(aim)) - 1)
+    return float(f"{math.floor(aim / unit) * unit:.1e}")
 
 
 def bounded_error(solution: Solution, order: int | None) -> float:
@@ -34,7 +46,7 @@ def relaxed(solution: Solution, problem: Problem, order: int | None) -> Solution
         return solution
     # Rounded up to two digits.
     met = min(float(f"{error + 10 ** math.floor(math.log10(error) - 1) * 0.51:.1e}"), loosest)
-    message = f"The default tolerance of {solution.tolerance:.0e} is out of reach; the answer meets {met:.1e}."
+    message = f"The default tolerance of {solution.tolerance:.2g} is out of reach; the answer meets {met:.1e}."
     return replace(solution, tolerance=met, warnings=(*solution.warnings, Notice("tolerance_relaxed", message)))
 
 

@@ -16,7 +16,6 @@ from app.batch.processes import child_pricer, start_process
 from app.files.reading import Item
 from app.pricer import Pricer
 from app.settings import Settings
-from core import Deadline
 
 _CHUNK_ITEMS = 32
 # After this long a process hands back the rest of its chunk, so that slow items spread over all cores.
@@ -148,7 +147,7 @@ def _serve(settings: Settings, pipe: Connection) -> None:
 def _for_a_while(pricer: Pricer, chunk: list[Item], allowance: Allowance) -> Iterator[Outcome]:
     end = time.monotonic() + _CHUNK_SECONDS
     for item in chunk:
-        seconds = allowance.for_next_item()
-        yield priced(item, pricer, Deadline(seconds)) if seconds else not_reached(item)
+        deadline = allowance.for_next_item()
+        yield priced(item, pricer, deadline) if deadline else not_reached(item)
         if time.monotonic() > end:
             return

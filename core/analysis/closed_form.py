@@ -17,6 +17,7 @@ from core.analysis.kernels.claims import (
     STRIKE,
     VARIANCE,
     LawTables,
+    Points,
     add_claims,
     integral,
     integrals_of,
@@ -25,12 +26,13 @@ from core.analysis.kernels.claims import (
 from core.analysis.kernels.claims import TIME as PAYMENT_TIME
 from core.arrays import Array
 from core.formulas.evaluation import evaluate_all
-from core.formulas.expression import ONE
+from core.formulas.expression import ONE, ZERO
+from core.formulas.piecewise import POSITIVE_PART
 from core.formulas.variables import TIME, state
-from core.problem import Claim, Problem
+from core.problem import Claim, Diffusion, Equation, KnownPart, Problem, Process
 
 # The relative error of a claim's value, from the special functions and from rounding.
-_ROUNDING = 1e-12
+ROUNDING = 1e-12
 
 _NOTHING = np.empty((0, 1))
 
@@ -79,9 +81,10 @@ class ClosedForm:
         """At the problem's starting state."""
         out, sizes = np.zeros((1 + 2 * len(self._start), 1)), np.zeros((len(self._claims), 1))
         self._add(np.array([time]), self._start[:, None], out, np.ones((1, 1)), sizes)
-        errors = _ROUNDING * np.abs(out[:, 0])
-        errors[0] = _ROUNDING * np.abs(sizes).sum()
-        return KnownFigures(out[:, 0], errors)
+        # A forward's two sides cancel within the claim, where only the last digit is lost.
+        error = ROUNDING * (np.abs(sizes).sum() + 1e-3 * np.abs(self._claims[:, [BELOW, ABOVE]]).sum())
+        units = np.where(self._start, np.abs(self._start), 1.0)
+        return KnownFigures(out[:, 0], ROUNDING * np.abs(out[:, 0]) + error / np.concatenate([[1.0], units, units**2]))
 
     def by_claim(self) -> Array:
         """The value of each claim at the start."""
@@ -131,7 +134,13 @@ def closed_form(problem: Problem) -> ClosedForm | None:
     return ClosedForm(problem) if problem.known else None
 
 
-def _points(t: Array, x: Array) -> tuple[Array, Array, Array]:
+def warm_up() -> None:
+    """Compile or load the kernels."""
+    known = KnownPart((Claim(1.0, 0, POSITIVE_PART),), (), is_lognormal=False)
+    ClosedForm(Problem(Process((0.0,), ZERO, Diffusion(ONE)), (Equation(()),), 1.0, known=known)).rate_buckets(())
+
+
+def _points(t: Array, x: Array) -> Points:
     t, x = (np.require(each, requirements=["C", "W"]) for each in (t, x))
     return t, x, np.argsort(t)
 

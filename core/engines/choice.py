@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from core.engines import analytic, asymptotic, monte_carlo, pde
+from core.engines.parts import objection_to_parts
 from core.engines.task import Engine, Task
 from core.errors import InvalidInput, NotConverged, Unsupported
 from core.solution import Solution
@@ -110,7 +111,9 @@ def _solved(name: str, task: Task) -> _Solutions:
 
 
 def _objection(name: str, task: Task) -> str | None:
-    return 'it has no scheme "newton"' if task.scheme == "newton" and name != "pde" else ENGINES[name].objection(task)
+    if task.scheme == "newton" and name != "pde":
+        return 'it has no scheme "newton"'
+    return ENGINES[name].objection(task) or objection_to_parts(task)
 
 
 def _error(solutions: _Solutions, task: Task) -> float:

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TypeVar
 
 from core.analysis.scales import size_of, typical_moves
+from core.arrays import Array
 from core.engines.task import Task
 from core.problem import Problem
 from core.solution import Notice, Solution
@@ -23,6 +24,9 @@ _TYPICAL_SHARE = 0.1
 
 # Shares whose gross sum is below this part of the typical amount are judged against that part.
 _LEAST_GROSS = 0.01
+
+# The relative bias of a sensitivity's difference quotient, whose step is at most a thousandth of its input's scale.
+_QUOTIENT_BIAS = 1e-5
 
 # With many factors, a warning lists only the roughest.
 _MOST_NAMED = 8
@@ -46,6 +50,11 @@ def shortfall(task: Task, greeks: _Pairs, shares: _Pairs) -> float:
 def greeks_of(solution: Solution) -> _Pairs:
     """The deltas and then any gammas."""
     return solution.delta + (solution.gamma or ()), solution.error_of.delta + (solution.error_of.gamma or ())
+
+
+def error_of_quotient(slope: Array, rounding: float, width: float) -> Array:
+    """That of a closed form's difference quotient. Most of the `rounding` is the same on both sides, and cancels."""
+    return _QUOTIENT_BIAS * abs(slope) + rounding / (100 * width)
 
 
 def summing_to(

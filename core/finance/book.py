@@ -58,7 +58,7 @@ class Book:
         return KnownPart(tuple(sorted(claims)), others, self._law == "lognormal")
 
     def leg_queries(self) -> tuple[LegQuery, ...]:
-        return tuple([LegQuery(*_by_date([leg]), leg.claims) for leg in self._legs])
+        return tuple([LegQuery(_by_date([leg])[0], leg.claims) for leg in self._legs])
 
     def size(self) -> float:
         """The root sum of squares of the notionals."""

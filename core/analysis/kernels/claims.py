@@ -11,7 +11,7 @@ import numpy as np
 from core.arrays import Array, Indices
 from core.compiled import inlined, kernel, lean_kernel
 from core.kernels.elementary import exp, log
-from core.kernels.normal import density, smaller_tail
+from core.kernels.normal import smaller_tail
 
 # The columns of a claim. It pays intercept + slope·X, with one such line below its strike and one above.
 # A claim with no strike has NaN there.
@@ -22,13 +22,14 @@ GROWTH, VARIANCE, DISCOUNT, INTENSITY = range(4)
 
 # The rows of a block of samples. A claim's value and its first two derivatives in the forward follow `_OWN`, and those
 # of all claims on one factor follow `_SUMS`. `_UNITS` turn both into figures at the sample's own time and state.
-_TIME, _DEFLATED, _LOG, _WEIGHT, _INTEGRALS, _OWN, _SUMS, _UNITS, _ROWS = 0, 1, 2, 3, 4, 8, 11, 14, 17
+_TIME, _DEFLATED, _LOG, _WEIGHT, _INTEGRALS, _OWN, _SUMS, _UNITS, _SCRATCH, _ROWS = 0, 1, 2, 3, 4, 8, 11, 14, 17, 23
 
 # Samples in a block: enough to pay for what a claim needs once, and so few that most claims are live in all or none.
 _BLOCK = 128
 
 # Past so many deviations the density counts as 0, well before it would lose digits and speed.
 _FAR = 30.0
+_PEAK = 1 / math.sqrt(2 * math.pi)
 
 # The ends of the periods; the rates and their integrals by factor; whether the factors are lognormal; and the mean and
 # the variance of a jump's logarithm, with the number of terms in Merton's series.
@@ -148,10 +149,8 @@ def _add_claim(block: Array, count: int, claim: Array, at_payment: Array, law: L
         variance = at_payment[VARIANCE] + jumps * jump_variance
         if math.isnan(claim[STRIKE]) or (is_lognormal and claim[STRIKE] <= 0):
             _add_line(block, count, claim[ABOVE], claim[ABOVE + 1] * math.exp(growth), is_lognormal)
-        elif is_lognormal:
-            _add_black(block, count, claim, growth, variance)
         else:
-            _add_bachelier(block, count, claim, growth, variance)
+            _add_option(block, count, claim, growth, variance, is_lognormal)
     for kind in range(3):
         for i in range(count):
             block[_SUMS + kind, i] += block[_OWN + kind, i]
@@ -165,53 +164,47 @@ def _add_line(block: Array, count: int, intercept: float, slope: float, is_logno
         block[_OWN + 1, i] += block[_WEIGHT, i] * (rise if is_lognormal else slope)
 
 
-@inlined
-def _shape(claim: Array) -> tuple[float, float, float, float, float, float]:
-    """Both lines, and the rise of the slope and of the payoff at the strike."""
+@lean_kernel
+def _add_option(block: Array, count: int, claim: Array, growth: float, variance: float, is_lognormal: bool) -> None:
+    """In several short loops, whose steps the processor can overlap: one long loop takes twice the time."""
     low, low_slope, high, high_slope = claim[BELOW], claim[BELOW + 1], claim[ABOVE], claim[ABOVE + 1]
-    bend = high_slope - low_slope
-    return low, low_slope, high, high_slope, bend, high - low + bend * claim[STRIKE]
+    strike, bend, scale = claim[STRIKE], high_slope - low_slope, math.exp(growth)
+    jump, kink = high - low + bend * strike, math.log(strike) - growth if is_lognormal else strike / scale
+    coordinate, shift = (block[_LOG], 0.5) if is_lognormal else (block[_DEFLATED], 0.0)
+    deviation, inverse, distance, height, exercised, hedge = _scratch(block)
+    for i in range(count):
+        s = math.sqrt(max(variance - block[_INTEGRALS + VARIANCE, i], 0.0))
+        deviation[i], inverse[i] = s, 1 / s if s > 0 else 0.0
+        distance[i] = (coordinate[i] - kink) * inverse[i] - shift * s
+    for i in range(count):
+        d = distance[i]
+        height[i] = _PEAK * exp(-min(d * d, _FAR**2) / 2) if (abs(d) < _FAR) & (deviation[i] > 0) else 0.0
+    for i in range(count):
+        exercised[i] = smaller_tail(distance[i], height[i])
+    for i in range(count if is_lognormal else 0):
+        hedge[i] = smaller_tail(distance[i] + deviation[i], height[i] * strike)
+    for i in range(count):
+        forward, d, s = scale * block[_DEFLATED, i], distance[i], deviation[i]
+        # The option that is out of the money is a put above the strike, and a call below it.
+        side, level, slope = (-1.0, high, high_slope) if forward > strike else (1.0, low, low_slope)
+        chance = side * (exercised[i] if side * d <= 0 else 1 - exercised[i])
+        weight, peak = block[_WEIGHT, i], height[i] * inverse[i]
+        if is_lognormal:
+            delta = side * (hedge[i] if side * (d + s) <= 0 else forward - hedge[i])
+            option, line, curvature = (
+                delta - strike * chance,
+                slope * forward,
+                bend * strike - jump * (d + s) * inverse[i],
+            )
+        else:
+            delta, option = scale * chance, scale * s * (d * chance + height[i])
+            line, curvature = slope * scale, bend * scale - jump * d * inverse[i]
+        block[_OWN, i] += weight * (level + slope * forward + bend * option + jump * chance)
+        block[_OWN + 1, i] += weight * (line + bend * delta + jump * peak)
+        block[_OWN + 2, i] += weight * peak * curvature
 
 
 @inlined
-def _beyond(d: float, height: float, whole: float) -> float:
-    """whole·N(d), where `height` is whole times the density at d."""
-    tail = smaller_tail(d, height)
-    return tail if d < 0 else whole - tail
-
-
-@lean_kernel
-def _add_black(block: Array, count: int, claim: Array, growth: float, variance: float) -> None:
-    (low, low_slope, high, high_slope, bend, jump), strike = _shape(claim), claim[STRIKE]
-    scale, offset = math.exp(growth), growth - math.log(strike)
-    for i in range(count):
-        forward, s = scale * block[_DEFLATED, i], math.sqrt(max(variance - block[_INTEGRALS + VARIANCE, i], 0.0))
-        inverse, is_above = 1 / s if s > 0 else 0.0, forward > strike
-        d, side = (block[_LOG, i] + offset) * inverse - s / 2, -1.0 if is_above else 1.0
-        d = d if s > 0 else -side * _FAR
-        height = density(min(abs(d), _FAR)) if abs(d) < _FAR else 0.0
-        exercised = side * _beyond(side * d, height, 1.0)
-        hedge = side * _beyond(side * (d + s), height * strike, forward)
-        level, rise = high if is_above else low, forward * (high_slope if is_above else low_slope)
-        weight, peak = block[_WEIGHT, i], height * inverse
-        block[_OWN, i] += weight * (level + rise + bend * (hedge - strike * exercised) + jump * exercised)
-        block[_OWN + 1, i] += weight * (rise + bend * hedge + jump * peak)
-        block[_OWN + 2, i] += weight * peak * (bend * strike - jump * (d + s) * inverse)
-
-
-@lean_kernel
-def _add_bachelier(block: Array, count: int, claim: Array, growth: float, variance: float) -> None:
-    low, low_slope, high, high_slope, bend, jump = _shape(claim)
-    scale = math.exp(growth)
-    for i in range(count):
-        forward, s = scale * block[_DEFLATED, i], math.sqrt(max(variance - block[_INTEGRALS + VARIANCE, i], 0.0))
-        inverse, is_above = 1 / s if s > 0 else 0.0, forward > claim[STRIKE]
-        side = -1.0 if is_above else 1.0
-        d = (forward - claim[STRIKE]) / scale * inverse if s > 0 else -side * _FAR
-        height = density(min(abs(d), _FAR)) if abs(d) < _FAR else 0.0
-        exercised, slope = side * _beyond(side * d, height, 1.0), high_slope if is_above else low_slope
-        line, option = (high if is_above else low) + slope * forward, scale * s * (d * exercised + height)
-        weight, peak = block[_WEIGHT, i], height * inverse
-        block[_OWN, i] += weight * (line + bend * option + jump * exercised)
-        block[_OWN + 1, i] += weight * (scale * (slope + bend * exercised) + jump * peak)
-        block[_OWN + 2, i] += weight * peak * (bend * scale - jump * d * inverse)
+def _scratch(block: Array) -> tuple[Array, Array, Array, Array, Array, Array]:
+    rows = block[_SCRATCH:]
+    return rows[0], rows[1], rows[2], rows[3], rows[4], rows[5]

@@ -5,27 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from core.analysis.dates import amounts
-from core.analysis.structure import has_kinks
 from core.arrays import Array, Indices
 from core.engines.derived import divergence
-from core.engines.monte_carlo.noise import STRATA
 from core.engines.monte_carlo.start import starting_z
 from core.engines.monte_carlo.statistics.goal import Sampled
 from core.engines.monte_carlo.statistics.multilevel import NEGLIGIBLE
 from core.engines.monte_carlo.valuation import WATCHED, Valuation
 from core.engines.task import SERIES_DIVERGING, Task
 from core.errors import NotConverged
-from core.solution import FigureErrors, Notice, Order, Solution
+from core.solution import FigureErrors, Notice, Order, Solution, Vector
+from core.tolerance import bounded_error, following_the_adjustment
 
 _NAME = "monte_carlo"
 
 # The error that is aimed at in a delta times a typical move: so many tolerances, or this share of it if that is more.
 DELTA_ALLOWANCE, _DELTA_PRECISION = 2.0, 0.01
-
-# A strike near the edge of its stratum splits it so unevenly that no sample may show it, and delta then seems exact.
-# Such a sample would differ by about two strata's share of delta, and up to three of them can be missed by chance.
-_UNSEEN_STEP = 3 * 2 / STRATA
 
 _TOO_STRONG = (
     "After {} orders the sampled terms still grow: the solution blows up, or the generator is too strong for sampling "
@@ -35,19 +29,31 @@ _TOO_STRONG = (
 
 def solutions_of(task: Task, valuation: Valuation, estimate: Sampled) -> tuple[Solution, ...]:
     """By equation. Raises `NotConverged` where the whole solution was wanted and is out of reach."""
-    solutions = [_solution(task, valuation, estimate, index) for index in range(len(task.problem.equations))]
+    aimed = replace(task, tolerance=tolerance_of(task, valuation, estimate.means))
+    solutions = [_solution(aimed, valuation, estimate, index) for index in range(len(task.problem.equations))]
     if estimate.shortfall > 1:
-        solutions = [_out_of_reach(task, solution, estimate.shortfall) for solution in solutions]
+        # The work falls as the square of the tolerance.
+        within_reach = 2 * aimed.tolerance * math.sqrt(estimate.shortfall)
+        solutions = [_out_of_reach(task, solution, within_reach) for solution in solutions]
     return tuple(solutions)
 
 
-def _out_of_reach(task: Task, solution: Solution, shortfall: float) -> Solution:
+def tolerance_of(task: Task, valuation: Valuation, means: Array) -> float:
+    """The task's own or, for a price that states none, that which follows its shares."""
+    if not (task.has_default_tolerance and task.problem.is_price):
+        return task.tolerance
+    return following_the_adjustment(task.tolerance, np.abs(means[valuation.rows.shares]).sum().item())
+
+
+def _out_of_reach(task: Task, solution: Solution, within_reach: float) -> Solution:
+    if (error := bounded_error(solution, task.order)) <= task.tolerance:
+        return solution
+    advised = max(min(within_reach, 2 * error), 1.5 * task.tolerance)
     message = (
-        f"Sampling to a tolerance of {task.tolerance:.1e} would take longer than is allowed, so it stopped at an "
-        f"error of {solution.numerical_error:.1e}. Ask for a tolerance of "
-        f"{2 * task.tolerance * math.sqrt(shortfall):.0e} or more."
+        f"Sampling to a tolerance of {task.tolerance:.2e} would take longer than is allowed, so it stopped at an "
+        f"error of {error:.2e}. Ask for a tolerance of {advised:.1e} or more."
     )
-    if task.order is None and not solution.converged:
+    if task.order is None:
         raise NotConverged(message, solution.orders)
     return replace(solution, warnings=(*solution.warnings, Notice("tolerance_out_of_reach", message)))
 
@@ -55,10 +61,8 @@ def _out_of_reach(task: Task, solution: Solution, shortfall: float) -> Solution:
 def _solution(task: Task, valuation: Valuation, estimate: Sampled, equation: int) -> Solution:
     rows, errors, orders = valuation.rows, estimate.errors, orders_of(task, valuation, estimate, equation)
     total, remainder = rows.total[equation], rows.remainder[equation]
-    is_growing, warnings = (
-        estimate.is_growing[rows.limit[equation]],
-        _delta_warning(task, valuation, estimate, equation),
-    )
+    is_growing = estimate.is_growing[rows.limit[equation]]
+    warnings = _delta_warning(task, valuation, estimate, equation)
     if task.order is None:
         numerical, truncation = estimate.noise[total] + estimate.step_bias[total], estimate.level_bias[total]
         is_open = is_growing and truncation > NEGLIGIBLE * task.tolerance
@@ -69,22 +73,21 @@ def _solution(task: Task, valuation: Valuation, estimate: Sampled, equation: int
         is_diverging = is_growing and truncation > task.tolerance
         warnings += (SERIES_DIVERGING,) if is_diverging else divergence(orders, truncation, task.tolerance)
     delta = tuple(estimate.extras[:, equation].sum(axis=0).tolist())
-    of_slopes = _errors_of_slopes(task, estimate, rows.slopes[equation])
     shares = of_shares = None
     if task.outputs.attribution:
         # The shares of the orders beyond a numeric one are not sampled, so each may hold all that those add.
         shares = _by_term(valuation, estimate.means, equation)
         of_shares = _by_term(valuation, errors + (0.0 if task.order is None else truncation), equation)
-    error_of = FigureErrors(tuple(of_slopes[len(delta) :]), tuple(of_slopes[: len(delta)]), None, of_shares)
+    of_z, of_delta = (whole_errors(estimate, each[equation]) for each in (rows.z, rows.gradients))
+    error_of = FigureErrors(of_z, of_delta, None, of_shares)
     errors_of_value = (float(numerical), float(truncation), task.tolerance)
     return Solution(orders, delta, None, *errors_of_value, _NAME, task.scheme, warnings, shares, error_of=error_of)
 
 
-def _errors_of_slopes(task: Task, estimate: Sampled, rows: Indices) -> list[float]:
-    """Those of every delta and then Z, from the rows of the total and of any remainder."""
-    (total, *remainder), errors, sizes = rows, estimate.errors, np.abs(estimate.means)
-    unseen = _UNSEEN_STEP / estimate.samples if has_kinks(amounts(task.problem), {"x"}) else 0.0
-    return (np.maximum(errors[total], unseen * sizes[total]) + sum([sizes[r] + errors[r] for r in remainder])).tolist()
+def whole_errors(estimate: Sampled, rows: Indices) -> Vector:
+    """The numerical and truncation errors of a vector, from the rows of its total and of any remainder."""
+    (total, *remainder), errors = rows, estimate.errors
+    return tuple((errors[total] + sum([np.abs(estimate.means[each]) + errors[each] for each in remainder])).tolist())
 
 
 def _by_term(valuation: Valuation, figures: Array, equation: int) -> dict[str, float]:

@@ -12,6 +12,7 @@ from core.arrays import Array
 from core.engines.monte_carlo.generator import Generator
 from core.engines.monte_carlo.noise import Noise
 from core.engines.monte_carlo.picard import MultilevelPicard
+from core.engines.monte_carlo.start import repeated
 from core.engines.task import Task
 from core.formulas.expression import ONE
 from core.formulas.taylor import derivative
@@ -21,7 +22,7 @@ from core.problem import CleanMeasure, Problem, Term
 # The slope times the maturity from which it pays.
 _STRONG = 0.1
 
-_SCOUTS = 16
+_SCOUTS = 256
 
 
 def damping_rates(task: Task, problem: Problem, picard: MultilevelPicard) -> Array:
@@ -32,7 +33,8 @@ def damping_rates(task: Task, problem: Problem, picard: MultilevelPicard) -> Arr
         return np.zeros(count)
     slopes = [derivative(each, {value(index): ONE}) for index, each in enumerate(generators)]
     rates = Generator(problem, [*slopes, *[ONE] * count], [*range(count)] * 2)
-    found = picard.correction(1, np.array(problem.process.start), Noise((0,), task.deadline), _SCOUTS, rates, False)
+    scouts = np.zeros(_SCOUTS), repeated(problem.process.start, _SCOUTS), Noise((0,), range(_SCOUTS), task.deadline)
+    found = picard.increment(1, *scouts, with_slopes=False).of(rates, with_slopes=False)
     integrals, lengths = found.sum(axis=(0, 2, 3, 4)).reshape(2, count)
     means = np.nan_to_num(-integrals / lengths)
     return means if np.abs(means).max() * problem.maturity > _STRONG else np.zeros(count)

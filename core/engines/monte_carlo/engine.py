@@ -4,52 +4,67 @@ from dataclasses import replace
 
 import numpy as np
 
+from core.deadline import Deadline
+from core.engines.derived import rung_at, started_at
 from core.engines.monte_carlo.feedback import coupled_series
 from core.engines.monte_carlo.formulas.adjoint import gradient_of
 from core.engines.monte_carlo.formulas.tape import Tape
+from core.engines.monte_carlo.kernels.sobol import fill_poisson
 from core.engines.monte_carlo.laws.constant_matrix import ConstantMatrix
+from core.engines.monte_carlo.noise import Directions, Noise
 from core.engines.monte_carlo.orders import sampled_orders
-from core.engines.monte_carlo.outputs.differences import error_notice, rungs, sensitivities
+from core.engines.monte_carlo.outputs.adjoint import with_parts
 from core.engines.monte_carlo.outputs.exposure import exposure
-from core.engines.monte_carlo.statistics.workers import Workers
+from core.engines.monte_carlo.outputs.gammas import with_gammas
+from core.engines.monte_carlo.outputs.sensitivities import with_sensitivities
+from core.engines.monte_carlo.statistics.workers import SECOND, Workers
 from core.engines.task import Task
+from core.expansion import Outputs
 from core.formulas.functions import positive_part, reduced, smooth
 from core.formulas.variables import state
-from core.solution import Solution
+from core.solution import Rung, Solution
+
+# Every price gets its gammas, so they may take only this share of the value's work. On a ladder they are the point.
+_GAMMA_SHARE, _LADDER_SPARE = 0.3, 0.4 * SECOND
 
 
+# A figure that is not finite is refused where it is found, with its cause.
+@np.errstate(all="ignore")
 def solve(task: Task) -> tuple[Solution, ...]:
-    # A figure that is not finite is refused where it is found, with its cause.
-    with np.errstate(all="ignore"):
-        workers = Workers(task.seed, task.deadline)
-        if task.problem.diffusion_feedback:
-            return (coupled_series(task, task.order or 0, workers),)
-        solutions = sampled_orders(task, workers)
-        if task.order is None and not all(solution.converged for solution in solutions):
-            return solutions
-        return tuple(_with_outputs(task, list(solutions), workers))
-
-
-def warm_up() -> None:
-    x = state(2)
-    (columns,) = Tape([gradient_of(smooth("exp", positive_part(reduced("largest", x, 2))), x)])({x: np.eye(2)})
-    ConstantMatrix(np.eye(2)).times(columns)
-
-
-def _with_outputs(task: Task, solutions: list[Solution], workers: Workers) -> list[Solution]:
     """Each output may take about as much work as the value did, and a little more."""
-    outputs, effort = task.outputs, workers.spent
+    workers, outputs = Workers(task.seed, task.deadline), task.outputs
+    if task.problem.diffusion_feedback:
+        return (coupled_series(task, task.order or 0, workers),)
+    found, valuation = sampled_orders(task, workers)
+    if task.order is None and any(each.numerical_error + each.truncation_error > task.tolerance for each in found):
+        return found
+    solutions, effort = list(found), workers.spent
+    if task.problem.is_price:
+        solutions = with_gammas(valuation, solutions, _GAMMA_SHARE * effort, workers)
     if outputs.bumps or outputs.time_decay:
-        found = sensitivities(task, effort, workers)
-        for index, solution in enumerate(solutions):
-            values = {name: each.values[index].item() for name, each in found.items()}
-            warnings = (*solution.warnings, error_notice(found, index))
-            errors = {name: each.errors[index].item() for name, each in found.items()}
-            error_of = replace(solution.error_of, sensitivities=errors)
-            solutions[index] = replace(solution, sensitivities=values, warnings=warnings, error_of=error_of)
+        solutions = with_sensitivities(task, valuation, solutions, effort, workers)
+    if outputs.legs or outputs.buckets:
+        solutions[0] = with_parts(task, valuation, solutions[0], effort, workers)
     if outputs.exposure:
         solutions[0] = replace(solutions[0], exposure=exposure(task, outputs.exposure, effort, workers))
     if outputs.spots:
-        ladders = zip(*[rungs(task, spot, workers) for spot in outputs.spots], strict=True)
+        ladders = zip(*[_rungs(task, spot, workers) for spot in outputs.spots], strict=True)
         solutions = [replace(solution, ladder=ladder) for solution, ladder in zip(solutions, ladders, strict=True)]
-    return solutions
+    return tuple(solutions)
+
+
+def warm_up() -> None:
+    x, noise = state(2), Noise((0,), range(2), Deadline())
+    (columns,) = Tape([gradient_of(smooth("exp", positive_part(reduced("largest", x, 2))), x)])({x: np.eye(2)})
+    ConstantMatrix(np.eye(2)).times(columns)
+    noise.aim(Directions.along(np.ones((1, 1)), 1.0), np.zeros(2), np.ones(2))
+    fill_poisson(np.empty(2), np.ones(2), noise.uniform(2))
+
+
+def _rungs(task: Task, spot: float, workers: Workers) -> list[Rung]:
+    """By equation."""
+    before = workers.spent
+    moved = replace(task, problem=started_at(task.problem, spot), outputs=Outputs())
+    solutions, valuation = sampled_orders(moved, workers)
+    curved = with_gammas(valuation, solutions, workers.spent - before + _LADDER_SPARE, workers)
+    return [rung_at(spot, solution) for solution in curved]

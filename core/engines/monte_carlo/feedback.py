@@ -24,11 +24,12 @@ from core.engines.monte_carlo.laws.differences import bounds_of
 from core.engines.monte_carlo.laws.matrix import DiffusionMatrix
 from core.engines.monte_carlo.noise import Noise
 from core.engines.monte_carlo.orders import sampled_orders
-from core.engines.monte_carlo.picard import MultilevelPicard, group_size, repeated
+from core.engines.monte_carlo.picard import MultilevelPicard
 from core.engines.monte_carlo.rewriting import decoupled
+from core.engines.monte_carlo.start import repeated
 from core.engines.monte_carlo.statistics.goal import Goal
 from core.engines.monte_carlo.statistics.multilevel import estimated
-from core.engines.monte_carlo.statistics.tally import Draw
+from core.engines.monte_carlo.statistics.tally import Draw, Exact
 from core.engines.monte_carlo.statistics.workers import Workers
 from core.engines.pde.solve import OrderFunction
 from core.engines.task import Task
@@ -74,7 +75,7 @@ class _FeedbackRates:
 
     def z_corrections(self, gradients: Array) -> Array:
         """The coefficients of ε and ε² in ∇v·(σ + εη) at the start, from those of ∇v from ε⁰ on."""
-        _, inputs = self._expanded(np.zeros(1), repeated(np.array(self._process.start), 1))
+        _, inputs = self._expanded(np.zeros(1), repeated(self._process.start, 1))
         own, fed = (
             matrix.martingale_part(inputs, gradients.T + 0 * _EPSILONS)[:, 0] for matrix in (self._sigma, self._eta)
         )
@@ -115,23 +116,25 @@ class _Corrections:
 
     first_depth = 0
     families: Sequence[Indices] = ()
+    known = Exact()
 
     def __init__(self, task: Task, sources: _FeedbackRates) -> None:
         self._picard, self._sources = MultilevelPicard(decoupled(task.problem).linear_part(), is_rough=True), sources
-        self._start, order = np.array(task.problem.process.start), len(sources.owners)
-        self._mixing = np.vstack([np.eye(order), np.ones(order)])
+        self._start = task.problem.process.start
         self.is_exact = self._picard.is_exact
 
-    def draw(self, level: int, noise: Noise, count: int) -> Draw:
-        found = self._picard.correction(1, self._start, noise, count, self._sources, with_slopes=True)[0, :, 0]
-        return Draw(found[:, 0], self._mixing, found[:, 1:].mean(axis=-1), found[:, 1:].sum(axis=0))
+    def draw(self, level: int, noise: Noise) -> Draw:
+        count = len(noise.samples)
+        increment = self._picard.increment(1, np.zeros(count), repeated(self._start, count), noise, with_slopes=True)
+        found = increment.of(self._sources, with_slopes=True)[0, :, 0]
+        return Draw(np.vstack([found[:, 0], found.sum(axis=0)]), extras=found[:, 1:].sum(axis=-1))
 
     def batch_size(self, level: int, resolution: int) -> int:
-        return min(self._picard.batch_size(1, resolution), 512)
+        return min(self._picard.batch_size(1, resolution), 8192)
 
     def work(self, level: int, resolution: int) -> float:
         readings = 2 * len(self._sources.owners) * (2 * len(self._start) + 1)
-        return self._picard.work(1, resolution) + group_size(1) * readings * _READING * len(self._start)
+        return self._picard.work(1, resolution) + readings * _READING * len(self._start)
 
 
 def coupled_series(task: Task, order: int, workers: Workers) -> Solution:
@@ -140,7 +143,7 @@ def coupled_series(task: Task, order: int, workers: Workers) -> Solution:
     on_grid = replace(task, tolerance=_GRID_SHARE * tolerance)
     (grid,) = pde.solve(on_grid)
     linear = replace(task, problem=task.problem.linear_part(), order=0)
-    (first,) = sampled_orders(replace(linear, tolerance=_LINEAR_SHARE * tolerance) if order else linear, workers)
+    (first,), _ = sampled_orders(replace(linear, tolerance=_LINEAR_SHARE * tolerance) if order else linear, workers)
     first = replace(first, tolerance=tolerance, truncation_error=grid.truncation_error, warnings=grid.warnings)
     if order == 0:
         return _with_figure_errors(first, grid)

@@ -1,4 +1,4 @@
-"""Order 0 from any time and state: the discounted payments and coupon along a antithetic pair of paths."""
+"""Order 0 from any time and state: the discounted payments and coupon along an antithetic pair of paths."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -79,7 +79,7 @@ class _Forwards:
 class Flows:
     """A sampler of the discounted payments and coupons, which is order 0.
 
-    The coupon of each period between two dates is taken at one random time.
+    The coupon of each period between two dates is taken at one random time. Paths `end` with the last that is paid.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -87,19 +87,23 @@ class Flows:
         x, by_date = state(self._dimension), [{p.time: p.amount for p in each.payments} for each in problem.equations]
         coupons = [equation.coupon for equation in problem.equations]
         cuts = fixed_dates(problem.linear_part()) if any("t" in coupon.names for coupon in coupons) else []
-        self._dates = sorted({0.0, problem.maturity, *cuts}.union(*by_date))
+        has_coupon = set(coupons) != {ZERO}
+        self._dates = sorted({0.0, problem.maturity * has_coupon, *cuts}.union(*by_date))
+        self.end, self.is_empty = self._dates[-1], len(self._dates) == 1
         self._payments = [
             _Amounts("terminal", [each.get(date, ZERO) for each in by_date], x, self.law.has_slopes)
             for date in self._dates[1:]
         ]
-        self._coupon = _Amounts("coupon", coupons, x, self.law.has_slopes) if set(coupons) != {ZERO} else None
+        self._coupon = _Amounts("coupon", coupons, x, self.law.has_slopes) if has_coupon else None
         self._occasions = [*self._payments, *[self._coupon for _ in self._payments if self._coupon]]
-        self.is_rough = any(each.is_rough for each in self._occasions)
+        self.is_rough = not self.law.has_slopes or any(each.is_rough for each in self._occasions)
 
     def sample(self, t: Array, x: Array, noise: Noise, with_slopes: bool) -> Array:
         """What is paid after t, and its gradient if asked for; by equation, twin, component and sample."""
         stops, states = list(self._stops(t, noise)), x[None]
-        found = np.empty((self._equations, len(x), 1 + with_slopes * self._dimension, len(t)))
+        found = np.zeros((self._equations, len(x), 1 + with_slopes * self._dimension, len(t)))
+        if not stops:
+            return found
         values, discounts = [_BOTH_SIDES] * self._equations, np.ones(1)
         slopes = [
             (_Forwards if self.law.is_exact else _Backwards)(each) for each in range(self._equations * with_slopes)
@@ -113,6 +117,7 @@ class Flows:
             ]
             for each, paid, slope in zip(slopes, figures, figures[self._equations :], strict=False):
                 each.add(move, weight, paid, slope)
+        noise.arrive()
         for equation, value in enumerate(values):
             found[equation, :, :1] = (value[0] + value[1]) / 2
             if with_slopes:
@@ -129,7 +134,7 @@ class Flows:
     def held(self, resolution: int) -> int:
         """The most numbers that are held at once for one path."""
         trail = 0 if self.law.is_exact else 3 * self._dimension * self.steps(resolution)
-        return trail + 2 * len(self._occasions) + max([each.tapes[True].width for each in self._occasions])
+        return trail + 2 * len(self._occasions) + max([each.tapes[True].width for each in self._occasions], default=0)
 
     def work(self, resolution: int, with_slopes: bool) -> float:
         """About how many nanoseconds a pair of paths takes."""
@@ -143,7 +148,8 @@ class Flows:
 
     def _stops(self, t: Array, noise: Noise) -> Iterator[tuple[Span, _Amounts, Array]]:
         """Each stretch of the path, what is paid at its end, and with what weight."""
-        rest, earliest, latest = Span(t, np.full_like(t, self._dates[-1]), 0.0, self._dates[-1]), t.min(), t.max()
+        rest = Span(np.minimum(t, self.end), np.full_like(t, self.end), 0.0, self.end)
+        earliest, latest = t.min(), t.max()
         for (low, high), payment in zip(pairwise(self._dates), self._payments, strict=True):
             if high <= earliest:
                 continue

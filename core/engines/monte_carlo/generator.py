@@ -42,6 +42,7 @@ class Generator:
         self._tape, self._x = Tape(rates), state(problem.process.dimension)
         self._read = [node for node in walk(rates) if node.op == "variable" and node.data[0] not in ("t", "x")]
         self._matrix = DiffusionMatrix(problem.process.diffusion) if any("z" in each.names for each in rates) else None
+        self.reads_clean = any("clean" in each.names for each in rates)
         self._clean = len(problem.equations) if problem.clean_measure else 0
         self._fields: dict[str, list[Expression]] = {}
         for term in [term for equation in problem.equations for term in equation.terms]:
@@ -50,6 +51,10 @@ class Generator:
     def __call__(self, t: Array, x: Array, estimate: Array) -> Array:
         inputs = self._inputs(t, x, estimate)
         return self._gathered(self._tape(inputs), estimate, inputs)
+
+    def unstacked(self, t: Array, x: Array, estimate: Array) -> list[Array]:
+        """Each rate by itself, with as many components as it has and only the axes that it needs."""
+        return self._tape(self._inputs(t, x, estimate))
 
     def _inputs(self, t: Array, x: Array, estimate: Array) -> dict[Expression, Array]:
         inputs = {TIME: t, self._x: x}

@@ -10,10 +10,13 @@ from core.formulas.variables import SOLUTION_NAMES
 _SERIES_ORDER = 2
 _MOST_SPOTS = 50
 
+# The chance of no jump at all must not underflow.
+_MOST_JUMPS = 600
+
 
 def objection(task: Task) -> str | None:
-    if task.problem.process.jumps:
-        return "it takes no jumps"
+    if (jumps := task.problem.process.jumps) and jumps.intensity * task.problem.maturity > _MOST_JUMPS:
+        return f"it takes at most {_MOST_JUMPS} expected jumps"
     if task.outputs.paths:
         return "it gives no paths, since it knows the solution only at the start"
     if len(task.outputs.spots) > _MOST_SPOTS:

@@ -1,77 +1,102 @@
-"""The random numbers of one batch of samples."""
+"""The random numbers of one batch of samples.
+
+What matters most in a sample comes from scrambled Sobol points: its random times, and where its Brownian motion ends.
+The way there is a Brownian bridge of pseudo-random numbers, and so are the inner paths that branch off.
+"""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from core.arrays import Array
 from core.deadline import Deadline
+from core.engines.monte_carlo.kernels.sobol import BITS, Digits, fill_uniforms, make_normal
 
 # Each resolution has this many times the time steps of the one before.
 REFINEMENT = 4
 
-# The strata are narrower in the tail, where payoffs vary most.
-STRATA = 16
-_TAILS = np.linspace(0, 1, STRATA + 1) ** 1.5
-STRATUM_WEIGHTS = np.diff(_TAILS)
+# The first dimensions are the most evenly spread, so they are kept for times and for the leading directions.
+_LEADING, _DIMENSIONS = 8, 520
+
+
+class Directions(NamedTuple):
+    """The directions in which the Brownian motion matters most, one for each of some equal periods up to `maturity`.
+
+    `mirrors` has them by Brownian motion and period, as the reflections that turn the first axis into each.
+    """
+
+    mirrors: Array
+    maturity: float
+
+    @classmethod
+    def along(cls, vectors: Array, maturity: float) -> "Directions":
+        """From unit vectors in columns."""
+        mirrors = vectors * np.where(vectors[0] < 0, -1.0, 1.0)
+        mirrors[0] += 1
+        return cls(np.ascontiguousarray(mirrors / np.linalg.norm(mirrors, axis=0)), maturity)
 
 
 @dataclass
 class Noise:
-    """A stream that depends on its `key` alone, so that it can be replayed for a bumped problem or on coarser steps.
+    """A stream that depends on its `key` and its `samples` alone, and so can be replayed for a bumped problem.
 
-    Every draw checks the deadline. `stretch` widens the normals, to look for what lies in the tails.
+    `samples` are the numbers of the batch's samples, among all with that key. Every draw checks the deadline. `stretch`
+    widens the normals, to look for what lies in the tails.
     """
 
     key: Sequence[int]
+    samples: range
     deadline: Deadline
     finest: int = 0
     is_coarse: bool = False
     stretch: float = 1.0
     _random: np.random.Generator = field(init=False)
     _bridge: "_Bridge | None" = field(init=False, default=None)
-    _grouping: tuple[int, int] = field(init=False, default=(0, 0))
+    # The next Sobol dimension among the leading ones, and among the others.
+    _leading: int = field(init=False, default=0)
+    _trailing: int = field(init=False, default=_LEADING)
 
     def __post_init__(self) -> None:
-        self._random = np.random.Generator(np.random.SFC64(self.key))
+        self._random = np.random.Generator(np.random.SFC64([self.samples.start, *self.key]))
 
     @property
     def resolution(self) -> int:
         return self.finest - self.is_coarse
 
     def replica(self) -> "Noise":
-        """A stream that goes on as this one will."""
-        other = replace(self)
-        other._random.bit_generator.state = self._random.bit_generator.state
-        return other
+        """The same stream from its start."""
+        return replace(self)
 
     def coarsened(self) -> "Noise":
         """The same Brownian paths from their start, seen at one resolution less."""
         return replace(self, is_coarse=True)
 
-    def space_out(self, size: int, groups: int) -> None:
-        """From now on, space uniforms evenly within groups of this size. Number i is in group i % groups."""
-        self._grouping = size, groups
-
-    def stratify(self, direction: Array, time: float, groups: int) -> None:
-        """Stratify the next paths by how far they go along a unit direction in the given time.
-
-        Of the STRATA·groups paths, number i is in stratum i // groups. They all end ahead: their mirrors end behind.
-        """
-        tail = (_TAILS[:-1, None] + STRATUM_WEIGHTS[:, None] * (1 - self._random.random((STRATA, groups)))) / 2
-        self._bridge = _Bridge(direction, time, -ndtri(tail.ravel()) * math.sqrt(time) * self.stretch)
-        self.space_out(STRATA, groups)
+    def aim(self, directions: Directions, start: Array, end: Array) -> None:
+        """Take the whole move of the next paths from Sobol points, while those last and there is a path to a sample."""
+        self._bridge, (rows, periods) = None, directions.mirrors.shape
+        if len(end) != len(self.samples) or self._leading == _LEADING:
+            return
+        ends, covered = np.empty((rows, len(end))), min(rows, 1 + _DIMENSIONS - self._trailing)
+        self._fill(ends[:covered], [self._leading, *range(self._trailing, self._trailing + covered - 1)])
+        self._leading, self._trailing = self._leading + 1, self._trailing + covered - 1
+        ends[covered:] = (self._random.integers(2**32, size=ends[covered:].shape) + 0.5) * 2.0**-32
+        chosen = np.minimum((end * (periods / directions.maturity)).astype(np.int64), periods - 1)
+        make_normal(ends, self.stretch, directions.mirrors, chosen)
+        self._bridge = _Bridge(end - start, ends)
 
     def normal(self, rows: int, lengths: Array) -> Array:
         """The moves of so many Brownian motions over each sample's length of time, in standard deviations."""
         self.deadline.check()
-        draws = _normals(self._random, rows * len(lengths), self.stretch).reshape(rows, -1)
-        if self._bridge and not self._bridge.steer(draws, lengths):
+        bridge = self._bridge
+        if bridge and (lengths >= (1 - 1e-9) * bridge.time).all():
             self._bridge = None
-        return draws
+            return bridge.ends
+        draws = _normals(self._random, rows * len(lengths), self.stretch).reshape(rows, -1)
+        return bridge.steered(draws, lengths) if bridge else draws
 
     def step(self, rows: int, lengths: Array) -> Array:
         """As `normal`, for a time step that a finer resolution divides."""
@@ -80,32 +105,60 @@ class Noise:
         return sum([self.normal(rows, lengths / REFINEMENT) for _ in range(REFINEMENT)]) / np.sqrt(REFINEMENT)
 
     def uniform(self, count: int) -> Array:
-        """In (0, 1]."""
-        size, groups = self._grouping
-        if count != size * groups:
-            return 1 - self._random.random(count)
-        return 1 - (np.arange(size)[:, None] / size + self._random.random(groups)).ravel() % 1
+        """In (0, 1)."""
+        self.deadline.check()
+        if count != len(self.samples) or self._leading == _LEADING:
+            return self._random.random(count) * (1 - 2.0**-52) + 2.0**-54
+        self._fill(points := np.empty((1, count)), [self._leading])
+        self._leading += 1
+        return points[0]
 
     def signs(self, rows: int, count: int) -> Array:
         return 2.0 * self._random.integers(2, size=(rows, count), dtype=bool) - 1
 
+    def arrive(self) -> None:
+        """End the paths that were aimed, even if they have taken no step."""
+        self._bridge = None
+
+    def _fill(self, out: Array, dimensions: list[int]) -> None:
+        seed = int(np.random.SeedSequence(self.key).generate_state(1, np.uint64)[0]) >> 1
+        fill_uniforms(out, _direction_numbers(), np.array(dimensions), self.samples.start, seed)
+
 
 @dataclass
 class _Bridge:
-    """A Brownian motion along `direction` that has still to go `distance` in `time`."""
+    """A Brownian motion whose move over the `time` that is left is `ends`, in standard deviations."""
 
-    direction: Array
-    time: Array | float
-    distance: Array
+    time: Array
+    ends: Array
 
-    def steer(self, draws: Array, lengths: Array) -> bool:
-        """Condition the draws on that, in place, and say whether any time is left."""
-        time = np.maximum(self.time, 1e-300)
-        lengths, free = np.minimum(lengths, time), np.einsum("r,rn->n", self.direction, draws)
-        tied = self.distance * np.sqrt(lengths) / time + np.sqrt(1 - lengths / time) * free
-        draws += np.multiply.outer(self.direction, tied - free)
-        self.time, self.distance = time - lengths, self.distance - np.sqrt(lengths) * tied
-        return bool((self.time > 1e-9 * time).any())
+    def steered(self, draws: Array, lengths: Array) -> Array:
+        """The next step. It and the rest of the way are a rotation of the whole way and of the free draws."""
+        share = np.minimum(lengths / np.maximum(self.time, 1e-300), 1.0)
+        taken, left = np.sqrt(share), np.sqrt(1 - share)
+        step = self.ends * taken + draws * left
+        self.time, self.ends = self.time * (1 - share), self.ends * left - draws * taken
+        return step
+
+
+@cache
+def _direction_numbers() -> Digits:
+    """By dimension and binary digit of a point's number, with their own digits reversed.
+
+    scipy's points come in Gray's order, so points 2ᵏ − 1 and 2ᵏ differ by direction number k.
+    """
+    # Importing scipy.stats takes half a second, which a program that never samples is spared.
+    from scipy.stats import qmc
+
+    engine, numbers = qmc.Sobol(_DIMENSIONS, scramble=False, bits=32), []
+    for bit in range(BITS):
+        engine.reset()
+        if bit:
+            engine.fast_forward(2**bit - 1)
+        before, after = (engine.random(2) * 2.0**32).astype(np.uint32)
+        numbers.append(before ^ after)
+    digits = np.array(numbers).T[..., None] >> np.arange(32, dtype=np.uint32) & 1
+    return np.ascontiguousarray((digits << np.arange(31, -1, -1, dtype=np.uint32)).sum(axis=-1), dtype=np.uint32)
 
 
 def _normals(random: np.random.Generator, count: int, deviation: float) -> Array:

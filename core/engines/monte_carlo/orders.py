@@ -8,7 +8,7 @@ import numpy as np
 
 from core.arrays import Array
 from core.engines.figures import summing_to
-from core.engines.monte_carlo.answers import delta_allowance, orders_of, solutions_of
+from core.engines.monte_carlo.answers import delta_allowance, orders_of, solutions_of, tolerance_of
 from core.engines.monte_carlo.statistics.goal import Goal
 from core.engines.monte_carlo.statistics.multilevel import estimated
 from core.engines.monte_carlo.statistics.workers import SECOND, Workers
@@ -23,22 +23,28 @@ _TRUNCATION_SHARE = 0.15
 _SPARE = 0.15 * SECOND
 _PLAIN_WORK = 2 * SECOND
 
+# The most that is spent to reach 1% of the adjustment, after which the default tolerance is relaxed.
+_AIMING_WORK = 12 * SECOND
+
 _ORDERS_MERGED = Notice(
     "orders_merged",
     "The generator is too strong to sample order by order, so order 2 holds the sum of all orders from 2 on.",
 )
 
 
-def sampled_orders(task: Task, workers: Workers) -> tuple[Solution, ...]:
-    """The plain recursion is preferred for its orders, and the damped one taken where that costs too much."""
+def sampled_orders(task: Task, workers: Workers) -> tuple[tuple[Solution, ...], Valuation]:
+    """The solutions, and the sampler that gave them.
+
+    The plain recursion is preferred for its orders, and the damped one taken where that costs too much.
+    """
     plain = Valuation(task)
     limit = _PLAIN_WORK if plain.damping.any() else math.inf
     estimate = estimated(plain, partial(_goal, task, plain, limit), workers)
     if math.isinf(limit) or not (estimate.shortfall or estimate.is_growing[plain.rows.total].any()):
-        return solutions_of(task, plain, estimate)
+        return solutions_of(task, plain, estimate), plain
     damped = Valuation(task, plain, is_damped=True)
     solutions = solutions_of(task, damped, estimated(damped, partial(_goal, task, damped, math.inf), workers))
-    return tuple(map(_regrouped, solutions, _first_orders(task, workers)))
+    return tuple(map(_regrouped, solutions, _first_orders(task, workers))), damped
 
 
 def _first_orders(task: Task, workers: Workers) -> list[tuple[Order, ...]]:
@@ -65,16 +71,29 @@ def _regrouped(damped: Solution, first: tuple[Order, ...]) -> Solution:
 
 
 def _goal(task: Task, valuation: Valuation, limit: float, means: Array) -> Goal:
-    rows, tolerance = valuation.rows, task.tolerance
-    allowed, required, summed = np.full(rows.size, np.inf), np.zeros(rows.size, bool), np.zeros(rows.size, bool)
-    allowed[rows.deltas], allowed[rows.shares] = delta_allowance(means[rows.deltas], tolerance), tolerance
-    allowed[rows.total], required[rows.total] = tolerance, True
+    """A default tolerance that follows the adjustment is an aim, and three digits are required."""
+    rows = valuation.rows
+    required, summed = np.zeros(rows.size, bool), np.zeros(rows.size, bool)
+    required[rows.total] = True
     if task.order is None:
         summed[rows.total] = True
     elif valuation.first_depth:
-        allowed[rows.orders], required[rows.orders] = tolerance, True
-        allowed[rows.total] = (1 - _TRUNCATION_SHARE) * tolerance
+        required[rows.orders] = summed[rows.limit] = True
+    tolerance = tolerance_of(task, valuation, means)
+    aim = _allowed(task, valuation, means, tolerance)
+    allowed = np.where(required, _allowed(task, valuation, means, task.tolerance), aim)
+    goal = Goal(allowed, required, summed, _SPARE, limit, rows.deltas.ravel().tolist())
+    return goal._replace(aim=aim, effort=_AIMING_WORK) if tolerance < task.tolerance else goal
+
+
+def _allowed(task: Task, valuation: Valuation, means: Array, tolerance: float) -> Array:
+    rows = valuation.rows
+    allowed = np.full(rows.size, np.inf)
+    allowed[rows.deltas] = delta_allowance(means[rows.deltas], tolerance)
+    allowed[rows.total] = allowed[rows.shares] = tolerance
+    if task.order is not None and valuation.first_depth:
+        allowed[rows.orders], allowed[rows.total] = tolerance, (1 - _TRUNCATION_SHARE) * tolerance
         allowed[rows.remainder] = np.maximum(_TRUNCATION_SHARE * tolerance, np.abs(means[rows.remainder]) / 2)
         # The limit need only be seen to exist.
-        allowed[rows.limit], summed[rows.limit] = 100 * np.maximum(tolerance, np.abs(means[rows.limit])), True
-    return Goal(allowed, required, summed, _SPARE, limit, rows.deltas.ravel().tolist())
+        allowed[rows.limit] = 100 * np.maximum(tolerance, np.abs(means[rows.limit]))
+    return allowed

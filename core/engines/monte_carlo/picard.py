@@ -8,10 +8,17 @@
 Each integral is taken at one random time. The levels telescope, E[Uₗ] = E[U₀] + Σ E[Δₖ], and each adds both one
 iterate and four times the inner samples. The two sides of Δₗ share their paths, so that its variance falls faster than
 its cost rises.
+
+The known part of order 0 is never sampled. It is left out of the estimates, and added in closed form where g reads
+them. If all of order 0 is known, Δ₁ is order 1 and has no inner paths.
 """
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from core.analysis.closed_form import closed_form
 from core.analysis.dates import amounts, fixed_dates
 from core.analysis.structure import has_jumps, has_kinks, is_linear
 from core.arrays import Array
@@ -19,7 +26,10 @@ from core.engines.monte_carlo.clock import Clock
 from core.engines.monte_carlo.flows import Flows
 from core.engines.monte_carlo.generator import Generator, Rates, SlopedGenerator
 from core.engines.monte_carlo.laws.law import Span
-from core.engines.monte_carlo.noise import STRATA, STRATUM_WEIGHTS, Noise
+from core.engines.monte_carlo.noise import Directions, Noise
+from core.engines.monte_carlo.start import leading_directions
+from core.engines.monte_carlo.transitions import Transition, transition
+from core.formulas.expression import Expression
 from core.formulas.variables import SOLUTION_NAMES
 from core.problem import Problem
 
@@ -30,99 +40,153 @@ _ARRAY_SIZE = 2**17
 _ARRAYS_HELD = 12
 
 
+class Estimates(NamedTuple):
+    """U of a level at some times and states, and its `parts` of the level below along a new first axis, if any."""
+
+    t: Array
+    x: Array
+    whole: Array
+    parts: Array | None
+
+    def gap(self, rates: Rates) -> Array:
+        """What the level adds to the rates."""
+        fine = rates(self.t, self.x, self.whole)
+        if self.parts is None:
+            return fine
+        return fine - with_iterates(rates(self.t, self.x, self.parts).mean(axis=0), len(fine))
+
+
+class Increment(NamedTuple):
+    """The paths and the inner estimates of one sample of Δ, from which that of any rates follows."""
+
+    moved: Transition
+    inner: Estimates
+
+    def of(self, rates: Rates, with_slopes: bool) -> Array:
+        """For the iterates from 1."""
+        return self.moved.pulled_back(self.inner.gap(rates), rates.owners, with_slopes)
+
+
 class MultilevelPicard:
     """The multilevel Picard estimator.
 
     Samples from times t[sample] and states x[twin, factor, sample]. `generator` has the layout of the results.
 
-    `is_rough` means that a sample may be discontinuous in its start. Gradients then come from pairs, as they do where
-    the generator reads one. Otherwise the estimates may be `chained`: they carry gradients along their own paths.
+    A sample `may_jump` if it is discontinuous in its start, and then `is_rough`; so is one whose gradient comes from a
+    function with kinks. Gradients of rough samples come from pairs, as they do where the generator reads one, or rates
+    that are `also_read` do. Otherwise the estimates may be `chained`: they carry gradients along their own paths.
+
+    It takes its leading directions from an estimator that it is `like`, so that the two can share random numbers.
     """
 
-    def __init__(self, problem: Problem, is_rough: bool = False, may_chain: bool = False) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        like: "MultilevelPicard | None" = None,
+        is_rough: bool = False,
+        may_chain: bool = False,
+        also_read: Sequence[Expression] = (),
+    ) -> None:
         rates = [equation.generator for equation in problem.equations]
         names = frozenset().union(*[rate.names for rate in rates])
-        self.flows = Flows(problem)
-        self._clean = [Flows(problem.clean_part())] if problem.clean_measure and "clean" in names else []
+        extra = frozenset().union(*[rate.names for rate in also_read])
+        linear = [problem, problem.clean_part()] if problem.clean_measure and "clean" in names | extra else [problem]
+        self.flows, *self._clean = [Flows(each.unknown_part()) for each in linear]
+        self.known = [form for form in map(closed_form, linear) if form]
         self._dimension, self._equations, self._is_linear = problem.process.dimension, len(rates), is_linear(problem)
         self._clock, self._maturity = Clock([0.0, *fixed_dates(problem)]), problem.maturity
-        self._forks = bool(names & {"z", "gradient"})
-        paid = amounts(problem) + [equation.coupon for equation in problem.equations]
+        paid = amounts(problem.unknown_part()) + [equation.coupon for equation in problem.equations]
         is_rough = is_rough or self.flows.is_rough or has_jumps(rates, SOLUTION_NAMES | {"x", "clean"})
-        self.is_rough = is_rough or (self._forks and has_kinks([*paid, *rates]))
-        self.is_chained = may_chain and not (self.is_rough or self._forks)
+        self._forks = bool(names & {"z", "gradient"}) or ("gradient" in extra and is_rough)
+        self.may_jump = is_rough or (self._forks and has_kinks(paid))
+        self.is_rough = self.may_jump or (self._forks and has_kinks(rates))
+        self.is_chained = (may_chain or "gradient" in extra) and not (self.is_rough or self._forks)
         self._has_slopes = self._forks or self.is_chained
         self._generator = (SlopedGenerator if self.is_chained else Generator)(problem, rates, range(len(rates)))
         laws = [each.law for each in (self.flows, *self._clean)]
         self.is_exact = all(law.is_exact and (law.has_bismut_weight or not self.is_rough) for law in laws)
+        self.directions: tuple[Directions, Directions] = (
+            like.directions if like else leading_directions(problem, self.flows, self.known[:1])
+        )
 
-    def order_zero(self, start: Array, noise: Noise, count: int, direction: Array, with_slopes: bool) -> Array:
-        """So many samples of U₀ from time 0, each the mean over the strata along a direction of the Brownian motion."""
-        noise.stratify(direction, self._maturity, count)
-        paths = self.flows.sample(np.zeros(STRATA * count), repeated(start, STRATA * count), noise, with_slopes)
-        return np.einsum("...sn,s->...n", paths.reshape(*paths.shape[:-1], STRATA, count), STRATUM_WEIGHTS)[None]
+    def order_zero(self, x: Array, noise: Noise, with_slopes: bool) -> Array:
+        """U₀ from time 0."""
+        start = np.zeros(x.shape[-1])
+        if not self.flows.is_empty:
+            noise.aim(self.directions[0], start, start + self.flows.end)
+        return self.flows.sample(start, x, noise, with_slopes)[None]
 
-    def correction(self, level: int, start: Array, noise: Noise, count: int, rates: Rates, with_slopes: bool) -> Array:
-        """So many samples of Δ from time 0, each the mean over a few evenly spaced times."""
-        size = group_size(level)
-        noise.space_out(size, count)
-        found = self._increment(level, np.zeros(size * count), repeated(start, size * count), noise, rates, with_slopes)
-        return found.reshape(*found.shape[:-1], size, count).mean(axis=-2)
+    def later(self, level: int, t: Array, noise: Noise, is_paired: bool) -> tuple[Span, Array]:
+        """The span to a random time for Δ of a level, and the length of time that its end stands for."""
+        times, length = self._clock.later(t, noise, level, favours_early=is_paired and self.is_rough)
+        return Span(t, times, 0.0, self._maturity), length
 
-    def _increment(self, level: int, t: Array, x: Array, noise: Noise, rates: Rates, with_slopes: bool) -> Array:
-        """Δ of a level from 1, for the iterates from 1, with the rates of any generator."""
-        times, length = self._clock.later(t, noise, level, favours_early=with_slopes and self.is_rough)
-        span, law = Span(t, times, 0.0, self._maturity), self.flows.law
-        if with_slopes and not self.is_chained:
-            pair = law.gradient_pair(span, x, noise, self.is_rough)
-            gap = self.gap(level - 1, times, pair.states.reshape(-1, *x.shape[1:]), noise, rates)
-            gap = gap.reshape(*gap.shape[:2], 2, len(x), 1, len(t)) * (pair.discounts[rates.owners] * length)
-            return np.concatenate([gap.mean(axis=2), (gap[:, :, 0] - gap[:, :, 1]) * pair.weight], axis=-2)
-        move = law.move(span, x[None], noise, antithetic=False)
-        gap = self.gap(level - 1, times, move.states[0], noise, rates) * length
-        for row, owner in enumerate(rates.owners):
-            value, gradient = gap[:, row, None, :, :1], gap[:, row, None, :, 1:]
-            if with_slopes:
-                gradient[:] = move.back(owner, value, gradient)
-            value *= move.discounts[owner]
-        return gap
+    def moved(self, span: Span, length: Array | float, x: Array, noise: Noise, is_paired: bool) -> Transition:
+        noise.aim(self.directions[1], span.start, span.end)
+        return transition(self.flows.law, span, length, x, noise, is_paired, self.is_rough)
+
+    def pairs(self, with_slopes: bool) -> bool:
+        """Whether an increment's paths come in pairs."""
+        return with_slopes and not self.is_chained
+
+    def increment(self, level: int, t: Array, x: Array, noise: Noise, with_slopes: bool) -> Increment:
+        """For Δ of a level from 1."""
+        span, length = self.later(level, t, noise, self.pairs(with_slopes))
+        moved = self.moved(span, length, x, noise, self.pairs(with_slopes))
+        return Increment(moved, self.estimates(level - 1, span.end, moved.states, noise))
+
+    def estimates(self, level: int, t: Array, x: Array, noise: Noise) -> Estimates:
+        """With the known part."""
+        known = self.known_at(t, x) if self.known else None
+        if level == 0:
+            if known is not None and self.flows.is_empty:
+                return Estimates(t, x, known, None)
+            whole, parts = self._estimate(0, t, x, noise), None
+        else:
+            parts = self._parts(level - 1, t, x, noise)
+            whole = self._joined(level, parts, t, x, noise)
+        if known is None:
+            return Estimates(t, x, whole, parts)
+        return Estimates(t, x, whole + known, None if parts is None else parts + known)
+
+    def known_at(self, t: Array, x: Array) -> Array:
+        """The known part, as an estimate."""
+        twins, times, states = len(x), *flattened(t, x)
+        rows = np.stack([form.at(times, states, int(self._has_slopes)) for form in self.known])
+        return rows.reshape(*rows.shape[:2], twins, -1).swapaxes(1, 2)[None]
 
     def batch_size(self, level: int, resolution: int) -> int:
         """How many samples of a level to draw at once."""
-        twins = 2 ** (level + (self._forks and level > 1))
-        return max(1, self._room(0, resolution) // (twins * group_size(level)))
+        twins = 2 ** (level + (self._forks and level > 1) - (self.flows.is_empty and level > 0))
+        return max(1, self._room(0, resolution) // twins)
 
     def work(self, level: int, resolution: int) -> float:
         """About how many nanoseconds a sample of a level takes."""
         if level == 0:
-            return STRATA * self.flows.work(resolution, with_slopes=True)
-        move = self.flows.law.steps(0.0, self._maturity, resolution) * self.flows.law.step_work() + 40
+            return self.flows.work(resolution, with_slopes=True)
+        law, carried = self.flows.law, 6 * self._dimension * self._has_slopes
+        visit = law.steps(0.0, self._maturity, resolution) * law.step_work() + 40 + carried
+        visit += sum([form.work for form in self.known])
         estimate = sum([each.work(resolution, self._has_slopes) for each in (self.flows, *self._clean)])
         for _ in range(level - 1):
-            estimate = PARTS * estimate + (1 + self._forks) * (move + estimate)
-        return 2 * group_size(level) * (move + estimate)
+            estimate = PARTS * estimate + (1 + self._forks) * (visit + estimate)
+        return (1 + self.pairs(with_slopes=True)) * (visit + estimate)
 
     def _room(self, level: int, resolution: int) -> int:
         """How many starts fit in one array, with the twins that the levels below will add."""
         footprint = max(self._dimension * self._equations, self.flows.held(resolution) // _ARRAYS_HELD, 2)
         return _ARRAY_SIZE // (footprint * (2**level if self._forks else 1))
 
-    def gap(self, level: int, t: Array, x: Array, noise: Noise, generator: Rates) -> Array:
-        """What a level adds to the rates."""
-        if level == 0:
-            return generator(t, x, self._estimate(0, t, x, noise))
-        parts = self.parts(level - 1, t, x, noise)
-        fine = generator(t, x, self._joined(level, parts, t, x, noise))
-        return fine - with_iterates(generator(t, x, parts).mean(axis=0), len(fine))
-
     def _estimate(self, level: int, t: Array, x: Array, noise: Noise) -> Array:
         if level:
-            return self._joined(level, self.parts(level - 1, t, x, noise), t, x, noise)
+            return self._joined(level, self._parts(level - 1, t, x, noise), t, x, noise)
         samples = [each.sample(t, x, noise, self._has_slopes) for each in (self.flows, *self._clean)]
         return (np.concatenate(samples) if self._clean else samples[0])[None]
 
-    def parts(self, level: int, t: Array, x: Array, noise: Noise) -> Array:
-        """Four independent U of a level, along a new first axis."""
+    def _parts(self, level: int, t: Array, x: Array, noise: Noise) -> Array:
+        """Four independent U of a level, along a new first axis; or one, where they cannot differ."""
+        if self.flows.is_empty and (level == 0 or self._is_linear):
+            return self._estimate(0, t, x, noise)[None]
         if PARTS * len(x) * len(t) > self._room(level, noise.finest):
             return np.stack([self._estimate(level, t, x, noise) for _ in range(PARTS)])
         together = self._estimate(level, np.tile(t, PARTS), np.tile(x, PARTS), noise)
@@ -132,18 +196,14 @@ class MultilevelPicard:
         if self._is_linear:
             return parts.mean(axis=0)
         estimate = with_iterates(parts.mean(axis=0), level + 1)
-        estimate[1:, : self._equations] += self._increment(level, t, x, noise, self._generator, self._has_slopes)
+        increment = self.increment(level, t, x, noise, self._has_slopes)
+        estimate[1:, : self._equations] += increment.of(self._generator, self._has_slopes)
         return estimate
 
 
-def group_size(level: int) -> int:
-    """How many starts make one sample from time 0. Deep levels need few samples, and cannot afford groups."""
-    return (STRATA, 4, 2, 1)[min(level, 3)]
-
-
-def repeated(start: Array, count: int) -> Array:
-    """One state as the start of so many samples."""
-    return np.broadcast_to(start[None, :, None], (1, len(start), count))
+def flattened(t: Array, x: Array) -> tuple[Array, Array]:
+    """Times and states with each twin as samples of its own. Weights by twin, row and sample flatten alike."""
+    return np.tile(t, len(x)), x.swapaxes(0, 1).reshape(x.shape[1], -1)
 
 
 def with_iterates(estimate: Array, count: int) -> Array:

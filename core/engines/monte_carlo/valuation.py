@@ -14,9 +14,9 @@ from core.engines.monte_carlo.generator import Generator, SecondOrderGenerator, 
 from core.engines.monte_carlo.noise import Noise
 from core.engines.monte_carlo.picard import MultilevelPicard, with_iterates
 from core.engines.monte_carlo.rewriting import decoupled
-from core.engines.monte_carlo.start import leading_direction, starting_z
+from core.engines.monte_carlo.start import repeated, starting_z
 from core.engines.monte_carlo.statistics.multilevel import MAX_LEVEL
-from core.engines.monte_carlo.statistics.tally import Draw
+from core.engines.monte_carlo.statistics.tally import Draw, Exact, Tally, by_replicate
 from core.engines.task import Task
 from core.formulas.functions import smooth
 from core.formulas.variables import TIME
@@ -25,11 +25,15 @@ from core.problem import Problem
 # The deltas whose errors are watched, each per typical move.
 WATCHED = ("of the first factor", "of the last factor", "to a move of all factors together")
 
+# Nanoseconds to turn a sample into its figures, beside its gradient.
+_FIGURES_WORK = 40
+
 
 class Rows(NamedTuple):
     """Where each figure is, by equation first. The `remainder` is the `limit` of the recursion less the `total`.
 
-    `slopes` come last. They are every delta and then Z: of the total and, with a numeric order, of the remainder.
+    `gradients` and `z` are by equation, kind and component. The kinds are the total and, with a numeric order, the
+    remainder.
     """
 
     orders: Indices
@@ -38,26 +42,27 @@ class Rows(NamedTuple):
     remainder: Indices
     deltas: Indices
     shares: Indices
-    slopes: Indices
+    gradients: Indices
+    z: Indices
+    size: int
 
     @classmethod
-    def laid_out(cls, equations: int, order: int, shares: int, slopes: tuple[int, int]) -> "Rows":
+    def laid_out(cls, equations: int, order: int, shares: int, kinds: int, slopes: tuple[int, int]) -> "Rows":
         table = np.arange(equations * (order + 4 + len(WATCHED))).reshape(-1, equations).T
         total, limit, remainder = table[:, order + 1 : order + 4].T
-        later = table.size + np.arange(shares + equations * slopes[0] * slopes[1])
-        mixed = (table[:, : order + 1], total, limit, remainder, table[:, order + 4 :], later[:shares])
-        return cls(*mixed, later[shares:].reshape(equations, *slopes))
-
-    @property
-    def size(self) -> int:
-        return self.orders.size + 3 * self.total.size + self.deltas.size + self.shares.size + self.slopes.size
+        sizes = np.cumsum([table.size, shares, *[equations * kinds * count for count in slopes]])
+        of_shares, *of_slopes = map(np.arange, sizes[:-1], sizes[1:])
+        gradients, z = (rows.reshape(equations, kinds, -1) for rows in of_slopes)
+        watched = table[:, order + 4 :]
+        return cls(table[:, : order + 1], total, limit, remainder, watched, of_shares, gradients, z, int(sizes[-1]))
 
 
 class Valuation:
     """A sampler whose extras are the gradients, by order, equation and factor.
 
-    Its strata lie along `direction`. If `is_damped`, its orders are those of the problem with `damping` moved into the
-    discount. It takes such choices from a valuation that it is `like`, so that the two can share their random numbers.
+    A price's `shares` are always sampled, since its default tolerance follows them. If `is_damped`, its orders are
+    those of the `problem` with `damping` moved into the discount. It takes such choices from a valuation that it is
+    `like`, so that the two can share their random numbers.
     """
 
     def __init__(
@@ -65,87 +70,90 @@ class Valuation:
     ) -> None:
         problem = decoupled(task.problem)
         named = [(index, term) for index, each in enumerate(problem.equations) for term in each.terms]
-        self.shares = named if task.outputs.attribution else []
+        self.shares = named if task.outputs.attribution or (with_slopes and problem.is_price) else []
         # Order 2 of the series jumps where the generator has a kink, so it has no gradient along a path.
-        self._is_second_order, self._with_slopes = task.scheme == "series" and task.order == 2, with_slopes
-        picard_of = partial(MultilevelPicard, may_chain=with_slopes and not self._is_second_order)
-        self.picard = picard_of(problem)
-        self._equations, self._start = len(problem.equations), np.array(problem.process.start)
-        self.direction: Array = like.direction if like else leading_direction(problem, self.picard.flows, task)
+        is_second_order, self._with_slopes = task.scheme == "series" and task.order == 2, with_slopes
+        picard_of = partial(MultilevelPicard, may_chain=with_slopes and not is_second_order)
+        self.picard: MultilevelPicard = picard_of(problem, like and like.picard)
         self.damping: Array = like.damping if like else damping_rates(task, problem, self.picard)
         self.first_depth = 0 if is_linear(problem) else 3 if (task.order or 0) > 1 else 2
         self.is_damped = is_damped and bool(self.damping.any())
         if self.is_damped:
-            problem = damped(problem, self.damping)
-            self.picard = picard_of(problem)
-        self.is_exact, self._generator = self.picard.is_exact, self._rates(task, problem)
-        self._order = MAX_LEVEL if task.order is None else min(task.order, MAX_LEVEL)
-        self._z = starting_z(problem.process)
-        slopes = (1 if task.order is None else 2, with_slopes * (problem.process.dimension + problem.process.noises))
-        self.rows = Rows.laid_out(self._equations, self._order, len(self.shares), slopes)
+            problem = self.as_sampled(problem)
+            self.picard = picard_of(problem, self.picard)
+        self.problem, self.is_exact, count = problem, self.picard.is_exact, len(problem.equations)
+        kind = SecondOrderGenerator if is_second_order else SlopedGenerator if self.picard.is_chained else Generator
+        self.generator = kind(problem, [equation.generator for equation in problem.equations], range(count))
+        self._terms = self._term_rates(SecondOrderGenerator if is_second_order else Generator)
+        self._order, self._kinds = (MAX_LEVEL, 1) if task.order is None else (min(task.order, MAX_LEVEL), 2)
+        process, self._z = problem.process, starting_z(problem.process)
+        slopes = (with_slopes * process.dimension, with_slopes * process.noises)
+        self.rows = Rows.laid_out(count, self._order, len(self.shares), self._kinds, slopes)
         self.families: Sequence[Indices] = self.rows.total, self.rows.limit, self.rows.remainder
         self.moves: Array = like.moves if like else typical_moves(problem, problem.maturity)
-        self._mixings: dict[int, Array] = {}
+        self.known = self._known_figures()
 
-    def draw(self, level: int, noise: Noise, count: int) -> Draw:
-        if level:
-            sums = self.picard.correction(level, self._start, noise, count, self._generator, self._with_slopes)[:, :, 0]
-        else:
-            sums = self.picard.order_zero(self._start, noise, count, self.direction, self._with_slopes)[:, :, 0]
-        samples = self._watched(sums) if self._with_slopes else sums
-        if level not in self._mixings:
-            self._mixings[level] = self._figures(level, np.eye(samples.size // count).reshape(*samples.shape[:-1], -1))
-        gradients = self._partial_sums(level, sums[:, : self._equations, 1:].mean(axis=-1))
-        slopes = self._slopes(level, sums[:, : self._equations, 1:]) if self._with_slopes else np.empty((0, count))
-        return Draw(samples.reshape(-1, count), self._mixings[level], np.diff(gradients, axis=0, prepend=0.0), slopes)
+    def draw(self, level: int, noise: Noise) -> Draw:
+        count = len(noise.samples)
+        starts = repeated(self.problem.process.start, count)
+        if level == 0:
+            return self._drawn(0, self.picard.order_zero(starts, noise, self._with_slopes)[:, :, 0], None)
+        increment = self.picard.increment(level, np.zeros(count), starts, noise, self._with_slopes)
+        shares = increment.of(self._terms, with_slopes=False)[:, :, 0, 0] if self.shares else None
+        return self._drawn(level, increment.of(self.generator, self._with_slopes)[:, :, 0], shares)
 
     def batch_size(self, level: int, resolution: int) -> int:
         return self.picard.batch_size(level, resolution)
 
     def work(self, level: int, resolution: int) -> float:
-        return self.picard.work(level, resolution)
+        return self.picard.work(level, resolution) + _FIGURES_WORK + 3 * self.rows.gradients.size
 
-    def _watched(self, sums: Array) -> Array:
-        """The value and the watched deltas, in place of all components."""
-        value, slopes = sums[:, :, 0], sums[:, :, 1:]
-        first, last = (self.moves[factor] * slopes[:, :, factor] for factor in (0, -1))
-        return np.stack([value, first, last, np.einsum("d,irdn->irn", self.moves, slopes)], axis=2)
+    def as_sampled(self, problem: Problem) -> Problem:
+        """A problem like its own, with the same damping."""
+        return damped(problem, self.damping) if self.is_damped else problem
 
-    def _slopes(self, level: int, gradients: Array) -> Array:
-        """The samples of `Rows.slopes`, from those of the gradient by iterate, equation and factor."""
-        if level and not self._order:
-            total = np.zeros_like(gradients[0])
-        else:
-            total = gradients[min(self._order, len(gradients)) - 1]
-        deltas = np.stack([total, gradients[-1] - total], axis=1) if self.rows.slopes.shape[1] > 1 else total[:, None]
-        return np.concatenate([deltas, self._z(deltas)], axis=2).reshape(-1, deltas.shape[-1])
+    def by_kind(self, level: int, sums: Array) -> Array:
+        """From what a level adds to each iterate, by iterate and equation, to its total and any remainder."""
+        is_beyond = level and not self._order
+        total = np.zeros_like(sums[0]) if is_beyond else sums[min(max(self._order, 1), len(sums)) - 1]
+        return np.stack([total, sums[-1] - total], axis=1) if self._kinds > 1 else total[:, None]
 
-    def _rates(self, task: Task, problem: Problem) -> Generator:
-        """The generators, then the terms whose shares are wanted, which keep the discount that they had."""
-        shares = [
-            term.rate * smooth("exp", self.is_damped * self.damping[index].item() * TIME) for index, term in self.shares
-        ]
-        owners = [*range(self._equations), *[index for index, _ in self.shares]]
-        kind = (
-            SecondOrderGenerator if self._is_second_order else SlopedGenerator if self.picard.is_chained else Generator
-        )
-        return kind(problem, [*[equation.generator for equation in problem.equations], *shares], owners)
-
-    def _figures(self, level: int, sums: Array) -> Array:
-        """From a level's samples by iterate, rate and component. This is linear, so it is done once, on a basis."""
-        rows, figures = self.rows, np.zeros((self.rows.size - self.rows.slopes.size, sums.shape[-1]))
-        by_order, count = self._partial_sums(level, sums), self._equations
-        figures[rows.orders.T] = np.diff(by_order[:, :count, 0], axis=0, prepend=0.0)
-        figures[rows.total], figures[rows.limit] = by_order[-1, :count, 0], sums[-1, :count, 0]
-        figures[rows.remainder] = figures[rows.limit] - figures[rows.total]
-        if level:
-            figures[rows.shares] = by_order[-1, count:, 0]
-        if self._with_slopes:
-            figures[rows.deltas] = by_order[-1, :count, 1:]
-        return figures
+    def _drawn(self, level: int, sums: Array, shares: Array | None) -> Draw:
+        """From a level's samples by iterate, equation and component, and those of the shares by iterate and term."""
+        rows, count = self.rows, sums.shape[-1]
+        figures = np.zeros((rows.size - rows.z.size, count))
+        by_order = self._partial_sums(level, sums[:, :, 0])
+        figures[rows.orders.T[: len(by_order)]] = np.diff(by_order, axis=0, prepend=0.0)
+        figures[rows.total], figures[rows.limit] = by_order[-1], sums[-1, :, 0]
+        figures[rows.remainder] = sums[-1, :, 0] - by_order[-1]
+        if shares is not None:
+            figures[rows.shares] = self._partial_sums(level, shares)[-1]
+        if not self._with_slopes:
+            return Draw(figures)
+        gradients = self.by_kind(level, sums[:, :, 1:])
+        figures[rows.gradients.min() :] = gradients.reshape(-1, count)
+        total, moves = gradients[:, 0], self.moves
+        watched = [moves[0] * total[:, 0], moves[-1] * total[:, -1], np.einsum("d,edn->en", moves, total)]
+        figures[rows.deltas.T] = watched
+        extras = with_iterates(self._partial_sums(level, sums[:, :, 1:].sum(axis=-1)), self._order + 1)
+        z = self._z(by_replicate(gradients))
+        return Draw(figures, z.reshape(-1, z.shape[-1]), np.diff(extras, axis=0, prepend=0.0))
 
     def _partial_sums(self, level: int, sums: Array) -> Array:
-        """What a level adds to the sum of the orders up to each."""
-        if level == 0:
-            return np.broadcast_to(sums, (self._order + 1, *sums.shape[1:]))
-        return with_iterates(np.concatenate([np.zeros_like(sums[:1]), sums]), self._order + 1)
+        """What a level adds to the sum of the orders up to each, as far as the last that it changes."""
+        return np.concatenate([np.zeros_like(sums[:1]), sums])[: self._order + 1] if level else sums
+
+    def _term_rates(self, kind: type[Generator]) -> Generator:
+        """The terms whose shares are wanted, which keep the discount that they had."""
+        growths = [smooth("exp", self.is_damped * self.damping[index].item() * TIME) for index, _ in self.shares]
+        rates = [term.rate * growth for (_, term), growth in zip(self.shares, growths, strict=True)]
+        return kind(self.problem, rates, [index for index, _ in self.shares])
+
+    def _known_figures(self) -> Exact:
+        """The closed form and its errors, each taken as one sample of level 0."""
+        if not self.picard.known:
+            return Exact()
+        components = 1 + self._with_slopes * self.problem.process.dimension
+        draws = [self._drawn(0, each[None, None, :components, None], None) for each in self.picard.known[0].at_start()]
+        means, errors = (Tally.of(draw, range(1)).means for draw in draws)
+        return Exact(means, np.abs(errors), draws[0].extras)

@@ -8,10 +8,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from core.arrays import Array
-from core.engines.pde.equations.scalar import ScalarProblem
-from core.engines.pde.grid.layout import Layout
 from core.engines.pde.grid.mesh import RUN_NODES
-from core.engines.pde.level import CLEAN, LINEAR, Hierarchy
+from core.engines.pde.level import CLEAN, LINEAR, OTHER, Hierarchy
 from core.problem import Problem
 from core.store import NoStore, Store, store_key
 
@@ -25,8 +23,9 @@ def cached(hierarchy: Hierarchy, store: Store, labels: Iterable[str], will_go_on
     if isinstance(store, NoStore):
         yield
         return
-    keys = _keys(hierarchy.scalar, hierarchy.plan.layout, labels)
+    keys = _keys(hierarchy, labels)
     for label, entry in zip(keys, store.get(list(keys.values())), strict=True):
+        hierarchy.fetched |= {label} if entry else set()
         for name_and_level, array in (entry or {}).items():
             name, level = name_and_level.split()
             hierarchy.solved.setdefault(int(level), {}).setdefault(label, {})[name] = array
@@ -49,10 +48,12 @@ def _entry(hierarchy: Hierarchy, label: str, will_go_on: bool) -> dict[str, Arra
     return entry
 
 
-def _keys(scalar: ScalarProblem, layout: Layout, labels: Iterable[str]) -> dict[str, str]:
-    problem = scalar.problem
+def _keys(hierarchy: Hierarchy, labels: Iterable[str]) -> dict[str, str]:
+    scalar, layout, problem = hierarchy.scalar, hierarchy.plan.layout, hierarchy.scalar.problem
     first = store_key("pde", LINEAR, _linear_inputs(problem), scalar.is_coupled, layout.fingerprint())
     keys = {LINEAR: first}
+    if hierarchy.known and hierarchy.known.other:
+        keys[OTHER] = store_key("pde", OTHER, _linear_inputs(hierarchy.known.other.scalar.problem), first)
     if scalar.is_linear:
         return keys
     if scalar.reads_clean and problem.clean_measure:

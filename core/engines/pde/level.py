@@ -17,15 +17,16 @@ from core.engines.pde.grid.mesh import NO_BOUNDARIES, Mesh
 from core.engines.pde.grid.probes import NEAR_POINTS, probe_points
 from core.engines.pde.kernels.reading import Boundaries
 from core.engines.pde.kernels.switching import read_one_sided
+from core.engines.pde.known import KnownOrder
 from core.engines.pde.stepping.marching import Marcher
 
-# Named arrays by label: an order of the series, `CLEAN`, or the label of an iteration.
+# Named arrays by label: an order of the series, `CLEAN`, the `OTHER` payments' order 0, or the label of an iteration.
 Solved = dict[str, dict[str, Array]]
 
 # Figures by order, row, figure and probe point; and by row and figure, their sum's spread between stencils.
 Reading = tuple[Array, Array | float]
 
-LINEAR, CLEAN = "0", "clean"
+LINEAR, CLEAN, OTHER = "0", "clean", "other"
 
 # The figures of one row at one point are the value, then a delta for each factor, then a gamma for each.
 VALUE = 0
@@ -34,14 +35,26 @@ _NO_ROWS = np.empty((0, 0))
 
 
 class Hierarchy:
-    """The levels of one plan. `chain_rule` takes derivatives back to the request's own state, if that is another."""
+    """The levels of one plan. `chain_rule` takes derivatives back to the request's own state, if that is another.
 
-    def __init__(self, sources: Sources, plan: Plan, deadline: Deadline, chain_rule: Array | None = None) -> None:
+    `computed` has the orders of each label that were solved for, and `fetched` the labels that a store had.
+    """
+
+    def __init__(
+        self,
+        sources: Sources,
+        plan: Plan,
+        deadline: Deadline,
+        chain_rule: Array | None = None,
+        known: KnownOrder | None = None,
+    ) -> None:
         self.sources, self.scalar, self.plan, self.deadline = sources, sources.scalar, plan, deadline
         self.chain_rule, self.is_steady = chain_rule, is_steady(self.scalar, plan.layout.axes)
         self.points = probe_points(self.scalar.problem.process.start, plan.layout.axes)
         self.solved: dict[int, Solved] = {}
         self.computed: dict[str, set[int]] = {}
+        self.fetched: set[str] = set()
+        self.known = known
         self._marcher: Marcher | None = None
 
     def levels(self, functions: int, stiffness_resolved: float = 1.0) -> Iterator["Level"]:
@@ -86,11 +99,28 @@ class Level:
 
     def clean_values(self) -> list[Array]:
         """The rows of the clean value, where the generator reads it."""
-        if not self.scalar.reads_clean:
-            return []
+        return [self.clean_value()] if self.scalar.reads_clean else []
+
+    def clean_value(self) -> Array:
         if self.scalar.problem.clean_measure is None:
-            return [self.linear_value()[: self.scalar.count]]
-        return [self.function(CLEAN, 0, self._clean_value)]
+            return self.linear_value()[: self.scalar.count]
+        return self.function(CLEAN, 0, lambda: _linear_value(self.clean_marcher()))
+
+    def clean_marcher(self) -> Marcher:
+        return self._marcher_of(Sources(ScalarProblem(self.scalar.problem.clean_part())))
+
+    def known_value(self) -> Array | None:
+        """The grid's own function for the known part of order 0."""
+        if (known := self.hierarchy.known) is None:
+            return None
+        return self.linear_value() - self._other_value(known.other) if known.other else self.linear_value()
+
+    def with_known(self, figures: Array) -> Array:
+        """Figures by order, with the closed form in place of the grid's for the known part of order 0."""
+        if known := self.hierarchy.known:
+            other = self.read(self._other_value(known.other)[None, :, 0])[0] if known.other else 0.0
+            figures[0] = known.figures[:, None] + other
+        return figures
 
     def read(self, slices: Array, boundaries: Boundaries = NO_BOUNDARIES) -> Array:
         """From functions at time 0 by order, row and node, to their figures by order, row, figure and probe point."""
@@ -110,10 +140,11 @@ class Level:
         figures = figures[:, : 1 + 2 * self.scalar.dimension] if chain_rule is None else np.matmul(chain_rule, figures)
         return figures.reshape(*slices.shape[:2], *figures.shape[1:])
 
-    def _clean_value(self) -> Array:
-        scalar = ScalarProblem(self.scalar.problem.clean_part())
-        steady = is_steady(scalar, self.mesh.layout.axes)
-        return _linear_value(Marcher(Sources(scalar), self.mesh, steady, self.hierarchy.deadline))
+    def _other_value(self, sources: Sources) -> Array:
+        return self.function(OTHER, 0, lambda: _linear_value(self._marcher_of(sources)))
+
+    def _marcher_of(self, sources: Sources) -> Marcher:
+        return Marcher(sources, self.mesh, is_steady(sources.scalar, self.mesh.layout.axes), self.hierarchy.deadline)
 
 
 def _linear_value(marcher: Marcher) -> Array:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 from core.engines.pde.cache import cached
 from core.engines.pde.diagnosis import with_trimming
 from core.engines.pde.equations.coordinates import Coordinates, decorrelating
-from core.engines.pde.equations.scalar import ScalarProblem
 from core.engines.pde.equations.sources import Sources
 from core.engines.pde.errors.estimate import Estimate
 from core.engines.pde.errors.truncation import is_diverging
 from core.engines.pde.grid.layout import Plan, plan
+from core.engines.pde.known import known_order, sources_in
 from core.engines.pde.level import Hierarchy
 from core.engines.pde.refinement import refined
 from core.engines.pde.report import solution_of
@@ -49,7 +49,7 @@ def solve_at_start(task: Task, may_change_state: bool = True) -> Result:
 
 def _with_fallback(task: Task, coordinates: Coordinates | None) -> Result:
     """By the task's scheme or, where that was only the default and fails, by Newton's."""
-    sources = Sources(ScalarProblem(coordinates.problem_in(task.problem) if coordinates else task.problem))
+    sources = sources_in(task.problem, coordinates)
     planned = plan(sources.scalar)
 
     def by(task: Task) -> Result:
@@ -76,7 +76,8 @@ def _with_fallback(task: Task, coordinates: Coordinates | None) -> Result:
 
 def _solved(task: Task, sources: Sources, plan: Plan, coordinates: Coordinates | None) -> Result:
     scheme, chain_rule = scheme_of(task), coordinates and coordinates.chain_rule(task.problem.process.start)
-    hierarchy, is_iteration = Hierarchy(sources, plan, task.deadline, chain_rule), isinstance(scheme, Iteration)
+    hierarchy = Hierarchy(sources, plan, task.deadline, chain_rule, known_order(task.problem, coordinates))
+    is_iteration = isinstance(scheme, Iteration)
     highest = 1 if is_iteration else scheme.highest_order(sources) if task.order is None else task.order
     labels = [scheme.limit.name, *map(scheme.label, range(1, highest + 1))]
     with cached(hierarchy, task.store, labels, will_go_on=is_iteration and task.order is not None):

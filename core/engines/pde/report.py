@@ -9,7 +9,7 @@ from core.arrays import Array
 from core.engines.figures import summing_to
 from core.engines.pde.errors.estimate import Estimate
 from core.engines.pde.errors.truncation import Truncation
-from core.engines.pde.level import LINEAR, VALUE
+from core.engines.pde.level import LINEAR, OTHER, VALUE
 from core.engines.pde.schemes import Scheme
 from core.engines.task import FEEDBACK, Task
 from core.solution import FigureErrors, Order, Solution
@@ -41,9 +41,15 @@ def solution_of(task: Task, scheme: Scheme, estimate: Estimate, truncation: Trun
 def orders_of(
     task: Task, scheme: Scheme, estimate: Estimate, equation: int, diffusion: Array | None = None
 ) -> tuple[Order, ...]:
-    """One equation's terms. An order is `cached` if nothing of it had to be computed."""
-    computed = estimate.levels[-1].hierarchy.computed
+    """One equation's terms. An order is `cached` if nothing of it had to be computed.
+
+    A closed form's figures owe nothing to a finer level that a higher order may add, so there any stored one counts.
+    """
+    hierarchy = estimate.levels[-1].hierarchy
+    computed = hierarchy.computed
     cached = [k not in computed.get(scheme.label(k) if k else LINEAR, ()) for k in range(estimate.order + 1)]
+    if hierarchy.known:
+        cached[0] = LINEAR in hierarchy.fetched and OTHER not in computed
     diffusion = starting_diffusion(task.problem.process) if diffusion is None else diffusion
     z = map(tuple, _z(estimate, estimate.terms, equation, diffusion).tolist())
     values, errors = (each[:, equation, VALUE].tolist() for each in (estimate.terms, estimate.errors[:-1]))

@@ -8,6 +8,7 @@ import numpy as np
 from core.arrays import Array
 from core.engines.pde.outputs.exposure import exposure
 from core.engines.pde.outputs.ladder import ladder
+from core.engines.pde.outputs.parts import with_parts
 from core.engines.pde.outputs.paths import paths
 from core.engines.pde.outputs.sensitivities import with_sensitivities
 from core.engines.pde.outputs.surface import Surface
@@ -26,6 +27,8 @@ def solve(task: Task) -> tuple[Solution, ...]:
     outputs = task.outputs
     result = solve_at_start(task, may_change_state=not outputs.paths)
     solutions = with_sensitivities(task, result) if outputs.bumps or outputs.time_decay else result.solutions
+    if outputs.legs or outputs.buckets:
+        solutions = (with_parts(task, result, solutions[0]),)
     if outputs.paths:
         solutions = tuple([replace(each, paths=own) for each, own in zip(solutions, paths(task, result), strict=True)])
     # Its functions would otherwise stay in memory beside those of the solves that follow.

@@ -97,6 +97,8 @@ FINEST_FOR_A_STEP = 12.0
 LARGE_MESH, OUT_OF_REACH = 1_000_000, 2000.0
 # Past this many nodes no level is added for the sake of a greek or a share alone; the next would take seconds.
 MOST_NODES_FOR_FIGURES = 2_500_000
+# The same for a marginal or a bucket, whose level takes about four times as long.
+MOST_NODES_FOR_PARTS = 600_000
 
 # ---- Shares of the tolerance
 
@@ -136,6 +138,8 @@ DERIVATIVE_OF_SPREAD = {1: 0.5, 2: 1.0, 3: 1.0}
 WINDOW_NODES = 250_000
 # Twice the largest shares of a thin layer's bound that were seen to be missed, through the slope and the value.
 LAYER_THROUGH_SLOPE, LAYER_THROUGH_VALUE = 0.16, 0.05
+# A bucket that ends inside a step is off by up to 1.2 times what the slope adds, if the rate grows as a square root.
+SPLIT_STEP_SAFETY = 1.5
 # A remainder is known well enough once its own error is this share of it.
 CLEAR_REMAINDER = 0.25
 # A term that has grown only at the start is a sign of divergence if this share of it is still left out.

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from core.deadline import Deadline
+from core.engines.pde.pipeline import solve_at_start
 from core.engines.pde.solve import order_functions, solve
 from core.engines.task import Task
 from core.expansion import ExposureQuery, Outputs
@@ -26,3 +27,5 @@ def warm_up() -> None:
         task = Task(problem, None, "recursive", 0.01, 0, outputs, NoStore(), Deadline())
         solve(task)
         order_functions(task, 1)[1](np.zeros(1), np.ones((1, 1)))
+    mesh = solve_at_start(task).estimate.levels[0].mesh
+    mesh.transposed_slope(np.zeros((1, mesh.nodes)), 0, 0)

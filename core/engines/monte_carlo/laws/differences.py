@@ -29,6 +29,10 @@ class CentralDifference:
     def __call__(self, span: Span, x: Array, noise: Noise, is_rough: bool) -> tuple[Array, Array]:
         """The two sides' starts, and the weight of their difference."""
         gap = _ROUGH_GAP / math.sqrt(REFINEMENT**noise.resolution) if is_rough else _SMOOTH_GAP
+        return self.apart(span, x, noise, gap)
+
+    def apart(self, span: Span, x: Array, noise: Noise, gap: float) -> tuple[Array, Array]:
+        """The same with each side so many standard deviations of the span from the middle."""
         volatilities = np.maximum(self._matrix.volatilities({TIME: span.start, self._x: x}), self._least_volatility)
         reach = gap * volatilities * np.sqrt(span.end - span.start)
         # A factor keeps clear of a bound that it has not reached.

@@ -35,12 +35,12 @@ def widened(base: Problem, bump: Bump) -> Bump:
     return Bump(bump.name, _beyond(base, bump.up, factor), _beyond(base, bump.down, factor), factor * bump.width)
 
 
-def time_decay(problem: Problem, is_rough: bool) -> Bump:
+def time_decay(problem: Problem, is_wide: bool) -> Bump:
     """∂V/∂t as a bump. Starting a little later is the same as running the clock a little slower up to the first date.
 
     So the dates stay where they are, and both problems meet them on the same paths.
     """
-    first, share = fixed_dates(problem)[0], REACH if is_rough else 1e-3
+    first, share = fixed_dates(problem)[0], REACH if is_wide else 1e-3
     later, earlier = (_started(decoupled(problem), first, side * share) for side in (1, -1))
     return Bump("theta", later, earlier, 2 * share * first)
 
@@ -59,6 +59,8 @@ def _started(problem: Problem, first: float, share: float) -> Problem:
     if rows and any("t" in entry.names for row in rows for entry in row):
         rows = tuple([tuple(map(retimed, row)) for row in rows])
         problem = replace(problem, process=replace(problem.process, diffusion=Diffusion(scale, rows)))
+    if jumps := problem.process.jumps:
+        problem = replace(problem, process=replace(problem.process, jumps=replace(jumps, pace=pace)))
     return _with_parts(problem, [scale * root, *[rate * pace for rate in rates]], problem.process.start)
 
 

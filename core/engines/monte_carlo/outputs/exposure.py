@@ -1,4 +1,4 @@
-"""The exposure profile, by nested sampling of the clean value at the ends of outer paths."""
+"""The exposure profile, from the clean value at the ends of outer paths. What has no closed form takes inner ones."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,13 +8,14 @@ import numpy as np
 from core.analysis.measure import without_theta
 from core.arrays import Array, Indices
 from core.engines.monte_carlo.generator import Generator
-from core.engines.monte_carlo.laws.law import Move, Span
+from core.engines.monte_carlo.laws.law import Span
 from core.engines.monte_carlo.noise import Noise
-from core.engines.monte_carlo.picard import PARTS, MultilevelPicard, group_size, repeated
+from core.engines.monte_carlo.picard import PARTS, Increment, MultilevelPicard
+from core.engines.monte_carlo.start import repeated
 from core.engines.monte_carlo.statistics.goal import Goal
 from core.engines.monte_carlo.statistics.multilevel import estimated
-from core.engines.monte_carlo.statistics.tally import Draw
-from core.engines.monte_carlo.statistics.workers import SECOND, Workers, batches
+from core.engines.monte_carlo.statistics.tally import Cell, Draw, Exact
+from core.engines.monte_carlo.statistics.workers import SECOND, Workers
 from core.engines.task import Task
 from core.expansion import ExposureQuery
 from core.formulas.evaluation import evaluate
@@ -25,6 +26,9 @@ from core.solution import Exposure
 # The error of the quantile that is aimed at, in tolerances.
 _QUANTILE_ALLOWANCE = 5.0
 
+# EPE and ENE aim at the tolerance, or at this share of the larger of them down to this share of the tolerance.
+_PRECISION, _FINEST = 0.01, 0.05
+
 # The work that the means may take beyond that of the value, over all dates; the quantiles may take as much.
 _SPARE = 2 * SECOND
 
@@ -34,33 +38,32 @@ _FEWEST_PATHS, _MOST_PATHS = 512, 2**20
 class _OnDate:
     """A sampler of EPE and ENE on one date. Each level has four times the inner paths of the one before."""
 
-    first_depth = 2
     families: Sequence[Indices] = ()
+    known = Exact()
 
-    def __init__(self, picard: MultilevelPicard, sides: Generator, start: Array, date: float) -> None:
+    def __init__(self, picard: MultilevelPicard, sides: Generator, start: Sequence[float], date: float) -> None:
         self._picard, self._sides, self._start, self.date = picard, sides, start, date
-        self.is_exact = picard.flows.law.is_exact
+        self.is_exact, self.first_depth = picard.flows.law.is_exact, 2 if date < picard.flows.end else 0
 
-    def draw(self, level: int, noise: Noise, count: int) -> Draw:
-        times, move = self._outer(noise, count)
-        gap = self._picard.gap(level, times, move.states[0], noise, self._sides)[0, :, 0, 0]
-        samples = gap * move.discounts[0, 0, 0]
-        return Draw(samples, np.eye(2), np.zeros(0), samples[:0])
+    def draw(self, level: int, noise: Noise) -> Draw:
+        return Draw(self._increment(level, noise).of(self._sides, with_slopes=False)[0, :, 0, 0])
 
-    def clean_values(self, level: int, noise: Noise, count: int) -> Array:
-        """Four independent estimates at the end of each outer path, which together have the level's inner paths."""
-        times, move = self._outer(noise, count)
-        return self._picard.parts(level - 1, times, move.states[0], noise)[:, 0, 0, 0, 0]
+    def clean_values(self, level: int, noise: Noise) -> Array:
+        """Independent estimates at the end of each outer path, which together have the level's inner paths."""
+        inner = self._increment(level, noise).inner
+        return (inner.whole[None] if inner.parts is None else inner.parts)[:, 0, 0, 0, 0]
 
     def batch_size(self, level: int, resolution: int) -> int:
-        return self._picard.batch_size(level, resolution) * group_size(level)
+        return self._picard.batch_size(level, resolution)
 
     def work(self, level: int, resolution: int) -> float:
-        return (1 + PARTS**level) * self._picard.flows.work(resolution, with_slopes=False)
+        return self._picard.work(1, resolution) + PARTS**level * self._picard.flows.work(resolution, with_slopes=False)
 
-    def _outer(self, noise: Noise, count: int) -> tuple[Array, Move]:
+    def _increment(self, level: int, noise: Noise) -> Increment:
+        count = len(noise.samples)
         span = Span(np.zeros(count), np.full(count, self.date), 0.0, self.date)
-        return span.end, self._picard.flows.law.move(span, repeated(self._start, count)[None], noise, antithetic=False)
+        moved = self._picard.moved(span, 1.0, repeated(self._start, count), noise, is_paired=False)
+        return Increment(moved, self._picard.estimates(level, span.end, moved.states, noise))
 
 
 def exposure(task: Task, query: ExposureQuery, effort: float, workers: Workers) -> Exposure:
@@ -69,10 +72,14 @@ def exposure(task: Task, query: ExposureQuery, effort: float, workers: Workers) 
     sides = Generator(clean, [positive_part(query.uncovered), positive_part(-query.uncovered)], [0, 0])
     picard, dates = MultilevelPicard(clean), [date for date in query.times if date < clean.maturity]
     effort, by_date = (effort + _SPARE) / max(len(dates), 1), {}
-    goal = Goal.at_best(np.full(2, task.tolerance), effort)
+
+    def goal(means: Array) -> Goal:
+        allowed = np.clip(_PRECISION * means.max(), _FINEST * task.tolerance, task.tolerance)
+        return Goal.at_best(np.full(2, allowed), effort)
+
     for date in dates:
-        sampler = _OnDate(picard, sides, np.array(clean.process.start), date)
-        means = estimated(sampler, lambda _: goal, workers)
+        sampler = _OnDate(picard, sides, clean.process.start, date)
+        means = estimated(sampler, goal, workers)
         high, error = means.means[0], 0.0
         if date:
             high, error = _quantile(sampler, query, _QUANTILE_ALLOWANCE * task.tolerance, effort, workers)
@@ -92,8 +99,8 @@ def _quantile(
         return max(evaluate(query.uncovered, {TIME: sampler.date, clean_value(): high}).item(), 0.0)
 
     share = query.quantile
-    count = min(max(_FEWEST_PATHS, math.ceil(10 / min(share, 1 - share))), _MOST_PATHS)
-    level, resolution = 2, 0 if sampler.is_exact else 1
+    count = min(max(_FEWEST_PATHS, 2 ** math.ceil(math.log2(10 / min(share, 1 - share)))), _MOST_PATHS)
+    level, resolution = sampler.first_depth, 0 if sampler.is_exact else 1
     while True:
         fine, *coarse = np.concatenate(list(_clean_values(sampler, level, resolution, count, workers)), axis=-1)
         width = 2 * math.sqrt(share * (1 - share) / count)
@@ -114,11 +121,9 @@ def _quantile(
 def _clean_values(sampler: _OnDate, level: int, resolution: int, count: int, workers: Workers) -> Iterator[Array]:
     """Batches by resolution (the finer first), part and outer path."""
 
-    def batch(job: tuple[Noise, int]) -> Array:
-        noise, size = job
-        return np.array(
-            [sampler.clean_values(level, each, size) for each in (noise, noise.coarsened())[: 1 + resolution]]
-        )
+    def batch(noise: Noise) -> Array:
+        streams = (noise, noise.coarsened()) if resolution else (noise,)
+        return np.array([sampler.clean_values(level, each) for each in streams])
 
-    jobs = ((workers.noise(resolution), size) for size in batches(count, sampler.batch_size(level, resolution)))
+    jobs = workers.streams(Cell(level, resolution), range(count), sampler.batch_size(level, resolution))
     return workers.map(batch, jobs, count * sampler.work(level, resolution))

@@ -17,7 +17,7 @@ class Goal(NamedTuple):
 
     The `required` get whatever work the deadline permits, up to `limit`. The others get as much, plus `spare`.
     A `summed` figure is a sum of levels that must be seen to shrink. A `passive` one asks for more samples, but never
-    for further cells.
+    for further cells. The smaller errors of an `aim` are sought instead, for as long as the work stays within `effort`.
     """
 
     allowed: Array
@@ -26,6 +26,8 @@ class Goal(NamedTuple):
     spare: float
     limit: float = math.inf
     passive: Collection[int] = ()
+    aim: Array | None = None
+    effort: float = 0.0
 
     @classmethod
     def at_best(cls, allowed: Array, spare: float) -> "Goal":
@@ -37,7 +39,6 @@ class Sampled(NamedTuple):
     """Sampled figures and their errors.
 
     By figure: `noise` is two standard errors, and the biases come from the levels and the time steps left out.
-    `samples` counts those of level 0.
 
     Where a required figure misses its goal, `shortfall` is the work that it needs over the work that there is time for.
     """
@@ -49,7 +50,6 @@ class Sampled(NamedTuple):
     is_growing: Mask
     extras: Array
     depth: int
-    samples: int
     shortfall: float = 0.0
 
     @property

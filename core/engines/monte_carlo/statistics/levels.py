@@ -10,15 +10,16 @@ import numpy as np
 
 from core.arrays import Array
 from core.engines.monte_carlo.faults import BLOW_UP
+from core.engines.monte_carlo.kernels.sobol import REPLICATES
 from core.engines.monte_carlo.noise import Noise
 from core.engines.monte_carlo.statistics.goal import Mask
 from core.engines.monte_carlo.statistics.tally import Cell, Sampler, Tally, drawn, work_of
-from core.engines.monte_carlo.statistics.workers import Workers, batches
+from core.engines.monte_carlo.statistics.workers import Workers
 from core.errors import InvalidInput, NotConverged
 
 # Paths with their noise doubled reach about five standard deviations.
 _PROBE_STRETCH = 2.0
-_PROBES = {Cell(0, 0): 16, Cell(1, 0): 16}
+_PROBED, _PROBES = (Cell(0, 0), Cell(1, 0)), range(256)
 
 # A term this large beside the one before has not begun to shrink.
 _STALLED = 0.85
@@ -60,18 +61,20 @@ class LevelStatistics:
     def draw(self, counts: Mapping[Cell, int]) -> None:
         """Add so many samples to each cell."""
 
-        def jobs() -> Iterator[tuple[Cell, Noise, int]]:
+        def jobs() -> Iterator[tuple[Cell, Noise | None]]:
             for cell in sorted(counts, reverse=True):
-                if cell in _PROBES and cell not in self.tallies:
-                    yield cell, self._workers.noise(0, _PROBE_STRETCH), _PROBES[cell]
-                for count in batches(counts[cell], self._sampler.batch_size(*cell)):
-                    yield cell, self._workers.noise(cell.resolution), count
+                if cell in _PROBED and cell not in drawn_so_far:
+                    yield cell, None
+                samples = range(first := drawn_so_far.get(cell, 0), first + counts[cell])
+                for noise in self._workers.streams(cell, samples, self._sampler.batch_size(*cell)):
+                    yield cell, noise
 
+        drawn_so_far = {cell: tally.count for cell, tally in self.tallies.items()}
         work = sum([count * work_of(self._sampler, cell) for cell, count in counts.items()])
         for cell, tally in self._workers.map(self._tallied, jobs(), work):
             if tally:
                 self.tallies[cell] = self.tallies[cell] + tally if cell in self.tallies else tally
-        if not all(np.isfinite(each.squares.sum() + each.extras.sum()) for each in self.tallies.values()):
+        if not all(np.isfinite(each.sizes.sum() + each.extras.sum()) for each in self.tallies.values()):
             raise NotConverged(BLOW_UP)
 
     def rare_size(self, cell: Cell) -> Array:
@@ -81,11 +84,15 @@ class LevelStatistics:
         """
         level, resolution = cell
         if resolution:
-            return np.sqrt(self.tallies[Cell(level, resolution - 1)].variances) / 2
+            coarser = self.tallies[Cell(level, resolution - 1)]
+            return np.sqrt(np.maximum(coarser.sizes**2 - coarser.means**2, 0.0))
         if level > 1:
             return self.tallies[Cell(level - 1, 0)].sizes / 2
         means = self.tallies[cell].means
-        return np.abs(self._extremes.get(cell, means) - means).reshape(-1, len(means)).max(axis=0) / 2
+        if cell not in self._extremes:
+            return np.zeros_like(means)
+        # A replicate of the probes holds a few of them, and stands out by the one that is rare.
+        return np.abs(self._extremes[cell] - means * (len(_PROBES) / REPLICATES)).max(axis=0) / 2
 
     def edges(self) -> list[Edge]:
         by_level = [sorted(cell for cell in self.tallies if cell.level == level) for level in range(self.depth + 1)]
@@ -124,16 +131,17 @@ class LevelStatistics:
             sizes[family] = sizes[family].max()
         return sizes
 
-    def _tallied(self, job: tuple[Cell, Noise, int]) -> tuple[Cell, Tally | None]:
-        cell, noise, count = job
-        if noise.stretch == 1:
-            return cell, Tally.of(drawn(self._sampler, cell, noise, count))
+    def _tallied(self, job: tuple[Cell, Noise | None]) -> tuple[Cell, Tally | None]:
+        """A batch or, with no noise, the cell's probes."""
+        cell, noise = job
+        if noise:
+            return cell, Tally.of(drawn(self._sampler, cell, noise), noise.samples)
         # A probe may stray where the problem is undefined and no true path goes.
         with contextlib.suppress(InvalidInput, NotConverged):
-            sizes = batches(count, self._sampler.batch_size(*cell))
-            figures = np.sort(np.hstack([drawn(self._sampler, cell, noise, size).figures for size in sizes]))
-            if np.isfinite(figures).all():
-                self._extremes[cell] = figures[:, [1, -2]].T
+            streams = self._workers.streams(cell, _PROBES, self._sampler.batch_size(*cell), _PROBE_STRETCH)
+            sums = reduce(add, [Tally.of(drawn(self._sampler, cell, each), each.samples) for each in streams]).sums
+            if np.isfinite(sums).all():
+                self._extremes[cell] = np.sort(sums)[:, [1, -2]].T
         return cell, None
 
 

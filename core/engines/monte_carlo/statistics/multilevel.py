@@ -1,15 +1,17 @@
 """Sample, level by level and resolution by resolution, until each figure is within what is allowed it.
 
 The error of a figure is two standard errors plus the bias from the cells left out. Samples are shared between cells as
-Giles does it, in proportion to √(variance / work).
+Giles does it, in proportion to √(variance / work). Their counts are powers of two, at which Sobol points are most
+evenly spread, and which a slightly moved request seldom changes.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from core.arrays import Array
+from core.engines.monte_carlo.kernels.sobol import REPLICATES
 from core.engines.monte_carlo.statistics.goal import Goal, Sampled
 from core.engines.monte_carlo.statistics.levels import LevelStatistics
 from core.engines.monte_carlo.statistics.tally import Cell, Sampler, work_of
@@ -20,9 +22,10 @@ MAX_LEVEL = 9
 _MAX_RESOLUTION = 6
 
 # A path holds all its steps in memory, so the work of one sample of level 0 bounds the memory too.
-_LONGEST_SAMPLE = 0.25 * SECOND
+_LONGEST_SAMPLE = 0.015 * SECOND
 
-_FIRST_COUNTS = {Cell(0, 0): 64, Cell(1, 0): 48}
+# By level, at the first resolution; and the least and the most work that the first samples of a cell are worth.
+_FIRST_COUNTS = (1024, 1024, 128, 64)
 _FIRST_WORK = 3e-4 * SECOND, 0.1 * SECOND
 
 _BIAS_SHARE = 0.35
@@ -34,8 +37,11 @@ _OVERRUN = 1.5
 # Below this share of the allowed error, a term may grow.
 NEGLIGIBLE = 1e-6
 
-# A round adds a little more than seems needed, but never trusts a variance for many times the samples behind it.
-_MARGIN, _MOST_GROWTH = 1.05, 6
+# A round never trusts a variance for many times the samples behind it: more Sobol points are better than in proportion.
+_MOST_GROWTH = 8
+
+# A round serves so many of the figures that miss their goal most. The others gain from the same samples.
+_MOST_SERVED = 8
 
 # What is spent even on a goal that is out of reach, for a useful answer.
 _LEAST_EFFORT = 0.2 * SECOND
@@ -49,25 +55,26 @@ def estimated(sampler: Sampler, goal_for: Callable[[Array], Goal], workers: Work
         cells += [Cell(level, 1) for level, _ in cells] + [Cell(0, 2)]
     counts = {cell: _first_count(sampler, cell) for cell in cells}
     trial = sum([count * work_of(sampler, cell) for cell, count in counts.items()])
-    if trial > max(workers.capacity() / 4, _LEAST_EFFORT) or (not sampler.is_exact and _is_too_fine(sampler, 2)):
+    if trial > max(workers.capacity / 4, _LEAST_EFFORT) or (not sampler.is_exact and _is_too_fine(sampler, 2)):
         raise Unsupported("with so many factors, dates or time steps, even a first trial would take too long")
     while True:
         statistics.draw(counts)
         allocation = _Allocation(sampler, statistics)
         goal = goal_for(allocation.estimate.means)
         if not (counts := allocation.next_counts(goal, workers)):
+            goal = goal if goal.aim is None else goal._replace(allowed=goal.aim)
             is_missed = (allocation.estimate.errors > goal.allowed) & goal.required
-            return allocation.estimate._replace(
-                shortfall=allocation.costs(goal)[is_missed].max(initial=0) / workers.capacity()
-            )
+            shortfall = allocation.costs(goal)[is_missed].max(initial=0) / workers.capacity
+            return allocation.estimate._replace(shortfall=shortfall)
 
 
 def _first_count(sampler: Sampler, cell: Cell) -> int:
     """Enough samples to judge a variance by, and more or fewer where they cost little or much."""
     least, most = (int(work / work_of(sampler, cell)) for work in _FIRST_WORK)
-    usual = _FIRST_COUNTS.get(cell, 32)
-    # A sample of level 0 is already the mean of many paths.
-    return max(least, usual if cell.level else min(usual, max(most, usual // 4)))
+    usual = _FIRST_COUNTS[cell.level] if cell.level < len(_FIRST_COUNTS) else REPLICATES
+    usual = max(usual // 2, REPLICATES) if cell.resolution else usual
+    count = max(min(least, _MOST_GROWTH * usual), min(usual, max(most, usual // 4)), REPLICATES)
+    return 1 << count.bit_length() - 1
 
 
 def _is_too_fine(sampler: Sampler, resolution: int) -> bool:
@@ -82,38 +89,59 @@ class _Allocation:
         tallies = list(statistics.tallies.values())
         self._counts = np.array([[tally.count] for tally in tallies], dtype=float)
         self._works = np.array([[work_of(sampler, cell)] for cell in self._cells])
+        self._spent = (self._counts * self._works).sum().item()
         self._variances = np.array([tally.variances for tally in tallies])
         self._rare_squares = np.array([statistics.rare_size(cell) ** 2 for cell in self._cells])
         noise = 2 * np.sqrt(((self._variances + self._rare_squares / self._counts) / self._counts).sum(axis=0))
         biases = np.array([edge.bias + edge.uncertainty for edge in self._edges]).reshape(-1, len(noise))
         nested = int(sampler.first_depth > 0)
-        means = np.sum([tally.means for tally in tallies], axis=0)
+        sampled = np.sum([tally.means for tally in tallies], axis=0)
         self.estimate = Sampled(
-            means,
-            noise + _ROUNDING * np.abs(means),
+            sampler.known.means + sampled,
+            sampler.known.errors + noise + _ROUNDING * np.abs(sampled),
             biases[:nested].sum(axis=0),
             biases[nested:].sum(axis=0),
             self._edges[0].is_growing if nested else np.zeros(len(noise), dtype=bool),
-            np.sum([tally.extras for tally in tallies], axis=0),
+            sampler.known.extras + np.sum([tally.extras / tally.count for tally in tallies], axis=0),
             statistics.depth,
-            statistics.tallies[Cell(0, 0)].count,
         )
 
     def next_counts(self, goal: Goal, workers: Workers) -> dict[Cell, int]:
         """The samples to add; none when the goal is met, or as nearly as is worth while."""
+        if goal.aim is not None:
+            counts = self._towards(goal._replace(allowed=goal.aim), workers)
+            if counts is not None and self._spent + self._work(counts) <= min(goal.effort, workers.capacity / 2):
+                return counts
+        if (counts := self._towards(goal, workers)) is not None:
+            return counts
+        costs = self.costs(goal)
+        wanted = self._wanted(goal, costs, np.full_like(costs, _LEAST_EFFORT))
+        return self._rounded(wanted) if wanted and workers.can_afford(self._work(wanted)) else {}
+
+    def _towards(self, goal: Goal, workers: Workers) -> dict[Cell, int] | None:
+        """`None` where the required figures are out of reach."""
         costs = self.costs(goal)
         if (needed := costs[goal.required].max(initial=0.0)) > goal.limit:
             return {}
-        budgets = np.where(goal.required, np.inf, needed + goal.spare)
-        wanted = self._wanted(goal, costs, budgets)
-        if wanted is None or not workers.can_afford(self._work(wanted)):
-            wanted = self._wanted(goal, costs, np.where(goal.required, np.inf, 0.0))
-        if wanted is None or not workers.can_afford(self._work(wanted)):
-            wanted = self._wanted(goal, costs, np.full_like(costs, _LEAST_EFFORT))
-        if wanted is None or not workers.can_afford(self._work(wanted)):
-            return {}
-        limits = dict(zip(self._cells, (_MOST_GROWTH - 1) * self._counts[:, 0], strict=True))
-        return {cell: math.ceil(min(count, limits.get(cell, count))) for cell, count in wanted.items()}
+        for others in (needed + goal.spare, 0.0):
+            if (wanted := self._wanted(goal, costs, np.where(goal.required, np.inf, others))) is None:
+                continue
+            counts = self._rounded(wanted)
+            # Sobol points may do much better than the costs foretell, so a cheap round is tried whatever those say.
+            is_cheap = self._spent + self._work(counts) <= max(goal.effort, _LEAST_EFFORT)
+            if workers.can_afford(self._work(counts)) and (is_cheap or workers.can_afford(self._work(wanted))):
+                return counts
+        return None
+
+    def _rounded(self, wanted: Mapping[Cell, float]) -> dict[Cell, int]:
+        """The samples that bring each cell to the nearest power of two, and at least one cell to the next."""
+        have = dict(zip(self._cells, self._counts[:, 0].tolist(), strict=True))
+        counts = {cell: int(count) for cell, count in wanted.items() if cell not in have}
+        growths = {cell: min(1 + count / have[cell], _MOST_GROWTH) for cell, count in wanted.items() if cell in have}
+        doublings = {cell: round(math.log2(growth)) for cell, growth in growths.items()}
+        if growths and not counts and not any(doublings.values()):
+            doublings[max(growths, key=growths.__getitem__)] = 1
+        return counts | {cell: int(have[cell]) * (2**each - 1) for cell, each in doublings.items() if each}
 
     def costs(self, goal: Goal) -> Array:
         """The work that each figure needs in all."""
@@ -124,9 +152,10 @@ class _Allocation:
         estimate, allowed = self.estimate, goal.allowed * np.sqrt(np.fmax(costs / budgets, 1.0))
         is_growing = estimate.is_growing & goal.summed & (estimate.level_bias > NEGLIGIBLE * goal.allowed)
         room = allowed - np.minimum(estimate.level_bias + estimate.step_bias, _BIAS_SHARE * allowed)
-        missing = np.maximum(_MARGIN * self._ideal_counts(room) - self._counts, 0.0)
-        spent, wanted = (self._counts * self._works).sum(), dict[Cell, float]()
-        for figure in np.flatnonzero((estimate.errors > allowed) | is_growing).tolist():
+        missing = np.maximum(self._ideal_counts(room) - self._counts, 0.0)
+        excess, wanted = np.where(is_growing, np.inf, estimate.errors / allowed), dict[Cell, float]()
+        missed = np.flatnonzero((estimate.errors > allowed) | is_growing)
+        for figure in missed[np.lexsort((-excess[missed], ~goal.required[missed]))][:_MOST_SERVED].tolist():
             is_noisy = estimate.noise[figure] > room[figure]
             deeper = (
                 {} if figure in goal.passive else self._deeper(figure, allowed[figure], is_growing[figure], is_noisy)
@@ -134,7 +163,7 @@ class _Allocation:
             if deeper is None and math.isinf(budgets[figure]):
                 return None
             more = (dict(zip(self._cells, missing[:, figure], strict=True)) if is_noisy else {}) | (deeper or {})
-            if spent + self._work(more) <= _OVERRUN * budgets[figure]:
+            if self._spent + self._work(more) <= _OVERRUN * budgets[figure]:
                 wanted |= {cell: max(count, wanted.get(cell, 0)) for cell, count in more.items() if count > 0}
         return wanted
 
@@ -169,5 +198,5 @@ class _Allocation:
             return None
         return {cell: _first_count(self._sampler, cell) for cell in edge.beyond}
 
-    def _work(self, counts: dict[Cell, float]) -> float:
+    def _work(self, counts: Mapping[Cell, float]) -> float:
         return sum([count * work_of(self._sampler, cell) for cell, count in counts.items()])

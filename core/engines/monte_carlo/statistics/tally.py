@@ -1,4 +1,8 @@
-"""Running means and variances."""
+"""Running sums by replicate, and the means and variances that follow from them.
+
+Sample i of a cell belongs to replicate i % 32. Quasi-random samples are not independent, but the replicates are, so
+their scatter gives the standard error.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,7 +11,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from core.arrays import Array, Indices
+from core.engines.monte_carlo.kernels.sobol import REPLICATES
 from core.engines.monte_carlo.noise import Noise
+
+_NO_EXTRAS = np.zeros(0)
 
 
 class Cell(NamedTuple):
@@ -18,22 +25,26 @@ class Cell(NamedTuple):
 
 
 class Draw(NamedTuple):
-    """A batch of samples. The figures that get an error are `mixing`·`samples`, and then the rows of `direct`.
+    """A batch. Its figures are the rows of `samples`, and then those of `sums`, which are `by_replicate` already.
 
-    `extras` are further means over the samples.
+    `extras` are further sums over all its samples, which get no error.
     """
 
     samples: Array
-    mixing: Array
-    extras: Array
-    direct: Array
-
-    @property
-    def figures(self) -> Array:
-        return np.vstack([np.einsum("fi,in->fn", self.mixing, self.samples), self.direct])
+    sums: Array | None = None
+    extras: Array = _NO_EXTRAS
 
     def less(self, other: "Draw") -> "Draw":
-        return Draw(self.samples - other.samples, self.mixing, self.extras - other.extras, self.direct - other.direct)
+        sums = None if self.sums is None or other.sums is None else self.sums - other.sums
+        return Draw(self.samples - other.samples, sums, self.extras - other.extras)
+
+
+class Exact(NamedTuple):
+    """The part of each figure and extra that is not sampled, and its error."""
+
+    means: Array | float = 0.0
+    errors: Array | float = 0.0
+    extras: Array | float = 0.0
 
 
 class Sampler(Protocol):
@@ -47,8 +58,9 @@ class Sampler(Protocol):
     families: Sequence[Indices]
     first_depth: int
     is_exact: bool
+    known: Exact
 
-    def draw(self, level: int, noise: Noise, count: int) -> Draw: ...
+    def draw(self, level: int, noise: Noise) -> Draw: ...
 
     def batch_size(self, level: int, resolution: int) -> int: ...
 
@@ -58,43 +70,55 @@ class Sampler(Protocol):
 
 @dataclass(frozen=True, slots=True)
 class Tally:
-    """The count, means and sums of squared deviations of one cell."""
+    """The count and sums of one cell. `squares` are those of the figures that were drawn sample by sample."""
 
     count: int
-    means: Array
+    sums: Array
     squares: Array
     extras: Array
 
     @classmethod
-    def of(cls, draw: Draw) -> "Tally":
-        means = draw.samples.mean(axis=1)
-        deviations = draw.samples - means[:, None]
-        products = np.einsum("in,jn->ij", deviations, deviations)
-        squares = np.maximum(((draw.mixing @ products) * draw.mixing).sum(axis=1), 0.0)
-        count, direct = draw.samples.shape[1], draw.direct.mean(axis=1)
-        spread = draw.direct - direct[:, None]
-        squares = np.concatenate([squares, np.einsum("in,in->i", spread, spread)])
-        return cls(count, np.concatenate([draw.mixing @ means, direct]), squares, draw.extras)
+    def of(cls, draw: Draw, samples: range) -> "Tally":
+        found = by_replicate(draw.samples) if draw.sums is None else np.vstack([by_replicate(draw.samples), draw.sums])
+        sums, first = np.zeros((len(found), REPLICATES)), samples.start % REPLICATES
+        sums[:, first : first + found.shape[1]] = found
+        return cls(len(samples), sums, np.einsum("fn,fn->f", draw.samples, draw.samples), draw.extras)
 
     def __add__(self, other: "Tally") -> "Tally":
-        count = self.count + other.count
-        share, gap = other.count / count, other.means - self.means
-        squares = self.squares + other.squares + gap * gap * self.count * share
-        return Tally(count, self.means + share * gap, squares, self.extras + share * (other.extras - self.extras))
+        sums, squares = self.sums + other.sums, self.squares + other.squares
+        return Tally(self.count + other.count, sums, squares, self.extras + other.extras)
+
+    @property
+    def means(self) -> Array:
+        return self.sums.sum(axis=1) / self.count
 
     @property
     def variances(self) -> Array:
-        return self.squares / (self.count - 1)
+        """Those that independent samples would need to give means as uncertain as these."""
+        return self.sums.var(axis=1, ddof=1) * (REPLICATES / self.count)
 
     @property
     def sizes(self) -> Array:
-        """The root mean square of a sample."""
-        return np.sqrt(self.means**2 + self.variances)
+        """The root mean square of a sample; for a figure that came summed, the least that it can be."""
+        squares = self.means**2 + self.variances
+        squares[: len(self.squares)] = self.squares / self.count
+        return np.sqrt(squares)
 
 
-def drawn(sampler: Sampler, cell: Cell, noise: Noise, count: int) -> Draw:
-    fine = sampler.draw(cell.level, noise, count)
-    return fine.less(sampler.draw(cell.level, noise.coarsened(), count)) if cell.resolution else fine
+def replicates_in(count: int) -> int:
+    """How many a batch of that size meets. It is a multiple or a divisor of their number."""
+    return min(count, REPLICATES)
+
+
+def by_replicate(samples: Array) -> Array:
+    """Sums along the last axis."""
+    width = replicates_in(samples.shape[-1])
+    return samples.reshape(*samples.shape[:-1], samples.shape[-1] // width, width).sum(axis=-2)
+
+
+def drawn(sampler: Sampler, cell: Cell, noise: Noise) -> Draw:
+    fine = sampler.draw(cell.level, noise)
+    return fine.less(sampler.draw(cell.level, noise.coarsened())) if cell.resolution else fine
 
 
 def work_of(sampler: Sampler, cell: Cell) -> float:

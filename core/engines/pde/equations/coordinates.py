@@ -58,7 +58,8 @@ class Coordinates(NamedTuple):
         domain = tuple([(0.0, np.inf) if self.is_log[i] else process.bounds(i) for i in range(size)])
         process = Process(self._point(process.start), drift, Diffusion(ONE, rows), domain)
         equations = tuple(map(equation_in, problem.equations))
-        return replace(problem, process=process, equations=equations, theta=moved(problem.theta), clean_measure=clean)
+        theta = moved(problem.theta)
+        return replace(problem, process=process, equations=equations, theta=theta, clean_measure=clean, known=None)
 
     def chain_rule(self, start: Sequence[float]) -> Array:
         """The matrix from a value and all its derivatives in y, to the value, deltas and gammas in x, at the start."""

@@ -106,6 +106,11 @@ class ScalarProblem:
             self._renamed[variables.gradient(self.dimension, equation)] = stack(self.gradient(equation))
             self._renamed[variables.clean_value(equation)] = field(self.rows + equation)
 
+    def rate_in(self, rate: Expression) -> Expression:
+        """Any function of the state and the solution, written in these variables."""
+        self._rename_solution()
+        return self.by_component(rate, 1)[0]
+
     def by_component(self, root: Expression, size: int) -> list[Expression]:
         """A part of the problem, written in these variables."""
         if self._renamed and root.names:

@@ -9,6 +9,7 @@ from core.arrays import Array, Indices
 from core.engines.pde.equations.program import Program
 from core.engines.pde.grid.layout import Layout
 from core.engines.pde.kernels import tables, tape
+from core.engines.pde.kernels.differences import transposed_difference
 from core.engines.pde.kernels.meshing import build_tables
 from core.engines.pde.kernels.reading import Boundaries, interpolate
 
@@ -58,6 +59,16 @@ class Mesh:
     ) -> Array:
         """By row, figure and point: the value, and the first and second derivatives. The default slice is 0."""
         return interpolate(writable(function), self.tables, points, slices, boundaries)
+
+    def transposed_slope(self, weights: Array, axis: int, first: int) -> Array:
+        """From weights on a function's slope along an axis, on the slices from `first`, to those on its values."""
+        scales = self.clock[first : first + len(weights), tables.FRAME + tables.FRAME_COLUMNS * axis + tables.SCALE]
+        out, stencil = (
+            np.empty_like(weights),
+            (self.axes[axis, tables.SLOPE_BELOW], self.axes[axis, tables.SLOPE_ABOVE]),
+        )
+        transposed_difference(out.ravel(), weights.ravel(), stencil, self.shape[axis], self.sizes[axis, tables.STRIDE])
+        return out / scales[:, None]
 
     def states(self, n: int) -> list[Array]:
         """Each factor's values along its axis at a slice."""

@@ -28,8 +28,8 @@ WORK_ROWS = 6
 # The last axis is swept this many lines at a time, so that their chains of dependent operations overlap.
 _LANES = 8
 
-# The operators and discount rates of the steps, the `banded` jump matrix, and whether all are transposed.
-Steps = tuple[Array, Array, Array, bool]
+# The operators and discount rates of the steps, and the `banded` jump matrix.
+Steps = tuple[Array, Array, Array]
 
 # The slower axis, the faster one, and the share of their mixed derivative that is added.
 _Pair = tuple[int, int, float]
@@ -40,7 +40,7 @@ def march_adi(
     out: Array, steps: Steps, tables: Tables, first: int, source: Array, payments: Payments, work: Array
 ) -> None:
     """As `march_line`, on any number of axes."""
-    operators, rates, jumps, transposed = steps
+    operators, rates, jumps = steps
     sizes, _, clock = tables
     amounts, paid = payments
     value, earlier, explicit, change, pivots = work[0], work[1], work[2], work[3], work[WORK_ROWS:]
@@ -57,26 +57,49 @@ def march_adi(
             value[i] *= decay
             explicit[i] = dt * (weight * now[i] + (1 - weight) * decay * earlier[i])
             earlier[i] = now[i]
-        parts, correction = (operator, jumps, transposed), ((weight - theta) * dt, weight * dt)
-        if transposed:
-            # The exact adjoint of the other branch. The same scheme on the transposed operator would magnify ripples.
-            _solve_axes(change, value, parts, pivots, sizes, theta * dt, True)
-            if weight < 1:
-                _add_operator(explicit, change, parts, tables, correction, work)
-                _solve_axes(result, explicit, parts, pivots, sizes, theta * dt, False)
-                for i in range(len(value)):
-                    change[i] += result[i]
-            _add_operator(value, change, parts, tables, (dt, dt), work)
-        else:
-            _add_operator(explicit, value, parts, tables, (dt, dt), work)
-            _solve_axes(change, explicit, parts, pivots, sizes, theta * dt, True)
-            if weight < 1:
-                _add_operator(explicit, change, parts, tables, correction, work)
-                _solve_axes(change, explicit, parts, pivots, sizes, theta * dt, False)
-            for i in range(len(value)):
-                value[i] += change[i]
+        parts = (operator, jumps, False)
+        _add_operator(explicit, value, parts, tables, (dt, dt), work)
+        _solve_axes(change, explicit, parts, pivots, sizes, theta * dt, True)
+        if weight < 1:
+            _add_operator(explicit, change, parts, tables, ((weight - theta) * dt, weight * dt), work)
+            _solve_axes(change, explicit, parts, pivots, sizes, theta * dt, False)
         for i in range(len(value)):
+            value[i] += change[i]
             result[i] = value[i]
+
+
+@lean_kernel
+def march_adjoint(out: Array, steps: Steps, tables: Tables, first: int, added: Array, work: Array) -> None:
+    """The exact adjoint of `march_adi`, from transposed operators. The same scheme on those would magnify ripples.
+
+    `work[0]` carries the weights of the values, which gain any `added[k]` before step k. `out[:, k]` become the weights
+    of the source at the step's near and far end, and of the values after it. Time runs forward, on a mesh whose
+    slices run backwards too.
+    """
+    operators, rates, jumps = steps
+    sizes, _, clock = tables
+    value, second, explicit, change, pivots = work[0], work[1], work[2], work[3], work[WORK_ROWS:]
+    count, is_reversed = out.shape[1], clock[0, TIME] > clock[-1, TIME]
+    for k in range(count - 1, -1, -1) if is_reversed else range(0, count, 1):
+        for i in range(len(value) if len(added) else 0):
+            value[i] += added[k, i]
+        parts = (operators[min(k, len(operators) - 1)], jumps, True)
+        dt = abs(clock[first + k + 1, TIME] - clock[first + k, TIME])
+        decay = math.exp(-rates[min(k, len(rates) - 1)] * dt)
+        weight, theta = clock[first + k, IMPLICITNESS], clock[first + k, SPLITTING]
+        _solve_axes(change, value, parts, pivots, sizes, theta * dt, True)
+        if weight < 1:
+            for i in range(len(value)):
+                explicit[i] = 0.0
+            _add_operator(explicit, change, parts, tables, ((weight - theta) * dt, weight * dt), work)
+            _solve_axes(second, explicit, parts, pivots, sizes, theta * dt, False)
+            for i in range(len(value)):
+                change[i] += second[i]
+        _add_operator(value, change, parts, tables, (dt, dt), work)
+        for i in range(len(value)):
+            value[i] *= decay
+            out[0, k, i], out[1, k, i] = weight * dt * change[i], (1 - weight) * dt * decay * change[i]
+            out[2, k, i] = value[i]
 
 
 @lean_kernel

@@ -3,7 +3,6 @@
 The probabilities come from one march forward in time with the transposed operator, whatever the number of dates.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce
 
@@ -12,13 +11,14 @@ import numpy as np
 from core.arrays import Array
 from core.engines.pde.diagnosis import with_trimming
 from core.engines.pde.equations.coordinates import decorrelating
-from core.engines.pde.equations.scalar import ScalarProblem, field
-from core.engines.pde.equations.sources import Sources
+from core.engines.pde.equations.scalar import field
 from core.engines.pde.errors.richardson import errors_of_values, extrapolated
 from core.engines.pde.grid.layout import plan
 from core.engines.pde.grid.mesh import Mesh
 from core.engines.pde.kernels.quantile import quantile_of
+from core.engines.pde.known import sources_in
 from core.engines.pde.level import Hierarchy, Level
+from core.engines.pde.stepping.adjoint import Density
 from core.engines.pde.stepping.marching import Marcher
 from core.engines.task import Task
 from core.errors import NotConverged
@@ -49,7 +49,7 @@ def exposure(task: Task, query: ExposureQuery) -> Exposure:
 
 def _profile(task: Task, query: ExposureQuery, dates: list[float]) -> tuple[Array, float]:
     clean = task.problem.clean_part()
-    sources = Sources(ScalarProblem(coordinates.problem_in(clean) if (coordinates := decorrelating(clean)) else clean))
+    sources = sources_in(clean, decorrelating(clean))
     query = replace(query, uncovered=substituted(query.uncovered, {clean_value(): field(0)}))
     return with_trimming(
         plan(sources.scalar, [date for date in dates if date > 0]),
@@ -91,17 +91,21 @@ def _figures(level: Level, query: ExposureQuery, dates: list[float]) -> Array:
     return np.transpose(columns)
 
 
-def _masses(level: Level, dates: list[float]) -> Iterator[Array]:
+def _masses(level: Level, dates: list[float]) -> list[Array]:
     """The discounted probability of each node on each date."""
-    start = _starting_masses(level.mesh, level.scalar.problem.process.start)
+    start = starting_masses(level.mesh, level.scalar.problem.process.start)
+    found = {0.0: start}
     if dates[-1]:
         mesh = Mesh(level.mesh.layout.reversed_from(dates[-1]), level.number)
-        marched = Marcher(level.sources, mesh, level.hierarchy.is_steady, level.hierarchy.deadline).spread(start)
-    for date in dates:
-        yield marched[mesh.slice_at(date)] if date else start
+        density = Density(Marcher(level.sources, mesh, level.hierarchy.is_steady, level.hierarchy.deadline), start)
+        for first, count in mesh.runs():
+            density.march(first, count)
+            steps = {date: mesh.slice_at(date) - first for date in dates if date}
+            found |= {date: density.masses[step].copy() for date, step in steps.items() if 0 <= step < count}
+    return [found[date] for date in dates]
 
 
-def _starting_masses(mesh: Mesh, start: tuple[float, ...]) -> Array:
+def starting_masses(mesh: Mesh, start: tuple[float, ...]) -> Array:
     """The weights with which four nodes on each axis give the value at the start."""
     by_axis = []
     for nodes, x in zip(mesh.states(0), start, strict=True):

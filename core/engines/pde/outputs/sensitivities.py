@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from core.arrays import Array
+from core.engines.figures import error_of_quotient
 from core.engines.pde import tuning
-from core.engines.pde.equations.scalar import ScalarProblem
 from core.engines.pde.equations.sources import Sources
 from core.engines.pde.errors.richardson import errors_of_derivatives, extrapolated
 from core.engines.pde.grid.layout import Layout
 from core.engines.pde.grid.probes import NEAR_POINTS
+from core.engines.pde.known import KnownOrder, known_order, sources_in
 from core.engines.pde.level import VALUE, Hierarchy
 from core.engines.pde.pipeline import Result
 from core.engines.pde.schemes import Scheme
@@ -25,8 +26,8 @@ _INSTANT = 1e-6
 # A derivative converges later than the value does, and a bump may bring in a term that is otherwise absent.
 _FURTHER_ORDERS = 2
 
-# A problem on a layout.
-_Side = tuple[Sources, Layout]
+# A problem on a layout, and what is known of it.
+_Side = tuple[Sources, Layout, KnownOrder | None]
 
 
 def with_sensitivities(task: Task, result: Result) -> tuple[Solution, ...]:
@@ -47,14 +48,15 @@ def _bumps(task: Task, result: Result) -> Iterator[tuple[str, tuple[_Side, _Side
     layout = level.mesh.layout
 
     def side(problem: Problem) -> _Side:
-        return Sources(ScalarProblem(coordinates.problem_in(problem) if coordinates else problem)), layout
+        return sources_in(problem, coordinates), layout, known_order(problem, coordinates)
 
     for bump in task.outputs.bumps:
         yield bump.name, (side(bump.up), side(bump.down)), bump.width
     if task.outputs.time_decay:
         instant = _INSTANT * layout.breaks[1]
         later = Layout(layout.axes, (instant, *layout.breaks[1:]), layout.steps)
-        yield "theta", ((level.sources, later), (level.sources, layout)), instant
+        known = known_order(task.problem, coordinates, instant)
+        yield "theta", ((level.sources, later, known), (level.sources, layout, level.hierarchy.known)), instant
 
 
 def _derivative(task: Task, result: Result, sides: tuple[_Side, _Side], width: float) -> tuple[Array, Array]:
@@ -63,11 +65,12 @@ def _derivative(task: Task, result: Result, sides: tuple[_Side, _Side], width: f
     levels, count = result.estimate.levels[-tuning.FEWEST_LEVELS[finest.scalar.dimension] :], finest.scalar.count
 
     def quotient(scheme: Scheme, number: int, order: int) -> Array:
+        plan = finest.hierarchy.plan
         up, down = (
             scheme.figures(
-                Hierarchy(sources, finest.hierarchy.plan._replace(layout=layout), task.deadline).level(number), order
+                Hierarchy(sources, plan._replace(layout=on), task.deadline, None, known).level(number), order
             )
-            for sources, layout in sides
+            for sources, on, known in sides
         )
         return (up - down).sum(axis=0)[:count, VALUE, :NEAR_POINTS] / width
 
@@ -80,6 +83,8 @@ def _derivative(task: Task, result: Result, sides: tuple[_Side, _Side], width: f
         extrapolated(numbers, figures)[:, 0],
         errors_of_derivatives(numbers, figures, finest.scalar.is_rough),
     )
+    if known := finest.hierarchy.known:
+        errors += error_of_quotient(values, known.errors[VALUE], width)
     # What the orders leave out is measured on the coarsest level, against an iteration that goes well beyond them.
     settled = scheme.limit.converged_order(levels[0], tuning.REFERENCE_SHARE * task.tolerance) or 0
     gaps = np.abs(quotient(scheme.limit, numbers[0], max(settled, order) + _FURTHER_ORDERS) - figures[0])[:, 0]

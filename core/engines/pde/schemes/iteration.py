@@ -56,7 +56,7 @@ class Iteration(Scheme):
         """Order 0, the clean value and two iterates."""
         return 4
 
-    def read(self, level: Level, order: int) -> Reading:
+    def _read(self, level: Level, order: int) -> Reading:
         increments = writable(self.increments(level, order))
         return level.read_one_sided(increments) if order else (level.read(increments), 0.0)
 

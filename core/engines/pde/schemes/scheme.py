@@ -36,8 +36,13 @@ class Scheme(ABC):
         """How many whole functions are in memory at once, on the way to an order."""
 
     @abstractmethod
-    def read(self, level: Level, order: int) -> Reading:
+    def _read(self, level: Level, order: int) -> Reading:
         """The terms up to an order. No derivative is interpolated across a boundary at which the generator switches."""
+
+    def read(self, level: Level, order: int) -> Reading:
+        """The same with what is known of order 0."""
+        figures, spread = self._read(level, order)
+        return level.with_known(figures), spread
 
     def figures(self, level: Level, order: int) -> Array:
         """The same without their spread."""

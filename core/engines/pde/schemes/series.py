@@ -42,7 +42,7 @@ class Series(Scheme):
     def functions_held(self, order: int) -> int:
         return self.limit.functions_held(order) + order
 
-    def read(self, level: Level, order: int) -> Reading:
+    def _read(self, level: Level, order: int) -> Reading:
         """In one factor values are one-sided too, since each order jumps in a lower derivative than the one before."""
         slices = np.array([self.term(level, k)[:, 0] for k in range(order + 1)])
         if not order:

@@ -1,6 +1,7 @@
 """The linear problem of one order, solved backwards in time on one mesh."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from core.engines.pde.equations.program import Program
 from core.engines.pde.equations.sources import Sources
 from core.engines.pde.grid.mesh import Mesh
 from core.engines.pde.kernels import tables
-from core.engines.pde.kernels.adi import WORK_ROWS, march_adi
+from core.engines.pde.kernels.adi import WORK_ROWS, Steps, march_adi
 from core.engines.pde.kernels.line import Payments, march_line
 from core.engines.pde.kernels.operators import ABOVE, BANDS, BELOW
 from core.engines.pde.stepping.operators import Frozen, Operators
@@ -46,17 +47,15 @@ class Marcher:
         for first, count in self.mesh.runs():
             function[len(values) :, first : first + count] = self.mesh.run(loadings, first, count, [*fields, values])
 
-    def spread(self, masses: Array) -> Array:
-        """On a mesh whose time runs backwards: where the discounted masses have gone by each slice."""
-        mesh, jumps = self.mesh, self._operators.jumps(transposed=True)
-        spread, work = np.empty((mesh.slices, mesh.nodes)), np.zeros((WORK_ROWS + len(mesh.shape), mesh.nodes))
-        work[0] = masses
-        for first, count in mesh.runs():
-            self._deadline.check()
-            operators, rates = self._operators.operators(0, first, count, keep=False)
-            steps = (_transposed(operators, mesh.sizes[:, tables.STRIDE]), rates, jumps, True)
-            march_adi(spread, steps, mesh.tables, first, np.zeros((count, mesh.nodes)), _unpaid(count), work)
-        return spread
+    def transposed_steps(self, first: int, count: int, frozen: Frozen | None = None) -> Steps:
+        """Those of a run of the first equation, for the adjoint."""
+        self._deadline.check()
+        operators, rates = self._operators.operators(0, first, count, frozen)
+        return _transposed(operators, self.mesh.sizes[:, tables.STRIDE]), rates, self._transposed_jumps
+
+    @cached_property
+    def _transposed_jumps(self) -> Array:
+        return self._operators.jumps(transposed=True)
 
     def _fill(
         self,
@@ -78,7 +77,7 @@ class Marcher:
                     factors = (*operators.factors(equation, first, count, frozen), mesh.clock)
                     march_line(out[row], factors, first, rates[row], payments, work[row])
                 else:
-                    steps = (*operators.operators(equation, first, count, frozen), self._jumps, False)
+                    steps = (*operators.operators(equation, first, count, frozen), self._jumps)
                     march_adi(out[row], steps, mesh.tables, first, rates[row], payments, work[row])
 
 

@@ -1,0 +1,101 @@
+"""Every factor's gamma at once, from the gradients on both sides of the start.
+
+Both sides take the same random numbers, and each factor is moved with a random sign, so that the cross terms average
+to nothing. A known part's gamma is in closed form.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from core.analysis.dates import fixed_dates
+from core.arrays import Array, Indices
+from core.engines.monte_carlo.answers import DELTA_ALLOWANCE, whole_errors
+from core.engines.monte_carlo.laws.differences import CentralDifference
+from core.engines.monte_carlo.laws.law import Span
+from core.engines.monte_carlo.laws.matrix import DiffusionMatrix
+from core.engines.monte_carlo.noise import Noise
+from core.engines.monte_carlo.picard import Increment
+from core.engines.monte_carlo.start import repeated
+from core.engines.monte_carlo.statistics.goal import Goal
+from core.engines.monte_carlo.statistics.multilevel import estimated
+from core.engines.monte_carlo.statistics.tally import Draw, Exact
+from core.engines.monte_carlo.statistics.workers import Workers
+from core.engines.monte_carlo.valuation import Valuation
+from core.solution import Solution
+
+# Each side's distance from the start, in standard deviations of the time to a sample's first stop. That adds a
+# hundredth to the variance, and so a bias of about this share of what is sampled.
+_GAP, _BIAS = 0.1, 0.005
+
+# Correlated factors move less against each other than alone, so the gap narrows with them, down to this share.
+_NARROWEST = 0.2
+
+_PRECISION = 0.01
+
+
+class _Curvature:
+    """A sampler of the gammas, by equation, kind and factor."""
+
+    families: Sequence[Indices] = ()
+
+    def __init__(self, valuation: Valuation) -> None:
+        self._valuation, self._picard, problem = valuation, valuation.picard, valuation.problem
+        self.first_depth, self.is_exact = valuation.first_depth, valuation.is_exact
+        self.rows = valuation.rows.gradients - valuation.rows.gradients.min()
+        matrix = DiffusionMatrix(problem.process.diffusion)
+        least = 1.0 if matrix.loadings is None else _least_deviation(matrix.loadings)
+        self._gap, self._difference = _GAP * max(least, _NARROWEST), CentralDifference(problem, matrix)
+        self._first_date = fixed_dates(problem.unknown_part().linear_part())[0]
+        figures = np.zeros((2, self.rows.size))
+        for form in self._picard.known[:1]:
+            figures[:, self.rows[0, 0]] = np.array(form.at_start())[:, 1 + problem.process.dimension :]
+        self.known = Exact(*figures)
+
+    def draw(self, level: int, noise: Noise) -> Draw:
+        picard, count, is_paired = self._picard, len(noise.samples), self._picard.pairs(with_slopes=True)
+        span, length = Span(np.zeros(count), np.full(count, self._first_date), 0.0, self._first_date), np.ones(1)
+        if level:
+            span, length = picard.later(level, span.start, noise, is_paired)
+        middle = repeated(self._valuation.problem.process.start, count)
+        sides, weight = self._difference.apart(span, middle, noise, self._gap)
+        if level:
+            moved = picard.moved(span, length, sides[:, 0], noise, is_paired)
+            increment = Increment(moved, picard.estimates(level - 1, span.end, moved.states, noise))
+            found = increment.of(self._valuation.generator, with_slopes=True)
+        else:
+            found = picard.order_zero(sides[:, 0], noise, with_slopes=True)
+        gammas = (found[:, :, 0, 1:] - found[:, :, 1, 1:]) * weight
+        return Draw(self._valuation.by_kind(level, gammas).reshape(-1, count))
+
+    def batch_size(self, level: int, resolution: int) -> int:
+        return self._valuation.batch_size(level, resolution) // 2
+
+    def work(self, level: int, resolution: int) -> float:
+        return 2 * self._valuation.work(level, resolution)
+
+
+def with_gammas(valuation: Valuation, solutions: Sequence[Solution], effort: float, workers: Workers) -> list[Solution]:
+    """They aim at 1%, or at what a delta is allowed over a typical move, for about so much work."""
+    sampler = _Curvature(valuation)
+    floor = DELTA_ALLOWANCE * solutions[0].tolerance / valuation.moves**2
+
+    def goal(means: Array) -> Goal:
+        allowed = np.full(len(means), math.inf)
+        allowed[sampler.rows[:, 0]] = np.maximum(_PRECISION * np.abs(means[sampler.rows[:, 0]]), floor / 10)
+        return Goal.at_best(allowed, effort)
+
+    found, curved = estimated(sampler, goal, workers), []
+    found = found._replace(noise=found.noise + _BIAS * np.abs(found.means - sampler.known.means))
+    for solution, rows in zip(solutions, sampler.rows, strict=True):
+        error_of = replace(solution.error_of, gamma=whole_errors(found, rows))
+        curved.append(replace(solution, gamma=tuple(found.means[rows[0]].tolist()), error_of=error_of))
+    return curved
+
+
+def _least_deviation(loadings: Array) -> float:
+    """That of the quietest unit mix of the factors, each taken with a deviation of 1."""
+    units = loadings / np.maximum(np.linalg.norm(loadings, axis=1, keepdims=True), 1e-300)
+    return math.sqrt(max(np.linalg.eigvalsh(units @ units.T)[0], 0.0))

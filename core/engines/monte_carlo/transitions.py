@@ -1,0 +1,81 @@
+"""Paths moved to later times, and the ways in which values come back along them and weights go forward."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from core.arrays import Array
+from core.engines.monte_carlo.laws.law import GradientPair, Law, Move, Span
+from core.engines.monte_carlo.noise import Noise
+
+
+class Transition(Protocol):
+    """Paths that end in `states`, by twin, factor and sample."""
+
+    @property
+    def states(self) -> Array: ...
+
+    def pulled_back(self, rates: Array, owners: Sequence[int], with_slopes: bool) -> Array:
+        """From an estimate's rates at the ends, to their discounted value and any gradient at the starts."""
+
+    def pushed(self, on_value: Array, on_gradient: Array | None) -> Array:
+        """The adjoint of that for one equation: from weights at the starts to those of the values at the ends."""
+
+
+class _Single(NamedTuple):
+    """One path from each start. A gradient comes back along it by the chain rule."""
+
+    move: Move
+    length: Array | float
+
+    @property
+    def states(self) -> Array:
+        return self.move.states[0]
+
+    def pulled_back(self, rates: Array, owners: Sequence[int], with_slopes: bool) -> Array:
+        rates *= self.length
+        for row, owner in enumerate(owners):
+            value, gradient = rates[:, row, None, :, :1], rates[:, row, None, :, 1:]
+            if with_slopes:
+                gradient[:] = self.move.back(owner, value, gradient)
+            value *= self.move.discounts[owner]
+        return rates
+
+    def pushed(self, on_value: Array, on_gradient: Array | None) -> Array:
+        return on_value * (self.move.discounts[0, 0] * self.length)
+
+
+class _Paired(NamedTuple):
+    """Two paths from each start, whose difference gives the gradient. So the twins double."""
+
+    pair: GradientPair
+    length: Array | float
+
+    @property
+    def states(self) -> Array:
+        return self.pair.states.reshape(-1, *self.pair.states.shape[2:])
+
+    def pulled_back(self, rates: Array, owners: Sequence[int], with_slopes: bool) -> Array:
+        sides = rates.reshape(*rates.shape[:2], 2, -1, *rates.shape[3:]) * (self.pair.discounts[owners] * self.length)
+        value = sides.mean(axis=2)
+        if not with_slopes:
+            return value
+        return np.concatenate([value, (sides[:, :, 0] - sides[:, :, 1]) * self.pair.weight], axis=-2)
+
+    def pushed(self, on_value: Array, on_gradient: Array | None) -> Array:
+        tilt = 0.0 if on_gradient is None else (on_gradient * self.pair.weight).sum(axis=-2, keepdims=True)
+        sides = np.stack([on_value / 2 + tilt, on_value / 2 - tilt], axis=-4) * (self.pair.discounts[0] * self.length)
+        return sides.reshape(*sides.shape[:-4], -1, *sides.shape[-2:])
+
+
+def transition(
+    law: Law, span: Span, length: Array | float, x: Array, noise: Noise, is_paired: bool, is_rough: bool
+) -> Transition:
+    """Over a span whose end stands for so long a time."""
+    if is_paired:
+        moved: Transition = _Paired(law.gradient_pair(span, x, noise, is_rough), length)
+    else:
+        moved = _Single(law.move(span, x[None], noise, antithetic=False), length)
+    noise.arrive()
+    return moved

@@ -1,0 +1,198 @@
+"""Marginals by leg and sensitivities by bucket, from one march of the adjoint.
+
+For the whole solution the adjoint has the generator's slopes in its operator. For a numeric order it is a chain, the
+recursion backwards: each iterate's density is fed by the slopes times that of the iterate after it. The series and
+Newton's iteration take the chain of their order too, which differs from them by less than the orders left out.
+
+A leg's marginal is then the density at its date times its payoff, and a bucket the density times a source within it.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import chain as chained
+from itertools import pairwise
+
+import numpy as np
+
+from core.analysis.shifts import source_of
+from core.arrays import Array
+from core.engines.parts import PartRows
+from core.engines.pde import tuning
+from core.engines.pde.equations.linearisation import slope_in, slopes_in
+from core.engines.pde.equations.scalar import field
+from core.engines.pde.errors.richardson import errors_of_derivatives, extrapolated
+from core.engines.pde.grid.mesh import Mesh
+from core.engines.pde.kernels import tables
+from core.engines.pde.level import Level
+from core.engines.pde.outputs.exposure import starting_masses
+from core.engines.pde.pipeline import Result
+from core.engines.pde.schemes import PICARD, Iteration
+from core.engines.pde.stepping.adjoint import Density
+from core.engines.pde.stepping.operators import Frozen
+from core.engines.pde.stepping.payments import amount_on
+from core.engines.task import Task
+from core.errors import NotConverged
+from core.expansion import Bump
+from core.formulas.expression import Expression
+from core.problem import Equation, Payment, Problem
+from core.solution import Solution
+
+# Densities, each with the function whose weights it holds, and the iterate that the source of that function reads.
+_Link = tuple[Density, Array, Array | None]
+
+
+class _Parts:
+    """The figures of `PartRows` on any level, less their known part, and the error of splitting steps into buckets."""
+
+    def __init__(self, task: Task, result: Result) -> None:
+        self.rows, query = PartRows.of(task.outputs), task.outputs.buckets
+        self._sources, self._coordinates = result.estimate.levels[-1].sources, result.coordinates
+        scalar, self._times = self._sources.scalar, np.array(query.times if query else ())
+        legs = Equation(tuple([leg.payment for leg in task.outputs.legs]))
+        self._legs: defaultdict[float, list[tuple[int, Payment]]] = defaultdict(list)
+        for index, leg in enumerate(self._on_grid(replace(task.problem, equations=(legs,))).equations[0].payments):
+            self._legs[leg.time].append((index, Payment(leg.time, scalar.by_component(leg.amount, 1)[0])))
+        self._is_known = np.array([bool(leg.claims) for leg in task.outputs.legs], dtype=bool)
+        bumps = (
+            [Bump(b.name, self._on_grid(b.up), self._on_grid(b.down), b.width) for b in query.bumps] if query else []
+        )
+        shifts = [source_of(bump) for bump in bumps]
+        self._linear = [scalar.rate_in(each.linear) for each in shifts[:1]]
+        self._shifts = [scalar.rate_in(each.generator) for each in shifts]
+        self._reads_clean = scalar.reads_clean or any("clean" in each.generator.names for each in shifts)
+        (generator,) = scalar.generators
+        self._slopes, self._in_clean = slopes_in(scalar, 0, generator), slope_in(generator, field(scalar.rows))
+
+    def of_limit(self, level: Level, iteration: Iteration, tolerance: float) -> tuple[Array, Array]:
+        if level.scalar.is_linear:
+            return self._on(level, [level.linear_value()], is_limit=True)
+        if iteration.converged_order(level, tuning.REFERENCE_SHARE * tolerance) is None:
+            raise NotConverged(f"{iteration.title} does not converge, so by_leg and buckets have no error estimate.")
+        return self._on(level, [iteration.total(level, len(iteration.changes(level)) - 1)], is_limit=True)
+
+    def of_order(self, level: Level, order: int) -> tuple[Array, Array]:
+        iterates = [level.linear_value()]
+        for _ in range(order):
+            iterates.append(PICARD.step(level, iterates[-1]))
+        return self._on(level, iterates, is_limit=False)
+
+    def _on(self, level: Level, iterates: Sequence[Array], is_limit: bool) -> tuple[Array, Array]:
+        """For the last of the recursion's iterates from order 0 on; or, if it `is_limit`, for the only one."""
+        mesh, marcher, clean = level.mesh, level.marcher(), [level.clean_value()] if self._reads_clean else []
+        start = starting_masses(mesh, level.scalar.problem.process.start)
+        plain = Density(marcher, start)
+        if is_limit:
+            frozen = None if level.scalar.is_linear else Frozen([iterates[0], *clean], with_slopes=True)
+            chain: list[_Link] = [(Density(marcher, start, frozen), iterates[0], iterates[0])]
+        else:
+            densities = [plain, *[Density(marcher) for _ in iterates[1:]]]
+            chain = list(zip(densities, iterates[::-1], [*iterates[-2::-1], None], strict=True))
+        has_own_measure = level.scalar.problem.clean_measure is not None
+        clean_marcher = level.clean_marcher() if has_own_measure else marcher
+        plain_clean = Density(clean_marcher, start) if has_own_measure else plain
+        through_clean = [(Density(clean_marcher), clean[0], None)] if level.scalar.reads_clean else []
+        legs, steps = np.zeros((3, len(self._is_known))), np.zeros((len(self._shifts), mesh.slices))
+        known = level.known_value() if self._shifts else None
+        for first, count in mesh.runs()[::-1]:
+            for density in {plain, plain_clean} - {chain[0][0]}:
+                density.march(first, count)
+            self._march(mesh, (first, count), chain, through_clean, clean)
+            whole = sum([density.masses for density, *_ in (*chain, *through_clean)])
+            self._add_legs(legs, mesh, first, np.array([whole, plain.masses, plain_clean.masses]))
+            if self._shifts:
+                ends = first, min(count + 1, mesh.slices - first)
+                steps[:, first : first + count] = self._by_step(mesh, ends, [*chain, *through_clean], clean)
+                if known is not None:
+                    steps[0, first : first + count] -= plain.by_step(self._run(mesh, self._linear[0], ends, [known]))
+        figures, errors = np.zeros((2, self.rows.size))
+        figures[self.rows.marginals] = legs[0] - np.where(self._is_known, legs[1], legs[2])
+        figures[self.rows.cleans] = np.where(self._is_known, 0.0, legs[2])
+        for rows, by_step in zip(self.rows.buckets, steps, strict=True):
+            figures[rows], errors[rows] = _bucketed(mesh, by_step, self._times)
+        return figures, errors
+
+    def _march(
+        self, mesh: Mesh, run: tuple[int, int], chain: list[_Link], through_clean: list[_Link], clean: list[Array]
+    ) -> None:
+        added, on_clean = None, np.zeros((run[1], mesh.nodes))
+        for number, (density, _, read) in enumerate(chain):
+            density.march(*run, added)
+            if read is None:
+                break
+            if through_clean:
+                on_clean += density.on_source * self._run(mesh, self._in_clean, run, [read, *clean])
+            if number + 1 < len(chain):
+                added, *on_slopes = [density.on_source * self._run(mesh, s, run, [read, *clean]) for s in self._slopes]
+                for axis, weights in enumerate(on_slopes if self._sources.scalar.reads_gradient else ()):
+                    added += mesh.transposed_slope(weights, axis, run[0])
+        for density, *_ in through_clean:
+            density.march(*run, on_clean)
+
+    def _add_legs(self, legs: Array, mesh: Mesh, first: int, masses: Array) -> None:
+        for time, due in self._legs.items():
+            if 0 <= (step := mesh.slice_at(time) - 1 - first) < masses.shape[1]:
+                for index, payment in due:
+                    legs[:, index] = masses[:, step] @ amount_on(mesh, self._sources, payment)
+
+    def _by_step(self, mesh: Mesh, ends: tuple[int, int], links: list[_Link], clean: list[Array]) -> Array:
+        steps = np.zeros((len(self._shifts), len(links[0][0].near)))
+        for density, function, read in links:
+            steps[0] += density.by_step(self._run(mesh, self._linear[0], ends, [function]))
+            if read is not None:
+                steps += [density.by_step(self._run(mesh, shift, ends, [read, *clean])) for shift in self._shifts]
+        return steps
+
+    def _run(self, mesh: Mesh, rate: Expression, run: tuple[int, int], fields: Sequence[Array]) -> Array:
+        return mesh.run(self._sources.single(rate), *run, fields)[0]
+
+    def _on_grid(self, problem: Problem) -> Problem:
+        return self._coordinates.problem_in(problem) if self._coordinates else problem
+
+
+def with_parts(task: Task, result: Result, solution: Solution) -> Solution:
+    """On the levels of the solve, and on finer ones while a figure needs them and they are cheap."""
+    parts, hierarchy, iteration = _Parts(task, result), result.estimate.levels[-1].hierarchy, result.scheme.limit
+    levels, numbers, found = result.estimate.levels[-tuning.FEWEST_LEVELS[hierarchy.scalar.dimension] :], [], []
+    usable = hierarchy.levels(iteration.functions_held(0) + (task.order or 0))
+    known, rounding = parts.rows.known(task.problem)
+    for level in chained(levels, (each for each in usable if each.number > levels[-1].number)):
+        if task.order is None:
+            figures, of_splitting = parts.of_limit(level, iteration, task.tolerance)
+        else:
+            figures, of_splitting = parts.of_order(level, task.order)
+        numbers.append(level.number)
+        found.append(figures[:, None])
+        if len(found) >= len(levels):
+            figures = extrapolated(numbers, found)[:, 0]
+            errors = errors_of_derivatives(numbers, found, hierarchy.scalar.is_rough) + of_splitting + rounding
+            is_enough = (errors <= parts.rows.allowed(figures, task.tolerance, task.problem.maturity)).all()
+            if is_enough or level.mesh.size > tuning.MOST_NODES_FOR_PARTS:
+                break
+    if task.order is not None:
+        # What the orders leave out is measured on one level, as it is for the sensitivities.
+        gaps = parts.of_limit(levels[1], iteration, task.tolerance)[0] - found[1][:, 0]
+        errors += (1 + tuning.CLEAR_REMAINDER) * np.abs(gaps)
+    return parts.rows.added_to(solution, figures + known, errors)
+
+
+def _bucketed(mesh: Mesh, by_step: Array, times: Array) -> tuple[Array, Array]:
+    """The sums between the times, and their errors from the steps that a time splits.
+
+    Within a step the rate is taken as a line, with the slope that the neighbours in its period show. What that slope
+    adds is the error too, with a margin for the first step, in which an exposure grows as the root of the time.
+    """
+    ends = mesh.clock[:, tables.TIME]
+    lengths, middles = np.diff(ends), (ends[1:] + ends[:-1]) / 2
+    rates, slopes = by_step / lengths, np.zeros(len(by_step))
+    for start, end in pairwise(map(mesh.slice_at, mesh.layout.breaks)):
+        if end - start > 1:
+            slopes[start:end] = np.gradient(rates[start:end], middles[start:end])
+    times = np.minimum(np.concatenate([[0.0], times, ends[-1:]]), ends[-1])
+    step = np.minimum(np.searchsorted(ends, times, side="right") - 1, len(by_step) - 1)
+    into = times - ends[step]
+    tilts = slopes[step] * into * (into - lengths[step]) / 2
+    sums = np.append(0.0, np.cumsum(by_step))[step] + rates[step] * into + tilts
+    return np.diff(sums), tuning.SPLIT_STEP_SAFETY * np.where(
+        np.diff(step), np.abs(tilts[1:]) + np.abs(tilts[:-1]), np.abs(np.diff(tilts))
+    )
