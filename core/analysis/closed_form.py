@@ -60,7 +60,7 @@ class ClosedForm:
     def work(self) -> float:
         """About how many nanoseconds one sample takes, with half of the claims still live."""
         options = np.count_nonzero(~np.isnan(self._claims[:, STRIKE]))
-        return (2.0 * options + 0.4 * len(self._claims)) * self._law[4][2] + 4 * len(self._start) + 30
+        return (3.0 * options + len(self._claims)) * self._law[4][2] + 6 * len(self._start) + 30
 
     def at(self, t: Array, x: Array, derivatives: int) -> Array:
         """From times by sample and states by factor and sample: the value, any deltas and any gammas, by sample."""

@@ -8,6 +8,8 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TypeVar
 
+import numpy as np
+
 from core.analysis.scales import size_of, typical_moves
 from core.arrays import Array
 from core.engines.task import Task
@@ -27,6 +29,9 @@ _LEAST_GROSS = 0.01
 
 # The relative bias of a sensitivity's difference quotient, whose step is at most a thousandth of its input's scale.
 _QUOTIENT_BIAS = 1e-5
+
+# Among many sampled greeks some are near 0 by chance. They are judged against this share of the others.
+_OF_ITS_KIND = 0.25
 
 # With many factors, a warning lists only the roughest.
 _MOST_NAMED = 8
@@ -91,7 +96,7 @@ def _judged(solution: Solution, problem: Problem, was_refined: bool) -> Iterator
         return
     notional = _TYPICAL_SHARE * (size_of(problem) or 1.0)
     amount, time = solution.tolerance if was_refined else notional, problem.maturity
-    yield from _greeks(problem, amount, greeks_of(solution), _ROUGH)
+    yield from _greeks(problem, amount, greeks_of(solution), _ROUGH, _OF_ITS_KIND * (solution.engine == "monte_carlo"))
     for i, rung in enumerate(ladder):
         move = typical_moves(problem, time)[0].item()
         yield _one(f"ladder.{i}.delta", rung.delta, rung.delta_error, amount / move)
@@ -116,14 +121,21 @@ def _parts(name: str, figures: Sequence[float], errors: Sequence[float], least: 
         yield _one(name.format(index), figure, error, typical)
 
 
-def _greeks(problem: Problem, amount: float, greeks: _Pairs, precision: float) -> list[_Judged]:
-    """Those that are not within the precision of themselves, which spares most solves the typical moves."""
+def _greeks(problem: Problem, amount: float, greeks: _Pairs, precision: float, of_kind: float = 0.0) -> list[_Judged]:
+    """Those that are not within the precision of themselves, which spares most solves the typical moves.
+
+    A typical greek is worth the amount over a typical move or, if more, a share of what those of its kind are worth.
+    """
     doubtful = [(i, f, e) for i, (f, e) in enumerate(zip(*greeks, strict=True)) if e > precision * abs(f)]
-    moves, found = typical_moves(problem, problem.maturity).tolist() if doubtful else [], []
+    if not doubtful:
+        return []
+    moves, found = typical_moves(problem, problem.maturity), []
+    units = np.array([moves, moves**2])[: len(greeks[0]) // len(moves)]
+    worth = np.sqrt(np.mean((np.reshape(greeks[0], units.shape) * units) ** 2, axis=1, keepdims=True))
+    typical = (np.fmax(amount, of_kind * worth) / units).ravel().tolist()
     for i, figure, error in doubtful:
         is_gamma, factor = divmod(i, len(moves))
-        typical = amount / moves[factor] / (moves[factor] if is_gamma else 1.0)
-        found.append(_one(f"{'gamma' if is_gamma else 'delta'}.{factor}", figure, error, typical))
+        found.append(_one(f"{'gamma' if is_gamma else 'delta'}.{factor}", figure, error, typical[i]))
     return found
 
 

@@ -79,9 +79,10 @@ def _solution(task: Task, valuation: Valuation, estimate: Sampled, equation: int
         shares = _by_term(valuation, estimate.means, equation)
         of_shares = _by_term(valuation, errors + (0.0 if task.order is None else truncation), equation)
     of_z, of_delta = (whole_errors(estimate, each[equation]) for each in (rows.z, rows.gradients))
-    error_of = FigureErrors(of_z, of_delta, None, of_shares)
+    gamma = tuple(estimate.means[rows.gammas[equation, 0]].tolist()) or None
+    error_of = FigureErrors(of_z, of_delta, whole_errors(estimate, rows.gammas[equation]) or None, of_shares)
     errors_of_value = (float(numerical), float(truncation), task.tolerance)
-    return Solution(orders, delta, None, *errors_of_value, _NAME, task.scheme, warnings, shares, error_of=error_of)
+    return Solution(orders, delta, gamma, *errors_of_value, _NAME, task.scheme, warnings, shares, error_of=error_of)
 
 
 def whole_errors(estimate: Sampled, rows: Indices) -> Vector:

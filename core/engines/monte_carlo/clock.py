@@ -10,6 +10,10 @@ from core.engines.monte_carlo.noise import Noise
 # The share of the times that are spread over all that is left, whatever the level.
 _SPREAD = 0.4
 
+# A Bismut weight grows as 1/√u at small shares u of the time left. The power 2 bounds it, and 1.5 keeps its variance
+# and its skew finite for an eighth more variance in the value.
+EVEN, EARLY, EARLIEST = 1.0, 1.5, 2.0
+
 
 class Clock:
     """The distribution from which random times are drawn.
@@ -22,9 +26,9 @@ class Clock:
         self._marks = (self._dates / dates[-1] + np.linspace(0, 1, len(dates))) / 2
         self._paces = np.diff(self._dates) / np.diff(self._marks)
 
-    def later(self, t: Array, noise: Noise, level: int, favours_early: bool) -> tuple[Array, Array]:
+    def later(self, t: Array, noise: Noise, level: int, earliness: float) -> tuple[Array, Array]:
         """A random time after t, and the length of time that it stands for."""
-        share, density = _shares(noise.uniform(len(t)), level, favours_early)
+        share, density = _shares(noise.uniform(len(t)), level, earliness)
         now = np.interp(t, self._dates, self._marks)
         then = now + (1 - now) * share
         period = np.searchsorted(self._marks[1:-1], then)
@@ -33,15 +37,15 @@ class Clock:
         return times, (1 - now) * self._paces[period] / density
 
 
-def _shares(uniform: Array, level: int, favours_early: bool) -> tuple[Array, Array]:
+def _shares(uniform: Array, level: int, earliness: float) -> tuple[Array, Array]:
     """Shares u of the time left, with their density.
 
-    Iterate l grows as (1 − u)ˡ⁻¹, and an even spread would miss it. Favouring early times bounds the Bismut weight,
-    which grows as 1/√u.
+    Iterate l grows as (1 − u)ˡ⁻¹, and an even spread would miss it. The even part is raised to the power
+    `earliness`.
     """
     spread = _SPREAD if level > 1 else 1.0
-    shares = (uniform / spread) ** (2 if favours_early else 1)
+    shares = (uniform / spread) ** earliness
     if level > 1:
         shares = np.where(uniform <= spread, shares, 1 - ((1 - uniform) / (1 - spread)) ** (1 / level))
-    density = spread / (2 * np.sqrt(shares)) if favours_early else np.full(1, spread)
+    density = spread / earliness * shares ** (1 / earliness - 1)
     return shares, density + (1 - spread) * level * (1 - shares) ** (level - 1)

@@ -37,7 +37,7 @@ def solve(task: Task) -> tuple[Solution, ...]:
         return (coupled_series(task, task.order or 0, workers),)
     found, valuation = sampled_orders(task, workers)
     if task.order is None and any(each.numerical_error + each.truncation_error > task.tolerance for each in found):
-        return found
+        return tuple([replace(each, gamma=None, error_of=replace(each.error_of, gamma=None)) for each in found])
     solutions, effort = list(found), workers.spent
     if task.problem.is_price:
         solutions = with_gammas(valuation, solutions, _GAMMA_SHARE * effort, workers)

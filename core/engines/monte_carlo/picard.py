@@ -22,7 +22,7 @@ from core.analysis.closed_form import closed_form
 from core.analysis.dates import amounts, fixed_dates
 from core.analysis.structure import has_jumps, has_kinks, is_linear
 from core.arrays import Array
-from core.engines.monte_carlo.clock import Clock
+from core.engines.monte_carlo.clock import EARLIEST, EVEN, Clock
 from core.engines.monte_carlo.flows import Flows
 from core.engines.monte_carlo.generator import Generator, Rates, SlopedGenerator
 from core.engines.monte_carlo.laws.law import Span
@@ -116,9 +116,9 @@ class MultilevelPicard:
             noise.aim(self.directions[0], start, start + self.flows.end)
         return self.flows.sample(start, x, noise, with_slopes)[None]
 
-    def later(self, level: int, t: Array, noise: Noise, is_paired: bool) -> tuple[Span, Array]:
+    def later(self, level: int, t: Array, noise: Noise, is_paired: bool, earliness: float = EVEN) -> tuple[Span, Array]:
         """The span to a random time for Δ of a level, and the length of time that its end stands for."""
-        times, length = self._clock.later(t, noise, level, favours_early=is_paired and self.is_rough)
+        times, length = self._clock.later(t, noise, level, EARLIEST if is_paired and self.is_rough else earliness)
         return Span(t, times, 0.0, self._maturity), length
 
     def moved(self, span: Span, length: Array | float, x: Array, noise: Noise, is_paired: bool) -> Transition:
@@ -129,9 +129,11 @@ class MultilevelPicard:
         """Whether an increment's paths come in pairs."""
         return with_slopes and not self.is_chained
 
-    def increment(self, level: int, t: Array, x: Array, noise: Noise, with_slopes: bool) -> Increment:
+    def increment(
+        self, level: int, t: Array, x: Array, noise: Noise, with_slopes: bool, earliness: float = EVEN
+    ) -> Increment:
         """For Δ of a level from 1."""
-        span, length = self.later(level, t, noise, self.pairs(with_slopes))
+        span, length = self.later(level, t, noise, self.pairs(with_slopes), earliness)
         moved = self.moved(span, length, x, noise, self.pairs(with_slopes))
         return Increment(moved, self.estimates(level - 1, span.end, moved.states, noise))
 
@@ -152,7 +154,8 @@ class MultilevelPicard:
     def known_at(self, t: Array, x: Array) -> Array:
         """The known part, as an estimate."""
         twins, times, states = len(x), *flattened(t, x)
-        rows = np.stack([form.at(times, states, int(self._has_slopes)) for form in self.known])
+        found = [form.at(times, states, int(self._has_slopes)) for form in self.known]
+        rows = np.stack(found) if len(found) > 1 else found[0][None]
         return rows.reshape(*rows.shape[:2], twins, -1).swapaxes(1, 2)[None]
 
     def batch_size(self, level: int, resolution: int) -> int:
@@ -164,7 +167,7 @@ class MultilevelPicard:
         """About how many nanoseconds a sample of a level takes."""
         if level == 0:
             return self.flows.work(resolution, with_slopes=True)
-        law, carried = self.flows.law, 6 * self._dimension * self._has_slopes
+        law, carried = self.flows.law, 10 * self._dimension * self._has_slopes
         visit = law.steps(0.0, self._maturity, resolution) * law.step_work() + 40 + carried
         visit += sum([form.work for form in self.known])
         estimate = sum([each.work(resolution, self._has_slopes) for each in (self.flows, *self._clean)])

@@ -1,6 +1,6 @@
 """Paths moved to later times, and the ways in which values come back along them and weights go forward."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -15,6 +15,10 @@ class Transition(Protocol):
 
     @property
     def states(self) -> Array: ...
+
+    @property
+    def gamma_weight(self) -> Callable[[], Array] | None:
+        """That of a `Move`."""
 
     def pulled_back(self, rates: Array, owners: Sequence[int], with_slopes: bool) -> Array:
         """From an estimate's rates at the ends, to their discounted value and any gradient at the starts."""
@@ -32,6 +36,10 @@ class _Single(NamedTuple):
     @property
     def states(self) -> Array:
         return self.move.states[0]
+
+    @property
+    def gamma_weight(self) -> Callable[[], Array] | None:
+        return self.move.gamma_weight
 
     def pulled_back(self, rates: Array, owners: Sequence[int], with_slopes: bool) -> Array:
         rates *= self.length
@@ -51,6 +59,7 @@ class _Paired(NamedTuple):
 
     pair: GradientPair
     length: Array | float
+    gamma_weight: None = None
 
     @property
     def states(self) -> Array:

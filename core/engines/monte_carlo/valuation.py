@@ -9,6 +9,7 @@ import numpy as np
 from core.analysis.scales import typical_moves
 from core.analysis.structure import is_linear
 from core.arrays import Array, Indices
+from core.engines.monte_carlo.clock import EARLY, EVEN
 from core.engines.monte_carlo.damping import damped, damping_rates
 from core.engines.monte_carlo.generator import Generator, SecondOrderGenerator, SlopedGenerator
 from core.engines.monte_carlo.noise import Noise
@@ -32,7 +33,7 @@ _FIGURES_WORK = 40
 class Rows(NamedTuple):
     """Where each figure is, by equation first. The `remainder` is the `limit` of the recursion less the `total`.
 
-    `gradients` and `z` are by equation, kind and component. The kinds are the total and, with a numeric order, the
+    `gradients`, `gammas` and `z` are by equation, kind and component. The kinds are the total and, with a numeric order, the
     remainder.
     """
 
@@ -43,18 +44,19 @@ class Rows(NamedTuple):
     deltas: Indices
     shares: Indices
     gradients: Indices
+    gammas: Indices
     z: Indices
     size: int
 
     @classmethod
-    def laid_out(cls, equations: int, order: int, shares: int, kinds: int, slopes: tuple[int, int]) -> "Rows":
+    def laid_out(cls, equations: int, order: int, shares: int, kinds: int, slopes: Sequence[int]) -> "Rows":
         table = np.arange(equations * (order + 4 + len(WATCHED))).reshape(-1, equations).T
         total, limit, remainder = table[:, order + 1 : order + 4].T
         sizes = np.cumsum([table.size, shares, *[equations * kinds * count for count in slopes]])
         of_shares, *of_slopes = map(np.arange, sizes[:-1], sizes[1:])
-        gradients, z = (rows.reshape(equations, kinds, -1) for rows in of_slopes)
-        watched = table[:, order + 4 :]
-        return cls(table[:, : order + 1], total, limit, remainder, watched, of_shares, gradients, z, int(sizes[-1]))
+        gradients, gammas, z = (rows.reshape(equations, kinds, -1) for rows in of_slopes)
+        orders, watched = table[:, : order + 1], table[:, order + 4 :]
+        return cls(orders, total, limit, remainder, watched, of_shares, gradients, gammas, z, int(sizes[-1]))
 
 
 class Valuation:
@@ -63,6 +65,8 @@ class Valuation:
     A price's `shares` are always sampled, since its default tolerance follows them. If `is_damped`, its orders are
     those of the `problem` with `damping` moved into the discount. It takes such choices from a valuation that it is
     `like`, so that the two can share their random numbers.
+
+    If it `weighs_gammas`, the levels from 1 also give their part of each gamma, as the gradient times a Bismut weight.
     """
 
     def __init__(
@@ -87,7 +91,8 @@ class Valuation:
         self._terms = self._term_rates(SecondOrderGenerator if is_second_order else Generator)
         self._order, self._kinds = (MAX_LEVEL, 1) if task.order is None else (min(task.order, MAX_LEVEL), 2)
         process, self._z = problem.process, starting_z(problem.process)
-        slopes = (with_slopes * process.dimension, with_slopes * process.noises)
+        self.weighs_gammas = problem.is_price and self.picard.is_chained and self.picard.flows.law.has_bismut_weight
+        slopes = (with_slopes * process.dimension, self.weighs_gammas * process.dimension, with_slopes * process.noises)
         self.rows = Rows.laid_out(count, self._order, len(self.shares), self._kinds, slopes)
         self.families: Sequence[Indices] = self.rows.total, self.rows.limit, self.rows.remainder
         self.moves: Array = like.moves if like else typical_moves(problem, problem.maturity)
@@ -97,16 +102,20 @@ class Valuation:
         count = len(noise.samples)
         starts = repeated(self.problem.process.start, count)
         if level == 0:
-            return self._drawn(0, self.picard.order_zero(starts, noise, self._with_slopes)[:, :, 0], None)
-        increment = self.picard.increment(level, np.zeros(count), starts, noise, self._with_slopes)
+            return self._drawn(0, self.picard.order_zero(starts, noise, self._with_slopes)[:, :, 0])
+        earliness = EARLY if self.weighs_gammas else EVEN
+        increment = self.picard.increment(level, np.zeros(count), starts, noise, self._with_slopes, earliness)
         shares = increment.of(self._terms, with_slopes=False)[:, :, 0, 0] if self.shares else None
-        return self._drawn(level, increment.of(self.generator, self._with_slopes)[:, :, 0], shares)
+        weight = increment.moved.gamma_weight() if self.weighs_gammas and increment.moved.gamma_weight else None
+        return self._drawn(level, increment.of(self.generator, self._with_slopes)[:, :, 0], shares, weight)
 
     def batch_size(self, level: int, resolution: int) -> int:
         return self.picard.batch_size(level, resolution)
 
     def work(self, level: int, resolution: int) -> float:
-        return self.picard.work(level, resolution) + _FIGURES_WORK + 3 * self.rows.gradients.size
+        return (
+            self.picard.work(level, resolution) + _FIGURES_WORK + 3 * (self.rows.gradients.size + self.rows.gammas.size)
+        )
 
     def as_sampled(self, problem: Problem) -> Problem:
         """A problem like its own, with the same damping."""
@@ -118,7 +127,7 @@ class Valuation:
         total = np.zeros_like(sums[0]) if is_beyond else sums[min(max(self._order, 1), len(sums)) - 1]
         return np.stack([total, sums[-1] - total], axis=1) if self._kinds > 1 else total[:, None]
 
-    def _drawn(self, level: int, sums: Array, shares: Array | None) -> Draw:
+    def _drawn(self, level: int, sums: Array, shares: Array | None = None, gamma_weight: Array | None = None) -> Draw:
         """From a level's samples by iterate, equation and component, and those of the shares by iterate and term."""
         rows, count = self.rows, sums.shape[-1]
         figures = np.zeros((rows.size - rows.z.size, count))
@@ -131,7 +140,9 @@ class Valuation:
         if not self._with_slopes:
             return Draw(figures)
         gradients = self.by_kind(level, sums[:, :, 1:])
-        figures[rows.gradients.min() :] = gradients.reshape(-1, count)
+        figures[rows.gradients] = gradients
+        if gamma_weight is not None:
+            figures[rows.gammas] = gradients * gamma_weight
         total, moves = gradients[:, 0], self.moves
         watched = [moves[0] * total[:, 0], moves[-1] * total[:, -1], np.einsum("d,edn->en", moves, total)]
         figures[rows.deltas.T] = watched
@@ -154,6 +165,6 @@ class Valuation:
         if not self.picard.known:
             return Exact()
         components = 1 + self._with_slopes * self.problem.process.dimension
-        draws = [self._drawn(0, each[None, None, :components, None], None) for each in self.picard.known[0].at_start()]
+        draws = [self._drawn(0, each[None, None, :components, None]) for each in self.picard.known[0].at_start()]
         means, errors = (Tally.of(draw, range(1)).means for draw in draws)
         return Exact(means, np.abs(errors), draws[0].extras)

@@ -73,9 +73,18 @@ class ExactLaw:
         self._breaks = np.append(table.knots[self._firsts], table.knots[-1])
 
     def move(self, span: Span, x: Array, noise: Noise, antithetic: bool) -> Move:
-        states, growth = self._ends(list(self._stages(span, noise)), x, antithetic)
-        discounts = self._discounts(span)
-        return Move(states, discounts, lambda equation, _, gradient: discounts[equation] * gradient * growth)
+        stages, discounts = list(self._stages(span, noise)), self._discounts(span)
+        states, growth = self._ends(stages, x, antithetic)
+
+        def back(equation: int, _: Array, gradient: Array) -> Array:
+            return discounts[equation] * gradient * growth
+
+        def gamma_weight() -> Array:
+            # A lognormal gradient is a function of the end over the start, whose own derivative adds the −1.
+            weight = self._bismut_weight(stages, span)
+            return (weight - 1) / x[0] if self._is_lognormal else weight
+
+        return Move(states, discounts, back, gamma_weight if self.has_bismut_weight and not antithetic else None)
 
     def gradient_pair(self, span: Span, x: Array, noise: Noise, is_rough: bool) -> GradientPair:
         """The weight of Bismut, Elworthy and Li, which needs no smoothness but noise in every direction."""
@@ -83,12 +92,7 @@ class ExactLaw:
             starts, weight = self._difference(span, x, noise, is_rough)
             return GradientPair(*self.move(span, starts, noise, antithetic=False)[:2], weight)
         stages = list(self._stages(span, noise))
-        length, weight, growth = span.end - span.start, np.zeros((self._dimension, 1)), np.ones(1)
-        for stage in stages:
-            growth = growth if stage.growth is None else growth * stage.growth
-            share = np.where(stage.length > 0, growth * stage.length / (2 * length * stage.deviation), 0.0)
-            weight = weight + share * (stage.normals if self._inverse is None else self._inverse.times(stage.normals))
-        states, _ = self._ends(stages, x[None], antithetic=True)
+        weight, (states, _) = self._bismut_weight(stages, span) / 2, self._ends(stages, x[None], antithetic=True)
         return GradientPair(states, self._discounts(span), weight / x if self._is_lognormal else weight)
 
     def steps(self, earliest: float, latest: float, resolution: int) -> int:
@@ -109,6 +113,15 @@ class ExactLaw:
             deviation = table.volatility[:, column] * np.sqrt(variance)
             yield _Stage(length, growth, shift, deviation, noise.normal(self._noises, length))
 
+    def _bismut_weight(self, stages: list[_Stage], span: Span) -> Array:
+        """For the derivative in the starting y."""
+        length, weight, growth = span.end - span.start, np.zeros((self._dimension, 1)), np.ones(1)
+        for stage in stages:
+            growth = growth if stage.growth is None else growth * stage.growth
+            share = np.where(stage.length > 0, growth * stage.length / length / stage.deviation, 0.0)
+            weight = weight + share * (stage.normals if self._inverse is None else self._inverse.times(stage.normals))
+        return weight
+
     def _ends(self, stages: list[_Stage], x: Array, antithetic: bool) -> tuple[Array, Array]:
         """The states at the end, and their derivative in the start."""
         growth, shift, shock = np.ones(1), np.zeros(1), None
@@ -122,10 +135,7 @@ class ExactLaw:
             shock = np.zeros(x.shape[-2:])
         if not self._is_lognormal:
             return x * growth + shift + (shock * ANTITHETIC if antithetic else shock), growth
-        swing, middle = exponential(shock), exponential(shift)
-        growth = np.empty((1 + antithetic, 1, *swing.shape))
-        np.multiply(middle, swing, out=growth[0])
-        np.divide(middle, swing, out=growth[1:])
+        growth = exponential(shift + (shock * ANTITHETIC if antithetic else shock[None, None]))
         return x * growth, growth
 
     def _discounts(self, span: Span) -> Array:

@@ -31,8 +31,12 @@ class JumpingLaw:
 
     def move(self, span: Span, x: Array, noise: Noise, antithetic: bool) -> Move:
         factors = self._factors(span, x.shape[-2], noise)
-        states, discounts, back = self._law.move(span, x * factors, noise, antithetic)
-        return Move(states, discounts, lambda equation, value, gradient: back(equation, value, gradient) * factors)
+        states, discounts, back, weight = self._law.move(span, x * factors, noise, antithetic)
+
+        def through_jumps(equation: int, value: Array, gradient: Array) -> Array:
+            return back(equation, value, gradient) * factors
+
+        return Move(states, discounts, through_jumps, weight and (lambda: weight() * factors))
 
     def gradient_pair(self, span: Span, x: Array, noise: Noise, is_rough: bool) -> GradientPair:
         factors = self._factors(span, x.shape[-2], noise)

@@ -33,12 +33,14 @@ class Span(NamedTuple):
 class Move(NamedTuple):
     """Where the paths end, and each equation's discount factor on the way.
 
-    `back(equation, f, ∇f)` gives, path by path, the gradient at the start of the discounted f at the end.
+    `back(equation, f, ∇f)` gives, path by path, the gradient at the start of the discounted f at the end. Where
+    there is a Bismut weight, the mean of such a gradient times `gamma_weight()` is each factor's second derivative.
     """
 
     states: Array
     discounts: Array
     back: Callable[[int, Array, Array], Array]
+    gamma_weight: Callable[[], Array] | None = None
 
 
 class GradientPair(NamedTuple):

@@ -73,7 +73,7 @@ class SteppedLaw:
         return int(np.ceil(lengths * self._steps_a_year - 1e-9).clip(lengths > 0).sum()) * REFINEMENT**resolution
 
     def step_work(self) -> float:
-        return 10 + 4 * self._noises + self._matrix.work + 1.5 * (self._forward.work + self._backward[0].work)
+        return 20 + 8 * self._noises + self._matrix.work + 2.5 * (self._forward.work + self._backward[0].work)
 
     def _changes(self, process: Process, proportional: list[bool]) -> tuple[Expression, Expression]:
         """Euler's step, and the one taken. A proportional factor takes it in logarithms, and so never changes sign."""

@@ -1,7 +1,8 @@
-"""Every factor's gamma at once, from the gradients on both sides of the start.
+"""The parts of the gammas that do not come with the value.
 
-Both sides take the same random numbers, and each factor is moved with a random sign, so that the cross terms average
-to nothing. A known part's gamma is in closed form.
+The known part's are in closed form, and those of the levels from 1 come with the value where there is a Bismut weight.
+The rest are differences between the gradients on both sides of the start. Both sides take the same random numbers, and
+each factor is moved with a random sign, so that the cross terms average to nothing and one path serves all factors.
 """
 
 import math
@@ -12,7 +13,7 @@ import numpy as np
 
 from core.analysis.dates import fixed_dates
 from core.arrays import Array, Indices
-from core.engines.monte_carlo.answers import DELTA_ALLOWANCE, whole_errors
+from core.engines.monte_carlo.answers import whole_errors
 from core.engines.monte_carlo.laws.differences import CentralDifference
 from core.engines.monte_carlo.laws.law import Span
 from core.engines.monte_carlo.laws.matrix import DiffusionMatrix
@@ -33,26 +34,24 @@ _GAP, _BIAS = 0.1, 0.005
 # Correlated factors move less against each other than alone, so the gap narrows with them, down to this share.
 _NARROWEST = 0.2
 
-_PRECISION = 0.01
+# The error that is aimed at: this share of a gamma, or so many tolerances over the square of a typical move.
+_PRECISION, _LEAST = 0.01, 0.2
 
 
 class _Curvature:
     """A sampler of the gammas, by equation, kind and factor."""
 
     families: Sequence[Indices] = ()
+    known = Exact()
 
     def __init__(self, valuation: Valuation) -> None:
         self._valuation, self._picard, problem = valuation, valuation.picard, valuation.problem
-        self.first_depth, self.is_exact = valuation.first_depth, valuation.is_exact
+        self.first_depth, self.is_exact = 0 if valuation.weighs_gammas else valuation.first_depth, valuation.is_exact
         self.rows = valuation.rows.gradients - valuation.rows.gradients.min()
         matrix = DiffusionMatrix(problem.process.diffusion)
         least = 1.0 if matrix.loadings is None else _least_deviation(matrix.loadings)
         self._gap, self._difference = _GAP * max(least, _NARROWEST), CentralDifference(problem, matrix)
         self._first_date = fixed_dates(problem.unknown_part().linear_part())[0]
-        figures = np.zeros((2, self.rows.size))
-        for form in self._picard.known[:1]:
-            figures[:, self.rows[0, 0]] = np.array(form.at_start())[:, 1 + problem.process.dimension :]
-        self.known = Exact(*figures)
 
     def draw(self, level: int, noise: Noise) -> Draw:
         picard, count, is_paired = self._picard, len(noise.samples), self._picard.pairs(with_slopes=True)
@@ -78,21 +77,32 @@ class _Curvature:
 
 
 def with_gammas(valuation: Valuation, solutions: Sequence[Solution], effort: float, workers: Workers) -> list[Solution]:
-    """They aim at 1%, or at what a delta is allowed over a typical move, for about so much work."""
-    sampler = _Curvature(valuation)
-    floor = DELTA_ALLOWANCE * solutions[0].tolerance / valuation.moves**2
+    """The differences may take about so much work."""
+    dimension, picard = valuation.problem.process.dimension, valuation.picard
+    gammas, errors = np.zeros((2, len(solutions), dimension))
+    if valuation.weighs_gammas:
+        gammas += [each.gamma for each in solutions]
+        errors += [each.error_of.gamma for each in solutions]
+    for form in picard.known[:1]:
+        known = form.at_start()
+        gammas += known.figures[1 + dimension :]
+        errors += known.errors[1 + dimension :]
+    if not picard.flows.is_empty or (valuation.first_depth and not valuation.weighs_gammas):
+        sampler, least = _Curvature(valuation), _LEAST * solutions[0].tolerance / valuation.moves**2
+        totals = sampler.rows[:, 0]
 
-    def goal(means: Array) -> Goal:
-        allowed = np.full(len(means), math.inf)
-        allowed[sampler.rows[:, 0]] = np.maximum(_PRECISION * np.abs(means[sampler.rows[:, 0]]), floor / 10)
-        return Goal.at_best(allowed, effort)
+        def goal(means: Array) -> Goal:
+            allowed = np.full(len(means), math.inf)
+            allowed[totals] = np.maximum(_PRECISION * np.abs(gammas + means[totals]), least)
+            return Goal.at_best(allowed, effort)
 
-    found, curved = estimated(sampler, goal, workers), []
-    found = found._replace(noise=found.noise + _BIAS * np.abs(found.means - sampler.known.means))
-    for solution, rows in zip(solutions, sampler.rows, strict=True):
-        error_of = replace(solution.error_of, gamma=whole_errors(found, rows))
-        curved.append(replace(solution, gamma=tuple(found.means[rows[0]].tolist()), error_of=error_of))
-    return curved
+        found = estimated(sampler, goal, workers)
+        gammas += found.means[totals]
+        errors += _BIAS * np.abs(found.means[totals]) + [whole_errors(found, rows) for rows in sampler.rows]
+    return [
+        replace(solution, gamma=tuple(gamma), error_of=replace(solution.error_of, gamma=tuple(error)))
+        for solution, gamma, error in zip(solutions, gammas.tolist(), errors.tolist(), strict=True)
+    ]
 
 
 def _least_deviation(loadings: Array) -> float:

@@ -46,6 +46,9 @@ _MOST_SERVED = 8
 # What is spent even on a goal that is out of reach, for a useful answer.
 _LEAST_EFFORT = 0.2 * SECOND
 
+# What is spent before a goal counts as out of reach.
+_TRIAL_EFFORT = 0.6 * SECOND
+
 
 def estimated(sampler: Sampler, goal_for: Callable[[Array], Goal], workers: Workers) -> Sampled:
     """The figures with their errors, which miss the goal where it is out of reach. The goal may depend on the means."""
@@ -108,18 +111,20 @@ class _Allocation:
 
     def next_counts(self, goal: Goal, workers: Workers) -> dict[Cell, int]:
         """The samples to add; none when the goal is met, or as nearly as is worth while."""
-        if goal.aim is not None:
-            counts = self._towards(goal._replace(allowed=goal.aim), workers)
-            if counts is not None and self._spent + self._work(counts) <= min(goal.effort, workers.capacity / 2):
-                return counts
-        if (counts := self._towards(goal, workers)) is not None:
+        counts = self._towards(goal, workers, _TRIAL_EFFORT)
+        if counts is not None and goal.aim is not None:
+            effort = min(goal.effort, workers.capacity / 2)
+            further = self._towards(goal._replace(allowed=goal.aim), workers, effort)
+            if further is not None and self._spent + self._work(further) <= effort:
+                return further
+        if counts is not None:
             return counts
         costs = self.costs(goal)
         wanted = self._wanted(goal, costs, np.full_like(costs, _LEAST_EFFORT))
         return self._rounded(wanted) if wanted and workers.can_afford(self._work(wanted)) else {}
 
-    def _towards(self, goal: Goal, workers: Workers) -> dict[Cell, int] | None:
-        """`None` where the required figures are out of reach."""
+    def _towards(self, goal: Goal, workers: Workers, trial: float) -> dict[Cell, int] | None:
+        """`None` where the required figures are out of reach, and the work of a `trial` is spent."""
         costs = self.costs(goal)
         if (needed := costs[goal.required].max(initial=0.0)) > goal.limit:
             return {}
@@ -128,7 +133,7 @@ class _Allocation:
                 continue
             counts = self._rounded(wanted)
             # Sobol points may do much better than the costs foretell, so a cheap round is tried whatever those say.
-            is_cheap = self._spent + self._work(counts) <= max(goal.effort, _LEAST_EFFORT)
+            is_cheap = self._spent + self._work(counts) <= trial
             if workers.can_afford(self._work(counts)) and (is_cheap or workers.can_afford(self._work(wanted))):
                 return counts
         return None
