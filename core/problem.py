@@ -8,10 +8,15 @@ per Brownian motion, one number stands for them all.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import NamedTuple
 
-from core.formulas.expression import ONE, ZERO, Expression, total
+import numpy as np
+
+from core.arrays import Array
+from core.formulas.expression import ONE, ZERO, Expression, constant, total
 from core.formulas.functions import pick, stack
 from core.formulas.piecewise import Piecewise
 from core.solution import Notice
@@ -19,6 +24,19 @@ from core.solution import Notice
 Bounds = tuple[float, float]
 
 UNBOUNDED: Bounds = (-math.inf, math.inf)
+
+
+class ConstantRows(tuple[tuple[Expression, ...], ...]):
+    """The rows of a diffusion that are plain numbers, which are also kept as a `matrix`: there may be very many."""
+
+    matrix: Array
+
+    @classmethod
+    def of(cls, numbers: Sequence[Sequence[float]]) -> "ConstantRows":
+        shared = cache(constant)
+        rows = cls([tuple(map(shared, row)) for row in numbers])
+        rows.matrix = np.array(numbers, dtype=float)
+        return rows
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +48,15 @@ class Diffusion:
 
     scale: Expression
     rows: tuple[tuple[Expression, ...], ...] | None = None
+
+    @property
+    def loadings(self) -> Array | None:
+        """The rows, if there are any and all are plain numbers."""
+        if isinstance(self.rows, ConstantRows):
+            return self.rows.matrix
+        if self.rows is None or any(entry.names for row in self.rows for entry in row):
+            return None
+        return np.array([[entry.data for entry in row] for row in self.rows])
 
     def entry(self, factor: int, noise: int) -> Expression:
         if self.rows is None:
@@ -45,6 +72,10 @@ class Diffusion:
 
     def expressions(self) -> tuple[Expression, ...]:
         return (self.scale, *(entry for row in self.rows or () for entry in row))
+
+    def formulas(self) -> tuple[Expression, ...]:
+        """Those of its expressions that may read a variable."""
+        return (self.scale,) if isinstance(self.rows, ConstantRows) else self.expressions()
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +62,17 @@ class ClosedForm:
         """About how many nanoseconds one sample takes, with half of the claims still live."""
         options = np.count_nonzero(~np.isnan(self._claims[:, STRIKE]))
         return (3.0 * options + len(self._claims)) * self._law[4][2] + 6 * len(self._start) + 30
+
+    @property
+    def payment_times(self) -> Array:
+        return self._as_given(self._claims[:, PAYMENT_TIME])
+
+    def scaled(self, factors: Array) -> "ClosedForm":
+        """With each claim multiplied by its factor."""
+        other = copy(self)
+        other._claims = self._claims.copy()
+        other._claims[:, BELOW:] *= factors[self._order, None]
+        return other
 
     def at(self, t: Array, x: Array, derivatives: int) -> Array:
         """From times by sample and states by factor and sample: the value, any deltas and any gammas, by sample."""

@@ -15,7 +15,7 @@ _MOST_FACTORS_SEARCHED = 10
 def fixed_dates(problem: Problem) -> list[float]:
     """The times after 0 on which a solver must step, in order. Between two of them the problem is smooth in time."""
     process, equations = problem.process, problem.equations
-    roots = [process.drift, problem.theta, *process.diffusion.expressions(), *problem.perturbations()]
+    roots = [process.drift, problem.theta, *process.diffusion.formulas(), *problem.perturbations()]
     roots += [part for equation in equations for part in (equation.discount, equation.coupon)]
     paid = [payment.time for equation in equations for payment in equation.payments]
     return sorted({*breaks_in_time(roots, problem.maturity, process.start), *paid, problem.maturity})

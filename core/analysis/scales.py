@@ -63,5 +63,5 @@ def _starting_parts(process: Process) -> tuple[Array, Array | None]:
     if base == x and diffusion.rows is None:
         # Most diffusions are straight lines, for which this is many times quicker.
         return np.array([function(each) for each in process.start]), None
-    scale, *entries = evaluate_all(diffusion.expressions(), {TIME: math.ulp(0.0), x: process.start})
-    return scale + np.zeros(x.size), np.concatenate(entries).reshape(x.size, -1) if entries else None
+    scale, *entries = evaluate_all(diffusion.formulas(), {TIME: math.ulp(0.0), x: process.start})
+    return scale + np.zeros(x.size), np.concatenate(entries).reshape(x.size, -1) if entries else diffusion.loadings

@@ -66,8 +66,9 @@ def summing_to(
     total: float, shares: Mapping[_Key, float], errors: Mapping[_Key, float]
 ) -> tuple[dict[_Key, float], dict[_Key, float]]:
     """Shares that were computed apart from their sum, each moved in proportion to its error; and the larger errors."""
-    gap, whole_error = total - math.fsum(shares.values()), sum(errors.values()) or 1.0
-    moves = {name: gap * errors[name] / whole_error for name in shares}
+    weights = {name: errors[name] if share else 0.0 for name, share in shares.items()}
+    gap, whole = total - math.fsum(shares.values()), sum(weights.values()) or 1.0
+    moves = {name: gap * weights[name] / whole for name in shares}
     moved = {name: shares[name] + moves[name] for name in shares}
     return moved, {name: errors[name] + abs(moves[name]) for name in shares}
 

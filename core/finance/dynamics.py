@@ -1,14 +1,12 @@
 """How factors move, and the forward process that they make together."""
 
 import math
-from collections.abc import Sequence
-from functools import cache
 from typing import NamedTuple
 
 from core.finance.correlation import Matrix, complement
-from core.formulas.expression import Expression, constant
+from core.formulas.expression import Expression
 from core.formulas.functions import components, stack
-from core.problem import Bounds, Diffusion, Jumps, Process
+from core.problem import Bounds, ConstantRows, Diffusion, Jumps, Process
 
 POSITIVE: Bounds = (0.0, math.inf)
 
@@ -41,10 +39,5 @@ class Dynamics(NamedTuple):
         )
 
     def process(self) -> Process:
-        diffusion = Diffusion(self.volatility, _as_expressions(self.loadings) if self.loadings else None)
+        diffusion = Diffusion(self.volatility, ConstantRows.of(self.loadings) if self.loadings else None)
         return Process(tuple(map(float, self.start)), self.drift, diffusion, self.bounds, self.jumps)
-
-
-def _as_expressions(rows: Sequence[Sequence[float]]) -> tuple[tuple[Expression, ...], ...]:
-    shared = cache(constant)
-    return tuple([tuple(map(shared, row)) for row in rows])

@@ -10,9 +10,7 @@ import numpy as np
 
 from core.arrays import Array
 from core.engines.monte_carlo.generator import Generator
-from core.engines.monte_carlo.noise import Noise
 from core.engines.monte_carlo.picard import MultilevelPicard
-from core.engines.monte_carlo.start import repeated
 from core.engines.task import Task
 from core.formulas.expression import ONE
 from core.formulas.taylor import derivative
@@ -21,8 +19,6 @@ from core.problem import CleanMeasure, Problem, Term
 
 # The slope times the maturity from which it pays.
 _STRONG = 0.1
-
-_SCOUTS = 256
 
 
 def damping_rates(task: Task, problem: Problem, picard: MultilevelPicard) -> Array:
@@ -33,8 +29,7 @@ def damping_rates(task: Task, problem: Problem, picard: MultilevelPicard) -> Arr
         return np.zeros(count)
     slopes = [derivative(each, {value(index): ONE}) for index, each in enumerate(generators)]
     rates = Generator(problem, [*slopes, *[ONE] * count], [*range(count)] * 2)
-    scouts = np.zeros(_SCOUTS), repeated(problem.process.start, _SCOUTS), Noise((0,), range(_SCOUTS), task.deadline)
-    found = picard.increment(1, *scouts, with_slopes=False).of(rates, with_slopes=False)
+    found = picard.pilot.of(rates, with_slopes=False)
     integrals, lengths = found.sum(axis=(0, 2, 3, 4)).reshape(2, count)
     means = np.nan_to_num(-integrals / lengths)
     return means if np.abs(means).max() * problem.maturity > _STRONG else np.zeros(count)

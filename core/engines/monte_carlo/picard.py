@@ -14,6 +14,7 @@ them. If all of order 0 is known, Δ₁ is order 1 and has no inner paths.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -22,12 +23,14 @@ from core.analysis.closed_form import closed_form
 from core.analysis.dates import amounts, fixed_dates
 from core.analysis.structure import has_jumps, has_kinks, is_linear
 from core.arrays import Array
+from core.deadline import Deadline
 from core.engines.monte_carlo.clock import EARLIEST, EVEN, Clock
 from core.engines.monte_carlo.flows import Flows
 from core.engines.monte_carlo.generator import Generator, Rates, SlopedGenerator
+from core.engines.monte_carlo.kernels.sobol import REPLICATES
 from core.engines.monte_carlo.laws.law import Span
 from core.engines.monte_carlo.noise import Directions, Noise
-from core.engines.monte_carlo.start import leading_directions
+from core.engines.monte_carlo.start import leading_directions, repeated
 from core.engines.monte_carlo.transitions import Transition, transition
 from core.formulas.expression import Expression
 from core.formulas.variables import SOLUTION_NAMES
@@ -39,14 +42,21 @@ PARTS = 4
 _ARRAY_SIZE = 2**17
 _ARRAYS_HELD = 12
 
+# Enough to know a mean slope to a few per cent.
+_PILOT_PATHS = 512
+
 
 class Estimates(NamedTuple):
-    """U of a level at some times and states, and its `parts` of the level below along a new first axis, if any."""
+    """U of a level at some times and states, and its `parts` of the level below along a new first axis, if any.
+
+    Both include the `known` part, which is also given by itself.
+    """
 
     t: Array
     x: Array
     whole: Array
     parts: Array | None
+    known: Array | None = None
 
     def gap(self, rates: Rates) -> Array:
         """What the level adds to the rates."""
@@ -62,9 +72,12 @@ class Increment(NamedTuple):
     moved: Transition
     inner: Estimates
 
-    def of(self, rates: Rates, with_slopes: bool) -> Array:
-        """For the iterates from 1."""
-        return self.moved.pulled_back(self.inner.gap(rates), rates.owners, with_slopes)
+    def of(self, rates: Rates, with_slopes: bool, control: Array | None = None) -> Array:
+        """For the iterates from 1; less the known part times any `control` slopes, which are by rate and sample."""
+        gap = self.inner.gap(rates)
+        if control is not None and self.inner.known is not None:
+            gap -= control[:, None, None] * self.inner.known[:, :1, :, : gap.shape[-2]]
+        return self.moved.pulled_back(gap, rates.owners, with_slopes)
 
 
 class MultilevelPicard:
@@ -94,6 +107,7 @@ class MultilevelPicard:
         self.flows, *self._clean = [Flows(each.unknown_part()) for each in linear]
         self.known = [form for form in map(closed_form, linear) if form]
         self._dimension, self._equations, self._is_linear = problem.process.dimension, len(rates), is_linear(problem)
+        self._start = problem.process.start
         self._clock, self._maturity = Clock([0.0, *fixed_dates(problem)]), problem.maturity
         paid = amounts(problem.unknown_part()) + [equation.coupon for equation in problem.equations]
         is_rough = is_rough or self.flows.is_rough or has_jumps(rates, SOLUTION_NAMES | {"x", "clean"})
@@ -137,19 +151,26 @@ class MultilevelPicard:
         moved = self.moved(span, length, x, noise, self.pairs(with_slopes))
         return Increment(moved, self.estimates(level - 1, span.end, moved.states, noise))
 
+    @cached_property
+    def pilot(self) -> Increment:
+        """A few samples of Δ₁ from the start, on a stream of their own that no seed changes."""
+        count = 1 << min(_PILOT_PATHS, max(self.batch_size(1, 0), REPLICATES)).bit_length() - 1
+        noise = Noise((0,), range(count), Deadline())
+        return self.increment(1, np.zeros(count), repeated(self._start, count), noise, with_slopes=False)
+
     def estimates(self, level: int, t: Array, x: Array, noise: Noise) -> Estimates:
         """With the known part."""
         known = self.known_at(t, x) if self.known else None
         if level == 0:
             if known is not None and self.flows.is_empty:
-                return Estimates(t, x, known, None)
+                return Estimates(t, x, known, None, known)
             whole, parts = self._estimate(0, t, x, noise), None
         else:
             parts = self._parts(level - 1, t, x, noise)
             whole = self._joined(level, parts, t, x, noise)
         if known is None:
             return Estimates(t, x, whole, parts)
-        return Estimates(t, x, whole + known, None if parts is None else parts + known)
+        return Estimates(t, x, whole + known, None if parts is None else parts + known, known)
 
     def known_at(self, t: Array, x: Array) -> Array:
         """The known part, as an estimate."""

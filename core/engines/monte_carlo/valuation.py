@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from core.analysis.closed_form import ROUNDING
 from core.analysis.scales import typical_moves
 from core.analysis.structure import is_linear
 from core.arrays import Array, Indices
 from core.engines.monte_carlo.clock import EARLY, EVEN
+from core.engines.monte_carlo.control import ControlVariate
 from core.engines.monte_carlo.damping import damped, damping_rates
 from core.engines.monte_carlo.generator import Generator, SecondOrderGenerator, SlopedGenerator
 from core.engines.monte_carlo.noise import Noise
@@ -33,8 +35,8 @@ _FIGURES_WORK = 40
 class Rows(NamedTuple):
     """Where each figure is, by equation first. The `remainder` is the `limit` of the recursion less the `total`.
 
-    `gradients`, `gammas` and `z` are by equation, kind and component. The kinds are the total and, with a numeric order, the
-    remainder.
+    `gradients`, `gammas` and `z` are by equation, kind and component. The kinds are the total and, with a numeric
+    order, the remainder.
     """
 
     orders: Indices
@@ -96,6 +98,7 @@ class Valuation:
         self.rows = Rows.laid_out(count, self._order, len(self.shares), self._kinds, slopes)
         self.families: Sequence[Indices] = self.rows.total, self.rows.limit, self.rows.remainder
         self.moves: Array = like.moves if like else typical_moves(problem, problem.maturity)
+        self.control = self._control() if with_slopes and self.first_depth and self.picard.known else None
         self.known = self._known_figures()
 
     def draw(self, level: int, noise: Noise) -> Draw:
@@ -105,9 +108,11 @@ class Valuation:
             return self._drawn(0, self.picard.order_zero(starts, noise, self._with_slopes)[:, :, 0])
         earliness = EARLY if self.weighs_gammas else EVEN
         increment = self.picard.increment(level, np.zeros(count), starts, noise, self._with_slopes, earliness)
-        shares = increment.of(self._terms, with_slopes=False)[:, :, 0, 0] if self.shares else None
+        slopes = self.control.slopes_at(increment.inner.t) if self.control and level == 1 else None
+        own, of_terms = (None, None) if slopes is None else (slopes[:1], slopes[1:])
+        shares = increment.of(self._terms, False, of_terms)[:, :, 0, 0] if self.shares else None
         weight = increment.moved.gamma_weight() if self.weighs_gammas and increment.moved.gamma_weight else None
-        return self._drawn(level, increment.of(self.generator, self._with_slopes)[:, :, 0], shares, weight)
+        return self._drawn(level, increment.of(self.generator, self._with_slopes, own)[:, :, 0], shares, weight)
 
     def batch_size(self, level: int, resolution: int) -> int:
         return self.picard.batch_size(level, resolution)
@@ -160,11 +165,31 @@ class Valuation:
         rates = [term.rate * growth for (_, term), growth in zip(self.shares, growths, strict=True)]
         return kind(self.problem, rates, [index for index, _ in self.shares])
 
+    def _control(self) -> ControlVariate | None:
+        """For the generator, and then each term."""
+        if (known := (inner := self.picard.pilot.inner).known) is None:
+            return None
+        rates = np.concatenate([inner.gap(each)[0, :, 0, 0] for each in (self.generator, self._terms)])
+        return ControlVariate(self.picard.known[0], self.problem.maturity, inner.t, known[0, 0, 0, 0], rates)
+
     def _known_figures(self) -> Exact:
-        """The closed form and its errors, each taken as one sample of level 0."""
+        """The closed form as one sample of level 0, and the control's mean as one of level 1."""
         if not self.picard.known:
             return Exact()
         components = 1 + self._with_slopes * self.problem.process.dimension
-        draws = [self._drawn(0, each[None, None, :components, None]) for each in self.picard.known[0].at_start()]
-        means, errors = (Tally.of(draw, range(1)).means for draw in draws)
-        return Exact(means, np.abs(errors), draws[0].extras)
+
+        def sample(level: int, figures: Array, shares: Array | None = None) -> tuple[Array, Array]:
+            draw = self._drawn(
+                level, figures[None, None, :components, None], None if shares is None else shares[None, :, None]
+            )
+            return Tally.of(draw, range(1)).means, draw.extras
+
+        known = self.picard.known[0].at_start()
+        (means, extras), errors = sample(0, known.figures), np.abs(sample(0, known.errors)[0])
+        if self.control is None:
+            return Exact(means, errors, extras)
+        own, *of_terms = (each.figures for each in self.control.means())
+        added, added_extras = sample(1, own, np.array([each[0] for each in of_terms]))
+        added[self.rows.gammas[0, int(not self._order)]] = own[components:][: self.rows.gammas.shape[-1]]
+        sizes, _ = sample(1, np.append(self.control.sizes[0], own[1:]), self.control.sizes[1:])
+        return Exact(means + added, errors + ROUNDING * np.abs(added), extras + added_extras, np.abs(sizes))

@@ -21,11 +21,13 @@ class ConstantMatrix:
         differences[np.abs(differences) < _ROUNDING * np.abs(matrix).max(axis=1, keepdims=True)] = 0.0
         self._is_cumulative = bool(2 * np.count_nonzero(differences) < np.count_nonzero(matrix))
         rows = differences if self._is_cumulative else matrix
-        columns = [np.flatnonzero(row) for row in rows]
-        padding = [np.zeros(-len(each) % UNROLL, dtype=np.int64) for each in columns]
-        self._columns = np.concatenate([part for pair in zip(columns, padding, strict=True) for part in pair])
-        self._entries = np.concatenate([np.append(r[c], p) for r, c, p in zip(rows, columns, padding, strict=True)])
-        self._starts = np.cumsum([0, *[len(c) + len(p) for c, p in zip(columns, padding, strict=True)]])
+        (owners, columns), counts = np.nonzero(rows), np.count_nonzero(rows, axis=1)
+        # Each row is padded with zeros to a whole number of the kernel's unrolled steps.
+        padding = -counts % UNROLL
+        self._starts = np.append(0, np.cumsum(counts + padding))
+        places = np.arange(len(columns)) + (np.cumsum(padding) - padding)[owners]
+        self._columns, self._entries = np.zeros(self._starts[-1], dtype=np.int64), np.zeros(self._starts[-1])
+        self._columns[places], self._entries[places] = columns, rows[owners, columns]
         self._shape = matrix.shape
         self.work = 0.15 * len(self._entries)
 

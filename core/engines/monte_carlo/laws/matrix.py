@@ -15,11 +15,8 @@ class DiffusionMatrix:
     """σ = diag(scale)·rows. `loadings` holds the rows where they are plain numbers."""
 
     def __init__(self, diffusion: Diffusion) -> None:
-        rows = diffusion.rows
-        self.has_formula_rows = rows is not None and any(entry.names for row in rows for entry in row)
-        self.loadings = None
-        if rows is not None and not self.has_formula_rows:
-            self.loadings = np.array([[entry.data for entry in row] for row in rows])
+        rows, self.loadings = diffusion.rows, diffusion.loadings
+        self.has_formula_rows = rows is not None and self.loadings is None
         self._rows = Tape([stack(row) for row in rows or ()] if self.has_formula_rows else [])
         self._scale = Tape([diffusion.scale])
 

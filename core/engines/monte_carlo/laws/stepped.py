@@ -37,7 +37,7 @@ class SteppedLaw:
 
     def __init__(self, problem: Problem) -> None:
         process, discounts = _rooted(problem.process), [equation.discount for equation in problem.equations]
-        dimension, parts = process.dimension, [process.drift, *process.diffusion.expressions(), *discounts]
+        dimension, parts = process.dimension, [process.drift, *process.diffusion.formulas(), *discounts]
         self._bounds = bounds_of(process)
         survey = surveyed(process, problem.maturity, self._bounds)
         self.has_slopes = not (survey.hits_bounds or has_jumps(parts))
@@ -55,7 +55,7 @@ class SteppedLaw:
         self._forward = Tape([change, *factors])
         moved = gradient_of(reduced("sum", self._adjoint * change, dimension), self._x)
         self._backward = [Tape([each * moved + _CARRIED * gradient_of(each, self._x), each]) for each in factors]
-        self._parts = {"drift": [process.drift], "diffusion": process.diffusion.expressions(), "discount": discounts}
+        self._parts = {"drift": [process.drift], "diffusion": process.diffusion.formulas(), "discount": discounts}
 
     def move(self, span: Span, x: Array, noise: Noise, antithetic: bool) -> Move:
         trail: list[Inputs] = []
@@ -83,8 +83,10 @@ class SteppedLaw:
         euler = drift * _LENGTH + noise
         if not any(proportional):
             return euler, self._averaged(drift, euler) * _LENGTH + noise
-        rows = diffusion.rows
-        lengths = stack([total([entry * entry for entry in row]) for row in rows]) if rows else ONE
+        if (loadings := self._matrix.loadings) is None:
+            lengths = stack([total([entry * entry for entry in row]) for row in diffusion.rows or ((ONE,),)])
+        else:
+            lengths = stack((loadings**2).sum(axis=1).tolist())
         exponent = euler / x - 0.5 * _LENGTH * (lengths * power(diffusion.scale / x, 2))
         geometric = where(x, x * (smooth("exp", exponent) - 1), 0.0)
         return euler, geometric if all(proportional) else where(stack(map(float, proportional)), geometric, euler)
@@ -162,5 +164,6 @@ def _rooted(process: Process) -> Process:
         return substituted(root, {node: power(positive_part(node.args[0]), node.data) for node in roots})
 
     scale, rows = process.diffusion.scale, process.diffusion.rows
-    rows = rows and tuple([tuple([guarded(entry) if entry.names else entry for entry in row]) for row in rows])
+    if rows and process.diffusion.loadings is None:
+        rows = tuple([tuple(map(guarded, row)) for row in rows])
     return Process(process.start, process.drift, Diffusion(guarded(scale), rows), process.domain)

@@ -80,7 +80,15 @@ class _Adjoint:
         if problem.clean_measure:
             self._clean_legs = LegSums(problem.clean_part(), self._clean_law, task.outputs.legs)
         self.first_depth, self.is_exact = max(valuation.first_depth, 2 * bool(query)), self._picard.is_exact
-        self.known = Exact(*[np.append(0.0, each) for each in rows.known(problem)])
+        means, errors = rows.known(problem)
+        self._control = valuation.control if order != 0 else None
+        self.known_part, sizes = means.copy(), np.zeros(rows.size + 1)
+        if self._control and task.outputs.legs:
+            dates = np.array([leg.payment.time for leg in task.outputs.legs])
+            controlled = self._control.accrued(dates)[0] * (means[rows.marginals] + means[rows.cleans])
+            means[rows.marginals] += controlled
+            sizes[1 + rows.marginals] = np.abs(controlled)
+        self.known = Exact(np.append(0.0, means), np.append(0.0, errors), sizes=sizes)
 
     def draw(self, level: int, noise: Noise) -> Draw:
         count = len(noise.samples)
@@ -134,7 +142,9 @@ class _Adjoint:
             on_value = weights * slopes.in_value
             on_gradient = None if slopes.in_gradient is None else weights * slopes.in_gradient
             net = _net(on_value, inner), None if on_gradient is None else _net(on_gradient, inner)
-            sums[self._rows.marginals] += self._legs.known(t, x, *net) + self._legs.sampled(t, x, *net, noise)
+            control = weights[0] * self._control.slopes_at(t)[0] if self._control and level == 1 else 0.0
+            sums[self._rows.marginals] += self._legs.known(t, x, net[0] - control, net[1])
+            sums[self._rows.marginals] += self._legs.sampled(t, x, *net, noise)
             all_weights += net[0].sum(axis=0)
             if self._reads_clean:
                 self._add_clean(sums, t, x, _net(weights * slopes.in_clean, inner), noise)
@@ -182,7 +192,7 @@ def with_parts(task: Task, valuation: Valuation, solution: Solution, effort: flo
         sampler = _Adjoint(task, valuation, rows, order)
 
         def goal(means: Array) -> Goal:
-            allowed = rows.allowed((means - sampler.known.means)[1:], solution.tolerance, task.problem.maturity)
+            allowed = rows.allowed(means[1:] - sampler.known_part, solution.tolerance, task.problem.maturity)
             return Goal.at_best(np.append(np.inf, allowed), effort + _SPARE)
 
         return estimated(sampler, goal, workers)

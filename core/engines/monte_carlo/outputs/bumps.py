@@ -56,7 +56,7 @@ def _started(problem: Problem, first: float, share: float) -> Problem:
 
     scale, *rates = map(retimed, _parts(problem))
     rows = problem.process.diffusion.rows
-    if rows and any("t" in entry.names for row in rows for entry in row):
+    if rows and any("t" in entry.names for entry in problem.process.diffusion.formulas()[1:]):
         rows = tuple([tuple(map(retimed, row)) for row in rows])
         problem = replace(problem, process=replace(problem.process, diffusion=Diffusion(scale, rows)))
     if jumps := problem.process.jumps:

@@ -87,7 +87,7 @@ class LevelStatistics:
             coarser = self.tallies[Cell(level, resolution - 1)]
             return np.sqrt(np.maximum(coarser.sizes**2 - coarser.means**2, 0.0))
         if level > 1:
-            return self.tallies[Cell(level - 1, 0)].sizes / 2
+            return self._sizes(Cell(level - 1, 0)) / 2
         means = self.tallies[cell].means
         if cell not in self._extremes:
             return np.zeros_like(means)
@@ -110,7 +110,7 @@ class LevelStatistics:
         """A geometric tail after the terms, each of which is a sum of cells."""
         means = [self._pooled(reduce(add, [self.tallies[cell].means for cell in cells])) for cells in terms]
         noise = np.sqrt(reduce(add, [self.tallies[cell].variances / self.tallies[cell].count for cell in terms[-1]]))
-        sizes = [self._pooled(self.tallies[cells[0]].sizes) for cells in terms]
+        sizes = [self._pooled(self._sizes(cells[0])) for cells in terms]
         ratio = _ratio(sizes)
         last, capped = means[-1], np.minimum(ratio, _SLOWEST_BIAS)
         if len(terms) > 1:
@@ -123,6 +123,9 @@ class LevelStatistics:
         is_growing = (ratio > _STALLED) | (_ratio(sizes[:-1] or sizes) > 1)
         uncertainty = factor * np.maximum(means[-1] + self._pooled(noise) - last, 0.0)
         return Edge(terms[-1], beyond, factor * last, uncertainty, is_growing)
+
+    def _sizes(self, cell: Cell) -> Array:
+        return np.hypot(self.tallies[cell].sizes, self._sampler.known.sizes if cell == Cell(1, 0) else 0.0)
 
     def _pooled(self, figures: Array) -> Array:
         """The size of each figure, or the largest in its family."""

@@ -40,11 +40,15 @@ class Draw(NamedTuple):
 
 
 class Exact(NamedTuple):
-    """The part of each figure and extra that is not sampled, and its error."""
+    """The part of each figure and extra that is not sampled, and its error.
+
+    `sizes` are what a control variate takes from the samples of level 1, and the next level is compared with.
+    """
 
     means: Array | float = 0.0
     errors: Array | float = 0.0
     extras: Array | float = 0.0
+    sizes: Array | float = 0.0
 
 
 class Sampler(Protocol):
