@@ -14,7 +14,7 @@ import core
 from core.engines.pde import tuning
 from core.tolerance import default_tolerance
 from tests.pde.grids import resolved
-from tests.reference.sweeps import FAMILIES, Figure, answered, case_of, figures_of
+from tests.reference.sweeps import FAMILIES, SAMPLED, Figure, answered, case_of, figures_of
 
 _COLUMNS = "Family", "Requests", "Values covered", "Worst", "Other figures covered", "Worst", "Over 1% off", "Rough"
 _COLUMNS += "Relaxed", "Refused", "Median ms", "Mean ms"
@@ -63,7 +63,7 @@ def _outcome(job: tuple[str, int, float | None]) -> Outcome:
     case = case_of(family, seed)
     if share:
         problem = resolved(case.request, case.route).problem
-        tolerance = share * default_tolerance(problem, sampling=family == "monte_carlo")
+        tolerance = share * default_tolerance(problem, sampling=family in SAMPLED)
         case.request["expansion"] = case.request.get("expansion", {}) | {"tolerance": tolerance}
     start = time.perf_counter()
     try:

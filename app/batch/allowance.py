@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from app.batch.outcomes import Outcome, refused
 from app.files.reading import Item
 from app.refusals import Refusal
-from core import Deadline
 
 _GRACE_SECONDS = 2.0
 _LATE_ITEM_SECONDS = 0.25
@@ -20,13 +19,9 @@ class Allowance:
     batch_seconds: float
     start: float = field(default_factory=time.monotonic)
 
-    def for_next_item(self) -> Deadline | None:
-        """A late item plans for an item's whole time too, so that its answer does not depend on its place."""
-        if (left := self.start + self.batch_seconds - time.monotonic()) <= -_GRACE_SECONDS:
-            return None
-        deadline = Deadline(min(max(left, _LATE_ITEM_SECONDS), self.item_seconds))
-        deadline.seconds = self.item_seconds
-        return deadline
+    def for_next_item(self) -> float:
+        left = self.start + self.batch_seconds - time.monotonic()
+        return min(max(left, _LATE_ITEM_SECONDS), self.item_seconds) if left > -_GRACE_SECONDS else 0.0
 
 
 def not_reached(item: Item) -> Outcome:

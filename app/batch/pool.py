@@ -147,7 +147,9 @@ def _serve(settings: Settings, pipe: Connection) -> None:
 def _for_a_while(pricer: Pricer, chunk: list[Item], allowance: Allowance) -> Iterator[Outcome]:
     end = time.monotonic() + _CHUNK_SECONDS
     for item in chunk:
-        deadline = allowance.for_next_item()
-        yield priced(item, pricer, deadline) if deadline else not_reached(item)
+        deadline = Deadline(seconds := allowance.for_next_item())
+        # A late item plans for an item's whole time too, so that its answer does not depend on its place.
+        deadline.seconds = allowance.item_seconds
+        yield priced(item, pricer, deadline) if seconds else not_reached(item)
         if time.monotonic() > end:
             return

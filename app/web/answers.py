@@ -61,7 +61,7 @@ class Answers:
         error = solve.exception()
         reply = Reply.refusing(error) if isinstance(error, Exception) else solve.result()
         repeat = _as_repeat(reply)
-        if _is_final(reply):
+        if reply.status == 200:
             self._finished.put(key, repeat, len(key[1]) + len(repeat.body))
         for position, waiter in enumerate(flight.waiters):
             if not waiter.done():
@@ -71,12 +71,6 @@ class Answers:
 def _leave(flight: _Flight, _: asyncio.Future[Reply]) -> None:
     if not flight.solve.done() and all(waiter.done() for waiter in flight.waiters):
         flight.solve.cancel()
-
-
-def _is_final(reply: Reply) -> bool:
-    """Sampling stops short of its tolerance when time is short, so a quieter moment may give a better answer."""
-    is_cut_short = b'"engine":"monte_carlo"' in reply.body and b'"converged":false' in reply.body
-    return reply.status == 200 and not is_cut_short
 
 
 def _as_repeat(reply: Reply) -> Reply:

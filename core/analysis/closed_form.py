@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from copy import copy
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -57,7 +58,7 @@ class ClosedForm:
         self._claims, self._law = table[self._order], _tables(problem, known.is_lognormal)
         self._start = np.array(problem.process.start)
 
-    @property
+    @cached_property
     def work(self) -> float:
         """About how many nanoseconds one sample takes, with half of the claims still live."""
         options = np.count_nonzero(~np.isnan(self._claims[:, STRIKE]))

@@ -7,7 +7,7 @@ from dataclasses import replace
 from core.engines import analytic, asymptotic, monte_carlo, pde
 from core.engines.parts import objection_to_parts
 from core.engines.task import Engine, Task
-from core.errors import InvalidInput, NotConverged, Unsupported
+from core.errors import InvalidInput, NotConverged, PricerError, Unsupported
 from core.solution import Solution
 from core.tolerance import bounded_error, default_tolerance
 
@@ -18,11 +18,15 @@ _Tasks = Callable[[str], Task]
 _Candidates = Iterator[tuple[str, Task]]
 _Solutions = tuple[Solution, ...]
 
-# Up to two factors nothing is faster than the grid, and past three there is none.
-_QUICK_GRID, _SLOW_GRID = 2, 3
+# With one factor nothing is faster than the grid, and past three there is none.
+_SLOW_GRID = 3
 
-# As shares of sampling's default tolerance: where it beats a grid of three factors, and how far it can go at all.
-_SAMPLING_LEADS, _SAMPLING_REACH = 0.5, 0.05
+# The seconds that the grid's two further digits are worth, where sampling is quick.
+_PATIENCE = 1.0
+
+# As shares of sampling's three digits: where it beats a grid of three factors, and how far it can go at all. With
+# all of order 0 known it samples only the adjustment, and goes further.
+_SAMPLING_LEADS, _SAMPLING_REACH, _REACH_IF_KNOWN = 0.5, 0.05, 0.005
 
 # Two answers contradict each other when they differ by this many times their errors.
 _CONTRADICTION = 3.0
@@ -51,15 +55,27 @@ def solve_with(name: str | None, task_for: _Tasks) -> _Solutions:
 def _by_speed(task_for: _Tasks) -> _Candidates:
     """The engines in the sequence in which to try them."""
     task = task_for("pde")
-    dimension = task.problem.process.dimension
-    if dimension <= _QUICK_GRID or (dimension == _SLOW_GRID and not _is_loose(task, _SAMPLING_LEADS)):
+    if _is_for_the_grid(task):
         names = ("pde", "analytic", "asymptotic", "monte_carlo")
-    elif _is_loose(task_for("monte_carlo"), _SAMPLING_REACH) or not asymptotic.is_promising(task):
+    elif _is_within_reach(task_for("monte_carlo")) or not asymptotic.is_promising(task):
         names = ("monte_carlo", "pde", "asymptotic", "analytic")
     else:
         names = ("asymptotic", "monte_carlo", "pde", "analytic")
     for name in names:
         yield name, task_for(name) if name == "monte_carlo" else task
+
+
+def _is_for_the_grid(task: Task) -> bool:
+    dimension = task.problem.process.dimension
+    if dimension == 1 or dimension > _SLOW_GRID or (dimension == _SLOW_GRID and _is_loose(task, _SAMPLING_LEADS)):
+        return dimension == 1
+    if not (task.problem.is_price and (task.has_default_tolerance or _is_within_reach(task))):
+        return True
+    try:
+        return not monte_carlo.is_quick(task) or pde.expected_seconds(task) <= _PATIENCE
+    except PricerError:
+        # The grid's own solve will give the reason.
+        return True
 
 
 def _bettered(best: _Solutions | None, candidates: _Candidates) -> _Solutions | None:
@@ -92,7 +108,12 @@ def _is_futile(candidate: str, task: Task, best: _Solutions | None, grid: _Solut
         return not asymptotic.is_promising(task)
     if candidate != "monte_carlo" or best is None:
         return False
-    return _error(best, task) <= task.tolerance or (grid is not None and not _is_loose(task, _SAMPLING_REACH))
+    return _error(best, task) <= task.tolerance or (grid is not None and not _is_within_reach(task))
+
+
+def _is_within_reach(task: Task) -> bool:
+    known = task.problem.known
+    return _is_loose(task, _REACH_IF_KNOWN if known and not known.others else _SAMPLING_REACH)
 
 
 def _is_loose(task: Task, share: float) -> bool:

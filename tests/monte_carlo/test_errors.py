@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 from scipy.special import ndtr
 
 from core import Deadline, Outputs
@@ -26,8 +27,9 @@ def misses(request, tolerance, truth, seeds):
 
 
 def test_two_standard_errors_cover_nineteen_in_twenty():
-    """The mean of the largest of four normals is 6·atan(√2)/π^1.5."""
-    ratios = misses(NORMAL | {"terminal": "max(x)"}, 0.015, 6 * math.atan(math.sqrt(2)) / math.pi**1.5, 200)
+    """In so many factors Sobol points gain little, and the allowance for rare events is small beside the noise."""
+    truth = quad(lambda x: 1 - ndtr(x) ** 40 - ndtr(-x) ** 40, 0, 10)[0]
+    ratios = misses(NORMAL | {"dimension": 40, "terminal": "max(x)"}, 0.005, truth, 200)
 
     assert 0.91 <= np.mean(ratios <= 1) <= 0.99
 
@@ -71,15 +73,16 @@ def test_a_short_pulse_in_time_is_not_missed(pulse, truth):
 
 def cell_samples(request, cell, count):
     problem = validated(SolveRequest, request).resolve().problem
-    valuation = Valuation(Task(problem, 1, "recursive", 1.0, 0, Outputs(), NoStore(), Deadline()), with_slopes=False)
+    task = Task(problem, 1, "recursive", 1.0, 0, Outputs(), NoStore(), Deadline())
     with np.errstate(all="ignore"):
-        draw = drawn(valuation, cell, Noise((1,), Deadline(), cell.resolution), count)
-    return draw.figures[valuation.rows.total[0]]
+        valuation = Valuation(task, with_slopes=False)
+        draw = drawn(valuation, cell, Noise((1,), range(count), Deadline(), cell.resolution))
+    return draw.samples[valuation.rows.total[0]]
 
 
 def test_the_bias_of_inner_samples_falls_fourfold_and_its_variance_faster_than_the_cost_rises():
     request = NORMAL | {"dimension": 1, "terminal": "x^2 - 1", "generator": "v^2"}
-    second, third = (cell_samples(request, Cell(level, 0), 6000) for level in (2, 3))
+    second, third = (cell_samples(request, Cell(level, 0), 32768) for level in (2, 3))
 
     assert second.mean() / third.mean() == pytest.approx(4, rel=0.2)
     assert second.var() / third.var() > 5
@@ -104,6 +107,6 @@ def test_the_bias_of_inner_samples_falls_fourfold_and_its_variance_faster_than_t
     ids=["second order with additive noise", "first order in a domain"],
 )
 def test_the_bias_of_time_steps_falls_at_the_rate_of_the_scheme(request_, ratio):
-    coarse, fine = (cell_samples(request_, Cell(0, resolution), 100).mean() for resolution in (1, 2))
+    coarse, fine = (cell_samples(request_, Cell(0, resolution), 2048).mean() for resolution in (1, 2))
 
     assert coarse / fine == pytest.approx(ratio, rel=0.3)

@@ -36,7 +36,7 @@ def problem_of(request):
 @pytest.mark.parametrize(
     ("request_", "expansion", "reason"),
     [
-        (price_request(MERTON, [leg("put", 100)], 1), {}, "no jumps"),
+        (price_request(MERTON | {"jump_intensity": 700}, [leg("put", 100)], 1), {}, "at most 600 expected jumps"),
         (NORMAL | {"outputs": {"paths": 3}}, {}, "no paths"),
         (NORMAL | {"generator": "v^2"}, {"order": 3}, "stops at order 2"),
         (NORMAL | {"generator": "v > 1"}, {"order": 2}, "impulse"),

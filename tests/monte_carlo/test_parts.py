@@ -6,15 +6,17 @@ from scipy import stats
 
 from core import Deadline
 from core.analysis.laws import line_in
-from core.engines.monte_carlo.clock import Clock
+from core.engines.monte_carlo.clock import EARLIEST, EARLY, EVEN, Clock
 from core.engines.monte_carlo.formulas.adjoint import gradient_of
 from core.engines.monte_carlo.formulas.tape import Tape
 from core.engines.monte_carlo.kernels.exponential import exponential
+from core.engines.monte_carlo.kernels.sobol import REPLICATES, fill_poisson, make_normal
 from core.engines.monte_carlo.laws.constant_matrix import ConstantMatrix
-from core.engines.monte_carlo.noise import STRATA, STRATUM_WEIGHTS, Noise
+from core.engines.monte_carlo.noise import Directions, Noise
 from core.formulas.evaluation import evaluate
 from core.formulas.reader import FormulaReader
 from core.formulas.variables import TIME, state
+from core.kernels.elementary import log
 
 X = state(3)
 
@@ -23,8 +25,8 @@ def formula(text, size=1):
     return FormulaReader({}).read(text, "terminal", {"x": X, "t": TIME}, size)
 
 
-def noise(seed=0):
-    return Noise((seed,), Deadline())
+def noise(count=0, first=0):
+    return Noise((0,), range(first, first + count), Deadline())
 
 
 @pytest.mark.parametrize(
@@ -89,22 +91,49 @@ def test_the_normals_are_normal_and_independent():
     assert abs(np.corrcoef(draws**2)[0, 1]) < 0.01
 
 
-def test_stratified_paths_are_brownian_and_end_in_their_strata():
-    groups, direction, lengths = 4000, np.array([0.6, 0.8]), (0.5, 0.2, 1.3)
-    stream, weights = noise(), np.repeat(STRATUM_WEIGHTS, groups) / groups
-    stream.stratify(direction, sum(lengths), groups)
-    steps = np.array([stream.normal(2, np.full(STRATA * groups, length)) for length in lengths])
-    ends = np.einsum("s,r,srn->n", np.sqrt(lengths), direction, steps).reshape(STRATA, groups)
+def test_the_logarithm_and_the_normal_quantile_match_scipy():
+    points = np.array([[2.0**-33, *np.linspace(1e-6, 1 - 1e-6, 9999), 1 - 2.0**-33]])
+    normals = points.copy()
+    make_normal(normals, 1.0, np.zeros((1, 1)), np.zeros(points.size, dtype=np.int64))
 
-    assert (steps.reshape(6, -1) * weights) @ steps.reshape(6, -1).T == pytest.approx(np.eye(6), abs=0.02)
-    assert (ends.min(axis=1)[:-1] >= ends.max(axis=1)[1:]).all()
+    assert normals == pytest.approx(stats.norm.ppf(points), abs=1e-9)
+    for x in np.geomspace(1e-300, 1e300, 101):
+        assert log(x) == pytest.approx(np.log(x), rel=1e-14, abs=1e-15)
+
+
+def test_each_replicate_has_one_point_in_every_box_however_it_is_batched():
+    stream = noise(256 * REPLICATES)
+    u, v = (stream.uniform(256 * REPLICATES).reshape(256, REPLICATES) for _ in range(2))
+
+    for replicate in range(REPLICATES):
+        for rows in (1, 4, 16, 256):
+            assert np.histogram2d(u[:, replicate], v[:, replicate], (rows, 256 // rows), [[0, 1]] * 2)[0].min() == 1
+    assert abs(np.corrcoef(u.T)[np.triu_indices(REPLICATES, 1)].mean()) < 0.1
+    assert list(noise(8, first=72).uniform(8)) == list(u.ravel()[72:80])
+
+
+def test_aimed_paths_are_brownian_and_end_evenly_spread_along_the_direction():
+    count, direction, lengths = 2048 * REPLICATES, np.array([0.6, 0.8]), (0.5, 0.2, 1.3)
+    stream = noise(count)
+    stream.aim(Directions.along(direction[:, None], 2.0), np.zeros(count), np.full(count, 2.0))
+    steps = np.array([stream.normal(2, np.full(count, length)) for length in lengths])
+    ends = np.einsum("s,r,srn->n", np.sqrt(lengths), direction, steps)[::REPLICATES] / np.sqrt(2)
+
+    assert np.cov(steps.reshape(6, -1)) == pytest.approx(np.eye(6), abs=0.02)
+    assert set(np.floor(2048 * stats.norm.cdf(ends))) == set(range(2048))
+
+
+@pytest.mark.parametrize("mean", [0.01, 3.0, 500.0])
+def test_jumps_are_counted_by_poissons_quantiles(mean):
+    uniforms, counts = np.linspace(1e-6, 1 - 1e-6, 1001), np.empty(1001)
+    fill_poisson(counts, np.full(1001, mean), uniforms)
+
+    assert list(counts) == list(stats.poisson.ppf(uniforms, mean))
 
 
 @pytest.mark.parametrize("level", [1, 2, 6])
-@pytest.mark.parametrize("favours_early", [False, True])
-def test_random_times_integrate_without_bias(level, favours_early):
-    stream = noise()
-    stream.space_out(1000, 20)
-    times, lengths = Clock([0, 0.01, 1, 3]).later(np.full(20_000, 0.005), stream, level, favours_early)
+@pytest.mark.parametrize("earliness", [EVEN, EARLY, EARLIEST])
+def test_random_times_integrate_without_bias(level, earliness):
+    times, lengths = Clock([0, 0.01, 1, 3]).later(np.full(32768, 0.005), noise(32768), level, earliness)
 
     assert np.mean(lengths * np.exp(-times)) == pytest.approx(np.exp(-0.005) - np.exp(-3), rel=5e-3)

@@ -27,6 +27,28 @@ def random_request(seed):
     }
 
 
+def equity_book(rng, legs, names, kinds=("call", "put", "forward"), signs=(-1, 1)):
+    """Single-name options and forwards, each on its own date, with one common correlation and no adjustments."""
+    model = {
+        "type": "multi_asset",
+        "spots": [100.0] * names,
+        "volatilities": [round(rng.uniform(0.15, 0.45), 3) for _ in range(names)],
+        "rate": 0.03,
+        "correlation": 0.4,
+    }
+    trades = [
+        {
+            "type": (kind := rng.choice(kinds)),
+            "underlying": index % names,
+            "strike": round(rng.uniform(80, 120), 1),
+            "maturity": round(rng.uniform(0.05, 5), 4),
+            "quantity": rng.choice(signs) * rng.randrange(300, 2000) * (20 if "digital" in kind else 1),
+        }
+        for index in range(legs)
+    ]
+    return {"model": model, "contract": {"legs": trades}}
+
+
 def _figure(rng, low, high, horizon):
     """A number, or now and then a curve."""
     if rng.random() < 0.85:

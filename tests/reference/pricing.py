@@ -47,6 +47,23 @@ def claimed_error(result):
     return result["error"]["numerical"] + result["error"]["truncation"]
 
 
+def with_errors(result):
+    """The value and every figure that has an error, each with that error, by dotted path."""
+
+    def paired(path, figure, error):
+        if not isinstance(error, dict | list):
+            return {} if error is None else {path: (figure, error)}
+        keys = error if isinstance(error, dict) else range(len(error))
+        return {name: pair for key in keys for name, pair in paired(f"{path}.{key}", figure[key], error[key]).items()}
+
+    found = {"value": (result["value"], claimed_error(result))}
+    for name, errors in result["error_of"].items():
+        if name == "legs":
+            errors = [{"marginal": e, "clean": leg["clean_error"]} for e, leg in zip(errors, result[name], strict=True)]
+        found |= paired(name, result[name], errors)
+    return found
+
+
 def assert_honest(result, truth, accuracy=0.0):
     """The answer is converged and within its tolerance, and twice its own estimate covers its error."""
     error = abs(result["value"] - truth)

@@ -12,20 +12,26 @@ from typing import NamedTuple
 import numpy as np
 
 from tests.reference import closed_forms
-from tests.reference.pricing import answer, claimed_error, default_risk, leg, price_request
+from tests.reference.books import equity_book, random_request
+from tests.reference.pricing import answer, default_risk, leg, price_request, with_errors
 
 LOSS = 0.6
 
 
 class Case(NamedTuple):
-    """`value` takes the starting state, and `steps` are those of its finite differences."""
+    """`value` takes the starting state, and `steps` are those of its finite differences.
+
+    `others` are further figures by their dotted path. Where there is no closed form, `value` is `None`, and all figures
+    are set against those of the `reference`, which is the same request on another engine.
+    """
 
     request: dict
-    value: Callable[..., float]
+    value: Callable[..., float] | None
     start: list[float]
     steps: list[float]
     route: str = "price"
-    others: dict[tuple[str, str], float] | None = None
+    others: dict[str, float] | None = None
+    reference: dict | None = None
 
 
 class Figure(NamedTuple):
@@ -83,7 +89,7 @@ def sensitivities(rng):
         "counterparty_hazard": ("hazard_rate", hazard_rate),
     }
     others = {
-        ("sensitivities", name): _derivatives(lambda x, key=key: case.value(model["spot"], **{key: x}), at, 2e-4)[0]
+        f"sensitivities.{name}": _derivatives(lambda x, key=key: case.value(model["spot"], **{key: x}), at, 2e-4)[0]
         for name, (key, at) in inputs.items()
     }
     return case._replace(request=case.request | {"outputs": {"sensitivities": True}}, others=others)
@@ -198,7 +204,7 @@ def collateralised_forward(rng):
     request = price_request(model, [leg("forward", strike)], maturity, adjustments, outputs={"attribution": True})
     # The share of the CVA has no survival weighting, which the close-out's share brings in.
     cva = -LOSS * hazard_rate * closed_forms.capped_forward_cva(model, strike, maturity, 1e-12, threshold) / 1e-12
-    others = {("attribution", "cva"): cva, ("attribution", "close_out"): -LOSS * loss(spot) - cva}
+    others = {"attribution.cva": cva, "attribution.close_out": -LOSS * loss(spot) - cva}
     return Case(request, value, [spot], [5e-5 * spot], others=others)
 
 
@@ -281,12 +287,64 @@ def monte_carlo(rng):
     return _on("monte_carlo", geometric_mean(rng, rng.randint(4, 12)))
 
 
+def _linear_book(rng, legs, names):
+    """Bought options, or equal credit on both sides: each leg is then discounted at the loss rate by itself."""
+    is_bought, hazard_rate = rng.random() < 0.5, _log_uniform(rng, 0.003, 0.1)
+    kinds = ("call", "put", "digital_put") if is_bought else ("call", "put", "forward", "digital_call")
+    request = equity_book(rng, legs, names, kinds, (1,) if is_bought else (-1, 1))
+    model, trades = request["model"], request["contract"]["legs"]
+    model["correlation"] = rng.uniform(0, 0.7)
+    party, times = {"hazard_rate": hazard_rate, "recovery": 1 - LOSS}, sorted(rng.uniform(0.02, 5) for _ in range(3))
+    request["adjustments"] = {"credit": {"counterparty": party} | ({} if is_bought else {"own": party})}
+
+    def cleans(*spots, rate=model["rate"]):
+        spots = [*spots, *model["spots"][len(spots) :]]
+        markets = [
+            {"spot": s, "volatility": v, "rate": rate} for s, v in zip(spots, model["volatilities"], strict=True)
+        ]
+        terms = [(markets[each["underlying"]], each["type"], each["strike"], each["maturity"]) for each in trades]
+        return np.array(
+            [each["quantity"] * closed_forms.black_scholes(*t) for each, t in zip(trades, terms, strict=True)]
+        )
+
+    dates = np.array([each["maturity"] for each in trades])
+    survival, spans = np.exp(-LOSS * hazard_rate * dates), np.diff(np.minimum([[0], *np.c_[times], [5]], dates), axis=0)
+    in_rate = _derivatives(lambda rate: cleans(rate=rate), model["rate"], 1e-3)[0] / dates
+    others = {f"legs.{i}.marginal": each for i, each in enumerate(cleans() * (survival - 1))}
+    others |= {f"buckets.rate.{i}": each for i, each in enumerate(spans @ (in_rate * survival))}
+    if is_bought:
+        others |= {
+            f"buckets.counterparty_hazard.{i}": -LOSS * each for i, each in enumerate(spans @ (cleans() * survival))
+        }
+    request["outputs"] = {"by_leg": True, "buckets": times}
+    watched = min(names, 2)
+    return Case(request, lambda *spots: cleans(*spots) @ survival, [100.0] * watched, [0.2] * watched, others=others)
+
+
+def legs_and_buckets(rng):
+    return _on("pde", _linear_book(rng, rng.randint(1, 6), rng.choice([1, 1, 1, 2])))
+
+
+def sampled_book(rng):
+    return _on("monte_carlo", _linear_book(rng, rng.randint(10, 120), rng.randint(4, 40)))
+
+
+def sampled_against_the_grid(rng):
+    """Any mix of adjustments on one asset, with every output."""
+    request = random_request(rng.random())
+    horizon = max(each["maturity"] for each in request["contract"]["legs"])
+    request["outputs"] = {"attribution": True, "sensitivities": True, "by_leg": True, "buckets": [horizon / 3]}
+    return _on("monte_carlo", Case(request, None, [], [], reference=request | {"expansion": {"engine": "pde"}}))
+
+
+SAMPLED = ("monte_carlo", "sampled_book", "sampled_against_the_grid")
+
 FAMILIES = {
     family.__name__: family
     for family in (
         *(black_scholes, sensitivities, bachelier, cev, local_volatility, merton, collateralised_forward),
         *(quadratic_control, heston, cir_hazard, collateral_in_two_factors, worst_or_best_of_two, basket_or_spread),
-        *(geometric_mean, analytic, asymptotic, monte_carlo),
+        *(geometric_mean, analytic, asymptotic, monte_carlo, legs_and_buckets, sampled_book, sampled_against_the_grid),
     )
 }
 
@@ -300,9 +358,22 @@ def answered(case):
 
 
 def figures_of(case, result):
-    """Each figure of the answer against its true value, less what that is itself uncertain by."""
+    """Each figure of the answer against its true value, less what that is itself uncertain by. The value is first."""
+    given, truths = (
+        with_errors(result),
+        with_errors(answer("price", case.reference)) if case.reference else _truths(case),
+    )
+    return [
+        Figure(name, error / max(given[name][1], 1e-300), error / max(abs(true), 1e-300))
+        for name, (true, doubt) in truths.items()
+        if name in given
+        for error in [max(abs(given[name][0] - true) - doubt, 0.0)]
+    ]
+
+
+def _truths(case):
     truth = case.value(*case.start)
-    found = [("value", result["value"], claimed_error(result), truth, 1e-10 * (1 + abs(truth)))]
+    found = {"value": (truth, 1e-10 * (1 + abs(truth)))}
     for i, step in enumerate(case.steps):
 
         def moved(x, i=i):
@@ -311,15 +382,8 @@ def figures_of(case, result):
         fine, coarse = (_derivatives(moved, case.start[i], each) for each in (step, 2 * step))
         for degree, name in enumerate(("delta", "gamma")):
             doubt = abs(fine[degree] - coarse[degree]) + 1e-14 * (1 + abs(truth)) / step ** (1 + degree)
-            if result[name]:
-                found.append((f"{name}.{i}", result[name][i], result["error_of"][name][i], fine[degree], doubt))
-    for (part, name), true in (case.others or {}).items():
-        found.append((f"{part}.{name}", result[part][name], result["error_of"][part][name], true, 1e-8 * abs(true)))
-    return [
-        Figure(name, error / max(stated, 1e-300), error / max(abs(true), 1e-300))
-        for name, given, stated, true, doubt in found
-        for error in [max(abs(given - true) - doubt, 0.0)]
-    ]
+            found[f"{name}.{i}"] = fine[degree], doubt
+    return found | {name: (true, 1e-8 * abs(true)) for name, true in (case.others or {}).items()}
 
 
 def _derivatives(function, x, step):

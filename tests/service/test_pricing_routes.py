@@ -1,8 +1,11 @@
+import random
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from schemas import Answer, SystemAnswer, examples
+from tests.reference.books import equity_book
+from tests.reference.pricing import default_risk
 from tests.support.requests import CALL_SPREAD_PRICE, cached_flags, call_spread, netting_set, unseen
 
 
@@ -32,11 +35,12 @@ def test_a_repeat_is_not_computed_and_says_so(server):
     assert repeat == first | {"orders": [order | {"cached": True} for order in first["orders"]]}
 
 
-def test_a_sampled_answer_that_missed_its_tolerance_is_tried_again(server):
-    request = call_spread(volatility=unseen(0.2), order=0, engine="monte_carlo", tolerance=0.05)
-    solves, answers = server.metric("fbsde_solves_total"), [server.price(request), server.price(request)]
-    assert not answers[0]["converged"]
-    assert server.metric("fbsde_solves_total") == solves + 2
+def test_a_sampled_answer_is_the_same_under_load(server):
+    request = equity_book(random.Random(0), 40, 10) | {"adjustments": default_risk(0.03)}
+    alone = server.price(request | {"id": 0})
+    with ThreadPoolExecutor(6) as pool:
+        answers = list(pool.map(server.price, [request | {"id": number} for number in range(1, 7)]))
+    assert [answer | {"id": 0} for answer in answers] == [alone] * 6
 
 
 def test_a_higher_order_starts_from_the_lower_ones(server):

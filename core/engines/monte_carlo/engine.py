@@ -24,7 +24,8 @@ from core.formulas.functions import positive_part, reduced, smooth
 from core.formulas.variables import state
 from core.solution import Rung, Solution
 
-# Every price gets its gammas, so they may take only half the value's work and a little. On a ladder they are the point.
+# Every price gets its gammas, so they may take half the value's work, up to a second, and a little more.
+# On a ladder they are the point.
 _GAMMA_SPARE, _LADDER_SPARE = 0.02 * SECOND, 0.4 * SECOND
 
 
@@ -40,7 +41,7 @@ def solve(task: Task) -> tuple[Solution, ...]:
         return tuple([replace(each, gamma=None, error_of=replace(each.error_of, gamma=None)) for each in found])
     solutions, effort = list(found), workers.spent
     if task.problem.is_price:
-        solutions = with_gammas(valuation, solutions, effort / 2 + _GAMMA_SPARE, workers)
+        solutions = with_gammas(valuation, solutions, min(effort / 2, SECOND) + _GAMMA_SPARE, workers)
     if outputs.bumps or outputs.time_decay:
         solutions = with_sensitivities(task, valuation, solutions, effort, workers)
     if outputs.legs or outputs.buckets:

@@ -1,9 +1,11 @@
-"""What the engine cannot do."""
+"""What the engine cannot do, and what it does quickly."""
 
 from core.analysis.structure import has_jumps, reads
 from core.analysis.transport import is_carried_past_a_kink
 from core.engines import pde
+from core.engines.monte_carlo.laws.exact import exact_law
 from core.engines.task import Task
+from core.errors import Unsupported
 from core.expansion import Outputs
 from core.formulas.variables import SOLUTION_NAMES
 
@@ -32,6 +34,14 @@ def objection(task: Task) -> str | None:
     if is_carried_past_a_kink(task.problem):
         return "the generator carries the state past a kink that its paths never reach"
     return _objection_to_feedback(task) if task.problem.is_coupled else None
+
+
+def is_quick(task: Task) -> bool:
+    """Whether three digits take well under a second: order 0 is known in part, or the paths take exact steps."""
+    try:
+        return not objection(task) and bool(task.problem.known or exact_law(task.problem))
+    except Unsupported:
+        return False
 
 
 def _objection_to_feedback(task: Task) -> str | None:

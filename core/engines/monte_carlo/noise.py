@@ -5,9 +5,8 @@ The way there is a Brownian bridge of pseudo-random numbers, and so are the inne
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +47,7 @@ class Noise:
     widens the normals, to look for what lies in the tails.
     """
 
-    key: Sequence[int]
+    key: tuple[int, ...]
     samples: range
     deadline: Deadline
     finest: int = 0
@@ -121,8 +120,7 @@ class Noise:
         self._bridge = None
 
     def _fill(self, out: Array, dimensions: list[int]) -> None:
-        seed = int(np.random.SeedSequence(self.key).generate_state(1, np.uint64)[0]) >> 1
-        fill_uniforms(out, _direction_numbers(), np.array(dimensions), self.samples.start, seed)
+        fill_uniforms(out, _direction_numbers(), np.array(dimensions), self.samples.start, _scramble(self.key))
 
 
 @dataclass
@@ -139,6 +137,11 @@ class _Bridge:
         step = self.ends * taken + draws * left
         self.time, self.ends = self.time * (1 - share), self.ends * left - draws * taken
         return step
+
+
+@lru_cache(maxsize=256)
+def _scramble(key: tuple[int, ...]) -> int:
+    return int(np.random.SeedSequence(key).generate_state(1, np.uint64)[0]) >> 1
 
 
 @cache

@@ -15,7 +15,8 @@ from core.engines.monte_carlo.noise import Directions, Noise
 from core.formulas.variables import TIME, state
 from core.problem import Problem, Process
 
-_SCOUTS = 64
+# Paths that look for a direction, unless they would take more than so many nanoseconds.
+_SCOUTS, _MOST_SCOUTING = 64, 0.3e9
 
 # A book's hedge changes as its legs expire, so it has a direction for each of so many periods.
 _PERIODS = 16
@@ -37,7 +38,7 @@ def leading_directions(problem: Problem, flows: Flows, known: Sequence[ClosedFor
     paid = whole = np.zeros((process.noises, 1))
     if process.noises > 1:
         z_of = starting_z(process)
-        if not flows.is_empty:
+        if not flows.is_empty and _SCOUTS * flows.work(0, with_slopes=True) < _MOST_SCOUTING:
             scouts = np.zeros(_SCOUTS), repeated(process.start, _SCOUTS), Noise((0,), range(0), Deadline())
             paid = whole = _principal_axis(z_of(flows.sample(*scouts, with_slopes=True)[0, 0, 1:]))
         for form in known:

@@ -80,7 +80,7 @@ class Valuation:
         # Order 2 of the series jumps where the generator has a kink, so it has no gradient along a path.
         is_second_order, self._with_slopes = task.scheme == "series" and task.order == 2, with_slopes
         picard_of = partial(MultilevelPicard, may_chain=with_slopes and not is_second_order)
-        self.picard: MultilevelPicard = picard_of(problem, like and like.picard)
+        self.picard: MultilevelPicard = picard_of(problem, like.picard if like else None)
         self.damping: Array = like.damping if like else damping_rates(task, problem, self.picard)
         self.first_depth = 0 if is_linear(problem) else 3 if (task.order or 0) > 1 else 2
         self.is_damped = is_damped and bool(self.damping.any())

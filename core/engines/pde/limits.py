@@ -1,7 +1,13 @@
-"""What the engine cannot do."""
+"""What the engine cannot do, and how long it would take."""
 
+import numpy as np
+
+from core.engines.pde import tuning
+from core.engines.pde.equations.coordinates import decorrelating
 from core.engines.pde.equations.scalar import ScalarProblem
 from core.engines.pde.equations.sources import Sources
+from core.engines.pde.grid.layout import plan
+from core.engines.pde.known import sources_in
 from core.engines.pde.schemes import SERIES
 from core.engines.task import Task
 
@@ -20,3 +26,14 @@ def objection(task: Task) -> str | None:
     if task.scheme == "series" and task.order and task.order > 2:
         return SERIES.objection(Sources(ScalarProblem(problem)), task.order)
     return None
+
+
+@np.errstate(all="ignore")
+def expected_seconds(task: Task) -> float:
+    """Those of one core, from the size of the planned grid alone."""
+    scalar, outputs = sources_in(task.problem, decorrelating(task.problem)).scalar, task.outputs
+    solves = 1 + len(outputs.spots) + tuning.COST_OF_SENSITIVITIES * bool(outputs.bumps)
+    solves += tuning.COST_OF_PARTS * bool(outputs.legs or outputs.buckets)
+    solves += tuning.COST_OF_SHARES * outputs.attribution + tuning.COST_OF_EXPOSURE * bool(outputs.exposure)
+    solves *= tuning.COST_IF_LINEAR if scalar.is_linear else 1.0
+    return solves * plan(scalar).layout.nodes(4) * tuning.SECONDS_PER_NODE[scalar.dimension]

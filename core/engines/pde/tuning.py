@@ -100,13 +100,18 @@ MOST_NODES_FOR_FIGURES = 2_500_000
 # The same for a marginal or a bucket, whose level takes about four times as long.
 MOST_NODES_FOR_PARTS = 600_000
 
+# By the number of factors: the seconds of a whole solve per node of level 4, as measured on books of 2 to 100 legs.
+SECONDS_PER_NODE = {1: 0.15e-6, 2: 0.3e-6, 3: 0.6e-6}
+# The time of each output, and of a linear problem, as a multiple of that.
+COST_OF_SENSITIVITIES, COST_OF_PARTS, COST_OF_SHARES, COST_OF_EXPOSURE, COST_IF_LINEAR = 20.0, 3.0, 1.0, 1.0, 0.25
+
 # ---- Shares of the tolerance
 
 # For the orders left out, and for the mesh's error in the sum.
 TAIL_SHARE, SUM_SHARE = 0.1, 0.9
 # The lowest orders get less, so that their levels also serve the next order or another counterparty: order 0 of an
-# automatic order, orders 0 and 1 of a numeric one, and those where order 2 reads the gradient and errs six times more.
-FIRST_SHARE, LOWEST_SHARE, STEEP_SHARE = 0.5, 0.4, 0.15
+# automatic order, orders 0 and 1 of a numeric one, and those where order 2 reads the gradient and errs nine times more.
+FIRST_SHARE, LOWEST_SHARE, STEEP_SHARE = 0.5, 0.4, 0.1
 # From this many nodes on, high orders whose errors come to this share are refined no further.
 WORTH_FREEZING, FROZEN_SHARE = 20_000, 0.3
 # The tail of the iteration that a truncated sum is compared with. Extrapolation magnifies it.

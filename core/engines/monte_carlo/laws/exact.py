@@ -1,6 +1,7 @@
 """Exact steps for correlated normal or lognormal factors whose coefficients are step functions of time."""
 
 from collections.abc import Iterator
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -115,12 +116,13 @@ class ExactLaw:
 
     def _bismut_weight(self, stages: list[_Stage], span: Span) -> Array:
         """For the derivative in the starting y."""
-        length, weight, growth = span.end - span.start, np.zeros((self._dimension, 1)), np.ones(1)
+        length, parts, growth = span.end - span.start, [], np.ones(1)
         for stage in stages:
             growth = growth if stage.growth is None else growth * stage.growth
-            share = np.where(stage.length > 0, growth * stage.length / length / stage.deviation, 0.0)
-            weight = weight + share * (stage.normals if self._inverse is None else self._inverse.times(stage.normals))
-        return weight
+            normals = stage.normals if self._inverse is None else self._inverse.times(stage.normals)
+            part = normals * (growth * stage.length / length) / stage.deviation
+            parts.append(part if stage.length.all() else np.where(stage.length > 0, part, 0.0))
+        return reduce(np.add, parts) if parts else np.zeros((self._dimension, 1))
 
     def _ends(self, stages: list[_Stage], x: Array, antithetic: bool) -> tuple[Array, Array]:
         """The states at the end, and their derivative in the start."""
@@ -130,7 +132,7 @@ class ExactLaw:
                 growth, shift = growth * stage.growth, shift * stage.growth
                 shock = None if shock is None else shock * stage.growth
             fresh = stage.deviation * self._matrix.correlated(stage.normals)
-            shift, shock = shift + stage.shift, fresh if shock is None else shock + fresh
+            shift, shock = (stage.shift, fresh) if shock is None else (shift + stage.shift, shock + fresh)
         if shock is None:
             shock = np.zeros(x.shape[-2:])
         if not self._is_lognormal:

@@ -172,7 +172,9 @@ class _Adjoint:
         estimates = _variants(inner, [0, iterate] if self._slopes.reads_clean else [iterate])
         found = self._slopes.unstacked(inner.t, inner.x, estimates)
         in_value, in_clean, in_gradient, in_z, *shifts = [each[:, -1] if each.ndim == 5 else each for each in found]
-        in_gradient = in_gradient + np.zeros(inner.x.shape[1:]) if self._is_paired else None
+        if not self._is_paired:
+            return _Slopes(in_value, None, in_clean, shifts)
+        in_gradient = in_gradient + np.zeros(inner.x.shape[1:])
         if self._reads_z:
             place = {TIME: inner.t, state(self._process.dimension): inner.x}
             in_gradient = in_gradient + self._matrix.times(place, in_z + np.zeros((self._process.noises, len(inner.t))))

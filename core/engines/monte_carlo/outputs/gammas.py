@@ -81,8 +81,8 @@ def with_gammas(valuation: Valuation, solutions: Sequence[Solution], effort: flo
     dimension, picard = valuation.problem.process.dimension, valuation.picard
     gammas, errors = np.zeros((2, len(solutions), dimension))
     if valuation.weighs_gammas:
-        gammas += [each.gamma for each in solutions]
-        errors += [each.error_of.gamma for each in solutions]
+        gammas += [each.gamma or () for each in solutions]
+        errors += [each.error_of.gamma or () for each in solutions]
     for form in picard.known[:1]:
         known = form.at_start()
         gammas += known.figures[1 + dimension :]

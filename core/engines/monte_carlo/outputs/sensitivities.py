@@ -37,7 +37,7 @@ class _Difference:
         self._up, self._down = (Valuation(each, like, with_slopes=False, is_damped=like.is_damped) for each in tasks)
         self._rows, self._width = np.concatenate([self._up.rows.total, self._up.rows.remainder]), bump.width
         self.first_depth = max(self._up.first_depth, self._down.first_depth)
-        self.families: Sequence[Indices] = np.arange(len(self._rows)).reshape(2, -1)
+        self.families: Sequence[Indices] = np.split(np.arange(len(self._rows)), 2)
         self.is_exact, self.known = self._up.is_exact and self._down.is_exact, Exact()
         if task.problem.known:
             higher, lower = (ClosedForm(like.as_sampled(each)).at_start() for each in (narrow.up, narrow.down))

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
-from functools import reduce
+from functools import cache, partial, reduce
 from operator import add
 from typing import NamedTuple
 
@@ -52,6 +52,7 @@ class LevelStatistics:
     def __init__(self, sampler: Sampler, workers: Workers) -> None:
         self.tallies: dict[Cell, Tally] = {}
         self._sampler, self._workers = sampler, workers
+        self.work_of = cache(partial(work_of, sampler))
         self._extremes: dict[Cell, Array] = {}
 
     @property
@@ -70,7 +71,7 @@ class LevelStatistics:
                     yield cell, noise
 
         drawn_so_far = {cell: tally.count for cell, tally in self.tallies.items()}
-        work = sum([count * work_of(self._sampler, cell) for cell, count in counts.items()])
+        work = sum([count * self.work_of(cell) for cell, count in counts.items()])
         for cell, tally in self._workers.map(self._tallied, jobs(), work):
             if tally:
                 self.tallies[cell] = self.tallies[cell] + tally if cell in self.tallies else tally

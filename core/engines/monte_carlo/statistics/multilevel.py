@@ -89,9 +89,10 @@ class _Allocation:
 
     def __init__(self, sampler: Sampler, statistics: LevelStatistics) -> None:
         self._sampler, self._cells, self._edges = sampler, list(statistics.tallies), statistics.edges()
+        self._work_of = statistics.work_of
         tallies = list(statistics.tallies.values())
         self._counts = np.array([[tally.count] for tally in tallies], dtype=float)
-        self._works = np.array([[work_of(sampler, cell)] for cell in self._cells])
+        self._works = np.array([[statistics.work_of(cell)] for cell in self._cells])
         self._spent = (self._counts * self._works).sum().item()
         self._variances = np.array([tally.variances for tally in tallies])
         self._rare_squares = np.array([statistics.rare_size(cell) ** 2 for cell in self._cells])
@@ -174,13 +175,15 @@ class _Allocation:
 
     def _ideal_counts(self, room: Array) -> Array:
         """The cheapest counts that bring two standard errors within the room. A rare sample counts less in more."""
-        counts = self._counts
+        counts, found, bounded = self._counts, np.zeros_like(self._variances), np.isfinite(room)
+        common, rare, scale = self._variances[:, bounded], self._rare_squares[:, bounded], (2 / room[bounded]) ** 2
         for _ in range(6):
-            variances = self._variances + self._rare_squares / counts
-            ideal = np.sqrt(variances / self._works) * np.sqrt(variances * self._works).sum(axis=0) * (2 / room) ** 2
-            ideal = np.minimum(np.nan_to_num(ideal), 1e30)
+            variances = common + rare / counts
+            ideal = np.sqrt(variances / self._works) * np.sqrt(variances * self._works).sum(axis=0) * scale
+            ideal = np.minimum(np.fmax(ideal, 0.0), 1e30)
             counts = np.maximum(np.sqrt(counts * ideal), self._counts)
-        return ideal
+        found[:, bounded] = ideal
+        return found
 
     def _deeper(self, figure: int, allowed: float, is_growing: bool, is_noisy: bool) -> dict[Cell, float] | None:
         """The samples that lower a figure's bias if it is too high, or `None` where no further cell is allowed."""
@@ -204,4 +207,4 @@ class _Allocation:
         return {cell: _first_count(self._sampler, cell) for cell in edge.beyond}
 
     def _work(self, counts: Mapping[Cell, float]) -> float:
-        return sum([count * work_of(self._sampler, cell) for cell, count in counts.items()])
+        return sum([count * self._work_of(cell) for cell, count in counts.items()])

@@ -6,6 +6,7 @@ their scatter gives the standard error.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -72,7 +73,7 @@ class Sampler(Protocol):
         """About how many nanoseconds a sample takes."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Tally:
     """The count and sums of one cell. `squares` are those of the figures that were drawn sample by sample."""
 
@@ -92,16 +93,16 @@ class Tally:
         sums, squares = self.sums + other.sums, self.squares + other.squares
         return Tally(self.count + other.count, sums, squares, self.extras + other.extras)
 
-    @property
+    @cached_property
     def means(self) -> Array:
         return self.sums.sum(axis=1) / self.count
 
-    @property
+    @cached_property
     def variances(self) -> Array:
         """Those that independent samples would need to give means as uncertain as these."""
         return self.sums.var(axis=1, ddof=1) * (REPLICATES / self.count)
 
-    @property
+    @cached_property
     def sizes(self) -> Array:
         """The root mean square of a sample; for a figure that came summed, the least that it can be."""
         squares = self.means**2 + self.variances

@@ -51,7 +51,7 @@ def _value_excess(task: Task, estimate: Estimate) -> float:
     if task.order is None:
         terms = [terms[0] / tuning.FIRST_SHARE]
     else:
-        lowest = tuning.STEEP_SHARE if task.scheme == "series" and scalar.reads_gradient else tuning.LOWEST_SHARE
+        lowest = tuning.STEEP_SHARE if scalar.reads_gradient else tuning.LOWEST_SHARE
         terms = [error / lowest for error in terms[:2]] + terms[2:]
     return max(whole / tuning.SUM_SHARE, *terms) / task.tolerance
 

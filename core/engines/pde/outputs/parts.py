@@ -91,7 +91,7 @@ class _Parts:
         has_own_measure = level.scalar.problem.clean_measure is not None
         clean_marcher = level.clean_marcher() if has_own_measure else marcher
         plain_clean = Density(clean_marcher, start) if has_own_measure else plain
-        through_clean = [(Density(clean_marcher), clean[0], None)] if level.scalar.reads_clean else []
+        through_clean: list[_Link] = [(Density(clean_marcher), clean[0], None)] if level.scalar.reads_clean else []
         legs, steps = np.zeros((3, len(self._is_known))), np.zeros((len(self._shifts), mesh.slices))
         known = level.known_value() if self._shifts else None
         for first, count in mesh.runs()[::-1]:
