@@ -9,7 +9,7 @@ from core.arrays import Array
 from core.formulas.expression import Expression
 
 # Raise this with any change to what an engine stores, or to the numbers that it computes for a key.
-_FORMAT_VERSION = 2
+_FORMAT_VERSION = 3
 
 Entry = Mapping[str, Array]
 

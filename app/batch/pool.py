@@ -16,6 +16,7 @@ from app.batch.processes import child_pricer, start_process
 from app.files.reading import Item
 from app.pricer import Pricer
 from app.settings import Settings
+from core import Deadline
 
 _CHUNK_ITEMS = 32
 # After this long a process hands back the rest of its chunk, so that slow items spread over all cores.

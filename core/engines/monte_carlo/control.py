@@ -40,5 +40,15 @@ class ControlVariate:
         """The discounted integral of each rate's control, with its deltas and gammas."""
         return [self._form.scaled(factors).at_start() for factors in self.accrued(self._form.payment_times)]
 
+    def by_period(self, times: Array) -> Array:
+        """The value's part of `means` before the first of some times, between each two and after the last."""
+        paid = self._form.payment_times
+        dates = np.unique(np.concatenate([[0.0], paid, times]))
+        live = np.cumsum(np.bincount(np.searchsorted(dates, paid), self._form.by_claim(), len(dates))[::-1])[::-1]
+        periods = np.searchsorted(times, dates[1:])
+        return np.array(
+            [np.bincount(periods, each * live[1:], len(times) + 1) for each in np.diff(self.accrued(dates))]
+        )
+
     def _periods(self, t: Array) -> Indices:
         return np.searchsorted(self._ends[1:-1], t)

@@ -125,7 +125,9 @@ class _Corrections:
 
     def draw(self, level: int, noise: Noise) -> Draw:
         count = len(noise.samples)
-        increment = self._picard.increment(1, np.zeros(count), repeated(self._start, count), noise, with_slopes=True)
+        increment = self._picard.increment(
+            1, np.zeros(count), repeated(self._start, count), noise, self._picard.pairing
+        )
         found = increment.of(self._sources, with_slopes=True)[0, :, 0]
         return Draw(np.vstack([found[:, 0], found.sum(axis=0)]), extras=found[:, 1:].sum(axis=-1))
 

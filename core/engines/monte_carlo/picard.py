@@ -21,6 +21,7 @@ import numpy as np
 
 from core.analysis.closed_form import closed_form
 from core.analysis.dates import amounts, fixed_dates
+from core.analysis.scales import typical_moves
 from core.analysis.structure import has_jumps, has_kinks, is_linear
 from core.arrays import Array
 from core.deadline import Deadline
@@ -31,9 +32,10 @@ from core.engines.monte_carlo.kernels.sobol import REPLICATES
 from core.engines.monte_carlo.laws.law import Span
 from core.engines.monte_carlo.noise import Directions, Noise
 from core.engines.monte_carlo.start import leading_directions, repeated
-from core.engines.monte_carlo.transitions import Transition, transition
-from core.formulas.expression import Expression
-from core.formulas.variables import SOLUTION_NAMES
+from core.engines.monte_carlo.transitions import SINGLE, Pairing, Transition, transition
+from core.formulas.expression import Expression, variable
+from core.formulas.functions import reduced, substituted
+from core.formulas.variables import SOLUTION_NAMES, gradient, state
 from core.problem import Problem
 
 PARTS = 4
@@ -41,6 +43,9 @@ PARTS = 4
 # The numbers in one array, enough to hide the cost of a call; and how many such arrays a path may hold on to.
 _ARRAY_SIZE = 2**17
 _ARRAYS_HELD = 12
+
+# A scaled pair's distance from the middle, in standard deviations. It biases the orders from 2 by a part in a thousand.
+_SCALING_GAP = 0.08
 
 # Enough to know a mean slope to a few per cent.
 _PILOT_PATHS = 512
@@ -88,6 +93,7 @@ class MultilevelPicard:
     A sample `may_jump` if it is discontinuous in its start, and then `is_rough`; so is one whose gradient comes from a
     function with kinks. Gradients of rough samples come from pairs, as they do where the generator reads one, or rates
     that are `also_read` do. Otherwise the estimates may be `chained`: they carry gradients along their own paths.
+    `pairing` is for a gradient at the start, and `inner_pairing` for the estimates that the generator reads.
 
     It takes its leading directions from an estimator that it is `like`, so that the two can share random numbers.
     """
@@ -116,6 +122,11 @@ class MultilevelPicard:
         self.is_rough = self.may_jump or (self._forks and has_kinks(rates))
         self.is_chained = (may_chain or "gradient" in extra) and not (self.is_rough or self._forks)
         self._has_slopes = self._forks or self.is_chained
+        self.pairing = SINGLE if self.is_chained else Pairing(True, self.is_rough)
+        self.inner_pairing = self.pairing if self._forks else SINGLE
+        if self._forks and not is_rough and self.flows.law.is_exact and _reads_only_the_hedge(problem):
+            volatility = np.mean(typical_moves(problem, 1.0) / problem.process.start).item()
+            self.inner_pairing = Pairing(True, scaling=_SCALING_GAP * min(volatility, problem.maturity**-0.5))
         self._generator = (SlopedGenerator if self.is_chained else Generator)(problem, rates, range(len(rates)))
         laws = [each.law for each in (self.flows, *self._clean)]
         self.is_exact = all(law.is_exact and (law.has_bismut_weight or not self.is_rough) for law in laws)
@@ -130,25 +141,23 @@ class MultilevelPicard:
             noise.aim(self.directions[0], start, start + self.flows.end)
         return self.flows.sample(start, x, noise, with_slopes)[None]
 
-    def later(self, level: int, t: Array, noise: Noise, is_paired: bool, earliness: float = EVEN) -> tuple[Span, Array]:
+    def later(
+        self, level: int, t: Array, noise: Noise, pairing: Pairing, earliness: float = EVEN
+    ) -> tuple[Span, Array]:
         """The span to a random time for Δ of a level, and the length of time that its end stands for."""
-        times, length = self._clock.later(t, noise, level, EARLIEST if is_paired and self.is_rough else earliness)
+        times, length = self._clock.later(t, noise, level, EARLIEST if pairing.is_rough else earliness)
         return Span(t, times, 0.0, self._maturity), length
 
-    def moved(self, span: Span, length: Array | float, x: Array, noise: Noise, is_paired: bool) -> Transition:
+    def moved(self, span: Span, length: Array | float, x: Array, noise: Noise, pairing: Pairing) -> Transition:
         noise.aim(self.directions[1], span.start, span.end)
-        return transition(self.flows.law, span, length, x, noise, is_paired, self.is_rough)
-
-    def pairs(self, with_slopes: bool) -> bool:
-        """Whether an increment's paths come in pairs."""
-        return with_slopes and not self.is_chained
+        return transition(self.flows.law, span, length, x, noise, pairing)
 
     def increment(
-        self, level: int, t: Array, x: Array, noise: Noise, with_slopes: bool, earliness: float = EVEN
+        self, level: int, t: Array, x: Array, noise: Noise, pairing: Pairing, earliness: float = EVEN
     ) -> Increment:
         """For Δ of a level from 1."""
-        span, length = self.later(level, t, noise, self.pairs(with_slopes), earliness)
-        moved = self.moved(span, length, x, noise, self.pairs(with_slopes))
+        span, length = self.later(level, t, noise, pairing, earliness)
+        moved = self.moved(span, length, x, noise, pairing)
         return Increment(moved, self.estimates(level - 1, span.end, moved.states, noise))
 
     @cached_property
@@ -156,7 +165,7 @@ class MultilevelPicard:
         """A few samples of Δ₁ from the start, on a stream of their own that no seed changes."""
         count = 1 << min(_PILOT_PATHS, max(self.batch_size(1, 0), REPLICATES)).bit_length() - 1
         noise = Noise((0,), range(count), Deadline())
-        return self.increment(1, np.zeros(count), repeated(self._start, count), noise, with_slopes=False)
+        return self.increment(1, np.zeros(count), repeated(self._start, count), noise, SINGLE)
 
     def estimates(self, level: int, t: Array, x: Array, noise: Noise) -> Estimates:
         """With the known part."""
@@ -194,7 +203,7 @@ class MultilevelPicard:
         estimate = sum([each.work(resolution, self._has_slopes) for each in (self.flows, *self._clean)])
         for _ in range(level - 1):
             estimate = PARTS * estimate + (1 + self._forks) * (visit + estimate)
-        return (1 + self.pairs(with_slopes=True)) * (visit + estimate)
+        return (1 + self.pairing.is_paired) * (visit + estimate)
 
     def _room(self, level: int, resolution: int) -> int:
         """How many starts fit in one array, with the twins that the levels below will add."""
@@ -220,9 +229,17 @@ class MultilevelPicard:
         if self._is_linear:
             return parts.mean(axis=0)
         estimate = with_iterates(parts.mean(axis=0), level + 1)
-        increment = self.increment(level, t, x, noise, self._has_slopes)
+        increment = self.increment(level, t, x, noise, self.inner_pairing)
         estimate[1:, : self._equations] += increment.of(self._generator, self._has_slopes)
         return estimate
+
+
+def _reads_only_the_hedge(problem: Problem) -> bool:
+    """Whether it is a price of several assets whose generator reads ∇v only as the hedge's value, x·∇v."""
+    dimension = problem.process.dimension
+    hedge = reduced("sum", state(dimension) * gradient(dimension), dimension)
+    rest = substituted(problem.equations[0].generator, {hedge: variable("hedge")})
+    return problem.is_price and dimension > 1 and not rest.names & {"z", "gradient"}
 
 
 def flattened(t: Array, x: Array) -> tuple[Array, Array]:

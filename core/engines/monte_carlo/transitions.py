@@ -6,8 +6,23 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from core.arrays import Array
-from core.engines.monte_carlo.laws.law import GradientPair, Law, Move, Span
+from core.engines.monte_carlo.laws.law import ANTITHETIC, GradientPair, Law, Move, Span
 from core.engines.monte_carlo.noise import Noise
+
+
+class Pairing(NamedTuple):
+    """Whether paths go in pairs to measure a gradient, and whether that is of a function that may jump.
+
+    With a `scaling`, the two start above and below by so much of the state per root of a year. The gradient is then
+    right only in the sum x·∇v, but its noise does not grow with the number of factors, as a Bismut weight's does.
+    """
+
+    is_paired: bool = False
+    is_rough: bool = False
+    scaling: float = 0.0
+
+
+SINGLE = Pairing()
 
 
 class Transition(Protocol):
@@ -78,13 +93,15 @@ class _Paired(NamedTuple):
         return sides.reshape(*sides.shape[:-4], -1, *sides.shape[-2:])
 
 
-def transition(
-    law: Law, span: Span, length: Array | float, x: Array, noise: Noise, is_paired: bool, is_rough: bool
-) -> Transition:
+def transition(law: Law, span: Span, length: Array | float, x: Array, noise: Noise, pairing: Pairing) -> Transition:
     """Over a span whose end stands for so long a time."""
-    if is_paired:
-        moved: Transition = _Paired(law.gradient_pair(span, x, noise, is_rough), length)
+    if not pairing.is_paired:
+        moved: Transition = _Single(law.move(span, x[None], noise, antithetic=False), length)
+    elif pairing.scaling:
+        gap = pairing.scaling * np.sqrt(span.end - span.start)
+        states, discounts, *_ = law.move(span, x * (1 + ANTITHETIC * gap), noise, antithetic=False)
+        moved = _Paired(GradientPair(states, discounts, np.where(gap > 0, 0.5 / gap / x.shape[-2], 0.0) / x), length)
     else:
-        moved = _Single(law.move(span, x[None], noise, antithetic=False), length)
+        moved = _Paired(law.gradient_pair(span, x, noise, pairing.is_rough), length)
     noise.arrive()
     return moved

@@ -20,6 +20,7 @@ from core.engines.monte_carlo.rewriting import decoupled
 from core.engines.monte_carlo.start import repeated, starting_z
 from core.engines.monte_carlo.statistics.multilevel import MAX_LEVEL
 from core.engines.monte_carlo.statistics.tally import Draw, Exact, Tally, by_replicate
+from core.engines.monte_carlo.transitions import SINGLE
 from core.engines.task import Task
 from core.formulas.functions import smooth
 from core.formulas.variables import TIME
@@ -106,8 +107,8 @@ class Valuation:
         starts = repeated(self.problem.process.start, count)
         if level == 0:
             return self._drawn(0, self.picard.order_zero(starts, noise, self._with_slopes)[:, :, 0])
-        earliness = EARLY if self.weighs_gammas else EVEN
-        increment = self.picard.increment(level, np.zeros(count), starts, noise, self._with_slopes, earliness)
+        pairing, earliness = self.picard.pairing if self._with_slopes else SINGLE, EARLY if self.weighs_gammas else EVEN
+        increment = self.picard.increment(level, np.zeros(count), starts, noise, pairing, earliness)
         slopes = self.control.slopes_at(increment.inner.t) if self.control and level == 1 else None
         own, of_terms = (None, None) if slopes is None else (slopes[:1], slopes[1:])
         shares = increment.of(self._terms, False, of_terms)[:, :, 0, 0] if self.shares else None

@@ -20,6 +20,7 @@ import numpy as np
 
 from core.analysis.shifts import source_of
 from core.arrays import Array, Indices
+from core.engines.monte_carlo.control import ControlVariate
 from core.engines.monte_carlo.formulas.adjoint import gradient_of
 from core.engines.monte_carlo.generator import Generator
 from core.engines.monte_carlo.laws import law_of
@@ -32,7 +33,7 @@ from core.engines.monte_carlo.statistics.goal import Goal, Sampled
 from core.engines.monte_carlo.statistics.multilevel import MAX_LEVEL, estimated
 from core.engines.monte_carlo.statistics.tally import Draw, Exact, replicates_in
 from core.engines.monte_carlo.statistics.workers import SECOND, Workers
-from core.engines.monte_carlo.transitions import transition
+from core.engines.monte_carlo.transitions import SINGLE, transition
 from core.engines.monte_carlo.valuation import Valuation
 from core.engines.parts import PartRows
 from core.engines.task import Task
@@ -80,15 +81,12 @@ class _Adjoint:
         if problem.clean_measure:
             self._clean_legs = LegSums(problem.clean_part(), self._clean_law, task.outputs.legs)
         self.first_depth, self.is_exact = max(valuation.first_depth, 2 * bool(query)), self._picard.is_exact
-        means, errors = rows.known(problem)
-        self._control = valuation.control if order != 0 else None
-        self.known_part, sizes = means.copy(), np.zeros(rows.size + 1)
-        if self._control and task.outputs.legs:
-            dates = np.array([leg.payment.time for leg in task.outputs.legs])
-            controlled = self._control.accrued(dates)[0] * (means[rows.marginals] + means[rows.cleans])
-            means[rows.marginals] += controlled
-            sizes[1 + rows.marginals] = np.abs(controlled)
-        self.known = Exact(np.append(0.0, means), np.append(0.0, errors), sizes=sizes)
+        self.known_part, errors = rows.known(problem)
+        self._control, controlled = self._fitted_control(problem.maturity), np.zeros(rows.size)
+        if self._control:
+            controlled = self._control_means(self._control, task)
+        means, errors, sizes = (np.append(0.0, each) for each in (self.known_part + controlled, errors, controlled))
+        self.known = Exact(means, errors, sizes=np.abs(sizes))
 
     def draw(self, level: int, noise: Noise) -> Draw:
         count = len(noise.samples)
@@ -105,6 +103,23 @@ class _Adjoint:
     def work(self, level: int, resolution: int) -> float:
         stops = [self._picard.work(level - stop, resolution) + self._legs.work(resolution) for stop in range(level)]
         return sum(stops) if level else self._picard.work(0, resolution) + 10
+
+    def _fitted_control(self, maturity: float) -> ControlVariate | None:
+        """Slopes for the legs' weight, and then for each shift of the generator."""
+        if not (self._order and self.first_depth and self._picard.known):
+            return None
+        inner = self._picard.pilot.inner
+        slopes, known = self._slopes_at(inner, 0), self._picard.known_at(inner.t, inner.x)[0, 0, 0, 0]
+        rates = [(each + 0 * known).ravel() for each in (slopes.in_value * known, *slopes.along_shifts)]
+        return ControlVariate(self._picard.known[0], maturity, inner.t, known, np.array(rates))
+
+    def _control_means(self, control: ControlVariate, task: Task) -> Array:
+        rows, means = self._rows, np.zeros(self._rows.size)
+        accrued = control.accrued(np.array([leg.payment.time for leg in task.outputs.legs]))[0]
+        means[rows.marginals] = accrued * (self.known_part[rows.marginals] + self.known_part[rows.cleans])
+        for buckets, integrals in zip(rows.buckets, control.by_period(self._times)[1:], strict=True):
+            means[buckets] = integrals
+        return means
 
     def _add_order_zero(self, noise: Noise, sums: Array) -> None:
         """The clean values of the legs that have no closed form, and what their order 0 adds to those."""
@@ -125,8 +140,9 @@ class _Adjoint:
         t, x = np.zeros(count), repeated(self._process.start, count)
         on_value, on_gradient = np.ones((1, 1, 1, count)), None
         for stop in range(1, min(level, self._order + 1) + 1):
-            span, length = picard.later(level + 1 - stop, t, noise, on_gradient is not None)
-            moved = picard.moved(span, length, x, noise, on_gradient is not None)
+            pairing = SINGLE if on_gradient is None else picard.inner_pairing
+            span, length = picard.later(level + 1 - stop, t, noise, pairing)
+            moved = picard.moved(span, length, x, noise, pairing)
             t, x, weights = span.end, moved.states, moved.pushed(on_value, on_gradient)
             inner = picard.estimates(level - stop, t, x, noise)
             # The paths of the level below have ended at the last stop.
@@ -137,25 +153,32 @@ class _Adjoint:
             if stop > self._order:
                 return
             slopes = self._slopes_at(inner, self._order - stop)
-            for shift, rates in enumerate(slopes.along_shifts):
-                self._add_buckets(sums, shift, t, _net(weights * rates, inner))
+            of_legs, *of_shifts = self._controls(level, inner, len(slopes.along_shifts))
+            for shift, (rates, control) in enumerate(zip(slopes.along_shifts, of_shifts, strict=True)):
+                self._add_buckets(sums, shift, t, _net(weights * (rates - control), inner))
             on_value = weights * slopes.in_value
             on_gradient = None if slopes.in_gradient is None else weights * slopes.in_gradient
             net = _net(on_value, inner), None if on_gradient is None else _net(on_gradient, inner)
-            control = weights[0] * self._control.slopes_at(t)[0] if self._control and level == 1 else 0.0
-            sums[self._rows.marginals] += self._legs.known(t, x, net[0] - control, net[1])
+            sums[self._rows.marginals] += self._legs.known(t, x, net[0] - of_legs * weights[0], net[1])
             sums[self._rows.marginals] += self._legs.sampled(t, x, *net, noise)
             all_weights += net[0].sum(axis=0)
             if self._reads_clean:
                 self._add_clean(sums, t, x, _net(weights * slopes.in_clean, inner), noise)
+
+    def _controls(self, level: int, inner: Estimates, shifts: int) -> list[Array]:
+        """What the control takes from the slope in V, and from each shift's source."""
+        if level > 1 or self._control is None or inner.known is None:
+            return [np.zeros(1)] * (1 + shifts)
+        of_legs, *of_shifts = self._control.slopes_at(inner.t)
+        return [of_legs, *[slope * inner.known[0, 0, :, :1] for slope in of_shifts]]
 
     def _add_clean(self, sums: Array, t: Array, x: Array, weights: Array, noise: Noise) -> None:
         """What comes through the clean value. Its own move with the rate is the integral of a source too."""
         legs, picard = self._clean_legs, self._picard
         sums[self._rows.marginals] += legs.known(t, x, weights, None) + legs.sampled(t, x, weights, None, noise)
         if self._rows.buckets:
-            span, length = picard.later(1, t, noise, is_paired=False)
-            moved = transition(self._clean_law, span, length, x, noise, is_paired=False, is_rough=False)
+            span, length = picard.later(1, t, noise, SINGLE)
+            moved = transition(self._clean_law, span, length, x, noise, SINGLE)
             clean = picard.estimates(0, span.end, moved.states, noise).whole[:, -1:]
             (rates,) = self._linear.unstacked(span.end, moved.states, clean)
             self._add_buckets(sums, 0, span.end, moved.pushed(weights, None) * rates[0])

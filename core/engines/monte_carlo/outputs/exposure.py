@@ -8,14 +8,16 @@ import numpy as np
 from core.analysis.measure import without_theta
 from core.arrays import Array, Indices
 from core.engines.monte_carlo.generator import Generator
+from core.engines.monte_carlo.kernels.sobol import REPLICATES
 from core.engines.monte_carlo.laws.law import Span
 from core.engines.monte_carlo.noise import Noise
 from core.engines.monte_carlo.picard import PARTS, Increment, MultilevelPicard
 from core.engines.monte_carlo.start import repeated
 from core.engines.monte_carlo.statistics.goal import Goal
 from core.engines.monte_carlo.statistics.multilevel import estimated
-from core.engines.monte_carlo.statistics.tally import Cell, Draw, Exact
+from core.engines.monte_carlo.statistics.tally import Cell, Draw, Exact, by_replicate
 from core.engines.monte_carlo.statistics.workers import SECOND, Workers
+from core.engines.monte_carlo.transitions import SINGLE
 from core.engines.task import Task
 from core.expansion import ExposureQuery
 from core.formulas.evaluation import evaluate
@@ -23,8 +25,11 @@ from core.formulas.functions import positive_part
 from core.formulas.variables import TIME, clean_value
 from core.solution import Exposure
 
-# The error of the quantile that is aimed at, in tolerances.
+# The error of the quantile that is aimed at, in tolerances; by default it may also be `_PRECISION` of itself.
 _QUANTILE_ALLOWANCE = 5.0
+
+# Replicates may agree by chance on a count of a few paths, so no more than a tenfold gain is believed.
+_LEAST_VARIANCE = 0.1
 
 # EPE and ENE aim at the tolerance, or at this share of the larger of them down to this share of the tolerance.
 _PRECISION, _FINEST = 0.01, 0.05
@@ -62,7 +67,7 @@ class _OnDate:
     def _increment(self, level: int, noise: Noise) -> Increment:
         count = len(noise.samples)
         span = Span(np.zeros(count), np.full(count, self.date), 0.0, self.date)
-        moved = self._picard.moved(span, 1.0, repeated(self._start, count), noise, is_paired=False)
+        moved = self._picard.moved(span, 1.0, repeated(self._start, count), noise, SINGLE)
         return Increment(moved, self._picard.estimates(level, span.end, moved.states, noise))
 
 
@@ -82,14 +87,14 @@ def exposure(task: Task, query: ExposureQuery, effort: float, workers: Workers) 
         means = estimated(sampler, goal, workers)
         high, error = means.means[0], 0.0
         if date:
-            high, error = _quantile(sampler, query, _QUANTILE_ALLOWANCE * task.tolerance, effort, workers)
+            high, error = _quantile(sampler, query, task, effort, workers)
         by_date[date] = np.maximum([*means.means, high, max(error, *means.errors)], 0.0).tolist()
     epe, ene, pfe, errors = zip(*[by_date.get(date, [0.0] * 4) for date in query.times], strict=True)
     return Exposure(query.times, epe, ene, pfe, max(errors))
 
 
 def _quantile(
-    sampler: _OnDate, query: ExposureQuery, allowed: float, effort: float, workers: Workers
+    sampler: _OnDate, query: ExposureQuery, task: Task, effort: float, workers: Workers
 ) -> tuple[float, float]:
     """PFE and its error. Each round takes four times of what it is most short of."""
 
@@ -98,17 +103,26 @@ def _quantile(
         high = np.quantile(clean_values, np.clip(share + shift, 0, 1))
         return max(evaluate(query.uncovered, {TIME: sampler.date, clean_value(): high}).item(), 0.0)
 
-    share = query.quantile
+    share, allowed = query.quantile, _QUANTILE_ALLOWANCE * task.tolerance
+    precision = _PRECISION * task.has_default_tolerance
     count = min(max(_FEWEST_PATHS, 2 ** math.ceil(math.log2(10 / min(share, 1 - share)))), _MOST_PATHS)
     level, resolution = sampler.first_depth, 0 if sampler.is_exact else 1
     while True:
         fine, *coarse = np.concatenate(list(_clean_values(sampler, level, resolution, count, workers)), axis=-1)
-        width = 2 * math.sqrt(share * (1 - share) / count)
-        low, middle, high = (quantile(fine.mean(axis=0), shift) for shift in (-width, 0.0, width))
+        # Sobol points know the share below the quantile better than independent ones would.
+        below = by_replicate((values := fine.mean(axis=0)) <= np.quantile(values, share)) * (REPLICATES / count)
+        independent = share * (1 - share) / count
+        width = 2 * math.sqrt(max(below.var(ddof=1) / REPLICATES, _LEAST_VARIANCE * independent))
+        low, middle, high = (quantile(values, shift) for shift in (-width, 0.0, width))
         noise, inner_bias = (high - low) / 2, abs(quantile(fine) - middle) / 2
         step_bias = abs(quantile(coarse[0].mean(axis=0)) - middle) if coarse else 0.0
         error, work = noise + inner_bias + step_bias, 4 * count * sampler.work(level, resolution)
-        if error <= allowed or work > effort or not workers.can_afford(work) or 4 * count > _MOST_PATHS:
+        if (
+            error <= max(allowed, precision * middle)
+            or work > effort
+            or not workers.can_afford(work)
+            or 4 * count > _MOST_PATHS
+        ):
             return middle, error
         if noise >= max(inner_bias, step_bias):
             count *= 4

@@ -54,14 +54,14 @@ class _Curvature:
         self._first_date = fixed_dates(problem.unknown_part().linear_part())[0]
 
     def draw(self, level: int, noise: Noise) -> Draw:
-        picard, count, is_paired = self._picard, len(noise.samples), self._picard.pairs(with_slopes=True)
+        picard, count, pairing = self._picard, len(noise.samples), self._picard.pairing
         span, length = Span(np.zeros(count), np.full(count, self._first_date), 0.0, self._first_date), np.ones(1)
         if level:
-            span, length = picard.later(level, span.start, noise, is_paired)
+            span, length = picard.later(level, span.start, noise, pairing)
         middle = repeated(self._valuation.problem.process.start, count)
         sides, weight = self._difference.apart(span, middle, noise, self._gap)
         if level:
-            moved = picard.moved(span, length, sides[:, 0], noise, is_paired)
+            moved = picard.moved(span, length, sides[:, 0], noise, pairing)
             increment = Increment(moved, picard.estimates(level - 1, span.end, moved.states, noise))
             found = increment.of(self._valuation.generator, with_slopes=True)
         else:

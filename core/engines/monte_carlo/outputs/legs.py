@@ -12,7 +12,7 @@ from core.engines.monte_carlo.laws.law import Law, Span
 from core.engines.monte_carlo.noise import Noise
 from core.engines.monte_carlo.picard import flattened
 from core.engines.monte_carlo.statistics.tally import by_replicate, replicates_in
-from core.engines.monte_carlo.transitions import transition
+from core.engines.monte_carlo.transitions import SINGLE, Pairing, transition
 from core.expansion import LegQuery
 from core.formulas.variables import TIME, state
 from core.problem import Problem
@@ -55,7 +55,9 @@ class LegSums:
         sums, earliest = np.zeros((self._count, replicates_in(len(t)))), 0.0
         for date, due, amounts in self._others:
             span = Span(np.clip(t, earliest, date), np.full(len(t), date), earliest, date)
-            moved = transition(self._law, span, 1.0, x, noise, is_paired=on_gradient is not None, is_rough=True)
+            moved = transition(
+                self._law, span, 1.0, x, noise, SINGLE if on_gradient is None else Pairing(True, is_rough=True)
+            )
             weights = moved.pushed(on_value, on_gradient)
             for index, paid in zip(due, amounts({TIME: span.end, self._x: moved.states}), strict=True):
                 sums[index] = by_replicate(np.where(t < date, weights * paid, 0.0).sum(axis=(0, 1)))

@@ -31,7 +31,7 @@ _WORTH_THREADS = 0.002 * SECOND
 # The seconds that a solve with no deadline may take. Sampling plans to fill only a share of all cores' time, since the
 # nominal work is a guess and threads wait for each other.
 _PATIENCE = 60.0
-_PLANNED_SHARE = 0.5
+_PLANNED_SHARE = 0.35
 
 
 def thread_count() -> int:

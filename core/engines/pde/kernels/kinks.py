@@ -29,7 +29,7 @@ _FEW_KNOTS, _RUN = 5, 256
 
 
 @lean_kernel
-def sample_piecewise(out: Array, a: Array, table: Array, knots: int, smoothed: bool) -> None:
+def sample_piecewise(out: Array, a: Array, table: Array, knots: int, smoothed: bool, sizes: Indices) -> None:
     """The function at each node. Where it is then smoothed, a node on a knot counts as just below it."""
     intercepts, slopes, points = table[knots:], table[2 * knots + 1 :], table[3 * knots + 2 :]
     if knots <= _FEW_KNOTS:
@@ -51,14 +51,24 @@ def sample_piecewise(out: Array, a: Array, table: Array, knots: int, smoothed: b
                     out[i] = high + high_slope * a[i] if a[i] > knot else out[i]
         if plain:
             return
-    last = len(out) - 1
     piece = 0
     for i in range(len(out)):
         piece = _piece_near(table, knots, a[i], piece)
         out[i] = intercepts[piece] + slopes[piece] * a[i]
         on_knot = piece < knots and a[i] == table[piece]
-        if on_knot and not (smoothed and 0 < i < last and a[i - 1] != a[i] != a[i + 1]):
+        if on_knot and not (smoothed and _is_crossed(a, i, sizes)):
             out[i] = points[piece]
+
+
+@lean_kernel
+def _is_crossed(a: Array, node: int, sizes: Indices) -> bool:
+    """Whether the argument passes through a node's value along an axis that is smoothed."""
+    for axis in range(len(sizes)):
+        stride = sizes[axis, STRIDE]
+        is_inner = 0 < node // stride % sizes[axis, COUNT] < sizes[axis, COUNT] - 1
+        if sizes[axis, SMOOTHS] and is_inner and a[node - stride] != a[node] != a[node + stride]:
+            return True
+    return False
 
 
 @lean_kernel

@@ -23,7 +23,7 @@ def quantile_of(masses: Array, values: Array, share: float, sizes: Indices, scra
         step[0] = middle = low / 2 + high / 2
         if high - low <= 1e-10 * abs(middle):
             break
-        sample_piecewise(scratch, values, step, 1, True)
+        sample_piecewise(scratch, values, step, 1, True, sizes)
         spread_crossings(scratch, values, step, 1, KINKS, sizes)
         below = 0.0
         for i in range(len(masses)):

@@ -59,7 +59,7 @@ def run_tape(out: Array, tape: Array, tables: Tables, first: int, fields: Array,
                 right, third = _operand(b, registers, rows, start, size), _operand(c, registers, rows, start, size)
                 _combine(result, (left, right, third), op, numbers)
             elif op <= SMOOTHED:
-                sample_piecewise(result, left, numbers, c, op == SMOOTHED)
+                sample_piecewise(result, left, numbers, c, op == SMOOTHED, tables[0])
                 if op == SMOOTHED:
                     spread_crossings(result, left, numbers, c, KINKS, tables[0])
             elif op <= DIPOLE:
