@@ -21,7 +21,7 @@ _COLUMNS += "Relaxed", "Refused", "Median ms", "Mean ms"
 
 
 class Outcome(NamedTuple):
-    """One request. It has no figures if it was refused."""
+    """One request. It has no figures if it, or its reference, was refused."""
 
     seed: int
     seconds: float
@@ -68,10 +68,11 @@ def _outcome(job: tuple[str, int, float | None]) -> Outcome:
     start = time.perf_counter()
     try:
         result = answered(case)
+        seconds = time.perf_counter() - start
+        figures = figures_of(case, result)
     except core.PricerError:
         return Outcome(seed, time.perf_counter() - start, [], [])
-    seconds = time.perf_counter() - start
-    return Outcome(seed, seconds, figures_of(case, result), [each["code"] for each in result["warnings"]])
+    return Outcome(seed, seconds, figures, [each["code"] for each in result["warnings"]])
 
 
 def _row(outcomes: list[Outcome]) -> list[str]:

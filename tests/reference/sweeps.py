@@ -337,14 +337,27 @@ def sampled_against_the_grid(rng):
     return _on("monte_carlo", Case(request, None, [], [], reference=request | {"expansion": {"engine": "pde"}}))
 
 
-SAMPLED = ("monte_carlo", "sampled_book", "sampled_against_the_grid")
+def sampled_on_two_assets(rng):
+    """The same on two, and now and then with legs on both."""
+    request = random_request(rng.random())
+    one, legs = request["model"], request["contract"]["legs"]
+    assets = {"spots": [one["spot"]] * 2, "volatilities": [one["volatility"], rng.uniform(0.1, 0.4)]}
+    request["model"] = {"type": "multi_asset", "rate": one["rate"], "correlation": rng.uniform(-0.5, 0.7), **assets}
+    for each in legs:
+        each["underlying"] = rng.choice([0, 1, 0, 1, 0, 1, "min", {"weights": [0.5, 0.5]}])
+    request["outputs"] = {"attribution": True, "by_leg": True, "buckets": [legs[0]["maturity"] / 3]}
+    return _on("monte_carlo", Case(request, None, [], [], reference=request | {"expansion": {"engine": "pde"}}))
+
+
+SAMPLED = ("monte_carlo", "sampled_book", "sampled_against_the_grid", "sampled_on_two_assets")
 
 FAMILIES = {
     family.__name__: family
     for family in (
         *(black_scholes, sensitivities, bachelier, cev, local_volatility, merton, collateralised_forward),
         *(quadratic_control, heston, cir_hazard, collateral_in_two_factors, worst_or_best_of_two, basket_or_spread),
-        *(geometric_mean, analytic, asymptotic, monte_carlo, legs_and_buckets, sampled_book, sampled_against_the_grid),
+        *(geometric_mean, analytic, asymptotic, monte_carlo, legs_and_buckets),
+        *(sampled_book, sampled_against_the_grid, sampled_on_two_assets),
     )
 }
 

@@ -93,7 +93,7 @@ class MultilevelPicard:
     A sample `may_jump` if it is discontinuous in its start, and then `is_rough`; so is one whose gradient comes from a
     function with kinks. Gradients of rough samples come from pairs, as they do where the generator reads one, or rates
     that are `also_read` do. Otherwise the estimates may be `chained`: they carry gradients along their own paths.
-    `pairing` is for a gradient at the start, and `inner_pairing` for the estimates that the generator reads.
+    `pairing` says which of the two it is.
 
     It takes its leading directions from an estimator that it is `like`, so that the two can share random numbers.
     """
@@ -123,10 +123,11 @@ class MultilevelPicard:
         self.is_chained = (may_chain or "gradient" in extra) and not (self.is_rough or self._forks)
         self._has_slopes = self._forks or self.is_chained
         self.pairing = SINGLE if self.is_chained else Pairing(True, self.is_rough)
-        self.inner_pairing = self.pairing if self._forks else SINGLE
-        if self._forks and not is_rough and self.flows.law.is_exact and _reads_only_the_hedge(problem):
+        self._inner_pairing = self._last_pairing = self.pairing if self._forks else SINGLE
+        if self._forks and not self.may_jump and self.flows.law.is_exact and _reads_only_the_hedge(problem):
             volatility = np.mean(typical_moves(problem, 1.0) / problem.process.start).item()
-            self.inner_pairing = Pairing(True, scaling=_SCALING_GAP * min(volatility, problem.maturity**-0.5))
+            # Only for Δ₁, which has no inner increments: differences of differences would be noisier than the weight.
+            self._last_pairing = Pairing(True, scaling=_SCALING_GAP * min(volatility, problem.maturity**-0.5))
         self._generator = (SlopedGenerator if self.is_chained else Generator)(problem, rates, range(len(rates)))
         laws = [each.law for each in (self.flows, *self._clean)]
         self.is_exact = all(law.is_exact and (law.has_bismut_weight or not self.is_rough) for law in laws)
@@ -229,7 +230,7 @@ class MultilevelPicard:
         if self._is_linear:
             return parts.mean(axis=0)
         estimate = with_iterates(parts.mean(axis=0), level + 1)
-        increment = self.increment(level, t, x, noise, self.inner_pairing)
+        increment = self.increment(level, t, x, noise, self._inner_pairing if level > 1 else self._last_pairing)
         estimate[1:, : self._equations] += increment.of(self._generator, self._has_slopes)
         return estimate
 

@@ -140,7 +140,7 @@ class _Adjoint:
         t, x = np.zeros(count), repeated(self._process.start, count)
         on_value, on_gradient = np.ones((1, 1, 1, count)), None
         for stop in range(1, min(level, self._order + 1) + 1):
-            pairing = SINGLE if on_gradient is None else picard.inner_pairing
+            pairing = SINGLE if on_gradient is None else picard.pairing
             span, length = picard.later(level + 1 - stop, t, noise, pairing)
             moved = picard.moved(span, length, x, noise, pairing)
             t, x, weights = span.end, moved.states, moved.pushed(on_value, on_gradient)
