@@ -44,6 +44,9 @@ from core.solution import Solution
 # The work that they may take beyond that of the value.
 _SPARE = 0.1 * SECOND
 
+# A leg that paid on no path is not claimed to be worth exactly nothing, but at most this share of the tolerance.
+_UNSEEN = 0.01
+
 
 class _Slopes(NamedTuple):
     """Those of the generator in V, in ∇v and in the clean value, and along each shift."""
@@ -227,6 +230,8 @@ def with_parts(task: Task, valuation: Valuation, solution: Solution, effort: flo
     if task.order is not None and valuation.first_depth:
         limit = sampled(None)
         errors = np.maximum(errors, np.abs(limit.means - found.means) + limit.errors)
+    sampled_cleans = 1 + rows.cleans[[not leg.claims for leg in task.outputs.legs]]
+    errors[sampled_cleans] = np.maximum(errors[sampled_cleans], _UNSEEN * solution.tolerance)
     return rows.added_to(solution, found.means[1:], errors[1:])
 
 
