@@ -157,6 +157,28 @@ PRICE: Menu = {
         adjustments=_DEFAULT_RISK,
         expansion={"tolerance": 0.005},
     ),
+    "equity_book": _example(
+        "An equity book: which trade causes the charge, and which part of a curve hedges it",
+        "Five names are sampled. The clean values are exact, and the tolerance is 1% of the adjustment.",
+        model={
+            "type": "multi_asset",
+            "spots": [100, 45, 210, 80, 60],
+            "volatilities": [0.2, 0.35, 0.25, 0.3, 0.4],
+            "correlation": 0.4,
+            "rate": 0.03,
+        },
+        contract={
+            "legs": [
+                {"id": "call", "type": "call", "underlying": 0, "strike": 105, "maturity": 2, "quantity": 1000},
+                {"id": "sold put", "type": "put", "underlying": 1, "strike": 40, "maturity": 1, "quantity": -3000},
+                {"id": "long", "type": "forward", "underlying": 2, "strike": 225, "maturity": 3, "quantity": 400},
+                {"id": "short", "type": "forward", "underlying": 3, "strike": 85, "maturity": 2.5, "quantity": -900},
+                {"id": "put", "type": "put", "underlying": 4, "strike": 55, "maturity": 4, "quantity": 1200},
+            ]
+        },
+        adjustments=_DEFAULT_RISK,
+        outputs={"by_leg": True, "buckets": [1, 2, 3]},
+    ),
 }
 
 SOLVE: Menu = {

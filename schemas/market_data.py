@@ -34,7 +34,7 @@ class MarketData:
 
     def times(self, times: Sequence[float | str], field: str) -> list[float]:
         years = [self.maturity(time, f"{field}.{index}") for index, time in enumerate(times)]
-        if min(years) < 0:
+        if min(years, default=0) < 0:
             raise InvalidInput(f"{field}.{years.index(min(years))}", "is before the valuation date; leave it out")
         return years
 

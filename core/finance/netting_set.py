@@ -54,7 +54,7 @@ class NettingSet:
 
     def problem(self) -> Problem:
         """Raises `InvalidInput` for a wrong field. Warnings about unlikely ones come with the problem's solution."""
-        return self._resolved[1]
+        return self._resolved()[1]
 
     def outputs(
         self,
@@ -80,22 +80,22 @@ class NettingSet:
             ranges.PROBABILITY.require(quantile, "outputs.exposure.quantile")
             require_rising(exposure_times, "outputs.exposure.times")
             exposure = ExposureQuery(tuple(map(float, exposure_times)), quantile, self._uncovered(clean_value()))
-        steps = {"vega": self.model.vega_steps()} | dict.fromkeys(self._curves(), (_RATE_STEP, _RATE_STEP))
-        outputs = Outputs(
-            attribution,
-            tuple(ranges.listed(spots, "outputs.spots")),
-            exposure=exposure,
-            bumps=tuple([self._bump(name, *steps[name]) for name in steps]) if sensitivities else (),
-            time_decay=sensitivities,
-            legs=self._resolved[0].leg_queries() if by_leg else (),
-            buckets=None if buckets is None else self._buckets(ranges.listed(buckets, "outputs.buckets")),
-        )
+        outputs = Outputs(attribution, tuple(ranges.listed(spots, "outputs.spots")), exposure=exposure)
+        if sensitivities or by_leg or buckets is not None:
+            book, base = self._resolved()
+            steps = {"vega": self.model.vega_steps()} | dict.fromkeys(self._curves(), (_RATE_STEP, _RATE_STEP))
+            outputs = replace(
+                outputs,
+                bumps=tuple([self._bump(base, name, *steps[name]) for name in steps if sensitivities]),
+                time_decay=sensitivities,
+                legs=book.leg_queries() if by_leg else (),
+                buckets=None if buckets is None else self._buckets(base, ranges.listed(buckets, "outputs.buckets")),
+            )
         for index, spot in enumerate(outputs.spots):
             if self.model.price_range.fault(spot):
                 raise InvalidInput(f"outputs.spots.{index}", "must be positive under this model")
         return outputs
 
-    @cached_property
     def _resolved(self) -> tuple[Book, Problem]:
         warnings = self._review()
         self._require_legs()
@@ -186,8 +186,7 @@ class NettingSet:
         parties = [(role, getattr(each, role)) for each in credits for role in ("counterparty", "own")]
         return ["rho", *[f"{role}_hazard" for role, party in parties if party]]
 
-    def _bump(self, name: str, up: float, down: float) -> Bump:
-        base = self.problem()
+    def _bump(self, base: Problem, name: str, up: float, down: float) -> Bump:
         higher, lower = (
             self._problem(self._market(Shift(**{name: move})), base.equations[0].payments, base.size, base.known)
             if move
@@ -196,13 +195,13 @@ class NettingSet:
         )
         return Bump(name, higher, lower, up + down)
 
-    def _buckets(self, times: Sequence[float]) -> BucketQuery:
+    def _buckets(self, base: Problem, times: Sequence[float]) -> BucketQuery:
         ranges.YEARS.require_each(times, "outputs.buckets")
         if times:
             require_rising(times, "outputs.buckets")
             ranges.POSITIVE.require(times[0], "outputs.buckets.0")
         # The problem's parts are linear in these shifts, so a large one loses no accuracy and the fewest digits.
-        rate, *hazards = [self._bump(name, 1.0, 0.0) for name in self._curves()]
+        rate, *hazards = [self._bump(base, name, 1.0, 0.0) for name in self._curves()]
         return BucketQuery(tuple(map(float, times)), (replace(rate, name="rate"), *hazards))
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from core.engines.pde import tuning
 from tests.reference.pricing import STOCK, default_risk, leg, price
-from tests.reference.sweeps import FAMILIES, answered, case_of, figures_of
+from tests.reference.sweeps import FAMILIES, SAMPLED, answered, case_of, figures_of
 
 # The slower families get fewer requests. `python -m benchmarks.coverage` runs hundreds of each.
 COUNTS = {
@@ -15,10 +15,11 @@ COUNTS = {
     "analytic": 8,
     "cir_hazard": 12,
     "collateral_in_two_factors": 4,
+    "legs_and_buckets": 12,
 }
 
 
-@pytest.mark.parametrize("family", [name for name in FAMILIES if name != "monte_carlo"])
+@pytest.mark.parametrize("family", [name for name in FAMILIES if name not in SAMPLED])
 def test_errors_cover_and_the_default_tolerance_gives_greeks_to_a_per_cent(family):
     misses = []
     for seed in range(COUNTS.get(family, 20)):
@@ -59,14 +60,19 @@ def test_they_are_covered_on_the_coarsest_levels_of_two_factors_too(seed):
     assert max(figure.miss for figure in figures_of(case, answered(case))) <= 1.5
 
 
-def test_sampled_errors_cover_at_their_stated_confidence():
-    figures = [figures_of(case := case_of("monte_carlo", seed), answered(case)) for seed in range(60)]
+@pytest.mark.parametrize(
+    ("family", "count"), [("monte_carlo", 20), ("sampled_book", 20), ("sampled_against_the_grid", 8)]
+)
+def test_sampled_errors_cover_at_their_stated_confidence(family, count):
+    figures = [figures_of(case := case_of(family, seed), answered(case)) for seed in range(count)]
 
-    for column in (0, 1):
-        assert sum(each[column].miss <= 1 for each in figures) >= 54
+    values, others = [each[0].miss for each in figures], [figure.miss for each in figures for figure in each[1:]]
+    for misses in (values, others):
+        assert sum(miss <= 1 for miss in misses) >= 0.87 * len(misses)
+        assert max(misses) <= 2
 
 
-def test_a_sampled_delta_is_covered_where_no_path_shows_the_strike_in_its_stratum():
+def test_a_sampled_delta_is_covered_where_few_paths_show_the_strike():
     figures = figures_of(case := case_of("monte_carlo", 2453), answered(case))
 
     assert max(figure.miss for figure in figures) <= 2

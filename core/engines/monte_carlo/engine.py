@@ -23,6 +23,7 @@ from core.expansion import Outputs
 from core.formulas.functions import positive_part, reduced, smooth
 from core.formulas.variables import state
 from core.solution import Rung, Solution
+from core.tolerance import relaxed
 
 # Every price gets its gammas, so they may take half the value's work, up to a second, and a little more.
 # On a ladder they are the point.
@@ -37,7 +38,7 @@ def solve(task: Task) -> tuple[Solution, ...]:
     if task.problem.diffusion_feedback:
         return (coupled_series(task, task.order or 0, workers),)
     found, valuation = sampled_orders(task, workers)
-    if task.order is None and any(each.numerical_error + each.truncation_error > task.tolerance for each in found):
+    if task.order is None and not all(_will_stand(each, task) for each in found):
         return tuple([replace(each, gamma=None, error_of=replace(each.error_of, gamma=None)) for each in found])
     solutions, effort = list(found), workers.spent
     if task.problem.is_price:
@@ -60,6 +61,11 @@ def warm_up() -> None:
     ConstantMatrix(np.eye(2)).times(columns)
     noise.aim(Directions.along(np.ones((1, 1)), 1.0), np.zeros(2), np.ones(2))
     fill_poisson(np.empty(2), np.ones(2), noise.uniform(2))
+
+
+def _will_stand(solution: Solution, task: Task) -> bool:
+    """Whether it meets its tolerance or a relaxed one, and so is worth its outputs."""
+    return (relaxed(solution, task.problem, None) if task.has_default_tolerance else solution).converged
 
 
 def _rungs(task: Task, spot: float, workers: Workers) -> list[Rung]:
