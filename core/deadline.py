@@ -13,6 +13,8 @@ class Deadline:
     their work by `seconds` and never by the time that is left, so that the load changes no answer.
     """
 
+    seconds = math.inf
+
     def __init__(self, seconds: float = math.inf) -> None:
         self.seconds, self._end = seconds, time.monotonic() + seconds
 

@@ -123,11 +123,16 @@ class ClosedForm:
         nodes, weights = np.polynomial.legendre.leggauss(8)
         middles, halves = (dates[1:] + dates[:-1]) / 2, np.diff(dates) / 2
         # The gamma of the claims that are live after a date, with the variance that each has from time 0.
-        gammas = np.zeros(len(middles))
-        for claim in self._claims:
-            out = np.zeros((1 + 2 * len(self._start), 1))
-            add_claims(claim[None], self._law, _points(np.zeros(1), self._start[:, None]), out, _NOTHING, _NOTHING)
-            gammas[middles < claim[PAYMENT_TIME]] += out[1 + len(self._start), 0]
+        start, out = (
+            _points(np.zeros(1), self._start[:, None]),
+            np.zeros((len(self._claims), 1 + 2 * len(self._start), 1)),
+        )
+        for claim, figures in zip(self._claims, out, strict=True):
+            add_claims(claim[None], self._law, start, figures, _NOTHING, _NOTHING)
+        due = np.bincount(
+            np.searchsorted(dates, self._claims[:, PAYMENT_TIME]), out[:, 1 + len(self._start), 0], len(dates)
+        )
+        gammas = np.cumsum(due[::-1])[-2::-1]
         points = (middles[:, None] + halves[:, None] * nodes).ravel()
         variances = np.array([integral(self._law, 0, VARIANCE, period_of(self._law[0], t), t) for t in points])
         pieces = gammas * halves * (variances.reshape(len(middles), -1) @ weights)

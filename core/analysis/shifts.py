@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 from core.expansion import Bump
-from core.formulas.evaluation import evaluate
 from core.formulas.expression import ZERO, Expression
 from core.formulas.functions import reduced
-from core.formulas.variables import TIME, gradient, value
+from core.formulas.variables import gradient, value
 
 
 class ShiftSource(NamedTuple):
@@ -14,12 +13,11 @@ class ShiftSource(NamedTuple):
 
     `linear` is the change of the drift times ∇v, less that of the discount times v. It acts on the iterate that is
     being solved for, and in the same way on the clean value. `generator` is the change of g, and acts on the iterate
-    before. `rate` is the change of the discount, a number.
+    before.
     """
 
     linear: Expression
     generator: Expression
-    rate: float
 
 
 def source_of(bump: Bump) -> ShiftSource:
@@ -29,7 +27,6 @@ def source_of(bump: Bump) -> ShiftSource:
     def change(higher: Expression, lower: Expression) -> Expression:
         return ZERO if higher == lower else (higher - lower) / bump.width
 
-    rate = evaluate(change(up.discount, down.discount), {TIME: 0.0}).item()
     drift = change(bump.up.process.drift, bump.down.process.drift)
-    linear = reduced("sum", drift * gradient(dimension), dimension) - rate * value()
-    return ShiftSource(linear, change(up.generator, down.generator), rate)
+    linear = reduced("sum", drift * gradient(dimension), dimension) - change(up.discount, down.discount) * value()
+    return ShiftSource(linear, change(up.generator, down.generator))

@@ -11,7 +11,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from core.analysis.dates import fixed_dates
 from core.arrays import Array, Indices
 from core.engines.monte_carlo.answers import whole_errors
 from core.engines.monte_carlo.laws.differences import CentralDifference
@@ -51,7 +50,8 @@ class _Curvature:
         matrix = DiffusionMatrix(problem.process.diffusion)
         least = 1.0 if matrix.loadings is None else _least_deviation(matrix.loadings)
         self._gap, self._difference = _GAP * max(least, _NARROWEST), CentralDifference(problem, matrix)
-        self._first_date = fixed_dates(problem.unknown_part().linear_part())[0]
+        dates = [payment.time for each in problem.unknown_part().equations for payment in each.payments]
+        self._first_date = min(dates, default=problem.maturity)
 
     def draw(self, level: int, noise: Noise) -> Draw:
         picard, count, pairing = self._picard, len(noise.samples), self._picard.pairing

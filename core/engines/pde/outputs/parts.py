@@ -1,8 +1,8 @@
 """Marginals by leg and sensitivities by bucket, from one march of the adjoint.
 
 For the whole solution the adjoint has the generator's slopes in its operator. For a numeric order it is a chain, the
-recursion backwards: each iterate's density is fed by the slopes times that of the iterate after it. The series and
-Newton's iteration take the chain of their order too, which differs from them by less than the orders left out.
+recursion backwards: each iterate's density is fed by the slopes times that of the iterate after it. The series
+takes the chain of its order too, and Newton's iteration the limit. They differ by less than the orders left out.
 
 A leg's marginal is then the density at its date times its payoff, and a bucket the density times a source within it.
 """
@@ -10,7 +10,6 @@ A leg's marginal is then the density at its date times its payoff, and a bucket 
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain as chained
 from itertools import pairwise
 
 import numpy as np
@@ -22,6 +21,7 @@ from core.engines.pde import tuning
 from core.engines.pde.equations.linearisation import slope_in, slopes_in
 from core.engines.pde.equations.scalar import field
 from core.engines.pde.errors.richardson import errors_of_derivatives, extrapolated
+from core.engines.pde.grid.levels import usable_levels
 from core.engines.pde.grid.mesh import Mesh
 from core.engines.pde.kernels import tables
 from core.engines.pde.level import Level
@@ -32,8 +32,7 @@ from core.engines.pde.stepping.adjoint import Density
 from core.engines.pde.stepping.operators import Frozen
 from core.engines.pde.stepping.payments import amount_on
 from core.engines.task import Task
-from core.errors import NotConverged
-from core.expansion import Bump
+from core.errors import NotConverged, Unsupported
 from core.formulas.expression import Expression
 from core.problem import Equation, Payment, Problem
 from core.solution import Solution
@@ -54,10 +53,8 @@ class _Parts:
         for index, leg in enumerate(self._on_grid(replace(task.problem, equations=(legs,))).equations[0].payments):
             self._legs[leg.time].append((index, Payment(leg.time, scalar.by_component(leg.amount, 1)[0])))
         self._is_known = np.array([bool(leg.claims) for leg in task.outputs.legs], dtype=bool)
-        bumps = (
-            [Bump(b.name, self._on_grid(b.up), self._on_grid(b.down), b.width) for b in query.bumps] if query else []
-        )
-        shifts = [source_of(bump) for bump in bumps]
+        bumps = query.bumps if query else ()
+        shifts = [source_of(replace(each, up=self._on_grid(each.up), down=self._on_grid(each.down))) for each in bumps]
         self._linear = [scalar.rate_in(each.linear) for each in shifts[:1]]
         self._shifts = [scalar.rate_in(each.generator) for each in shifts]
         self._reads_clean = scalar.reads_clean or any("clean" in each.generator.names for each in shifts)
@@ -154,13 +151,19 @@ def with_parts(task: Task, result: Result, solution: Solution) -> Solution:
     """On the levels of the solve, and on finer ones while a figure needs them and they are cheap."""
     parts, hierarchy, iteration = _Parts(task, result), result.estimate.levels[-1].hierarchy, result.scheme.limit
     levels, numbers, found = result.estimate.levels[-tuning.FEWEST_LEVELS[hierarchy.scalar.dimension] :], [], []
-    usable = hierarchy.levels(iteration.functions_held(0) + (task.order or 0))
+    order = _order_of_chain(task, iteration, levels[1])
+    usable = usable_levels(
+        hierarchy.scalar, hierarchy.plan, iteration.functions_held(0), result.scheme.stiffness_resolved
+    )
+    if order and order * max(levels[-1].mesh.size, tuning.MOST_NODES_FOR_PARTS) > tuning.MOST_NUMBERS:
+        raise Unsupported("by_leg and buckets would pass the memory limit at this order; use a lower one, or auto")
     known, rounding = parts.rows.known(task.problem)
-    for level in chained(levels, (each for each in usable if each.number > levels[-1].number)):
-        if task.order is None:
+    finer = [number for number in usable if number > levels[-1].number]
+    for level in map(hierarchy.level, [*[each.number for each in levels], *finer]):
+        if order is None:
             figures, of_splitting = parts.of_limit(level, iteration, task.tolerance)
         else:
-            figures, of_splitting = parts.of_order(level, task.order)
+            figures, of_splitting = parts.of_order(level, order)
         numbers.append(level.number)
         found.append(figures[:, None])
         if len(found) >= len(levels):
@@ -169,11 +172,19 @@ def with_parts(task: Task, result: Result, solution: Solution) -> Solution:
             is_enough = (errors <= parts.rows.allowed(figures, task.tolerance, task.problem.maturity)).all()
             if is_enough or level.mesh.size > tuning.MOST_NODES_FOR_PARTS:
                 break
-    if task.order is not None:
+    if order is not None:
         # What the orders leave out is measured on one level, as it is for the sensitivities.
         gaps = parts.of_limit(levels[1], iteration, task.tolerance)[0] - found[1][:, 0]
         errors += (1 + tuning.CLEAR_REMAINDER) * np.abs(gaps)
     return parts.rows.added_to(solution, figures + known, errors)
+
+
+def _order_of_chain(task: Task, iteration: Iteration, level: Level) -> int | None:
+    """`None` where the limit serves: from the order on at which the recursion has settled."""
+    if not task.order or level.scalar.is_linear:
+        return None if task.order is None else min(task.order, 1)
+    settled = iteration.converged_order(level, tuning.REFERENCE_SHARE * task.tolerance)
+    return None if task.scheme == "newton" or (settled and task.order > settled) else task.order
 
 
 def _bucketed(mesh: Mesh, by_step: Array, times: Array) -> tuple[Array, Array]:
@@ -193,6 +204,6 @@ def _bucketed(mesh: Mesh, by_step: Array, times: Array) -> tuple[Array, Array]:
     into = times - ends[step]
     tilts = slopes[step] * into * (into - lengths[step]) / 2
     sums = np.append(0.0, np.cumsum(by_step))[step] + rates[step] * into + tilts
-    return np.diff(sums), tuning.SPLIT_STEP_SAFETY * np.where(
-        np.diff(step), np.abs(tilts[1:]) + np.abs(tilts[:-1]), np.abs(np.diff(tilts))
-    )
+    # Within one step the two ends err alike.
+    errors = np.where(np.diff(step), np.abs(tilts[1:]) + np.abs(tilts[:-1]), np.abs(np.diff(tilts)))
+    return np.diff(sums), tuning.SPLIT_STEP_SAFETY * errors
