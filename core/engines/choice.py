@@ -66,10 +66,11 @@ def _by_speed(task_for: _Tasks) -> _Candidates:
 
 
 def _is_for_the_grid(task: Task) -> bool:
+    """Whether the grid goes first. A price leaves it where it would be slow, and sampling is quick and will do."""
     dimension = task.problem.process.dimension
-    if dimension == 1 or dimension > _SLOW_GRID or (dimension == _SLOW_GRID and _is_loose(task, _SAMPLING_LEADS)):
-        return dimension == 1
-    if not (task.problem.is_price and (task.has_default_tolerance or _is_within_reach(task))):
+    if dimension > _SLOW_GRID or (dimension == _SLOW_GRID and _is_loose(task, _SAMPLING_LEADS)):
+        return False
+    if dimension == 1 or not (task.problem.is_price and (task.has_default_tolerance or _is_within_reach(task))):
         return True
     try:
         return not monte_carlo.is_quick(task) or pde.expected_seconds(task) <= _PATIENCE

@@ -15,7 +15,7 @@ from core.engines.monte_carlo.noise import Directions, Noise
 from core.engines.monte_carlo.orders import sampled_orders
 from core.engines.monte_carlo.outputs.adjoint import with_parts
 from core.engines.monte_carlo.outputs.exposure import exposure
-from core.engines.monte_carlo.outputs.gammas import with_gammas
+from core.engines.monte_carlo.outputs.gammas import with_gammas, without_gammas
 from core.engines.monte_carlo.outputs.sensitivities import with_sensitivities
 from core.engines.monte_carlo.statistics.workers import SECOND, Workers
 from core.engines.task import Task
@@ -39,7 +39,7 @@ def solve(task: Task) -> tuple[Solution, ...]:
         return (coupled_series(task, task.order or 0, workers),)
     found, valuation = sampled_orders(task, workers)
     if task.order is None and not all(_will_stand(each, task) for each in found):
-        return tuple([replace(each, gamma=None, error_of=replace(each.error_of, gamma=None)) for each in found])
+        return tuple(without_gammas(found))
     solutions, effort = list(found), workers.spent
     if task.problem.is_price:
         solutions = with_gammas(valuation, solutions, min(effort / 2, SECOND) + _GAMMA_SPARE, workers)

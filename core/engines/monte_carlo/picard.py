@@ -184,10 +184,10 @@ class MultilevelPicard:
 
     def known_at(self, t: Array, x: Array) -> Array:
         """The known part, as an estimate."""
-        twins, times, states = len(x), *flattened(t, x)
+        times, states = flattened(t, x)
         found = [form.at(times, states, int(self._has_slopes)) for form in self.known]
         rows = np.stack(found) if len(found) > 1 else found[0][None]
-        return rows.reshape(*rows.shape[:2], twins, -1).swapaxes(1, 2)[None]
+        return rows.reshape(*rows.shape[:2], len(x), -1).swapaxes(1, 2)[None]
 
     def batch_size(self, level: int, resolution: int) -> int:
         """How many samples of a level to draw at once."""

@@ -99,7 +99,7 @@ class Valuation:
         self.rows = Rows.laid_out(count, self._order, len(self.shares), self._kinds, slopes)
         self.families: Sequence[Indices] = self.rows.total, self.rows.limit, self.rows.remainder
         self.moves: Array = like.moves if like else typical_moves(problem, problem.maturity)
-        self.control = self._control() if with_slopes and self.first_depth and self.picard.known else None
+        self._control = self._fitted_control() if with_slopes and self.first_depth and self.picard.known else None
         self.known = self._known_figures()
 
     def draw(self, level: int, noise: Noise) -> Draw:
@@ -109,7 +109,7 @@ class Valuation:
             return self._drawn(0, self.picard.order_zero(starts, noise, self._with_slopes)[:, :, 0])
         pairing, earliness = self.picard.pairing if self._with_slopes else SINGLE, EARLY if self.weighs_gammas else EVEN
         increment = self.picard.increment(level, np.zeros(count), starts, noise, pairing, earliness)
-        slopes = self.control.slopes_at(increment.inner.t) if self.control and level == 1 else None
+        slopes = self._control.slopes_at(increment.inner.t) if self._control and level == 1 else None
         own, of_terms = (None, None) if slopes is None else (slopes[:1], slopes[1:])
         shares = increment.of(self._terms, False, of_terms)[:, :, 0, 0] if self.shares else None
         weight = increment.moved.gamma_weight() if self.weighs_gammas and increment.moved.gamma_weight else None
@@ -119,9 +119,8 @@ class Valuation:
         return self.picard.batch_size(level, resolution)
 
     def work(self, level: int, resolution: int) -> float:
-        return (
-            self.picard.work(level, resolution) + _FIGURES_WORK + 3 * (self.rows.gradients.size + self.rows.gammas.size)
-        )
+        slopes = self.rows.gradients.size + self.rows.gammas.size
+        return self.picard.work(level, resolution) + _FIGURES_WORK + 3 * slopes
 
     def as_sampled(self, problem: Problem) -> Problem:
         """A problem like its own, with the same damping."""
@@ -166,7 +165,7 @@ class Valuation:
         rates = [term.rate * growth for (_, term), growth in zip(self.shares, growths, strict=True)]
         return kind(self.problem, rates, [index for index, _ in self.shares])
 
-    def _control(self) -> ControlVariate | None:
+    def _fitted_control(self) -> ControlVariate | None:
         """For the generator, and then each term."""
         if (known := (inner := self.picard.pilot.inner).known) is None:
             return None
@@ -180,17 +179,16 @@ class Valuation:
         components = 1 + self._with_slopes * self.problem.process.dimension
 
         def sample(level: int, figures: Array, shares: Array | None = None) -> tuple[Array, Array]:
-            draw = self._drawn(
-                level, figures[None, None, :components, None], None if shares is None else shares[None, :, None]
-            )
+            of_terms = None if shares is None else shares[None, :, None]
+            draw = self._drawn(level, figures[None, None, :components, None], of_terms)
             return Tally.of(draw, range(1)).means, draw.extras
 
         known = self.picard.known[0].at_start()
         (means, extras), errors = sample(0, known.figures), np.abs(sample(0, known.errors)[0])
-        if self.control is None:
+        if self._control is None:
             return Exact(means, errors, extras)
-        own, *of_terms = (each.figures for each in self.control.means())
+        own, *of_terms = (each.figures for each in self._control.means())
         added, added_extras = sample(1, own, np.array([each[0] for each in of_terms]))
         added[self.rows.gammas[0, int(not self._order)]] = own[components:][: self.rows.gammas.shape[-1]]
-        sizes, _ = sample(1, np.append(self.control.sizes[0], own[1:]), self.control.sizes[1:])
+        sizes, _ = sample(1, np.append(self._control.sizes[0], own[1:]), self._control.sizes[1:])
         return Exact(means + added, errors + ROUNDING * np.abs(added), extras + added_extras, np.abs(sizes))

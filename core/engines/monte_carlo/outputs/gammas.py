@@ -24,6 +24,7 @@ from core.engines.monte_carlo.statistics.multilevel import estimated
 from core.engines.monte_carlo.statistics.tally import Draw, Exact
 from core.engines.monte_carlo.statistics.workers import Workers
 from core.engines.monte_carlo.valuation import Valuation
+from core.errors import Unsupported
 from core.solution import Solution
 
 # Each side's distance from the start, in standard deviations of the time to a sample's first stop. That adds a
@@ -96,13 +97,22 @@ def with_gammas(valuation: Valuation, solutions: Sequence[Solution], effort: flo
             allowed[totals] = np.maximum(_PRECISION * np.abs(gammas + means[totals]), least)
             return Goal.at_best(allowed, effort)
 
-        found = estimated(sampler, goal, workers)
+        try:
+            found = estimated(sampler, goal, workers)
+        except Unsupported:
+            # Paths that are only just short enough for the value are too long to take twice.
+            return without_gammas(solutions)
         gammas += found.means[totals]
         errors += _BIAS * np.abs(found.means[totals]) + [whole_errors(found, rows) for rows in sampler.rows]
     return [
         replace(solution, gamma=tuple(gamma), error_of=replace(solution.error_of, gamma=tuple(error)))
         for solution, gamma, error in zip(solutions, gammas.tolist(), errors.tolist(), strict=True)
     ]
+
+
+def without_gammas(solutions: Sequence[Solution]) -> list[Solution]:
+    """Without the part that came with the value, which is no figure by itself."""
+    return [replace(each, gamma=None, error_of=replace(each.error_of, gamma=None)) for each in solutions]
 
 
 def _least_deviation(loadings: Array) -> float:
