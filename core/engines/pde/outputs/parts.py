@@ -10,7 +10,6 @@ A leg's marginal is then the density at its date times its payoff, and a bucket 
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -195,10 +194,10 @@ def _bucketed(mesh: Mesh, by_step: Array, times: Array) -> tuple[Array, Array]:
     """
     ends = mesh.clock[:, tables.TIME]
     lengths, middles = np.diff(ends), (ends[1:] + ends[:-1]) / 2
-    rates, slopes = by_step / lengths, np.zeros(len(by_step))
-    for start, end in pairwise(map(mesh.slice_at, mesh.layout.breaks)):
-        if end - start > 1:
-            slopes[start:end] = np.gradient(rates[start:end], middles[start:end])
+    rates, steps = by_step / lengths, np.arange(len(by_step))
+    starts_period = np.isin(np.append(steps, len(steps)), [mesh.slice_at(time) for time in mesh.layout.breaks])
+    before, after = steps - ~starts_period[:-1], steps + ~starts_period[1:]
+    slopes = (rates[after] - rates[before]) / np.where(after > before, middles[after] - middles[before], 1.0)
     times = np.minimum(np.concatenate([[0.0], times, ends[-1:]]), ends[-1])
     step = np.minimum(np.searchsorted(ends, times, side="right") - 1, len(by_step) - 1)
     into = times - ends[step]
