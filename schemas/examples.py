@@ -171,8 +171,8 @@ PRICE: Menu = {
             "legs": [
                 {"id": "call", "type": "call", "underlying": 0, "strike": 105, "maturity": 2, "quantity": 1000},
                 {"id": "sold put", "type": "put", "underlying": 1, "strike": 40, "maturity": 1, "quantity": -3000},
-                {"id": "long", "type": "forward", "underlying": 2, "strike": 225, "maturity": 3, "quantity": 400},
-                {"id": "short", "type": "forward", "underlying": 3, "strike": 85, "maturity": 2.5, "quantity": -900},
+                {"id": "bought", "type": "call", "underlying": 2, "strike": 225, "maturity": 3, "quantity": 400},
+                {"id": "sold", "type": "call", "underlying": 3, "strike": 85, "maturity": 2.5, "quantity": -2000},
                 {"id": "put", "type": "put", "underlying": 4, "strike": 55, "maturity": 4, "quantity": 1200},
             ]
         },

@@ -48,6 +48,7 @@ _ALL = [
     *_group("", id=_TEXT, valuation_date=_TIME, day_count=_TEXT),
     *_group(LEGS, type=_KEYWORD, strike=_AMOUNT, amount=_AMOUNT, payoff=_TEXT, underlying=_NUMBER),
     *_group(LEGS, quantity=_AMOUNT, maturity=_TIME),
+    *_group(LEGS, "leg_", id=_TEXT),
     Column("direction", LEGS, "quantity", _DIRECTION),
     Column("model", "model", "type", _KEYWORD),
     *_group("model", spot=_AMOUNT, volatility=_RATIO, rate=_RATIO, dividend_yield=_RATIO, drift=_RATIO),
@@ -65,7 +66,7 @@ _ALL = [
     *_group("adjustments", custom=_TEXT),
     *_group("expansion", order=_NUMBER, scheme=_KEYWORD, tolerance=_NUMBER, engine=_KEYWORD, epsilon=_NUMBER),
     *_group("expansion", seed=_NUMBER, linear_spread=_RATIO, risk_premium=_KEYWORD),
-    *_group("outputs", attribution=_SWITCH, sensitivities=_SWITCH),
+    *_group("outputs", attribution=_SWITCH, sensitivities=_SWITCH, by_leg=_SWITCH, buckets=_NUMBER),
 ]
 COLUMNS = {column.name: column for column in _ALL}
 

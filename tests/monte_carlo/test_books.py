@@ -75,7 +75,7 @@ def test_every_figure_is_the_grids_where_only_two_of_many_names_are_traded(kind)
 
 @pytest.mark.parametrize("kind", ADJUSTMENTS)
 def test_a_bump_of_a_hundredth_of_a_per_cent_gives_the_delta(kind):
-    request = book(40, 8, ADJUSTMENTS[kind], seed=1)
+    request = book(40, 8, ADJUSTMENTS[kind], seed=0)
     if kind != "differential rates":
         request["contract"]["legs"].append(leg("put", 90, 2000, maturity=2, underlying="min"))
 

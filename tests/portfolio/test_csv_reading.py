@@ -30,6 +30,13 @@ def test_rows_become_the_request_that_a_client_would_write():
     }
 
 
+def test_legs_may_have_ids_and_be_reported_with_buckets():
+    (request,) = requests('id,Leg ID,type,by_leg,buckets\nbook,007,call,yes,"[1, ""5Y""]"\nbook,B,put,,')
+
+    assert [leg["id"] for leg in request["contract"]["legs"]] == ["007", "B"]
+    assert request["outputs"] == {"by_leg": True, "buckets": [1, "5Y"]}
+
+
 SAVED_FORMS = {
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.encode("utf-16"),

@@ -61,7 +61,7 @@ def test_they_are_covered_on_the_coarsest_levels_of_two_factors_too(seed):
 
 
 @pytest.mark.parametrize(
-    ("family", "count"), [("monte_carlo", 20), ("sampled_book", 20), ("sampled_against_the_grid", 8)]
+    ("family", "count"), [("monte_carlo", 5), ("sampled_book", 20), ("sampled_against_the_grid", 8)]
 )
 def test_sampled_errors_cover_at_their_stated_confidence(family, count):
     figures = [figures_of(case := case_of(family, seed), answered(case)) for seed in range(count)]

@@ -13,13 +13,13 @@ import numpy as np
 
 from core.arrays import Array
 from core.deadline import Deadline
-from core.engines.monte_carlo.kernels.sobol import BITS, Digits, fill_uniforms, make_normal
+from core.engines.monte_carlo.kernels.sobol import BITS, LEADING, Digits, fill_uniforms, make_normal
 
 # Each resolution has this many times the time steps of the one before.
 REFINEMENT = 4
 
-# The first dimensions are the most evenly spread, so they are kept for times and for the leading directions.
-_LEADING, _DIMENSIONS = 8, 520
+# Enough for the most assets that a request may have. The leading ones are for times and for the leading directions.
+_DIMENSIONS = 520
 
 
 class Directions(NamedTuple):
@@ -57,7 +57,7 @@ class Noise:
     _bridge: "_Bridge | None" = field(init=False, default=None)
     # The next Sobol dimension among the leading ones, and among the others.
     _leading: int = field(init=False, default=0)
-    _trailing: int = field(init=False, default=_LEADING)
+    _trailing: int = field(init=False, default=LEADING)
 
     def __post_init__(self) -> None:
         self._random = np.random.Generator(np.random.SFC64([self.samples.start, *self.key]))
@@ -77,7 +77,7 @@ class Noise:
     def aim(self, directions: Directions, start: Array, end: Array) -> None:
         """Take the whole move of the next paths from Sobol points, while those last and there is a path to a sample."""
         self._bridge, (rows, periods) = None, directions.mirrors.shape
-        if len(end) != len(self.samples) or self._leading == _LEADING:
+        if len(end) != len(self.samples) or self._leading == LEADING:
             return
         ends, covered = np.empty((rows, len(end))), min(rows, 1 + _DIMENSIONS - self._trailing)
         self._fill(ends[:covered], [self._leading, *range(self._trailing, self._trailing + covered - 1)])
@@ -106,7 +106,7 @@ class Noise:
     def uniform(self, count: int) -> Array:
         """In (0, 1)."""
         self.deadline.check()
-        if count != len(self.samples) or self._leading == _LEADING:
+        if count != len(self.samples) or self._leading == LEADING:
             return self._random.random(count) * (1 - 2.0**-52) + 2.0**-54
         self._fill(points := np.empty((1, count)), [self._leading])
         self._leading += 1

@@ -20,8 +20,12 @@ Digits = NDArray[np.uint32]
 # Independent scrambles of one sequence. With fewer, two standard errors would cover well under 19 cases in 20.
 REPLICATES = 32
 
-# A replicate takes 2¹⁶ points from one scramble, and then starts another.
-BITS = 16
+# The first dimensions are the most evenly spread, and are kept for what matters most.
+LEADING = 8
+
+# A replicate takes 2¹⁶ points from one scramble of a leading dimension, and 2¹² of another. Among many dimensions a few
+# always move together within one scramble, and that error would otherwise stay as the points grow.
+BITS, _TRAILING_BITS = 16, 12
 
 # The root of −log(4u(1 − u)) at the smallest u, 2⁻³³.
 _FURTHEST = math.sqrt(31 * math.log(2))
@@ -46,15 +50,16 @@ def fill_uniforms(out: Array, directions: Digits, dimensions: Indices, first: in
     width, shifts, odds = min(count, REPLICATES), np.empty(REPLICATES, np.uint32), np.empty(REPLICATES, np.uint32)
     for row in range(len(out)):
         dimension, lap = dimensions[row], -1
+        bits = BITS if dimension < LEADING else _TRAILING_BITS
         for start in range(0, count, width):
             point, digits = (first + start) // REPLICATES, np.uint32(0)
-            if point >> BITS != lap:
-                lap = point >> BITS
+            if point >> bits != lap:
+                lap = point >> bits
                 for j in range(width):
                     replicate = (first + j) % REPLICATES
                     key = _mixed(np.uint64(seed) + _mixed(np.uint64((lap << 32) + dimension * REPLICATES + replicate)))
                     shifts[j], odds[j] = np.uint32(key >> np.uint64(32)), np.uint32(key | np.uint64(1))
-            for bit in range(BITS):
+            for bit in range(bits):
                 if point >> bit & 1:
                     digits = np.uint32(digits ^ directions[dimension, bit])
             result = out[row, start:]
