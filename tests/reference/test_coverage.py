@@ -78,6 +78,18 @@ def test_a_sampled_delta_is_covered_where_few_paths_show_the_strike():
     assert max(figure.miss for figure in figures) <= 2
 
 
+@pytest.mark.parametrize(
+    ("family", "seed"),
+    [("sampled_book", 5117), ("sampled_book", 5190), ("sampled_book", 5091), ("sampled_against_the_grid", 5116)],
+    ids=["the marginal of a short leg", "the gamma of a short leg", "a narrow bucket", "the whole adjustment"],
+)
+def test_what_no_path_has_shown_is_covered(family, seed):
+    case = case_of(family, seed)
+    case.request["outputs"]["sensitivities"] = False
+
+    assert max(figure.miss for figure in figures_of(case, answered(case))) <= 2
+
+
 def test_a_gamma_that_cannot_be_refined_is_named(monkeypatch):
     adjustments = default_risk(0.02) | {"collateral": {"counterparty_threshold": 0.3}}
     monkeypatch.setattr(tuning, "MOST_NODES_FOR_FIGURES", 0)

@@ -27,6 +27,11 @@ class ControlVariate:
         self._slopes = np.nan_to_num(np.einsum("rn,pn->rp", rates, centred) / (centred @ known), posinf=0, neginf=0)
         self.sizes: Array = maturity * np.sqrt(np.mean((self.slopes_at(t) * known) ** 2, axis=1))
 
+    @property
+    def strength(self) -> float:
+        """The integral of the first slope's size, by which each order is about smaller than the one before."""
+        return float(np.abs(self._slopes[0]) @ np.diff(self._ends))
+
     def slopes_at(self, t: Array) -> Array:
         """By rate and sample."""
         return self._slopes[:, self._periods(t)]

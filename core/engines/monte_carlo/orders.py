@@ -91,6 +91,9 @@ def _allowed(task: Task, valuation: Valuation, means: Array, tolerance: float) -
     allowed = np.full(rows.size, np.inf)
     allowed[rows.deltas] = delta_allowance(means[rows.deltas], tolerance)
     allowed[rows.total] = allowed[rows.shares] = tolerance
+    if task.has_default_tolerance and not means[rows.shares].any():
+        # An adjustment that no path has shown yet is looked for a little longer.
+        allowed[rows.shares] = tolerance / 1000
     if task.order is not None and valuation.first_depth:
         allowed[rows.orders], allowed[rows.total] = tolerance, (1 - _TRUNCATION_SHARE) * tolerance
         allowed[rows.remainder] = np.maximum(_TRUNCATION_SHARE * tolerance, np.abs(means[rows.remainder]) / 2)

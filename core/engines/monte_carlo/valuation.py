@@ -1,6 +1,7 @@
 """Samples of the orders at the start, and of the figures that are reported with them."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from core.engines.monte_carlo.statistics.multilevel import MAX_LEVEL
 from core.engines.monte_carlo.statistics.tally import Draw, Exact, Tally, by_replicate
 from core.engines.monte_carlo.transitions import SINGLE
 from core.engines.task import Task
+from core.errors import InvalidInput, NotConverged
 from core.formulas.functions import smooth
 from core.formulas.variables import TIME
 from core.problem import Problem
@@ -31,6 +33,9 @@ WATCHED = ("of the first factor", "of the last factor", "to a move of all factor
 
 # Nanoseconds to turn a sample into its figures, beside its gradient.
 _FIGURES_WORK = 40
+
+# A branch that is seldom reached is reached only just, so its samples are this share of a typical one.
+_UNSEEN_SHARE = 0.25
 
 
 class Rows(NamedTuple):
@@ -172,6 +177,18 @@ class Valuation:
         rates = np.concatenate([inner.gap(each)[0, :, 0, 0] for each in (self.generator, self._terms)])
         return ControlVariate(self.picard.known[0], self.problem.maturity, inner.t, known[0, 0, 0, 0], rates)
 
+    def _unseen_size(self) -> float:
+        """That of a sample on a branch of the generator that no path has shown, from estimates turned round and raised.
+
+        Beside an exact order 0, an adjustment that every path misses would otherwise be given as exactly 0.
+        """
+        inner, sizes = self.picard.pilot.inner, [0.0]
+        for factor in (-3.0, 3.0):
+            with suppress(InvalidInput, NotConverged):
+                rates = self.generator(inner.t, inner.x, factor * inner.whole)[0, 0, 0, 0]
+                sizes.append(np.sqrt(np.mean(rates**2)).item() / abs(factor))
+        return _UNSEEN_SHARE * self.problem.maturity * max(sizes)
+
     def _known_figures(self) -> Exact:
         """The closed form as one sample of level 0, and the control's mean as one of level 1."""
         if not self.picard.known:
@@ -189,6 +206,10 @@ class Valuation:
             return Exact(means, errors, extras)
         own, *of_terms = (each.figures for each in self._control.means())
         added, added_extras = sample(1, own, np.array([each[0] for each in of_terms]))
-        added[self.rows.gammas[0, int(not self._order)]] = own[components:][: self.rows.gammas.shape[-1]]
         sizes, _ = sample(1, np.append(self._control.sizes[0], own[1:]), self._control.sizes[1:])
-        return Exact(means + added, errors + ROUNDING * np.abs(added), extras + added_extras, np.abs(sizes))
+        gammas = self.rows.gammas[0, int(not self._order)]
+        added[gammas] = sizes[gammas] = own[components:][: len(gammas)]
+        unseen = self._unseen_size()
+        rare, _ = sample(1, unseen * np.eye(1, len(own))[0], np.full(len(of_terms), unseen))
+        errors += ROUNDING * np.abs(added)
+        return Exact(means + added, errors, extras + added_extras, np.abs(sizes), self._control.strength, rare)

@@ -89,7 +89,9 @@ class _Adjoint:
         if self._control:
             controlled = self._control_means(self._control, task)
         means, errors, sizes = (np.append(0.0, each) for each in (self.known_part + controlled, errors, controlled))
-        self.known = Exact(means, errors, sizes=np.abs(sizes))
+        self.known = Exact(
+            means, errors, sizes=np.abs(sizes), strength=self._control.strength if self._control else 0.0
+        )
 
     def draw(self, level: int, noise: Noise) -> Draw:
         count = len(noise.samples)
@@ -223,7 +225,7 @@ def with_parts(task: Task, valuation: Valuation, solution: Solution, effort: flo
             allowed = rows.allowed(means[1:] - sampler.known_part, solution.tolerance, task.problem.maturity)
             return Goal.at_best(np.append(np.inf, allowed), effort + _SPARE)
 
-        return estimated(sampler, goal, workers)
+        return estimated(sampler, goal, workers, [1 + each for each in rows.buckets])
 
     found = sampled(task.order)
     errors = found.errors

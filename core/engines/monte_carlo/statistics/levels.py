@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.arrays import Array
+from core.arrays import Array, Indices
 from core.engines.monte_carlo.faults import BLOW_UP
 from core.engines.monte_carlo.kernels.sobol import REPLICATES
 from core.engines.monte_carlo.noise import Noise
@@ -20,6 +20,9 @@ from core.errors import InvalidInput, NotConverged
 # Paths with their noise doubled reach about five standard deviations.
 _PROBE_STRETCH = 2.0
 _PROBED, _PROBES = (Cell(0, 0), Cell(1, 0)), range(256)
+
+# A narrow figure of a partition can go without a sample that it should have had about so many times.
+_UNSEEN_HITS = 2.0
 
 # A term this large beside the one before has not begun to shrink.
 _STALLED = 0.85
@@ -47,11 +50,11 @@ class Edge(NamedTuple):
 
 
 class LevelStatistics:
-    """The running statistics of each cell of the multilevel sum."""
+    """The running statistics of each cell of the multilevel sum. A sample falls to one figure of each `partition`."""
 
-    def __init__(self, sampler: Sampler, workers: Workers) -> None:
+    def __init__(self, sampler: Sampler, workers: Workers, partitions: Sequence[Indices] = ()) -> None:
         self.tallies: dict[Cell, Tally] = {}
-        self._sampler, self._workers = sampler, workers
+        self._sampler, self._workers, self._partitions = sampler, workers, partitions
         self.work_of = cache(partial(work_of, sampler))
         self._extremes: dict[Cell, Array] = {}
 
@@ -78,11 +81,21 @@ class LevelStatistics:
         if not all(np.isfinite(each.sizes.sum() + each.extras.sum()) for each in self.tallies.values()):
             raise NotConverged(BLOW_UP)
 
-    def rare_size(self, cell: Cell) -> Array:
-        """The size of a rare sample that the cell may have missed so far, by figure.
+    def variances(self, cell: Cell) -> Array:
+        """By figure. A control variate can leave level 1 exact, while a short leg has no sample at level 2."""
+        known = self._sampler.known
+        return np.maximum(self.tallies[cell].variances, (known.strength * known.sizes / 2) ** 2 * (cell == Cell(2, 0)))
 
-        The first cells take it from paths sent into the tails, and the others from the cell that they correct.
-        """
+    def rare_size(self, cell: Cell) -> Array:
+        """The size of a rare sample that the cell may have missed so far, by figure."""
+        sizes = np.maximum(self._own_rare_size(cell), self._sampler.known.rare * (cell == Cell(1, 0)))
+        for rows in self._partitions:
+            whole = np.abs(self.tallies[cell].means[rows]).sum() + np.linalg.norm(self.tallies[cell].sizes[rows])
+            sizes[rows] = np.maximum(sizes[rows], _UNSEEN_HITS * whole)
+        return sizes
+
+    def _own_rare_size(self, cell: Cell) -> Array:
+        """The first cells take it from paths sent into the tails, and the others from the cell that they correct."""
         level, resolution = cell
         if resolution:
             coarser = self.tallies[Cell(level, resolution - 1)]

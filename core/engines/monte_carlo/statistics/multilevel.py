@@ -6,11 +6,11 @@ evenly spread, and which a slightly moved request seldom changes.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from core.arrays import Array
+from core.arrays import Array, Indices
 from core.engines.monte_carlo.kernels.sobol import REPLICATES
 from core.engines.monte_carlo.statistics.goal import Goal, Sampled
 from core.engines.monte_carlo.statistics.levels import LevelStatistics
@@ -50,9 +50,11 @@ _LEAST_EFFORT = 0.2 * SECOND
 _TRIAL_EFFORT = 0.6 * SECOND
 
 
-def estimated(sampler: Sampler, goal_for: Callable[[Array], Goal], workers: Workers) -> Sampled:
+def estimated(
+    sampler: Sampler, goal_for: Callable[[Array], Goal], workers: Workers, partitions: Sequence[Indices] = ()
+) -> Sampled:
     """The figures with their errors, which miss the goal where it is out of reach. The goal may depend on the means."""
-    statistics = LevelStatistics(sampler, workers)
+    statistics = LevelStatistics(sampler, workers, partitions)
     cells = [Cell(level, 0) for level in range(sampler.first_depth + 1)]
     if not sampler.is_exact:
         cells += [Cell(level, 1) for level, _ in cells] + [Cell(0, 2)]
@@ -94,7 +96,7 @@ class _Allocation:
         self._counts = np.array([[tally.count] for tally in tallies], dtype=float)
         self._works = np.array([[statistics.work_of(cell)] for cell in self._cells])
         self._spent = (self._counts * self._works).sum().item()
-        self._variances = np.array([tally.variances for tally in tallies])
+        self._variances = np.array([statistics.variances(cell) for cell in self._cells])
         self._rare_squares = np.array([statistics.rare_size(cell) ** 2 for cell in self._cells])
         noise = 2 * np.sqrt(((self._variances + self._rare_squares / self._counts) / self._counts).sum(axis=0))
         biases = np.array([edge.bias + edge.uncertainty for edge in self._edges]).reshape(-1, len(noise))

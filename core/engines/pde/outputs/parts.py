@@ -26,7 +26,7 @@ from core.engines.pde.kernels import tables
 from core.engines.pde.level import Level
 from core.engines.pde.outputs.exposure import starting_masses
 from core.engines.pde.pipeline import Result
-from core.engines.pde.schemes import PICARD, Iteration
+from core.engines.pde.schemes import DAMPED_NEWTON, PICARD, Iteration
 from core.engines.pde.stepping.adjoint import Density
 from core.engines.pde.stepping.operators import Frozen
 from core.engines.pde.stepping.payments import amount_on
@@ -63,9 +63,11 @@ class _Parts:
     def of_limit(self, level: Level, iteration: Iteration, tolerance: float) -> tuple[Array, Array]:
         if level.scalar.is_linear:
             return self._on(level, [level.linear_value()], is_limit=True)
-        if iteration.converged_order(level, tuning.REFERENCE_SHARE * tolerance) is None:
-            raise NotConverged(f"{iteration.title} does not converge, so by_leg and buckets have no error estimate.")
-        return self._on(level, [iteration.total(level, len(iteration.changes(level)) - 1)], is_limit=True)
+        # The value may have taken the recursion's high orders from coarser levels alone.
+        for each in dict.fromkeys([iteration, DAMPED_NEWTON]):
+            if each.converged_order(level, tuning.TAIL_SHARE * tolerance) is not None:
+                return self._on(level, [each.total(level, len(each.changes(level)) - 1)], is_limit=True)
+        raise NotConverged("No iteration converges, so by_leg and buckets have no slopes or no error estimate.")
 
     def of_order(self, level: Level, order: int) -> tuple[Array, Array]:
         iterates = [level.linear_value()]
