@@ -84,10 +84,9 @@ def test_a_sampled_delta_is_covered_where_few_paths_show_the_strike():
     ids=["the marginal of a short leg", "the gamma of a short leg", "a narrow bucket", "the whole adjustment"],
 )
 def test_what_no_path_has_shown_is_covered(family, seed):
-    case = case_of(family, seed)
-    case.request["outputs"]["sensitivities"] = False
+    figures = figures_of(case := case_of(family, seed), answered(case))
 
-    assert max(figure.miss for figure in figures_of(case, answered(case))) <= 2
+    assert max(figure.miss for figure in figures) <= 2
 
 
 def test_a_gamma_that_cannot_be_refined_is_named(monkeypatch):

@@ -85,25 +85,6 @@ def _solution(task: Task, valuation: Valuation, estimate: Sampled, equation: int
     return Solution(orders, delta, gamma, *errors_of_value, _NAME, task.scheme, warnings, shares, error_of=error_of)
 
 
-def with_unseen_adjustment(solution: Solution, valuation: Valuation) -> Solution:
-    """Where no path has shown an adjustment, no figure's error is less than the value's, in that figure's unit."""
-    if any(order.value for order in solution.orders[1:]) or not (valuation.problem.known and valuation.first_depth):
-        return solution
-    error = solution.numerical_error + solution.truncation_error - solution.orders[0].error
-    of, moves, time = solution.error_of, valuation.moves, valuation.problem.maturity
-
-    def raised(errors: Vector, unit: Array | float) -> Vector:
-        return tuple(np.maximum(errors, error * unit).tolist())
-
-    of_sensitivities = of.sensitivities and {
-        name: max(own, error / time if name == "theta" else error * time) for name, own in of.sensitivities.items()
-    }
-    of_buckets = of.buckets and {name: raised(own, time) for name, own in of.buckets.items()}
-    of_greeks = raised(of.z, time**-0.5), raised(of.delta, 1 / moves), of.gamma and raised(of.gamma, moves**-2.0)
-    of_all = FigureErrors(*of_greeks, of.attribution, of_sensitivities, of.legs and raised(of.legs, 1.0), of_buckets)
-    return replace(solution, error_of=of_all)
-
-
 def whole_errors(estimate: Sampled, rows: Indices) -> Vector:
     """The numerical and truncation errors of a vector, from the rows of its total and of any remainder."""
     (total, *remainder), errors = rows, estimate.errors

@@ -6,7 +6,6 @@ import numpy as np
 
 from core.deadline import Deadline
 from core.engines.derived import rung_at, started_at
-from core.engines.monte_carlo.answers import with_unseen_adjustment
 from core.engines.monte_carlo.feedback import coupled_series
 from core.engines.monte_carlo.formulas.adjoint import gradient_of
 from core.engines.monte_carlo.formulas.tape import Tape
@@ -48,7 +47,6 @@ def solve(task: Task) -> tuple[Solution, ...]:
         solutions = with_sensitivities(task, valuation, solutions, effort, workers)
     if outputs.legs or outputs.buckets:
         solutions[0] = with_parts(task, valuation, solutions[0], effort, workers)
-    solutions[0] = with_unseen_adjustment(solutions[0], valuation)
     if outputs.exposure:
         solutions[0] = replace(solutions[0], exposure=exposure(task, outputs.exposure, effort, workers))
     if outputs.spots:
@@ -76,4 +74,4 @@ def _rungs(task: Task, spot: float, workers: Workers) -> list[Rung]:
     moved = replace(task, problem=started_at(task.problem, spot), outputs=Outputs())
     solutions, valuation = sampled_orders(moved, workers)
     curved = with_gammas(valuation, solutions, workers.spent - before + _LADDER_SPARE, workers)
-    return [rung_at(spot, with_unseen_adjustment(solution, valuation)) for solution in curved]
+    return [rung_at(spot, solution) for solution in curved]

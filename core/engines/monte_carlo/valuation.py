@@ -105,6 +105,7 @@ class Valuation:
         self.families: Sequence[Indices] = self.rows.total, self.rows.limit, self.rows.remainder
         self.moves: Array = like.moves if like else typical_moves(problem, problem.maturity)
         self._control = self._fitted_control() if with_slopes and self.first_depth and self.picard.known else None
+        self.unseen = self._unseen_size() if self._control else 0.0
         self.known = self._known_figures()
 
     def draw(self, level: int, noise: Noise) -> Draw:
@@ -209,7 +210,7 @@ class Valuation:
         sizes, _ = sample(1, np.append(self._control.sizes[0], own[1:]), self._control.sizes[1:])
         gammas = self.rows.gammas[0, int(not self._order)]
         added[gammas] = sizes[gammas] = own[components:][: len(gammas)]
-        unseen = self._unseen_size()
-        rare, _ = sample(1, unseen * np.eye(1, len(own))[0], np.full(len(of_terms), unseen))
+        rare, _ = sample(1, self.unseen * np.append(1.0, 1 / self.moves), np.full(len(of_terms), self.unseen))
+        rare[gammas] = (self.unseen / self.moves**2)[: len(gammas)]
         errors += ROUNDING * np.abs(added)
-        return Exact(means + added, errors, extras + added_extras, np.abs(sizes), self._control.strength, rare)
+        return Exact(means + added, errors, extras + added_extras, np.abs(sizes), self._control.strength, np.abs(rare))

@@ -89,9 +89,12 @@ class _Adjoint:
         if self._control:
             controlled = self._control_means(self._control, task)
         means, errors, sizes = (np.append(0.0, each) for each in (self.known_part + controlled, errors, controlled))
-        self.known = Exact(
-            means, errors, sizes=np.abs(sizes), strength=self._control.strength if self._control else 0.0
-        )
+        rare, unseen = np.zeros(rows.size + 1), valuation.unseen
+        rare[1 + rows.marginals] = unseen
+        for buckets in rows.buckets:
+            is_live = np.append(0.0, self._times) < problem.maturity
+            rare[1 + buckets] = unseen * problem.maturity * is_live
+        self.known = Exact(means, errors, 0.0, np.abs(sizes), self._control.strength if self._control else 0.0, rare)
 
     def draw(self, level: int, noise: Noise) -> Draw:
         count = len(noise.samples)

@@ -42,12 +42,12 @@ class _Curvature:
     """A sampler of the gammas, by equation, kind and factor."""
 
     families: Sequence[Indices] = ()
-    known = Exact()
 
     def __init__(self, valuation: Valuation) -> None:
         self._valuation, self._picard, problem = valuation, valuation.picard, valuation.problem
         self.first_depth, self.is_exact = 0 if valuation.weighs_gammas else valuation.first_depth, valuation.is_exact
         self.rows = valuation.rows.gradients - valuation.rows.gradients.min()
+        self.known = Exact(rare=np.resize(valuation.unseen / (_GAP * valuation.moves**2), self.rows.size))
         matrix = DiffusionMatrix(problem.process.diffusion)
         least = 1.0 if matrix.loadings is None else _least_deviation(matrix.loadings)
         self._gap, self._difference = _GAP * max(least, _NARROWEST), CentralDifference(problem, matrix)

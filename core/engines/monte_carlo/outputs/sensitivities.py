@@ -42,7 +42,10 @@ class _Difference:
         if task.problem.known:
             higher, lower = (ClosedForm(like.as_sampled(each)).at_start() for each in (narrow.up, narrow.down))
             slopes = np.array([(higher.figures - lower.figures)[0] / narrow.width, 0.0])
-            self.known = Exact(slopes, error_of_quotient(slopes, higher.errors[0], narrow.width))
+            unit = 1 / task.problem.maturity if bump.name == "theta" else task.problem.maturity
+            self.known = Exact(
+                slopes, error_of_quotient(slopes, higher.errors[0], narrow.width), rare=like.unseen * unit
+            )
 
     def draw(self, level: int, noise: Noise) -> Draw:
         gap = self._up.draw(level, noise.replica()).less(self._down.draw(level, noise))

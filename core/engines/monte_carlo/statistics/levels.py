@@ -88,7 +88,11 @@ class LevelStatistics:
 
     def rare_size(self, cell: Cell) -> Array:
         """The size of a rare sample that the cell may have missed so far, by figure."""
-        sizes = np.maximum(self._own_rare_size(cell), self._sampler.known.rare * (cell == Cell(1, 0)))
+        sizes = self._own_rare_size(cell)
+        if cell == Cell(1, 0):
+            # The figures that come summed are parts of a whole, and only those with no sample yet could be that large.
+            is_open = (np.arange(len(sizes)) < len(self.tallies[cell].squares)) | (self._sizes(cell) == 0)
+            sizes = np.maximum(sizes, self._sampler.known.rare * is_open)
         for rows in self._partitions:
             whole = np.abs(self.tallies[cell].means[rows]).sum() + np.linalg.norm(self.tallies[cell].sizes[rows])
             sizes[rows] = np.maximum(sizes[rows], _UNSEEN_HITS * whole)
