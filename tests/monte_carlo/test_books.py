@@ -127,6 +127,15 @@ def test_jumps_are_sampled(intensity):
         assert figure == pytest.approx(truth, abs=2 * error, rel=1e-5), name
 
 
+def test_a_strong_risk_free_close_out_is_sampled_with_its_slope_in_the_discount():
+    adjustments = default_risk(0.2, recovery=0.1)
+    adjustments["credit"]["close_out"] = "risk_free"
+
+    result = ask("monte_carlo", price_request(STOCK, [leg("put", 150)], 12, adjustments))
+
+    assert_covers(result, black_scholes(STOCK, "put", 150, 12) * (1 + 0.9 * math.expm1(-0.2 * 12)))
+
+
 def test_the_time_that_is_left_changes_neither_an_answer_nor_a_refusal():
     class Pressed(Deadline):
         def remaining(self):

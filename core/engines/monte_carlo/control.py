@@ -15,6 +15,9 @@ _PERIODS = 8
 # The line is fitted around this share of the mean, which still gives a slope where the value hardly varies.
 _CENTRING = 0.9
 
+# A larger integral comes from a generator that reads the clean value, and says nothing of the next order.
+_STRONGEST = 0.5
+
 
 class ControlVariate:
     """The slopes of some rates in the known value, fitted by least squares to paths that are used for nothing else."""
@@ -27,10 +30,9 @@ class ControlVariate:
         self._slopes = np.nan_to_num(np.einsum("rn,pn->rp", rates, centred) / (centred @ known), posinf=0, neginf=0)
         self.sizes: Array = maturity * np.sqrt(np.mean((self.slopes_at(t) * known) ** 2, axis=1))
 
-    @property
-    def strength(self) -> float:
-        """The integral of the first slope's size, by which each order is about smaller than the one before."""
-        return float(np.abs(self._slopes[0]) @ np.diff(self._ends))
+    def spreads(self, means: Array) -> Array:
+        """About the deviation of a sample of order 2, which is the control's mean times the slope's integral."""
+        return min(np.abs(self._slopes[0]) @ np.diff(self._ends), _STRONGEST) * np.abs(means) / 2
 
     def slopes_at(self, t: Array) -> Array:
         """By rate and sample."""

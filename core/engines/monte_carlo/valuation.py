@@ -213,4 +213,5 @@ class Valuation:
         rare, _ = sample(1, self.unseen * np.append(1.0, 1 / self.moves), np.full(len(of_terms), self.unseen))
         rare[gammas] = (self.unseen / self.moves**2)[: len(gammas)]
         errors += ROUNDING * np.abs(added)
-        return Exact(means + added, errors, extras + added_extras, np.abs(sizes), self._control.strength, np.abs(rare))
+        spreads = self._control.spreads(added)
+        return Exact(means + added, errors, extras + added_extras, np.abs(sizes), spreads, np.abs(rare))

@@ -94,7 +94,9 @@ class _Adjoint:
         for buckets in rows.buckets:
             is_live = np.append(0.0, self._times) < problem.maturity
             rare[1 + buckets] = unseen * problem.maturity * is_live
-        self.known = Exact(means, errors, 0.0, np.abs(sizes), self._control.strength if self._control else 0.0, rare)
+        self.known = Exact(
+            means, errors, 0.0, np.abs(sizes), self._control.spreads(sizes) if self._control else 0.0, rare
+        )
 
     def draw(self, level: int, noise: Noise) -> Draw:
         count = len(noise.samples)

@@ -83,8 +83,7 @@ class LevelStatistics:
 
     def variances(self, cell: Cell) -> Array:
         """By figure. A control variate can leave level 1 exact, while a short leg has no sample at level 2."""
-        known = self._sampler.known
-        return np.maximum(self.tallies[cell].variances, (known.strength * known.sizes / 2) ** 2 * (cell == Cell(2, 0)))
+        return np.maximum(self.tallies[cell].variances, self._sampler.known.spreads**2 * (cell == Cell(2, 0)))
 
     def rare_size(self, cell: Cell) -> Array:
         """The size of a rare sample that the cell may have missed so far, by figure."""

@@ -43,15 +43,15 @@ class Draw(NamedTuple):
 class Exact(NamedTuple):
     """The part of each figure and extra that is not sampled, and its error.
 
-    `sizes` are what a control variate takes from the samples of level 1, and the next level is compared with. That
-    level is about `strength` times as large. `rare` is the least size of a sample that level 1 may have missed.
+    `sizes` are what a control variate takes from the samples of level 1, and the next level is compared with. `spreads`
+    are the least deviation of level 2, and `rare` the least size of a sample that level 1 may have missed.
     """
 
     means: Array | float = 0.0
     errors: Array | float = 0.0
     extras: Array | float = 0.0
     sizes: Array | float = 0.0
-    strength: float = 0.0
+    spreads: Array | float = 0.0
     rare: Array | float = 0.0
 
 
