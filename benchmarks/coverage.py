@@ -14,7 +14,8 @@ import core
 from core.engines.pde import tuning
 from core.tolerance import default_tolerance
 from tests.pde.grids import resolved
-from tests.reference.sweeps import FAMILIES, SAMPLED, Figure, answered, case_of, figures_of
+from tests.reference.misses import Figure, answered, figures_of
+from tests.reference.sweeps import FAMILIES, SAMPLED, case_of
 
 _COLUMNS = "Family", "Requests", "Values covered", "Worst", "Other figures covered", "Worst", "Over 1% off", "Rough"
 _COLUMNS += "Relaxed", "Refused", "Median ms", "Mean ms"

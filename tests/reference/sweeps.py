@@ -1,4 +1,4 @@
-"""Seeded random requests whose full non-linear value is known, and how well an answer's errors cover it.
+"""Seeded random requests whose full non-linear value is known.
 
 A family maps a random generator to a `Case`. Bought options are never a debt, so under replacement close-out their
 value is the clean one discounted by the loss rate.
@@ -13,7 +13,8 @@ import numpy as np
 
 from tests.reference import closed_forms
 from tests.reference.books import equity_book, random_request
-from tests.reference.pricing import answer, default_risk, leg, price_request, with_errors
+from tests.reference.misses import derivatives
+from tests.reference.pricing import default_risk, leg, price_request
 
 LOSS = 0.6
 
@@ -32,14 +33,6 @@ class Case(NamedTuple):
     route: str = "price"
     others: dict[str, float] | None = None
     reference: dict | None = None
-
-
-class Figure(NamedTuple):
-    """`miss` is the true error over the stated one, and `relative` the true error over the figure."""
-
-    name: str
-    miss: float
-    relative: float
 
 
 def _log_uniform(rng, low, high):
@@ -89,7 +82,7 @@ def sensitivities(rng):
         "counterparty_hazard": ("hazard_rate", hazard_rate),
     }
     others = {
-        f"sensitivities.{name}": _derivatives(lambda x, key=key: case.value(model["spot"], **{key: x}), at, 2e-4)[0]
+        f"sensitivities.{name}": derivatives(lambda x, key=key: case.value(model["spot"], **{key: x}), at, 2e-4)[0]
         for name, (key, at) in inputs.items()
     }
     return case._replace(request=case.request | {"outputs": {"sensitivities": True}}, others=others)
@@ -309,7 +302,7 @@ def _linear_book(rng, legs, names):
 
     dates = np.array([each["maturity"] for each in trades])
     survival, spans = np.exp(-LOSS * hazard_rate * dates), np.diff(np.minimum([[0], *np.c_[times], [5]], dates), axis=0)
-    in_rate = _derivatives(lambda rate: cleans(rate=rate), model["rate"], 1e-3)[0] / dates
+    in_rate = derivatives(lambda rate: cleans(rate=rate), model["rate"], 1e-3)[0] / dates
     others = {f"legs.{i}.marginal": each for i, each in enumerate(cleans() * (survival - 1))}
     others |= {f"buckets.rate.{i}": each for i, each in enumerate(spans @ (in_rate * survival))}
     if is_bought:
@@ -364,43 +357,3 @@ FAMILIES = {
 
 def case_of(family, seed):
     return FAMILIES[family](random.Random(f"{family} {seed}"))
-
-
-def answered(case):
-    return answer(case.route, case.request)
-
-
-def figures_of(case, result):
-    """Each figure of the answer against its true value, less what that is itself uncertain by. The value is first."""
-    given, truths = (
-        with_errors(result),
-        with_errors(answer("price", case.reference)) if case.reference else _truths(case),
-    )
-    return [
-        Figure(name, error / max(given[name][1], 1e-300), error / max(abs(true), 1e-300))
-        for name, (true, doubt) in truths.items()
-        if name in given
-        for error in [max(abs(given[name][0] - true) - doubt, 0.0)]
-    ]
-
-
-def _truths(case):
-    truth = case.value(*case.start)
-    found = {"value": (truth, 1e-10 * (1 + abs(truth)))}
-    for i, step in enumerate(case.steps):
-
-        def moved(x, i=i):
-            return case.value(*case.start[:i], x, *case.start[i + 1 :])
-
-        fine, coarse = (_derivatives(moved, case.start[i], each) for each in (step, 2 * step))
-        for degree, name in enumerate(("delta", "gamma")):
-            doubt = abs(fine[degree] - coarse[degree]) + 1e-14 * (1 + abs(truth)) / step ** (1 + degree)
-            found[f"{name}.{i}"] = fine[degree], doubt
-    return found | {name: (true, 1e-8 * abs(true)) for name, true in (case.others or {}).items()}
-
-
-def _derivatives(function, x, step):
-    """The first two, by five-point differences."""
-    far_down, down, here, up, far_up = (function(x + k * step) for k in range(-2, 3))
-    slope = (8 * (up - down) - (far_up - far_down)) / (12 * step)
-    return slope, (16 * (up + down) - (far_up + far_down) - 30 * here) / (12 * step**2)

@@ -3,8 +3,9 @@
 import pytest
 
 from core.engines.pde import tuning
+from tests.reference.misses import answered, figures_of
 from tests.reference.pricing import STOCK, default_risk, leg, price
-from tests.reference.sweeps import FAMILIES, SAMPLED, answered, case_of, figures_of
+from tests.reference.sweeps import FAMILIES, SAMPLED, case_of
 
 # The slower families get fewer requests. `python -m benchmarks.coverage` runs hundreds of each.
 COUNTS = {

@@ -1,0 +1,53 @@
+"""How far each figure of an answer lies from its true value, and how well its error estimate covers that."""
+
+from typing import NamedTuple
+
+from tests.reference.pricing import answer, with_errors
+
+
+class Figure(NamedTuple):
+    """`miss` is the true error over the stated one, and `relative` the true error over the figure."""
+
+    name: str
+    miss: float
+    relative: float
+
+
+def answered(case):
+    return answer(case.route, case.request)
+
+
+def figures_of(case, result):
+    """Each figure of the answer against its true value, less what that is itself uncertain by. The value is first."""
+    given, truths = (
+        with_errors(result),
+        with_errors(answer("price", case.reference)) if case.reference else _truths(case),
+    )
+    return [
+        Figure(name, error / max(given[name][1], 1e-300), error / max(abs(true), 1e-300))
+        for name, (true, doubt) in truths.items()
+        if name in given
+        for error in [max(abs(given[name][0] - true) - doubt, 0.0)]
+    ]
+
+
+def _truths(case):
+    truth = case.value(*case.start)
+    found = {"value": (truth, 1e-10 * (1 + abs(truth)))}
+    for i, step in enumerate(case.steps):
+
+        def moved(x, i=i):
+            return case.value(*case.start[:i], x, *case.start[i + 1 :])
+
+        fine, coarse = (derivatives(moved, case.start[i], each) for each in (step, 2 * step))
+        for degree, name in enumerate(("delta", "gamma")):
+            doubt = abs(fine[degree] - coarse[degree]) + 1e-14 * (1 + abs(truth)) / step ** (1 + degree)
+            found[f"{name}.{i}"] = fine[degree], doubt
+    return found | {name: (true, 1e-8 * abs(true)) for name, true in (case.others or {}).items()}
+
+
+def derivatives(function, x, step):
+    """The first two, by five-point differences."""
+    far_down, down, here, up, far_up = (function(x + k * step) for k in range(-2, 3))
+    slope = (8 * (up - down) - (far_up - far_down)) / (12 * step)
+    return slope, (16 * (up + down) - (far_up + far_down) - 30 * here) / (12 * step**2)
