@@ -1,0 +1,68 @@
+"""The cash flows of interest-rate trades, and the Hull–White short rate that sets and discounts them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from core.arrays import Array, Indices
+from core.formulas.piecewise import Piecewise
+
+Flags = NDArray[np.bool_]
+
+# The `option` of a cash flow that is paid in any case.
+UNCONDITIONAL = -1
+
+
+class CashFlows(NamedTuple):
+    """Cash flows as columns, with times in years from now. None is negative, and fixing ≤ start ≤ end ≤ payment.
+
+    Each pays, at `payment`, its `amount` times the growth of the discount curve from `start` to `end`. That growth is
+    P(u, start)/P(u, end) at the time u of its `fixing` or, if it `is_overnight`, exp ∫ r dt with u = `start`. A fixed
+    amount has all four times equal. An index's basis and its past fixings are deterministic, and are in the amount.
+
+    `leg` is the number of the leg that it belongs to, and `option` that of the option on whose exercise it depends.
+    """
+
+    leg: Indices
+    amount: Array
+    fixing: Array
+    start: Array
+    end: Array
+    payment: Array
+    is_overnight: Flags
+    option: Indices
+
+
+class Options(NamedTuple):
+    """Rights to some cash flows, as columns: a caplet has two flows, and a swaption those of its swap.
+
+    One is exercised if `side` times the value of its flows at `expiry` is positive, so `side` is 1 where it is held and
+    −1 where it is sold. No rate of those flows is set before the expiry. If it `is_cash`, that value is paid then.
+    """
+
+    expiry: Array
+    side: Array
+    is_cash: Flags
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class RateBook:
+    """The cash flows of so many `legs`, which are numbered from 0. A leg that has matured has none."""
+
+    flows: CashFlows
+    options: Options
+    legs: int
+
+
+@dataclass(frozen=True, slots=True)
+class ShortRate:
+    """The Hull–White short rate r = f(t) + x, with dx = (y − a·x) dt + σ dW and y′ = σ² − 2a·y.
+
+    The instantaneous `forwards` f and the `volatility` σ are step functions of time, and a is the `mean_reversion`.
+    """
+
+    forwards: Piecewise
+    mean_reversion: float
+    volatility: Piecewise
