@@ -1,10 +1,14 @@
 """Rates and volatilities that change with time."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
+import numpy as np
+
 from core import ranges
+from core.arrays import Array
 from core.errors import InvalidInput
 from core.formulas.expression import Operand, piecewise
 from core.formulas.piecewise import Piecewise, steps
@@ -47,6 +51,22 @@ class Curve:
         forwards = [(y1 - y0) / (t1 - t0) for (t0, y0), (t1, y1) in pairwise([(0.0, 0.0), *pillars])]
         return quoted(cls([time for time, _ in pillars], forwards), "zero_rates", zero_rates)
 
+    @classmethod
+    def from_discount_factors(cls, times: Sequence[float], discount_factors: Sequence[float]) -> "Curve":
+        """The forward rates, flat between the times and beyond the last, that give these discount factors."""
+        times, factors = ranges.listed(times, "times"), ranges.listed(discount_factors, "discount_factors")
+        ranges.YEARS.require_each(times, "times")
+        ranges.POSITIVE.require_each(factors, "discount_factors")
+        require_pillars(times, factors, "discount_factors")
+        if times[0] == 0 and factors[0] != 1:
+            raise InvalidInput("discount_factors.0", "must be 1, since its time is 0")
+        zero_rates = [-math.log(each) / float(time) if time else 0.0 for time, each in zip(times, factors, strict=True)]
+        for index, rate in enumerate(zero_rates):
+            if ranges.RATE.fault(rate):
+                raise InvalidInput(f"discount_factors.{index}", f"is too far from 1: its zero rate is {rate:g}")
+        # A review judges rates, so it is given the zero rates as the quotes.
+        return quoted(cls.from_zero_rates(times, zero_rates), "discount_factors", zero_rates)
+
 
 Rate = float | Curve
 
@@ -65,6 +85,17 @@ def as_steps(rate: Rate) -> Piecewise:
 def in_time(rate: Rate) -> Operand:
     """The rate as an expression in t. A flat one stays a number, which is quicker to work with."""
     return piecewise(as_steps(rate), TIME) if isinstance(rate, Curve) else rate
+
+
+def integral(rate: Rate, times: Array) -> Array:
+    """∫ rate dt from 0 to each time, which is minus the logarithm of the discount factor."""
+    if not isinstance(rate, Curve):
+        return rate * times
+    starts, values = np.array((0.0, *rate.times[:-1])), np.array(rate.values)
+    intercepts = np.zeros(len(values))
+    intercepts[1:] = ((values[:-1] - values[1:]) * starts[1:]).cumsum()
+    pieces = starts[1:].searchsorted(times)
+    return intercepts[pieces] + values[pieces] * times
 
 
 def levels(rate: Rate) -> Sequence[float]:

@@ -5,15 +5,30 @@ from calendar import isleap, monthrange
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Literal
+from functools import lru_cache
+from typing import Literal, NamedTuple
 
 from core.errors import InvalidInput
 from core.ranges import require_choice
 
-DayCount = Literal["ACT/365F", "ACT/360", "30/360", "ACT/ACT"]
+DayCount = Literal["ACT/365F", "ACT/360", "30/360", "30E/360", "ACT/ACT"]
 
 _ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _TENOR = re.compile("(?=.)" + "".join(f"(?:([0-9]{{1,5}}){unit})?" for unit in "YMWD"), re.IGNORECASE)
+
+
+class Tenor(NamedTuple):
+    """A length of time in whole months and days."""
+
+    months: int
+    days: int
+
+    def after(self, start: date) -> date:
+        """Raises `ValueError` beyond the last year that a date can have."""
+        try:
+            return _months_after(start, self.months) + timedelta(days=self.days)
+        except (ValueError, OverflowError):
+            raise ValueError("must be a shorter tenor") from None
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,13 +50,18 @@ class Calendar:
     def date_of(self, text: str) -> date:
         if _ISO_DATE.fullmatch(text):
             return iso_date(text)
-        if not (tenor := _TENOR.fullmatch(text)):
+        if not (tenor := tenor_of(text)):
             raise ValueError('must be a number of years, a date such as "2027-06-30" or a tenor such as "6M"')
-        years, months, weeks, days = map(int, tenor.groups("0"))
-        try:
-            return _months_after(self.valuation_date, 12 * years + months) + timedelta(days=7 * weeks + days)
-        except (ValueError, OverflowError):
-            raise ValueError("must be a shorter tenor") from None
+        return tenor.after(self.valuation_date)
+
+
+@lru_cache(maxsize=256)
+def tenor_of(text: str) -> Tenor | None:
+    """The tenor that text such as "6M" or "1Y6M" spells, if it spells one."""
+    if not (match := _TENOR.fullmatch(text)):
+        return None
+    years, months, weeks, days = map(int, match.groups("0"))
+    return Tenor(12 * years + months, 7 * weeks + days)
 
 
 def iso_date(text: str) -> date:
@@ -66,6 +86,12 @@ def _thirty_360(start: date, end: date) -> float:
     return (360 * (end.year - start.year) + 30 * (end.month - start.month) + last - first) / 360
 
 
+def _thirty_e_360(start: date, end: date) -> float:
+    """Eurobond basis."""
+    days = min(end.day, 30) - min(start.day, 30)
+    return (360 * (end.year - start.year) + 30 * (end.month - start.month) + days) / 360
+
+
 def _actual_actual(start: date, end: date) -> float:
     """ISDA: each day counts as its share of its own year."""
     return (end.year - start.year) + (_share_of_year(end) - _share_of_year(start))
@@ -79,5 +105,6 @@ _DAY_COUNTS: Mapping[DayCount, Callable[[date, date], float]] = {
     "ACT/365F": lambda start, end: (end - start).days / 365,
     "ACT/360": lambda start, end: (end - start).days / 360,
     "30/360": _thirty_360,
+    "30E/360": _thirty_e_360,
     "ACT/ACT": _actual_actual,
 }

@@ -1,0 +1,1 @@
+"""Interest-rate trades, from their terms through schedules and periods to cash flows."""
