@@ -25,7 +25,9 @@ class CirHazard(Strict):
     mean_reversion: Speed = Field(description="κ, per year.")
     long_run: Speed = Field(description="θ, a decimal a year.")
     volatility: Speed = Field(description="η, a decimal a year.")
-    correlation: Correlation = Field(default=0.0, description="Correlation of B with the first asset, from −1 to 1.")
+    correlation: Correlation = Field(
+        default=0.0, description="Correlation of B with the first asset or the short rate, from −1 to 1."
+    )
 
     def resolve(self) -> finance.Cir:
         return finance.Cir(self.initial, self.mean_reversion, self.long_run, self.volatility, self.correlation)
@@ -51,7 +53,8 @@ class Party(Strict):
 
     hazard_rate: _Hazard | None = Field(
         default=None,
-        description="Default intensity, a decimal a year: a number, a curve, a formula in `t` and `s`, or CIR.",
+        description="Default intensity, a decimal a year: a number, a curve, a formula in `t` and `s`, or CIR. "
+        "Under `hull_white` a formula reads the short rate `r` in place of `s`.",
     )
     cds_spreads: CdsSpreads | None = Field(
         default=None,
@@ -149,11 +152,12 @@ class Adjustments(Strict):
     funding: Funding | None = Field(default=None, description="Spreads on the uncollateralised value.")
     collateral: Collateral | None = Field(default=None, description="A collateral agreement.")
     differential_rates: DifferentialRates | None = Field(
-        default=None, description="Different rates to borrow and to lend."
+        default=None, description="Different rates to borrow and to lend. Not for `hull_white`."
     )
     custom: Formula | None = Field(
         default=None,
-        description="A further term, in currency a year: a formula in `t`, `s`, `v` and `z`. Positive adds value.",
+        description="A further term, in currency a year: a formula in `t`, `s`, `v` and `z`. Positive adds value. "
+        "Under `hull_white` it reads the short rate `r` in place of `s`.",
     )
 
     def resolve(self, data: MarketData, rate: curves.Rate) -> list[Adjustment]:

@@ -120,6 +120,19 @@ class SimulatedPaths(_Part):
     z: list[list[list[float]]] = Field(description="By path, time and Brownian motion, in the unit of `z`.")
 
 
+class CalibratedCurve(_Part):
+    """A volatility by time, which a later request may give in place of the quotes."""
+
+    times: list[float] = Field(description="The expiries of the quotes, in years from now.")
+    values: list[float] = Field(description="Decimals per square root of a year. Each holds up to its time.")
+
+
+class Calibration(_Part):
+    """What the model's quotes imply."""
+
+    volatility: CalibratedCurve = Field(description="The volatility σ of the short rate that reprices every swaption.")
+
+
 class Answer(_Part):
     """V and Z at time 0, by order, with their errors."""
 
@@ -147,6 +160,7 @@ class Answer(_Part):
     sensitivities: Sensitivities | None = Field(default=None, description="If asked for: the value's sensitivities.")
     legs: list[LegAnswer] | None = Field(default=None, description="If asked for: by leg, in the request's sequence.")
     buckets: Buckets | None = Field(default=None, description="If asked for: sensitivities by period of time.")
+    calibration: Calibration | None = Field(default=None, description="If the model has swaption quotes: its fit.")
     paths: SimulatedPaths | None = Field(default=None, description="If asked for: simulated paths.")
     warnings: list[AnswerWarning] = Field(description="What to check before acting on the answer.")
     version: str = Field(description="Of the pricer.")

@@ -6,11 +6,14 @@ from pydantic import Field
 
 from core import InvalidInput, finance
 from core.finance.legs import Leg, Vanilla
+from core.finance.trades.legs import RateLeg
+from core.finance.trades.streams import label_of
 from core.finance.underlyings import Underlying
 from core.solution import Notice
 from schemas import limits
 from schemas.fields import NUMBER, OBJECT, TEXT, WHOLE, Amount, Formula, Id, Strict, Time, by_shape, entries
 from schemas.market_data import MarketData
+from schemas.trades import TRADE_TYPES, CapFloorLeg, FixedLeg, FloatingLeg, SwapLeg, SwaptionLeg, Trade
 
 _VANILLAS: dict[str, type[Vanilla]] = {
     "call": finance.Call,
@@ -19,7 +22,7 @@ _VANILLAS: dict[str, type[Vanilla]] = {
     "digital_call": finance.DigitalCall,
     "digital_put": finance.DigitalPut,
 }
-LEG_TYPES = frozenset({*_VANILLAS, "cash", "formula"})
+LEG_TYPES = frozenset({*_VANILLAS, "cash", "formula", *TRADE_TYPES})
 
 
 class Basket(Strict):
@@ -85,29 +88,53 @@ class FormulaLeg(_Leg):
         return finance.Payoff(self.payoff, maturity=maturity, quantity=self.quantity, underlying=self._underlying())
 
 
+_AnyLeg = StruckLeg | CashLeg | FormulaLeg | SwapLeg | FixedLeg | FloatingLeg | CapFloorLeg | SwaptionLeg
+
+
 class Contract(Strict):
     """One netting set. Adjustments act on the sum of its legs."""
 
     maturity: Time | None = Field(
         default=None, description="Of the legs that name none of their own: years from now, a date or a tenor."
     )
-    legs: list[Annotated[StruckLeg | CashLeg | FormulaLeg, Field(discriminator="type")]] = Field(
-        min_length=1, max_length=limits.LEGS, description="The payments, in any sequence."
+    legs: list[Annotated[_AnyLeg, Field(discriminator="type")]] = Field(
+        min_length=1, max_length=limits.LEGS, description="The payments and trades, in any sequence."
     )
 
-    def live_legs(self, data: MarketData) -> tuple[dict[int, Leg], list[Notice]]:
-        """By their place in the request, and a warning for each of the others."""
-        default = None if self.maturity is None else data.maturity(self.maturity, "contract.maturity")
-        live, expired = {}, []
+    def live_legs(self, data: MarketData) -> tuple[dict[int, Leg | RateLeg], list[Notice]]:
+        """By their place in the request, and a warning for each of the others. The library finds past trades."""
+        has_trades = any(leg.type in TRADE_TYPES for leg in self.legs)
+        if self.maturity is not None and not has_trades:
+            data.maturity(self.maturity, "contract.maturity")
+        live: dict[int, Leg | RateLeg] = {}
+        expired = []
         for index, leg in enumerate(self.legs):
-            own = leg.maturity
-            maturity = default if own is None else data.maturity(own, f"contract.legs.{index}.maturity")
-            if maturity is None:
-                raise InvalidInput(f"contract.legs.{index}.maturity", "is required, unless contract.maturity is given")
-            if maturity < 0:
-                message = f"contract.legs.{index} matured on {own or self.maturity} and is left out."
-                expired.append(Notice("expired_leg", message))
-            else:
+            if has_trades and isinstance(leg, Trade):
+                if self.maturity is None and leg.takes_default_maturity:
+                    message = "is required, unless tenor or contract.maturity is given" + label_of(leg)
+                    raise InvalidInput(f"contract.legs.{index}.maturity", message)
+                live[index] = leg.resolve(self.maturity)
+            elif (maturity := self._maturity(index, data)) >= 0:
                 live[index] = leg.resolve(maturity)
+            else:
+                message = f"contract.legs.{index} matured on {leg.maturity or self.maturity} and is left out."
+                expired.append(Notice("expired_leg", message))
+                if has_trades:
+                    # The library's messages about trades count the legs, so this one keeps its place.
+                    live[index] = finance.Cash(0.0, maturity=0.0)
         # A netting set needs a leg, and one whose legs have all matured is worth nothing.
         return live or {0: finance.Cash(0.0, maturity=0.0)}, expired
+
+    def field_of(self, index: int, name: str) -> str:
+        """The path in the request of a leg's field, which for a maturity may be the contract's."""
+        leg = self.legs[index]
+        if name == "maturity" and isinstance(leg, Trade) and leg.takes_default_maturity:
+            return "contract.maturity"
+        return f"contract.legs.{index}.{name}"
+
+    def _maturity(self, index: int, data: MarketData) -> float:
+        if (own := self.legs[index].maturity) is not None:
+            return data.maturity(own, f"contract.legs.{index}.maturity")
+        if self.maturity is None:
+            raise InvalidInput(f"contract.legs.{index}.maturity", "is required, unless contract.maturity is given")
+        return data.maturity(self.maturity, "contract.maturity")

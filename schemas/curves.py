@@ -19,7 +19,7 @@ class _Pillars(Strict):
 
 
 class RateCurve(_Pillars):
-    """A rate by time. Give `values` or `zero_rates`."""
+    """A rate by time. Give `values`, `zero_rates` or `discount_factors`."""
 
     values: Annotated[list[_Level], _POINTS] | None = Field(
         default=None,
@@ -28,6 +28,10 @@ class RateCurve(_Pillars):
     zero_rates: Annotated[list[_Level], _POINTS] | None = Field(
         default=None,
         description="Continuously compounded zero rates, decimals a year. Forward rates are flat between them.",
+    )
+    discount_factors: Annotated[list[Annotated[float, within(ranges.POSITIVE)]], _POINTS] | None = Field(
+        default=None,
+        description="Today's prices of 1 paid at each time. Forward rates are flat between them, and beyond the last.",
     )
 
 

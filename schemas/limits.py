@@ -1,4 +1,4 @@
-"""How much one request may hold. The ranges of its figures, and the limits on formulas, are in `core`."""
+"""How much one request may hold. The ranges of figures, and the limits on formulas and periods, are in `core`."""
 
 LEGS = 100_000
 ASSETS = 500
@@ -9,6 +9,9 @@ GENERATOR_TERMS = 32
 PARAMETERS = 1_000
 CURVE_POINTS = 20_000
 CDS_QUOTES = 100
+INDICES = 100
+FIXINGS = 20_000
+SWAPTION_QUOTES = 100
 TABLE_POINTS = 500
 OUTPUT_POINTS = 5_000
 PATHS = 10_000

@@ -18,9 +18,11 @@ class MarketData:
 
     def __init__(self, valuation_date: str | None, day_count: DayCount) -> None:
         self.warnings: list[Notice] = []
+        # The volatility that the model's quotes imply, where it has quotes.
+        self.calibrated: finance.Curve | None = None
         self._years: dict[str, float] = {}
         try:
-            self._calendar = None if valuation_date is None else finance.Calendar(iso_date(valuation_date), day_count)
+            self.calendar = None if valuation_date is None else finance.Calendar(iso_date(valuation_date), day_count)
         except ValueError as error:
             raise InvalidInput("valuation_date", str(error)) from None
 
@@ -41,10 +43,13 @@ class MarketData:
     def rate(self, rate: float | RateCurve, field: str) -> Rate:
         if not isinstance(rate, RateCurve):
             return rate
-        if not (quotes := rate.values or rate.zero_rates) or (rate.values and rate.zero_rates):
-            raise InvalidInput(field, "needs either values or zero_rates, and not both")
-        times, quotes = self.pillars(rate.times, quotes, field, are_steps=bool(rate.values))
+        given = [quotes for quotes in (rate.values, rate.zero_rates, rate.discount_factors) if quotes]
+        if len(given) != 1:
+            raise InvalidInput(field, "needs either values or zero_rates or discount_factors, and only one")
+        times, quotes = self.pillars(rate.times, given[0], field, are_steps=bool(rate.values))
         with inside(field):
+            if rate.discount_factors:
+                return finance.Curve.from_discount_factors(times, quotes)
             return finance.Curve(times, quotes) if rate.values else finance.Curve.from_zero_rates(times, quotes)
 
     def curve(self, given: float | VolatilityCurve | CdsCurve, field: str) -> Rate:
@@ -63,10 +68,10 @@ class MarketData:
         Where the quotes `are_steps`, the others hold for no time at all, but for the last, which holds beyond.
         """
         years = self.times(times, f"{field}.times")
-        if self._calendar is None or len(quotes) != len(times):
+        if self.calendar is None or len(quotes) != len(times):
             return years, list(quotes)
-        days = [self._calendar.date_of(time) if isinstance(time, str) else None for time in times]
-        before = zip([self._calendar.valuation_date if are_steps else None, *days], [0.0, *years], strict=False)
+        days = [self.calendar.date_of(time) if isinstance(time, str) else None for time in times]
+        before = zip([self.calendar.valuation_date if are_steps else None, *days], [0.0, *years], strict=False)
         kept: list[tuple[float, _Quote]] = []
         for index, (day, year, (earlier, its_year)) in enumerate(zip(days, years, before, strict=False)):
             if not (day and earlier and earlier < day and year == its_year):
@@ -79,13 +84,13 @@ class MarketData:
         return [year for year, _ in kept], [quote for _, quote in kept]
 
     def _counted(self, time: str, field: str) -> float:
-        if self._calendar is None:
+        if self.calendar is None:
             raise InvalidInput(field, "must be a number of years, without quotes; dates and tenors need valuation_date")
         try:
-            day = self._calendar.date_of(time)
+            day = self.calendar.date_of(time)
         except ValueError as error:
             raise InvalidInput(field, str(error)) from None
-        if (years := self._calendar.years(day)) > ranges.YEARS.high:
+        if (years := self.calendar.years(day)) > ranges.YEARS.high:
             raise InvalidInput(field, f"must be at most {ranges.YEARS.high:g} years away")
         # Under 30/360 yesterday can be 0 years ago.
-        return -1.0 if day < self._calendar.valuation_date else years
+        return -1.0 if day < self.calendar.valuation_date else years

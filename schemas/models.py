@@ -24,6 +24,7 @@ from schemas.fields import (
     entries,
     within,
 )
+from schemas.hull_white import HullWhite
 from schemas.market_data import MarketData
 
 _LOGNORMAL = "Volatility, a decimal per square root of a year (0.2 is 20%), or a curve."
@@ -179,5 +180,6 @@ class MultiAsset(_Model):
 
 
 Model = Annotated[
-    BlackScholes | Bachelier | Cev | LocalVolatility | Heston | Merton | MultiAsset, Field(discriminator="type")
+    BlackScholes | Bachelier | Cev | LocalVolatility | Heston | Merton | MultiAsset | HullWhite,
+    Field(discriminator="type"),
 ]

@@ -10,6 +10,7 @@ from core import InvalidInput, finance, ranges
 from core.expansion import Outputs
 from core.finance.dates import DayCount
 from core.finance.legs import Leg
+from core.finance.trades.legs import RateLeg
 from core.solution import Notice
 from schemas import limits
 from schemas.adjustments import Adjustments
@@ -41,7 +42,8 @@ class PriceOutputs(Strict):
 
     attribution: bool = Field(default=False, description="Adds each named term's share of the value, in currency.")
     spots: Annotated[list[Amount], entries(limits.OUTPUT_POINTS, least=0)] | None = Field(
-        default=None, description="Other prices of the (first) asset, in currency, at which to report a `ladder`."
+        default=None,
+        description="Other prices of the (first) asset, in currency, for a `ladder`. Not for `hull_white`.",
     )
     exposure: ExposureQuery | None = Field(default=None, description="Adds the exposure profile, in currency.")
     sensitivities: bool = Field(default=False, description="Adds vega, rho, theta and both hazard sensitivities.")
@@ -62,7 +64,7 @@ class PriceRequest(Request):
         json_schema_extra={"format": "date"},
     )
     day_count: DayCount = Field(default="ACT/365F", description="How dates and tenors become years.")
-    model: Model = Field(description="The law of the asset, and the risk-free rate.")
+    model: Model = Field(description="The law of the assets or of the short rate, and the risk-free rate.")
     contract: Contract = Field(description="The legs of one netting set.")
     adjustments: Adjustments | None = Field(default=None, description="What makes the price non-linear.")
     expansion: PriceExpansion | None = Field(default=None, description="Order, tolerance and method.")
@@ -78,9 +80,9 @@ class PriceRequest(Request):
         try:
             return self._resolved(data, legs, expired)
         except InvalidInput as error:
-            raise InvalidRequest.at(_as_requested(error.field, list(legs)), error.message) from None
+            raise InvalidRequest.at(self._as_requested(error.field, list(legs)), error.message) from None
 
-    def _resolved(self, data: MarketData, legs: Mapping[int, Leg], expired: list[Notice]) -> Resolved:
+    def _resolved(self, data: MarketData, legs: Mapping[int, Leg | RateLeg], expired: list[Notice]) -> Resolved:
         model, expansion = self.model.resolve(data), self.expansion or _DEFAULT_EXPANSION
         netting_set = finance.NettingSet(
             model,
@@ -89,13 +91,25 @@ class PriceRequest(Request):
             self.parameters,
             data.rate(expansion.linear_spread, "expansion.linear_spread"),
             expansion.risk_premium,
+            data.calendar,
         )
         problem, query = netting_set.problem(), self.outputs and self.outputs.exposure
         times = data.times(query.times, "outputs.exposure.times") if query else []
         outputs = self._outputs(netting_set, times, data)
         sources, warnings = partial(source_of, netting_set, list(legs)), [*expired, *data.warnings]
-        labels = [(leg.id, place in legs) for place, leg in enumerate(self.contract.legs)] if outputs.legs else []
-        return Resolved(problem, expansion.resolve(), outputs, self.id, sources, warnings, times, legs=labels)
+        by_leg = self.outputs and self.outputs.by_leg
+        labels = [(leg.id, place in legs) for place, leg in enumerate(self.contract.legs)] if by_leg else []
+        return Resolved(
+            problem,
+            expansion.resolve(),
+            outputs,
+            self.id,
+            sources,
+            warnings,
+            times,
+            legs=labels,
+            calibrated=data.calibrated,
+        )
 
     def _outputs(self, netting_set: finance.NettingSet, exposure_times: list[float], data: MarketData) -> Outputs:
         if (wanted := self.outputs) is None:
@@ -110,10 +124,9 @@ class PriceRequest(Request):
             buckets=None if wanted.buckets is None else data.times(wanted.buckets, "outputs.buckets"),
         )
 
-
-def _as_requested(field: str, places: list[int]) -> str:
-    """A netting set counts only its live legs."""
-    if not field.startswith("legs."):
-        return field
-    _, index, rest = field.split(".", 2)
-    return f"contract.legs.{places[int(index)]}.{rest}"
+    def _as_requested(self, field: str, places: list[int]) -> str:
+        """A netting set counts only its live legs."""
+        if not field.startswith("legs."):
+            return field
+        _, index, rest = field.split(".", 2)
+        return self.contract.field_of(places[int(index)], rest)

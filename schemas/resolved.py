@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from core import Expansion, InvalidInput, Outputs, Problem, Solution
+from core.finance import Curve
 from core.solution import Exposure, FigureErrors, LegValue, Notice
 from schemas.answers import VERSION, Buckets, Sensitivities, order_answers
 from schemas.validation import InvalidRequest
@@ -30,6 +31,8 @@ class Resolved:
     is_system: bool = False
     # Each leg's id, and whether the problem has it. One that has matured is worth nothing.
     legs: Sequence[tuple[str | int | None, bool]] = ()
+    # The volatility that swaption quotes imply.
+    calibrated: Curve | None = None
 
     @property
     def warnings(self) -> list[Notice]:
@@ -100,6 +103,8 @@ class Resolved:
             extras["exposure"] = self._exposure(solution.exposure)
         if solution.paths is not None:
             extras["paths"] = {name: getattr(solution.paths, name).tolist() for name in solution.paths.__slots__}
+        if (curve := self.calibrated) is not None:
+            extras["calibration"] = {"volatility": {"times": list(curve.times), "values": list(curve.values)}}
         return extras
 
     def _term_name(self, name: str) -> str:
