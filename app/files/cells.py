@@ -2,12 +2,14 @@
 
 import json
 import re
+from collections.abc import Callable
 from functools import lru_cache
 
 from app.files.columns import COLUMNS, Column, Kind, snake_case
 from app.files.directions import BOUGHT, SOLD, direction_of
 from app.files.notes import BadCell, Notes
 from app.files.numbers import NumberNotation
+from app.files.rate_trades import day_count_of, frequency_of, side_of
 from app.files.reading import ReadingOptions
 from app.files.times import TimeNotation
 
@@ -20,13 +22,19 @@ _NEVER_POSTS = {"null", "none", "never"}
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NULL!|DIV/0!|VALUE!|REF!|NAME\?|NUM!|SPILL!|#+)")
 _WORD = re.compile(r"[A-Za-z][A-Za-z _-]+")
 _WORDS_FOR_NUMBERS = {"auto", "min", "max", "geometric_mean"}
-_WORDS = (Kind.TEXT, Kind.KEYWORD, Kind.SWITCH, Kind.DIRECTION)
+_SPELLINGS: dict[Kind, Callable[[str], str]] = {
+    Kind.TEXT: str,
+    Kind.KEYWORD: snake_case,
+    Kind.FREQUENCY: frequency_of,
+    Kind.DAY_COUNT: day_count_of,
+}
+_WORDS = {*_SPELLINGS, Kind.SWITCH, Kind.DIRECTION, Kind.SIDE}
 # Most cells of a portfolio repeat earlier ones.
 _CELLS_REMEMBERED = 4096
 
 
 class CellReader:
-    """Reads the cells of one file. Call `learn(name, text)` for all of them, and only then `value(name, text)`."""
+    """Reads the cells of one file. Call `learn(name, text)` for all of them, and only then `value(column, text)`."""
 
     def __init__(self, options: ReadingOptions, separator: str, notes: Notes) -> None:
         self._numbers = NumberNotation(notes, options.decimal, "point" if separator == "," else None)
@@ -38,21 +46,23 @@ class CellReader:
         if (kind := COLUMNS[name].kind) not in _WORDS:
             (self._times if kind is Kind.TIME else self._numbers).learn(text)
 
-    def _value(self, name: str, text: str) -> object:
+    def _value(self, column: Column, text: str) -> object:
         """Text that is not understood here is passed on, for the request's own validation to accept or refuse."""
         if _SPREADSHEET_ERROR.fullmatch(text):
             raise BadCell(f"{text} is a spreadsheet's error, not a value; mend the cell and save again")
-        match (column := COLUMNS[name]).kind:
-            case Kind.TEXT:
-                return text.upper() if name == "day_count" else text
-            case Kind.KEYWORD:
-                return snake_case(text)
+        if spelling := _SPELLINGS.get(column.kind):
+            return spelling(text)
+        match column.kind:
             case Kind.SWITCH:
                 return _SWITCHES.get(text.lower(), text)
             case Kind.DIRECTION:
                 if (sign := direction_of(text) or _SIGNS.get(text)) is None:
                     raise BadCell(f"{text[:40]!r} is not a direction; write buy or sell, long or short, or B or S")
                 return sign
+            case Kind.SIDE:
+                if (side := side_of(text)) is None:
+                    raise BadCell(f"{text[:40]!r} is not a side; write payer or receiver, of the fixed rate")
+                return side
             case Kind.THRESHOLD if text.lower() in _NEVER_POSTS:
                 return None
             case Kind.TIME:

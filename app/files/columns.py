@@ -21,11 +21,14 @@ class Kind(Enum):
     RATIO = auto()
     THRESHOLD = auto()
     TIME = auto()
+    SIDE = auto()
+    FREQUENCY = auto()
+    DAY_COUNT = auto()
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class Column:
-    """`parent` is the dotted path of the object that holds the field."""
+    """A heading and the field that it fills. `parent` is the dotted path of the object that holds the field."""
 
     name: str
     parent: str
@@ -41,21 +44,28 @@ def _group(parent: str, prefix: str = "", **kinds: Kind) -> list[Column]:
     return [Column(prefix + field, parent, field, kind) for field, kind in kinds.items()]
 
 
-_TEXT, _KEYWORD, _SWITCH, _DIRECTION, _NUMBER, _AMOUNT, _RATIO, _THRESHOLD, _TIME = Kind
+_TEXT, _KEYWORD, _SWITCH, _DIRECTION, _NUMBER, _AMOUNT, _RATIO, _THRESHOLD, _TIME, _SIDE, _FREQUENCY, _DAY_COUNT = Kind
 _PARTY = {"hazard_rate": _RATIO, "cds_spreads": _RATIO, "recovery": _RATIO}
 
 _ALL = [
-    *_group("", id=_TEXT, valuation_date=_TIME, day_count=_TEXT),
+    *_group("", id=_TEXT, valuation_date=_TIME, day_count=_DAY_COUNT),
     *_group(LEGS, type=_KEYWORD, strike=_AMOUNT, amount=_AMOUNT, payoff=_TEXT, underlying=_NUMBER),
     *_group(LEGS, quantity=_AMOUNT, maturity=_TIME),
-    *_group(LEGS, "leg_", id=_TEXT),
+    *_group(LEGS, notional=_AMOUNT, fixed_rate=_RATIO, spread=_RATIO, exchange_notional=_KEYWORD),
+    *_group(LEGS, start=_TIME, tenor=_TIME, expiry=_TIME, settlement=_KEYWORD),
+    *_group(LEGS, frequency=_FREQUENCY, fixed_frequency=_FREQUENCY, floating_frequency=_FREQUENCY),
+    *_group(LEGS, fixed_day_count=_DAY_COUNT, floating_day_count=_DAY_COUNT),
+    *_group(LEGS, calendar=_TEXT, convention=_KEYWORD, end_of_month=_SWITCH, payment_lag=_NUMBER),
+    *_group(LEGS, index=_TEXT, fixing=_KEYWORD, fixing_days=_NUMBER),
+    *_group(LEGS, "leg_", id=_TEXT, day_count=_DAY_COUNT),
+    Column("pay_receive", LEGS, "side", _SIDE),
     Column("direction", LEGS, "quantity", _DIRECTION),
     Column("model", "model", "type", _KEYWORD),
     *_group("model", spot=_AMOUNT, volatility=_RATIO, rate=_RATIO, dividend_yield=_RATIO, drift=_RATIO),
     *_group("model", elasticity=_NUMBER, correlation=_RATIO, variance=_RATIO, long_run_variance=_RATIO),
     *_group("model", mean_reversion=_RATIO, volatility_of_variance=_RATIO),
     *_group("model", jump_intensity=_RATIO, jump_mean=_RATIO, jump_volatility=_RATIO),
-    *_group("model", spots=_NUMBER, volatilities=_RATIO, dividend_yields=_RATIO),
+    *_group("model", spots=_NUMBER, volatilities=_RATIO, dividend_yields=_RATIO, indices=_NUMBER),
     *_group("adjustments.credit.counterparty", "counterparty_", **_PARTY),
     *_group("adjustments.credit.own", "own_", **_PARTY),
     *_group("adjustments.credit", close_out=_KEYWORD),
@@ -69,19 +79,33 @@ _ALL = [
     *_group("outputs", attribution=_SWITCH, sensitivities=_SWITCH, by_leg=_SWITCH, buckets=_NUMBER),
 ]
 COLUMNS = {column.name: column for column in _ALL}
+# On the row of an interest-rate trade, the side is the trade's own and a strike is a rate.
+RATE_TRADE_COLUMNS = COLUMNS | {column.name: column for column in _group(LEGS, side=_SIDE, strike=_RATIO)}
 
 _ALIASES = {
     **dict.fromkeys(("netting_set", "netting_set_id"), "id"),
     **dict.fromkeys(("buy_sell", "buy_or_sell", "bought_sold", "b_s", "long_short", "l_s"), "direction"),
+    **dict.fromkeys(("pay_rec", "payer_receiver", "pay_or_receive"), "pay_receive"),
 }
-# What other systems call a column. These are only hints, since a notional in money, say, is not a quantity in units.
+# What other systems call a column. These are only hints, since a size in lots, say, is not a quantity in units.
 _OTHER_NAMES = {
     "id": ("counterparty", "cpty", "counterparty_id", "counterparty_name", "client", "portfolio", "account"),
     "type": ("product", "product_type", "instrument", "option_type", "trade_type", "call_put", "put_call", "c_p"),
-    "quantity": ("notional", "nominal", "qty", "units", "size", "volume", "contracts", "lots", "position"),
+    "quantity": ("qty", "units", "size", "volume", "contracts", "lots", "position"),
     "direction": ("bs", "buysell", "way", "sense"),
     "strike": ("strike_price", "exercise_price", "k"),
-    "maturity": ("expiry", "expiry_date", "expiration", "expiration_date", "maturity_date", "end_date", "tenor", "t"),
+    "maturity": ("expiry_date", "expiration", "expiration_date", "maturity_date", "end_date", "termination_date", "t"),
+    "notional": ("nominal", "principal", "notional_amount"),
+    "fixed_rate": ("coupon", "swap_rate"),
+    "spread": ("margin", "floating_spread"),
+    "start": ("start_date", "effective_date", "effective"),
+    "index": ("floating_index", "float_index", "reference_rate"),
+    "indices": ("fixings", "index_curve"),
+    "calendar": ("holidays", "holiday_calendar"),
+    "convention": ("business_day_convention", "bdc"),
+    "end_of_month": ("eom",),
+    "payment_lag": ("payment_delay", "pay_lag"),
+    "fixing_days": ("fixing_lag", "reset_lag"),
     "valuation_date": ("as_of", "as_of_date", "asof", "pricing_date", "today", "date"),
     "spot": ("spot_price", "underlying_price", "s", "s0"),
     "volatility": ("vol", "sigma", "implied_vol", "implied_volatility", "iv"),

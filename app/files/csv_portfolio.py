@@ -9,12 +9,15 @@ from itertools import groupby
 from typing import IO, Any
 
 from app.files.cells import CellReader
-from app.files.columns import COLUMNS, LEGS, Column
+from app.files.columns import COLUMNS, LEGS, RATE_TRADE_COLUMNS, Column, snake_case
 from app.files.directions import BOUGHT, SOLD
 from app.files.messages import placed
 from app.files.notes import AmbiguousCell, BadCell, Notes
+from app.files.rate_trades import require_fit
 from app.files.reading import InvalidFile, Item, ReadingOptions, too_long
 from app.files.sheet import Row, Sheet, is_total, note_total
+from schemas.contract import LEG_TYPES
+from schemas.trades import TRADE_TYPES
 
 _MOST_FAULTS = 20
 _BY_NETTING_SET = """
@@ -85,6 +88,7 @@ class _NettingSet:
         self._reader = reader
         self._notes = notes
         self._id = ""
+        self._default_model = "black_scholes"
         self._legs: list[dict[str, Any]] = []
         self._rows: list[int] = []
         self._shared: dict[str, tuple[object, int]] = {}
@@ -98,11 +102,17 @@ class _NettingSet:
         if row.fault:
             self._faults.append({"field": leg, "message": placed(row.number, None, row.fault)})
             return
+        leg_type, columns = snake_case(row.cells.get("type", "")), COLUMNS
+        # A misspelt swap is then refused for its type, and not for lacking a spot.
+        if leg_type in TRADE_TYPES or (leg_type not in LEG_TYPES and "notional" in row.cells):
+            self._default_model, columns = "hull_white", RATE_TRADE_COLUMNS
         # The direction comes last, since it acts on the quantity.
         for name in sorted(row.cells, key="direction".__eq__):
-            column = COLUMNS[name]
+            column = columns[name]
             try:
-                self._take(column, self._reader.value(name, row.cells[name]), row.number)
+                if column.parent == LEGS and leg_type in LEG_TYPES:
+                    require_fit(column.field, leg_type)
+                self._take(column, self._reader.value(column, row.cells[name]), row.number)
             except AmbiguousCell as error:
                 raise InvalidFile(name, placed(row.number, name, error)) from None
             except BadCell as error:
@@ -112,7 +122,8 @@ class _NettingSet:
             self._warn_of_mentions(row)
 
     def item(self) -> Item:
-        request: dict[str, Any] = {"id": self._id, "model": {"type": "black_scholes"}, "contract": {"legs": self._legs}}
+        model = {"type": self._default_model}
+        request: dict[str, Any] = {"id": self._id, "model": model, "contract": {"legs": self._legs}}
         for name, (value, _) in self._shared.items():
             *parents, field = COLUMNS[name].path.split(".")
             holder = request
@@ -127,11 +138,14 @@ class _NettingSet:
         if column.name == "direction":
             self._direct(value)
         elif column.parent == LEGS:
+            if column.field == "side" and self._legs[-1].get("side", value) != value:
+                raise BadCell("says the opposite of another cell of this row; give the side once")
             self._legs[-1][column.field] = value
         else:
             earlier, earlier_row = self._shared.setdefault(column.name, (value, row))
             if earlier != value:
-                raise BadCell(f"differs from row {earlier_row} of the same netting set; give one value, or use two ids")
+                remedy = "use leg_day_count for one trade's" if column.name == "day_count" else "use two ids"
+                raise BadCell(f"differs from row {earlier_row} of the same netting set; give one value, or {remedy}")
 
     def _direct(self, sign: object) -> None:
         """Systems differ on whether a sale of −10 is short or long, so a sign is taken from one place only."""

@@ -1,10 +1,13 @@
 """The faults of a request that came from a CSV file, told in terms of its rows, columns and cells."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from app.files.columns import COLUMNS, LEGS
+from app.files.columns import COLUMNS, LEGS, RATE_TRADE_COLUMNS
+
+# A swap's side has two headings, and is told by the field's own name.
+_COLUMNS = [RATE_TRADE_COLUMNS["side"], *COLUMNS.values()]
 
 # Advice that is right for JSON, and what a spreadsheet's user needs in its place.
 _REWORDINGS = [
@@ -18,9 +21,14 @@ _REWORDINGS = [
         r"define it in parameters, or use": "write a number, or a formula in",
         r"must be true or false": "must be yes or no",
         r"is required, unless contract\.maturity is given": "is required",
+        r"unless tenor or contract\.maturity": "unless tenor",
+        r"among model\.indices": "in the column indices",
+        r"of model\.indices": "of the column indices",
+        r"must be an object$": 'must be written in braces, such as {"SOFR": {"rate": 0.04}}',
         r"is not a known field.*": "does not apply to this row's type or model; leave the cell empty",
     }.items()
 ]
+_OTHER_LEG = re.compile(r"(?<=, which )leg ([0-9]{1,9})")
 
 
 def located(field: str, message: str, origin: Mapping[str, Any]) -> str:
@@ -29,12 +37,20 @@ def located(field: str, message: str, origin: Mapping[str, Any]) -> str:
     if field.startswith(f"{LEGS}.") and parts[2].isdigit():
         row, field = origin["rows"][int(parts[2])], ".".join([LEGS, *parts[3:]])
     field = f"{LEGS}.maturity" if field == "contract.maturity" else field
-    name = next((name for name, column in COLUMNS.items() if f"{field}.".startswith(f"{column.path}.")), None)
+    column = next((column for column in _COLUMNS if f"{field}.".startswith(f"{column.path}.")), None)
     # A field below its column's was written as JSON within the cell.
-    if name is None or field == COLUMNS[name].path:
+    if column is None or field == column.path:
         for pattern, replacement in _REWORDINGS:
             message = pattern.sub(replacement, message)
-    return placed(origin.get("later", {}).get(name, row), name, message)
+    message = _OTHER_LEG.sub(lambda leg: _row_named(leg, origin["rows"]), message)
+    if column is None:
+        return placed(row, None, message)
+    return placed(row if column.parent == LEGS else origin.get("later", {}).get(column.name, row), column.name, message)
+
+
+def _row_named(leg: re.Match[str], rows: Sequence[int]) -> str:
+    """The message also quotes the user's names, which may look like a leg that is not there."""
+    return f"row {rows[int(leg[1])]}" if int(leg[1]) < len(rows) else leg[0]
 
 
 def placed(row: int, column: str | None, message: object) -> str:

@@ -11,8 +11,10 @@ from app.files.columns import snake_case
 from app.files.directions import direction_mentioned, direction_of
 from app.files.header import Header, known_names
 from app.files.notes import Notes
+from app.files.rate_trades import ACCRUAL_COLUMNS, SWAPS, side_of
 from app.files.reading import InvalidFile, MalformedFile
 from schemas.contract import LEG_TYPES
+from schemas.trades import TRADE_TYPES
 
 _SEPARATORS = ",;\t|"
 _ROWS_SEARCHED = 50
@@ -23,7 +25,11 @@ _ODD_SPACE = re.compile("[\xa0\u2007\u2009\u202f]")
 _TEXT_FORMULA = re.compile(r'="([^"]*)"')
 _TOTAL = re.compile(r"((grand |sub[- ]?)?totals?|sum|(zwischen|gesamt)?summe|gesamt|totale|totaal|somme):?", re.I)
 # What a row of totals may fill, beside its label.
-_SUMMED = {"id", "quantity", "amount", "strike"}
+_SUMMED = {"id", "quantity", "amount", "strike", "notional"}
+_DAY_COUNT_SHARED = (
+    "has a day_count, which was read as its whole netting set's, and so also turns the dates of curves into years. "
+    "For one trade's accrual, use leg_day_count, or fixed_day_count and floating_day_count."
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,6 +83,10 @@ class Sheet:
                 fault = fault or f"{cause}; name its column, or quote cells that contain {self.separator!r}"
             elif sign := direction_mentioned(cell):
                 mentions[heading] = sign
+        if (leg_type := snake_case(named.get("type", ""))) in SWAPS:
+            _read_direction_as_side(named)
+        if leg_type in TRADE_TYPES and "day_count" in named and ACCRUAL_COLUMNS.isdisjoint(self._header.names):
+            self._notes.add_for_row("day_count_shared", number, _DAY_COUNT_SHARED)
         if "side" in named:
             self._read_side_as_direction(number, named)
         return Row(number, named, fault, mentions)
@@ -88,6 +98,12 @@ class Sheet:
             if "borrowing_rate" in self._header.names:
                 reading = f"has the side {cells['direction']}, which was read as the leg's direction."
                 self._notes.add_for_row("side_read_as_direction", number, f"{reading} Who hedges is seller or holder.")
+
+
+def _read_direction_as_side(cells: dict[str, str]) -> None:
+    """Many lists of swaps have Pay or Receive under the heading Direction."""
+    if side_of(cells.get("direction", "")) and "pay_receive" not in cells:
+        cells["pay_receive"] = cells.pop("direction")
 
 
 def is_total(row: Row) -> bool:

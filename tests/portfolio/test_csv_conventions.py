@@ -152,11 +152,12 @@ def test_m_is_refused_where_it_may_be_thousands():
 
 def test_every_unknown_column_is_named_with_a_hint_only_where_one_fits():
     with pytest.raises(InvalidFile) as caught:
-        read("id,type,Notional,Expiry Date,Vol (%),Stirke,Trader,Colour\n")
+        read("id,type,Qty,Nominal,Expiry Date,Vol (%),Stirke,Trader,Colour\n")
     errors = caught.value.problem["errors"]
     hints = {error["field"]: re.findall(r"did you mean (\w+)", error["message"]) for error in errors}
     assert hints == {
-        "Notional": ["quantity"],
+        "Qty": ["quantity"],
+        "Nominal": ["notional"],
         "Expiry Date": ["maturity"],
         "Vol (%)": ["volatility"],
         "Stirke": ["strike"],
