@@ -111,7 +111,7 @@ class Contract(Strict):
         for index, leg in enumerate(self.legs):
             if has_trades and isinstance(leg, Trade):
                 if self.maturity is None and leg.takes_default_maturity:
-                    message = "is required, unless tenor or contract.maturity is given" + label_of(leg)
+                    message = "is required, unless tenor or contract.maturity is given" + label_of(leg.id)
                     raise InvalidInput(f"contract.legs.{index}.maturity", message)
                 live[index] = leg.resolve(self.maturity)
             elif (maturity := self._maturity(index, data)) >= 0:

@@ -9,7 +9,10 @@ from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from core import ranges
+from core.finance.trades.streams import label_of
 from core.formulas.language import suggestion
+from schemas import limits
+from schemas.trades import TRADE_TYPES
 
 _Model = TypeVar("_Model", bound=BaseModel)
 _Location = Sequence[int | str]
@@ -59,7 +62,21 @@ def validated(model: type[_Model], data: object) -> _Model:
         faults = error.errors(include_url=False)[:_MOST_ERRORS]
     # A misspelt field also shows as a missing one, and is the better clue.
     faults.sort(key=lambda fault: fault["type"] != "extra_forbidden")
-    raise InvalidRequest([{"field": _path(fault, data), "message": _message(fault, model)} for fault in faults])
+    raise InvalidRequest(
+        [{"field": _path(fault, data), "message": _message(fault, model) + _trade(fault, data)} for fault in faults]
+    )
+
+
+def _trade(fault: ErrorDetails, data: Any) -> str:
+    """The words that name the interest-rate trade in which the fault lies, if it has an id."""
+    match fault["loc"]:
+        case ("contract", "legs", int(index), kind, field, *_) if kind in TRADE_TYPES and field != "id":
+            label = data["contract"]["legs"][index].get("id")
+            is_label = (
+                len(label) <= limits.ID_LENGTH if type(label) is str else type(label) is int and abs(label) < 2**63
+            )
+            return label_of(label) if is_label else ""
+    return ""
 
 
 def _path(fault: ErrorDetails, data: Any) -> str:

@@ -92,10 +92,10 @@ def integral(rate: Rate, times: Array) -> Array:
     if not isinstance(rate, Curve):
         return rate * times
     starts, values = np.array((0.0, *rate.times[:-1])), np.array(rate.values)
-    intercepts = np.zeros(len(values))
-    intercepts[1:] = ((values[:-1] - values[1:]) * starts[1:]).cumsum()
+    before = np.zeros(len(values))
+    before[1:] = (values[:-1] * (starts[1:] - starts[:-1])).cumsum()
     pieces = starts[1:].searchsorted(times)
-    return intercepts[pieces] + values[pieces] * times
+    return before[pieces] + values[pieces] * (times - starts[pieces])
 
 
 def levels(rate: Rate) -> Sequence[float]:

@@ -10,7 +10,7 @@ from core.errors import InvalidInput
 from core.finance.curves import Rate
 from core.finance.dates import Calendar
 from core.finance.indices import Index
-from core.finance.legs import Cash, require_leg
+from core.finance.legs import Cash, Leg, require_leg
 from core.finance.review import Review
 from core.finance.trades.fixings import Fixings
 from core.finance.trades.flows import NO_OPTIONS, coupon_flows, fixed_flows
@@ -27,7 +27,7 @@ _Payment = tuple[int, float, float]
 
 
 def rate_book(
-    legs: Sequence[RateLeg | Cash], rate: Rate, indices: Mapping[str, Index], calendar: Calendar | None, review: Review
+    legs: Sequence[RateLeg | Leg], rate: Rate, indices: Mapping[str, Index], calendar: Calendar | None, review: Review
 ) -> tuple[RateBook, float]:
     """The legs' cash flows, and their size: the root sum of squares of quantity times largest notional.
 
@@ -51,13 +51,13 @@ def rate_book(
         leg, amount, time = np.array(payments).reshape(-1, 3).T.copy()
         parts.append(fixed_flows(leg.astype(np.int64), amount, time))
     for number, each in enumerate(legs):
-        if number not in sizes:
-            review.warn("expired_leg", f"contract.legs.{number}{label_of(each)} {_ending(each)} and is left out.")
+        if number not in sizes and isinstance(each, RateLeg):
+            review.warn("expired_leg", f"contract.legs.{number}{label_of(each.id)} {_ending(each)} and is left out.")
     flows = parts[0] if len(parts) == 1 else CashFlows._make(map(np.concatenate, zip(*parts, strict=True)))
     return RateBook(flows, options, len(legs)), math.hypot(*sorted(sizes.values()))
 
 
-def _read(legs: Sequence[RateLeg | Cash], reader: TermsReader) -> tuple[list[Stream], list[_Payment]]:
+def _read(legs: Sequence[RateLeg | Leg], reader: TermsReader) -> tuple[list[Stream], list[_Payment]]:
     streams, payments = [], []
     for number, leg in enumerate(legs):
         try:
@@ -93,7 +93,7 @@ def _coupons(
     return coupon_flows(streams, periods, accrued, rate, indices, timeline)
 
 
-def _ending(leg: RateLeg | Cash) -> str:
+def _ending(leg: RateLeg) -> str:
     if isinstance(leg, Swaption):
         return f"expired on {leg.expiry}"
     return "has made its last payment" if leg.maturity is None else f"matured on {leg.maturity}"

@@ -99,7 +99,9 @@ def _missing(stream: Stream, day: int) -> InvalidInput:
     if stream.index is None:
         advice = "name an index of model.indices that has it among its fixings"
         return trade.fault("index", f"is required, since a rate was set on {iso_text(day)}: {advice}")
-    message = f"has no fixing of {stream.index} on {iso_text(day)}, which leg {trade.number}{label_of(trade.leg)} needs"
+    message = (
+        f"has no fixing of {stream.index} on {iso_text(day)}, which leg {trade.number}{label_of(trade.leg.id)} needs"
+    )
     if trade.calendar is EVERY_DAY and not np.is_busday(iso_text(day)):
         message += "; the leg has no calendar, so every day is a business day"
     return InvalidInput(f"model.indices.{stream.index}.fixings", message)

@@ -31,7 +31,7 @@ def periods_of(streams: Sequence[Stream], timeline: Timeline) -> Periods:
     stream, start, end = _accrual_dates(streams, timeline)
     counts = np.bincount(stream, minlength=len(streams))
     if not counts.all():
-        trade = streams[counts.argmin()].trade
+        trade = streams[int(counts.argmin())].trade
         dates = f"{timeline.text(trade.start)} and {timeline.text(trade.maturity)}"
         raise trade.fault("maturity", f"leaves no period, since {dates} move to the same business day")
     fixing, payment, accrual = start.copy(), end.copy(), np.empty(len(stream))

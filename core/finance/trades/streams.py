@@ -61,12 +61,11 @@ class Stream:
 
 
 def leg_fault(number: int, leg: object, field: str, message: str) -> InvalidInput:
-    return InvalidInput(f"legs.{number}.{field}", message + label_of(leg))
+    return InvalidInput(f"legs.{number}.{field}", message + label_of(getattr(leg, "id", None)))
 
 
-def label_of(leg: object) -> str:
-    """The words that name a trade in a message, if it has an id."""
-    label = getattr(leg, "id", None)
+def label_of(label: object) -> str:
+    """The words that name a trade in a message, given its id or None."""
     return "" if label is None else f" (trade {label!r})"
 
 

@@ -33,7 +33,7 @@ from core.formulas.language import suggestion
 
 # Daily periods for fifty years fit in a stream, and 5,000 thirty-year swaps with a monthly side in a netting set.
 MOST_PERIODS = 20_000
-MOST_PERIODS_IN_ALL = 2_500_000
+MOST_PERIODS_IN_ALL = 2_000_000
 MOST_CALENDARS = 200
 LAG = ranges.Range(0, 60)
 
