@@ -55,6 +55,12 @@ class RateBook:
     options: Options
     legs: int
 
+    def maturity(self) -> float:
+        """The time of the last payment, which for an option that is settled in cash is its expiry."""
+        # The last entry is that of the unconditional flows.
+        settlements = np.append(np.where(self.options.is_cash, self.options.expiry, np.inf), np.inf)
+        return float(np.minimum(self.flows.payment, settlements[self.flows.option]).max(initial=0.0))
+
 
 @dataclass(frozen=True, slots=True)
 class ShortRate:
@@ -66,3 +72,11 @@ class ShortRate:
     forwards: Piecewise
     mean_reversion: float
     volatility: Piecewise
+
+
+@dataclass(frozen=True, slots=True)
+class Rates:
+    """The part of a problem that a short rate brings."""
+
+    short_rate: ShortRate
+    book: RateBook

@@ -92,6 +92,7 @@ class Outputs:
     """What to report beside V and Z.
 
     `spots` are other starting values of the first factor. `time_decay` adds the sensitivity `theta`, ∂V/∂t.
+    `by_leg` stands for `legs` in a problem with rates, whose cash flows name their legs.
     """
 
     attribution: bool = False
@@ -102,6 +103,7 @@ class Outputs:
     time_decay: bool = False
     legs: tuple[LegQuery, ...] = ()
     buckets: BucketQuery | None = None
+    by_leg: bool = False
 
     def __post_init__(self) -> None:
         ranges.require_switch(self.attribution, "outputs.attribution")

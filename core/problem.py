@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Array
+from core.cash_flows import Rates
 from core.formulas.expression import ONE, ZERO, Expression, constant, total
 from core.formulas.functions import pick, stack
 from core.formulas.piecewise import Piecewise
@@ -183,7 +184,8 @@ class CleanMeasure:
 class Problem:
     """A forward-backward SDE. `size` is a typical amount of V, from which the default tolerance follows.
 
-    Only a price has a `size` and may have a `known` part.
+    Only a price has a `size` and may have a `known` part, or `rates`. With those, the first factor is the short rate's
+    x, whose drift leaves out y; the payments are the book's cash flows; and the other parts may read `SHORT_RATE`.
 
     `warnings` are about the inputs from which it was made, and are passed on to its solution.
     """
@@ -198,6 +200,7 @@ class Problem:
     size: float | None = None
     warnings: tuple[Notice, ...] = field(default=(), compare=False)
     known: KnownPart | None = None
+    rates: Rates | None = None
 
     @property
     def is_coupled(self) -> bool:

@@ -76,6 +76,8 @@ SPEED = Range(0, 1e3)
 ELASTICITY = Range(-5, 5)
 JUMP_MEAN = Range(-20, 20)
 JUMP_VOLATILITY = Range(0, 20)
+MEAN_REVERSION = Range(-1, 10)
+RATE_VOLATILITY = Range(0, 10)
 
 
 def is_number(value: object) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import astuple, replace
 from core.allocation import reconciled
 from core.analysis import closed_form
 from core.deadline import Deadline
+from core.engines import rates
 from core.engines.choice import ENGINES, solve_with
 from core.engines.figures import rough_figures
 from core.engines.task import Task
@@ -69,6 +70,7 @@ def warm_up() -> None:
     closed_form.warm_up()
     for engine in ENGINES.values():
         engine.warm_up()
+    rates.warm_up()
 
 
 def _solutions(
@@ -85,12 +87,16 @@ def _solutions(
         means = (expansion.seed, outputs, store or NoStore(), deadline or Deadline())
         return Task(later, expansion.order, scheme, tolerance, *means, has_default_tolerance, has_default_scheme)
 
-    if problem.maturity > 0:
+    solutions: tuple[Solution, ...]
+    if problem.rates:
+        # On either engine the default follows the adjustment, from sampling's three digits down.
+        solutions = (rates.solve(expansion.engine, task_for("monte_carlo")),)
+    elif problem.maturity > 0:
         solutions = solve_with(expansion.engine, task_for)
     else:
         solutions = worthless(task_for(expansion.engine or "pde"), expansion.engine or "pde")
     solutions = with_immediate(solutions, problem, later)
-    if legs or outputs.buckets:
+    if legs or outputs.by_leg or outputs.buckets:
         solutions = (reconciled(with_immediate_legs(solutions[0], legs, problem), problem),)
     return tuple([_reviewed(solution, problem, expansion) for solution in solutions])
 

@@ -20,9 +20,9 @@ def default_tolerance(problem: Problem, sampling: bool) -> float:
     return _digits(size_of(problem), 3 if sampling else 5)
 
 
-def following_the_adjustment(tolerance: float, gross: float) -> float:
-    """A price's default tolerance when sampling: at most 1% of the sum of its shares' sizes, in two digits."""
-    if not _NO_ADJUSTMENT * tolerance < (aim := _OF_THE_ADJUSTMENT * gross) < tolerance:
+def following_the_adjustment(tolerance: float, gross: float, share: float = _OF_THE_ADJUSTMENT) -> float:
+    """A price's default tolerance when sampling, or with rates: at most a share of its shares' sizes, in two digits."""
+    if not _NO_ADJUSTMENT * tolerance < (aim := share * gross) < tolerance:
         return tolerance
     unit = 10.0 ** (math.floor(math.log10(aim)) - 1)
     return float(f"{math.floor(aim / unit) * unit:.1e}")

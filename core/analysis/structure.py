@@ -58,7 +58,7 @@ def is_homogeneous(generator: Expression) -> bool:
     degrees: dict[Expression, float | None] = {}
     for node in generator.walk():
         known = [degree for arg in node.args if (degree := degrees[arg]) is not None]
-        if not node.names - {"t", "x"}:
+        if not node.names - {"t", "x", "r"}:
             degrees[node] = 0.0
         elif node.op == "variable":
             degrees[node] = 1.0

@@ -19,7 +19,7 @@ _PRECISION = 0.015
 
 
 def objection_to_parts(task: Task) -> str | None:
-    is_asked = task.outputs.legs or task.outputs.buckets
+    is_asked = task.outputs.legs or task.outputs.by_leg or task.outputs.buckets
     if is_asked and has_jumps(task.problem.perturbations(), SOLUTION_NAMES | {"clean"}):
         return "by_leg and buckets need the generator's slopes, and it has none where it jumps in v or z"
     return None

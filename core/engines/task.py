@@ -17,6 +17,10 @@ SERIES_DIVERGING = Notice(
     'The terms are not shrinking at the last order, so their sum may be far from the solution. Use order "auto".',
 )
 
+SCHEME_CHANGED = Notice(
+    "scheme_changed", "The recursion does not converge for this problem, so the orders are those of Newton's iteration."
+)
+
 
 @dataclass(frozen=True, slots=True)
 class Task:

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from core.errors import InvalidInput
 from core.finance.curves import Rate, in_time
 from core.formulas.evaluation import evaluate
-from core.formulas.expression import Expression, Operand, constant
+from core.formulas.expression import Expression, Operand, constant, lift
 from core.formulas.reader import Formula, FormulaReader
-from core.formulas.variables import TIME
+from core.formulas.variables import SHORT_RATE, TIME
 
 
 class Shift(NamedTuple):
@@ -29,7 +30,7 @@ class Market:
     """The state of one problem.
 
     `state` holds the model's own `factors`, which start with the prices of the `assets`, and then the `extra_factors`
-    that adjustments bring.
+    that adjustments bring. Where it `has_short_rate`, formulas read r in place of s.
     """
 
     state: Expression
@@ -41,9 +42,12 @@ class Market:
     maturity: float
     reader: FormulaReader
     shift: Shift
+    has_short_rate: bool = False
 
     @property
     def rate(self) -> Operand:
+        if self.has_short_rate:
+            return SHORT_RATE
         return self.quoted_rate + self.shift.rho if self.shift.rho else self.quoted_rate
 
     def spread_of(self, rate: Rate) -> Operand:
@@ -51,13 +55,17 @@ class Market:
         return in_time(rate) - self.quoted_rate
 
     def read(self, formula: Formula, field: str, **variables: Expression) -> Expression:
-        """A formula in t, s and any further variables."""
-        return self.reader.read(formula, field, {"t": TIME, "T": constant(self.maturity), "s": self.assets} | variables)
+        """A formula in t, s or r, and any further variables."""
+        level = {"r": SHORT_RATE} if self.has_short_rate else {"s": self.assets}
+        return self.reader.read(formula, field, {"t": TIME, "T": constant(self.maturity)} | level | variables)
 
     def read_level(self, formula: Formula, field: str) -> Expression:
-        """A volatility or a hazard rate, as a formula in t and s. It must not start out negative."""
+        """A volatility or a hazard rate, as a formula in t and s or r. It must not start out negative."""
         level = self.read(formula, field)
-        now = evaluate(level, {TIME: 0.0, self.state: np.resize(self.prices, self.state.size)}).item()
+        start: dict[Expression, ArrayLike] = {TIME: 0.0, self.state: np.resize(self.prices, self.state.size)}
+        if self.has_short_rate:
+            start[SHORT_RATE] = evaluate(lift(self.quoted_rate), start)
+        now = evaluate(level, start).item()
         if now < 0 or math.isnan(now):
             raise InvalidInput(field, f"must be a number that is not negative, but is {now:g} at t = 0 and the spot")
         return level

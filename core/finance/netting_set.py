@@ -6,6 +6,7 @@ from functools import cached_property, lru_cache
 from typing import Literal, get_args
 
 from core import ranges
+from core.cash_flows import Rates
 from core.errors import InvalidInput
 from core.expansion import BucketQuery, Bump, ExposureQuery, Outputs
 from core.finance.adjustments.adjustment import VALUE, Adjustment
@@ -15,16 +16,19 @@ from core.finance.adjustments.differential_rates import DifferentialRates
 from core.finance.book import Book
 from core.finance.cir import Cir
 from core.finance.curves import Rate, in_time, require_rising
+from core.finance.dates import Calendar
 from core.finance.legs import Leg, require_leg
 from core.finance.market import Market, Shift
+from core.finance.models.hull_white import HullWhite
 from core.finance.models.model import Model
 from core.finance.review import Review
+from core.finance.trades.book import rate_book
+from core.finance.trades.legs import RateLeg
 from core.formulas.expression import Expression, lift
 from core.formulas.functions import components, pick, stack
 from core.formulas.reader import FormulaReader, Parameters
 from core.formulas.variables import clean_value, gradient, state
-from core.problem import CleanMeasure, Equation, KnownPart, Payment, Problem, Process, Term
-from core.solution import Notice
+from core.problem import CleanMeasure, Equation, Payment, Problem, Process, Term
 
 RiskPremium = Literal["absorbed", "perturbed"]
 
@@ -36,17 +40,20 @@ _RATE_STEP = 1e-5
 class NettingSet:
     """Legs under one model, with adjustments that act on their sum. `parameters` are for its formulas.
 
-    The last two fields change how the value is split into orders, but not the sum of all orders. `linear_spread` moves
-    a rate from the generator into the discount of order 0. A `"perturbed"` risk premium leaves the asset its real-world
-    drift at order 0, and corrects for that in the generator.
+    `linear_spread` and `risk_premium` change how the value is split into orders, but not the sum of all orders. The
+    first moves a rate from the generator into the discount of order 0. A `"perturbed"` risk premium leaves the asset
+    its real-world drift at order 0, and corrects for that in the generator.
+
+    Interest-rate trades take dates and tenors if there is a `calendar`, which holds the valuation date.
     """
 
     model: Model
-    legs: Sequence[Leg]
+    legs: Sequence[Leg | RateLeg]
     adjustments: Sequence[Adjustment] = ()
     parameters: Parameters = field(default_factory=dict)
     linear_spread: Rate = 0.0
     risk_premium: RiskPremium = "absorbed"
+    calendar: Calendar | None = None
 
     def __post_init__(self) -> None:
         for name in ("legs", "adjustments"):
@@ -81,6 +88,10 @@ class NettingSet:
             require_rising(exposure_times, "outputs.exposure.times")
             exposure = ExposureQuery(tuple(map(float, exposure_times)), quantile, self._uncovered(clean_value()))
         outputs = Outputs(attribution, tuple(ranges.listed(spots, "outputs.spots")), exposure=exposure)
+        if isinstance(self.model, HullWhite):
+            if outputs.spots:
+                raise InvalidInput("outputs.spots", "has no meaning under hull_white, which has no asset; use buckets")
+            outputs, by_leg = replace(outputs, by_leg=bool(by_leg)), False
         if sensitivities or by_leg or buckets is not None:
             book, base = self._resolved()
             steps = {"vega": self.model.vega_steps()} | dict.fromkeys(self._curves(), (_RATE_STEP, _RATE_STEP))
@@ -88,7 +99,7 @@ class NettingSet:
                 outputs,
                 bumps=tuple([self._bump(base, name, *steps[name]) for name in steps if sensitivities]),
                 time_decay=sensitivities,
-                legs=book.leg_queries() if by_leg else (),
+                legs=book.leg_queries() if by_leg and book else (),
                 buckets=None if buckets is None else self._buckets(base, ranges.listed(buckets, "outputs.buckets")),
             )
         for index, spot in enumerate(outputs.spots):
@@ -96,14 +107,31 @@ class NettingSet:
                 raise InvalidInput(f"outputs.spots.{index}", "must be positive under this model")
         return outputs
 
-    def _resolved(self) -> tuple[Book, Problem]:
-        warnings = self._review()
-        self._require_legs()
-        market = self._market(_NO_SHIFT)
-        book = Book(self.legs, market, self.model.price_scales(), self.model.closed_form_law(market.maturity))
-        return book, self._problem(market, book.payments(), book.size(), book.known_part(), warnings)
+    def _resolved(self) -> tuple[Book | None, Problem]:
+        """The problem, and the book of its legs on assets."""
+        review = self._review()
+        if not self.legs:
+            raise InvalidInput("legs", ranges.EMPTY)
+        if isinstance(self.model, HullWhite):
+            return None, self._rate_problem(self.model, review)
+        legs = _asset_legs(self.legs)
+        market = self._market(max([leg.maturity for leg in legs]) + 0.0)
+        book = Book(legs, market, self.model.price_scales(), self.model.closed_form_law(market.maturity))
+        problem = self._problem(market, book.payments())
+        return book, replace(problem, size=book.size(), known=book.known_part(), warnings=tuple(review.warnings))
 
-    def _review(self) -> tuple[Notice, ...]:
+    def _rate_problem(self, model: HullWhite, review: Review) -> Problem:
+        if "r" in self.parameters:
+            raise InvalidInput("parameters.r", "is the short rate under hull_white; choose another name")
+        if any(isinstance(each, DifferentialRates) for each in self.adjustments):
+            raise InvalidInput("adjustments.differential_rates", "needs an asset to hedge with; use funding instead")
+        if not isinstance(self.calendar, Calendar | None):
+            raise InvalidInput("calendar", "must be a Calendar")
+        book, size = rate_book(self.legs, model.rate, model.indices, self.calendar, review)
+        problem, rates = self._problem(self._market(book.maturity()), ()), Rates(model.short_rate(_NO_SHIFT), book)
+        return replace(problem, size=size or 1.0, rates=rates, warnings=tuple(review.warnings))
+
+    def _review(self) -> Review:
         review = Review()
         if not isinstance(self.model, Model):
             raise InvalidInput("model", "must be a model, such as BlackScholes")
@@ -116,35 +144,18 @@ class NettingSet:
                 each.check_beside(review, self.model.rate, [other for other in self.adjustments if other is not each])
         review.rate(self.linear_spread, "expansion.linear_spread")
         ranges.require_choice(self.risk_premium, get_args(RiskPremium), "expansion.risk_premium")
-        return tuple(review.warnings)
-
-    def _require_legs(self) -> None:
-        if not self.legs:
-            raise InvalidInput("legs", ranges.EMPTY)
-        for index, leg in enumerate(self.legs):
-            try:
-                require_leg(leg)
-            except InvalidInput as error:
-                raise InvalidInput(f"legs.{index}.{error.field}", error.message) from None
+        return review
 
     @cached_property
     def _extra_factors(self) -> Mapping[str, Cir]:
         return {name: factor for each in self.adjustments for name, factor in each.extra_factors().items()}
 
-    def _market(self, shift: Shift) -> Market:
-        prices, names = self.model.prices(), tuple(self._extra_factors)
-        variables = _variables(len(prices), self.model.hidden_factors, names)
-        maturity = max([leg.maturity for leg in self.legs], default=0.0) + 0.0
-        return Market(*variables, prices, in_time(self.model.rate), maturity, FormulaReader(self.parameters), shift)
+    def _market(self, maturity: float, shift: Shift = _NO_SHIFT) -> Market:
+        model, prices, reader = self.model, self.model.prices(), FormulaReader(self.parameters)
+        variables = _variables(len(prices), model.hidden_factors, tuple(self._extra_factors))
+        return Market(*variables, prices, in_time(model.rate), maturity, reader, shift, isinstance(model, HullWhite))
 
-    def _problem(
-        self,
-        market: Market,
-        payments: tuple[Payment, ...],
-        size: float | None,
-        known: KnownPart | None,
-        warnings: tuple[Notice, ...] = (),
-    ) -> Problem:
+    def _problem(self, market: Market, payments: tuple[Payment, ...]) -> Problem:
         dynamics = self.model.dynamics(market)
         for name, factor in self._extra_factors.items():
             dynamics = dynamics.joined(factor.dynamics(market.extra_factors[name]), factor.correlation)
@@ -161,9 +172,7 @@ class NettingSet:
             process, correction = self._in_the_real_world(process, market)
             terms.append(correction)
         equation = Equation(payments, tuple(terms), discount)
-        return Problem(
-            process, (equation,), market.maturity, clean_measure=clean, size=size, warnings=warnings, known=known
-        )
+        return Problem(process, (equation,), market.maturity, clean_measure=clean)
 
     def _in_the_real_world(self, process: Process, market: Market) -> tuple[Process, Term]:
         """The process with its real-world drift, and −θZ, which is written to hold at zero volatility too."""
@@ -187,13 +196,14 @@ class NettingSet:
         return ["rho", *[f"{role}_hazard" for role, party in parties if party]]
 
     def _bump(self, base: Problem, name: str, up: float, down: float) -> Bump:
-        higher, lower = (
-            self._problem(self._market(Shift(**{name: move})), base.equations[0].payments, base.size, base.known)
-            if move
-            else base
-            for move in (up, -down)
-        )
+        higher, lower = (self._shifted(base, Shift(**{name: move})) if move else base for move in (up, -down))
         return Bump(name, higher, lower, up + down)
+
+    def _shifted(self, base: Problem, shift: Shift) -> Problem:
+        problem, rates = self._problem(self._market(base.maturity, shift), base.equations[0].payments), base.rates
+        if rates and isinstance(self.model, HullWhite):
+            rates = replace(rates, short_rate=self.model.short_rate(shift))
+        return replace(problem, size=base.size, known=base.known, rates=rates)
 
     def _buckets(self, base: Problem, times: Sequence[float]) -> BucketQuery:
         ranges.YEARS.require_each(times, "outputs.buckets")
@@ -203,6 +213,19 @@ class NettingSet:
         # The problem's parts are linear in these shifts, so a large one loses no accuracy and the fewest digits.
         rate, *hazards = [self._bump(base, name, 1.0, 0.0) for name in self._curves()]
         return BucketQuery(tuple(map(float, times)), (replace(rate, name="rate"), *hazards))
+
+
+def _asset_legs(legs: Sequence[Leg | RateLeg]) -> list[Leg]:
+    checked = []
+    for index, leg in enumerate(legs):
+        if isinstance(leg, RateLeg):
+            raise InvalidInput(f"legs.{index}.type", "is an interest-rate trade, which needs the model hull_white")
+        try:
+            require_leg(leg)
+        except InvalidInput as error:
+            raise InvalidInput(f"legs.{index}.{error.field}", error.message) from None
+        checked.append(leg)
+    return checked
 
 
 @lru_cache(maxsize=32)

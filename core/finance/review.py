@@ -10,6 +10,7 @@ from core.solution import Notice
 USUAL_RATE = 0.5
 USUAL_HAZARD = 1.0
 USUAL_VOLATILITY = 3.0
+USUAL_RATE_VOLATILITY = 0.05
 
 SPREAD_UNITS = "spreads are decimals: write 120 basis points as 0.012"
 
@@ -49,6 +50,12 @@ class Review:
         if (lognormal := max(levels(volatility)) * to_lognormal) > _HIGHEST_VOLATILITY:
             raise InvalidInput(field, f"must come to at most {_HIGHEST_VOLATILITY:g} times the price; write 20% as 0.2")
         self.suspect(lognormal, USUAL_VOLATILITY, field)
+
+    def rate_volatility(self, volatility: Rate, field: str) -> None:
+        """The normal volatility of an interest rate."""
+        if (highest := max(_quotes(volatility, ranges.RATE_VOLATILITY, field))) > USUAL_RATE_VOLATILITY:
+            units = "It is a normal volatility: write 90 basis points as 0.009."
+            self.warn("suspicious_input", f"{field} comes to {highest * 1e4:,.0f} basis points a year. {units}")
 
     def suspect(self, figure: float, usual: float, field: str) -> None:
         if abs(figure) > usual or abs(figure) == usual >= 1:

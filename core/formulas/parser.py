@@ -17,6 +17,7 @@ from core.formulas.expression import Expression, constant, total
 from core.formulas.functions import compare, pick, power
 from core.formulas.language import FUNCTIONS, VARIABLE_NAMES, Function, suggestion
 from core.formulas.tokens import FormulaError, Token, tokenize
+from core.formulas.variables import SHORT_RATE
 
 MAX_DEPTH = 100
 
@@ -169,7 +170,7 @@ def _number(token: Token) -> Part:
 def _unknown(token: Token, names: Names) -> str:
     if token.text in FUNCTIONS:
         return f"{token} is a function; write {FUNCTIONS[token.text].usage}"
-    allowed = ", ".join(sorted(VARIABLE_NAMES.intersection(names)))
+    allowed = ", ".join(sorted([name for name in names if name in VARIABLE_NAMES or names[name] == SHORT_RATE]))
     if token.text in VARIABLE_NAMES:
         return f"{token} cannot be used in this field, whose variables are {allowed}"
     return f"unknown name {token}" + (suggestion(token.text, names) or f"; define it in parameters, or use {allowed}")

@@ -4,6 +4,9 @@ from core.formulas.expression import Expression, variable
 
 TIME = variable("t")
 
+# r, in a problem that has a short rate.
+SHORT_RATE = variable("r")
+
 # The variables through which the solution feeds back into its own equation.
 SOLUTION_NAMES = frozenset({"v", "z", "gradient"})
 

@@ -139,6 +139,13 @@ class _Bridge:
         return step
 
 
+def sobol_points(key: tuple[int, ...], dimensions: int, samples: range) -> Array:
+    """Uniform numbers by dimension and sample. Sample i belongs to replicate i % `REPLICATES`."""
+    points = np.empty((dimensions, len(samples)))
+    fill_uniforms(points, _direction_numbers(), np.arange(dimensions), samples.start, _scramble(key))
+    return points
+
+
 @lru_cache(maxsize=256)
 def _scramble(key: tuple[int, ...]) -> int:
     return int(np.random.SeedSequence(key).generate_state(1, np.uint64)[0]) >> 1

@@ -15,13 +15,9 @@ from core.engines.pde.level import Hierarchy
 from core.engines.pde.refinement import refined
 from core.engines.pde.report import solution_of
 from core.engines.pde.schemes import Iteration, Scheme, scheme_of
-from core.engines.task import SERIES_DIVERGING, Task
+from core.engines.task import SCHEME_CHANGED, SERIES_DIVERGING, Task
 from core.errors import InvalidInput, NotConverged
-from core.solution import Notice, Solution
-
-_SCHEME_CHANGED = Notice(
-    "scheme_changed", "The recursion does not converge for this problem, so the orders are those of Newton's iteration."
-)
+from core.solution import Solution
 
 # An increment this many times the value loses a good share of the digits that a tolerance may ask for.
 _CANCELLATION = 1e4
@@ -70,7 +66,7 @@ def _with_fallback(task: Task, coordinates: Coordinates | None) -> Result:
         if isinstance(failure, Result):
             return failure
         raise failure from None
-    solutions = [replace(each, warnings=(*each.warnings, _SCHEME_CHANGED)) for each in result.solutions]
+    solutions = [replace(each, warnings=(*each.warnings, SCHEME_CHANGED)) for each in result.solutions]
     return result._replace(solutions=tuple(solutions))
 
 

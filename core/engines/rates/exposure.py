@@ -1,0 +1,72 @@
+"""The exposure profile, from exact paths to each of its times.
+
+The state at that time is the first Sobol coordinate, and carries nearly all of the variance. So a few thousand paths
+give three digits.
+"""
+
+import math
+
+import numpy as np
+
+from core.arrays import Array
+from core.engines.monte_carlo.kernels.sobol import REPLICATES
+from core.engines.monte_carlo.statistics.workers import SECOND, Workers
+from core.engines.rates import tuning
+from core.engines.rates.mesh import SAME_TIME
+from core.engines.rates.sampling.paths import Draws, Paths, Schedule
+from core.engines.rates.sampling.replicates import estimated, leading_normals
+from core.engines.rates.setting import Setting
+from core.engines.task import Task
+from core.expansion import ExposureQuery
+from core.formulas.evaluation import evaluate
+from core.formulas.variables import clean_value
+from core.solution import Exposure
+
+# The paths to one time at first and at most, and the numbers in one of their arrays.
+_FIRST_PATHS, _MOST_PATHS, _BATCH_NUMBERS = 8192, 2**18, 1_000_000
+
+
+def exposure(task: Task, setting: Setting, query: ExposureQuery) -> Exposure:
+    workers, count = Workers(task.seed, task.deadline), _FIRST_PATHS
+    # Just after each date's payments.
+    times = np.array(query.times) + 2 * SAME_TIME
+    found, wanted = np.zeros((len(times), 2, 3)), np.flatnonzero(times < task.problem.maturity)
+    while len(wanted):
+        leading = leading_normals((task.seed, 2), 1, range(count))
+        schedules = (Schedule(setting, times[[k]], with_hazards=False) for k in wanted)
+        work = Schedule(setting, times[wanted[:1]], with_hazards=False).work * count * len(wanted)
+        found[wanted] = list(workers.map(lambda each, z=leading: _at(task, setting, query, each, z), schedules, work))  # type: ignore[misc]
+        values, errors = found[:, 0], found[:, 1]
+        # Half of what is promised: a share of the peak of epe and ene, and twice that share of the peak of pfe.
+        aims = tuning.OF_THE_ADJUSTMENT[0] / 2 * np.array([values[:, :2].max()] * 2 + [2 * values[:, 2].max()])
+        wanted, count = np.flatnonzero((errors > aims).any(axis=1)), 4 * count
+        if count > _MOST_PATHS or 5 * workers.spent > tuning.SPARE_EFFORT * SECOND * 4:
+            break
+    epe, ene, pfe = map(tuple, found[:, 0].T.tolist())
+    return Exposure(query.times, epe, ene, pfe, float(found[:, 1].max()))
+
+
+def _at(task: Task, setting: Setting, query: ExposureQuery, schedule: Schedule, leading: Array) -> Array:
+    """epe, ene and pfe at the schedule's one time, and then their errors."""
+    random, size = np.random.default_rng((task.seed, 2)), max(_BATCH_NUMBERS // len(schedule.steps), 1)
+    variances = np.diff(setting.law.variance(schedule.steps))
+
+    def modes(steps: Array) -> Array:
+        places = (np.arange(len(variances)) + 0.5) * (math.pi / len(variances))
+        return np.sqrt(np.maximum(variances, 0.0))[:, None] * np.cos(np.outer(places, np.arange(tuning.SOBOL_MODES)))
+
+    batches = []
+    for first in range(0, leading.shape[-1], size):
+        draws = Draws.of(schedule, modes, leading[..., first : first + size], random, setting.flows.has_overnight)
+        paths = Paths(setting, schedule, draws, task.deadline)
+        batches.append([paths.clean[0][0], paths.discount[0]])
+    clean, discount = np.concatenate(batches, axis=1)
+    uncovered = evaluate(query.uncovered, {clean_value(): clean[:, None]})[..., 0] + np.zeros_like(clean)
+    positive, negative = np.maximum(uncovered, 0.0), np.maximum(-uncovered, 0.0)
+    by_replicate = [each.reshape(-1, REPLICATES) for each in (discount * positive, discount * negative, positive)]
+    quantiles = np.quantile(by_replicate[2], query.quantile, axis=0, method="hazen")
+    values, errors = estimated(np.array([by_replicate[0].mean(axis=0), by_replicate[1].mean(axis=0), quantiles]).T)
+    values[2] = np.quantile(positive, query.quantile, method="hazen")
+    # A replicate's quantile is biased by its few paths, and the distance shows that where it matters.
+    errors[2] += abs(values[2] - quantiles.mean()) / 2
+    return np.array([values, errors])

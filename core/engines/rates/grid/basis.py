@@ -1,0 +1,70 @@
+"""The nodes of a level in ξ, and the Hermite modes on them."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+
+from core.arrays import Array
+from core.engines.rates import tuning
+
+# The modes that give the value, delta and gamma.
+_READ = 3
+
+
+class Basis(NamedTuple):
+    """Evenly spaced `nodes`, the orthonormal `polynomials` by mode and node, and the `projection` back by node and mode.
+
+    `series` has Heₙ/n! by n and node, for the clean value.
+    """
+
+    nodes: Array
+    polynomials: Array
+    projection: Array
+    series: Array
+
+    @property
+    def spacing(self) -> float:
+        return float(self.nodes[1] - self.nodes[0])
+
+    def restriction(self, boundary: float, direction: float) -> Array:
+        """The matrix that sets a function to 0 but where direction·(ξ − boundary) > 0, on its modes."""
+        reach, (points, weights) = self.nodes[-1] + 4, _legendre(3 * len(self.polynomials) + 16)
+        half = (reach - np.clip(direction * boundary, -reach, reach)) / 2
+        points = direction * (reach - half * (1 + points))
+        functions = _orthonormal(points, len(self.polynomials))
+        return (functions * (half * weights * _density(points))) @ functions.T
+
+
+@lru_cache(maxsize=64)
+def basis(level: int, tilt: float, terms: int) -> Basis:
+    """A bond whose logarithm has a deviation of `tilt` moves the weight out by as much, and needs more modes."""
+    spacing = tuning.SPACING * tuning.SPACING_RATIO**level
+    count = math.ceil((tuning.REACH + level / 4 + tilt) / spacing)
+    nodes = spacing * np.arange(-count, count + 1)
+    polynomials = _orthonormal(nodes, tuning.MODES + tuning.MORE_MODES * (level + int(tilt * tilt)))
+    projection = (polynomials * (spacing * _density(nodes))).T
+    # The tails that are cut off must not give a constant a slope, since a small deviation magnifies that.
+    low = polynomials[:_READ]
+    projection += projection[:, :_READ] @ np.linalg.solve(
+        low @ projection[:, :_READ], np.eye(_READ, len(polynomials)) - low @ projection
+    )
+    scales = np.cumprod(np.append(1.0, 1 / np.sqrt(np.arange(1, terms))))
+    return Basis(nodes, polynomials, np.ascontiguousarray(projection), scales[:, None] * _orthonormal(nodes, terms))
+
+
+def _orthonormal(points: Array, count: int) -> Array:
+    out = np.ones((count, len(points)))
+    out[1] = points
+    for n in range(2, count):
+        out[n] = (points * out[n - 1] - math.sqrt(n - 1) * out[n - 2]) / math.sqrt(n)
+    return out
+
+
+def _density(points: Array) -> Array:
+    return np.exp(-(points**2) / 2) / math.sqrt(2 * math.pi)
+
+
+_legendre = lru_cache(maxsize=16)(leggauss)

@@ -1,0 +1,175 @@
+"""One level of the grid: the clean value on its rows, the generator there, and linear solves."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from core.analysis.flow_values import chosen_instants
+from core.arrays import Array
+from core.deadline import Deadline
+from core.engines.rates import tuning
+from core.engines.rates.generator import NO_ARRAY, BoundGenerator, Smoothing
+from core.engines.rates.grid.basis import basis
+from core.engines.rates.grid.regimes import Regime
+from core.engines.rates.kernels import pending
+from core.engines.rates.kernels.march import Rows, march, march_adjoint
+from core.engines.rates.mesh import Mesh
+from core.engines.rates.setting import Setting
+
+
+class Function(NamedTuple):
+    """A solution by row and node, in currency; and its value, delta and gamma at the start."""
+
+    values: Array
+    figures: Array
+
+
+class Level:
+    """The rows of all regimes on one mesh. `stored` has what the cache holds of it."""
+
+    def __init__(self, setting: Setting, mesh: Mesh, number: int, deadline: Deadline) -> None:
+        self.setting, self.mesh, self.number, self.deadline = setting, mesh, number, deadline
+        self.basis = basis(number, math.ceil(4 * setting.widest_bond) / 4, setting.series_terms)
+        at = setting.law.at(mesh.times, setting.flows.has_overnight)
+        self.root = Regime(setting, mesh, at, self.basis)
+        self.regimes = [regime for regime in self.root if len(regime.deviations)]
+        self.cells = np.concatenate([np.arange(each.cells.start, each.cells.stop) for each in self.regimes])
+        self.at, self.size = chosen_instants(at, self.cells), len(self.cells) * len(self.basis.nodes)
+        self.deviations = np.sqrt(self.at.variance)[:, None]
+        self.stored: Mapping[str, Array] = {}
+
+    @cached_property
+    def known(self) -> Array:
+        """The clean value's mean and then the residual's figures, in currency."""
+        if "known" in self.stored:
+            return self.stored["known"]
+        known = np.empty((1 + pending.FIGURES, *self.deflator.shape))
+        for regime in self.regimes:
+            regime.project(known[0], known[1:], self.deadline)
+        known[: 1 + pending.LIFE] /= self.deflator
+        known[1 : 2 + pending.ROUGHNESS] /= self.deflator
+        return known
+
+    @property
+    def clean(self) -> Array:
+        return self.known[0]
+
+    def residual(self, figure: int) -> Array:
+        return self.known[1 + figure]
+
+    @cached_property
+    def deflator(self) -> Array:
+        return self.setting.law.deflator(self.at, self.deviations * self.basis.nodes)
+
+    @cached_property
+    def generator(self) -> BoundGenerator:
+        return self.bound(self.setting)
+
+    def bound(self, setting: Setting) -> BoundGenerator:
+        """The generator of a problem, which may be a bumped one, at this level's clean value."""
+        inputs = setting.inputs(self.at, self.deviations * self.basis.nodes)
+        return BoundGenerator(setting.generator, inputs, self.clean, self._smoothing)
+
+    def slope(self, values: Array) -> Array:
+        """The derivative in z."""
+        return np.gradient(values, self.basis.spacing, axis=1, edge_order=2) / self.deviations
+
+    def z_of(self, adjustment: Array | None, with_clean: bool = True) -> Array | None:
+        """Z, if the generator reads it."""
+        if "z" not in self.setting.generator.reads:
+            return None
+        slopes = self._clean_slope * with_clean + (0.0 if adjustment is None else self.slope(adjustment))
+        return self.setting.law.volatility(self.at.time)[:, None] * slopes
+
+    def solve(self, sources: Array, slopes: Array | None = None, with_clean: bool = True) -> Function:
+        """The adjustment with these sources and slopes, under the problem's own discount.
+
+        A spread in that acts on the clean value as well, unless the function is a term of a series.
+        """
+        self.deadline.check()
+        if (spread := self.generator.spread) is not None and with_clean:
+            sources = sources - np.array([spread * self.clean, spread, 0 * spread])
+        values = np.empty_like(self.clean)
+        modes = self._marched(self.root, values, sources, self._with_spread(slopes))
+        value, slope, curve = (
+            modes[:3] * [1.0, 1.0, math.sqrt(2)] / self.root.first_deviation ** np.arange(3)
+        ).tolist()
+        # From units of the numeraire, which moves with x.
+        loading = float(self.setting.law.loading(0.0))
+        return Function(
+            values, np.array([value, slope + loading * value, curve + loading * (2 * slope + loading * value)])
+        )
+
+    def weights(self, slopes: Array | None = None) -> Array:
+        """The value's derivatives in the source, and in the source's slope times the residual's drift."""
+        out = np.empty((2, *self.clean.shape))
+        self._weighed(self.root, out, np.eye(1, len(self.basis.polynomials))[0], self._with_spread(slopes))
+        out[1] *= self.deviations
+        return out
+
+    @cached_property
+    def linear_weights(self) -> Array:
+        return self.weights()
+
+    def integral(self, derivatives: Array, weights: Array) -> Array:
+        """By row, of a source and its slope; any axes before those are kept."""
+        plain, drifted = derivatives[..., 0, :, :], derivatives[..., 1, :, :]
+        with_drift = weights[1] * self.residual(pending.DRIFT)
+        return np.einsum("...ij,ij->...i", plain, weights[0]) + np.einsum("...ij,ij->...i", drifted, with_drift)
+
+    def norm(self, values: Array) -> float:
+        """The largest discounted mean size on any row."""
+        return float(((np.abs(values) * self.deflator) @ self.basis.projection[:, 0]).max())
+
+    @cached_property
+    def _clean_slope(self) -> Array:
+        return self.slope(self.clean) - self.residual(pending.SET)
+
+    @cached_property
+    def _smoothing(self) -> Smoothing:
+        """The blur follows the harmonic mean of the clean value's steps to both sides, so a flat part gets none."""
+        steps = np.abs(np.diff(self.clean, axis=1))
+        blur = np.empty_like(self.clean)
+        blur[:, 1:-1] = 2 * steps[:, 1:] * steps[:, :-1] / (steps[:, 1:] + steps[:, :-1] + 1e-300)
+        blur[:, 0], blur[:, -1] = steps[:, 0], steps[:, -1]
+        return Smoothing(self.residual(pending.VARIANCE), (tuning.BLUR * blur) ** 2, 7 + 2 * self.number)
+
+    @cached_property
+    def _rows(self) -> Rows:
+        following = np.concatenate([np.append(each.deviations[1:], each.last_deviation) for each in self.regimes])
+        drift, convexity = self.residual(pending.DRIFT), self.residual(pending.CONVEXITY)
+        lengths, ratios = np.diff(self.mesh.edges)[self.cells], self.deviations[:, 0] / following
+        return Rows(lengths, ratios, self.deflator, drift * self.deviations, convexity * self.deviations**2)
+
+    def _with_spread(self, slopes: Array | None) -> Array:
+        if (spread := self.generator.spread) is None:
+            return NO_ARRAY if slopes is None else slopes
+        return -spread if slopes is None else slopes - spread
+
+    def _marched(self, regime: Regime, out: Array, sources: Array, slopes: Array) -> Array:
+        """The modes at the regime's first row."""
+        modes, own = np.zeros(len(self.basis.polynomials)), regime.rows
+        if regime.children:
+            exercised, lapsed = (
+                self._marched(child, out, sources, slopes) * self._shrinking(regime, child) for child in regime.children
+            )
+            modes = lapsed + regime.restriction @ (exercised - lapsed)
+        own_sources, rows = np.ascontiguousarray(sources[:3, own]), Rows(*[each[own] for each in self._rows])
+        march(out[own], modes, own_sources, slopes[own], rows, (self.basis.polynomials, self.basis.projection))
+        return modes
+
+    def _weighed(self, regime: Regime, out: Array, modes: Array, slopes: Array) -> None:
+        own = regime.rows
+        found, rows = np.empty_like(out[:, own], order="C"), Rows(*[each[own] for each in self._rows])
+        march_adjoint(found, modes, slopes[own], rows, (self.basis.polynomials, self.basis.projection))
+        out[:, own] = found
+        if regime.children:
+            exercised = regime.restriction @ modes
+            for child, part in zip(regime.children, (exercised, modes - exercised), strict=True):
+                self._weighed(child, out, part * self._shrinking(regime, child), slopes)
+
+    def _shrinking(self, regime: Regime, child: Regime) -> Array:
+        return (regime.last_deviation / child.first_deviation) ** np.arange(len(self.basis.polynomials))

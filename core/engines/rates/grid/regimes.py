@@ -1,0 +1,124 @@
+"""The clean value given the state, through a period in which it is known which swaptions were exercised."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from core.analysis.flow_values import chosen_instants
+from core.analysis.short_rate import Instants
+from core.arrays import Array, Indices
+from core.cash_flows import UNCONDITIONAL
+from core.deadline import Deadline
+from core.engines.rates.generator import NO_ARRAY
+from core.engines.rates.grid.basis import Basis
+from core.engines.rates.kernels.flows import FlowTable, Target
+from core.engines.rates.kernels.options import add_options
+from core.engines.rates.kernels.pending import FIGURES, Events, Projection, project_pending
+from core.engines.rates.kernels.series import fill_moments, read_moments
+from core.engines.rates.mesh import Mesh
+from core.engines.rates.setting import Setting
+
+_NO_SUMS = np.empty(0)
+
+# Stands for the option of a flow whose swaption was not exercised.
+_LAPSED = -2
+
+
+class Regime:
+    """The cells from one swaption's expiry to the next, after the given `decisions` on those so far.
+
+    Its `rows` are its place among those of all regimes. Its `children` are what follows if the next swaption is
+    exercised, and if it is not; the `restriction` keeps the states in which it is.
+    """
+
+    def __init__(
+        self, setting: Setting, mesh: Mesh, at: Instants, basis: Basis, decisions: tuple[bool, ...] = (), first: int = 0
+    ) -> None:
+        self._setting, self._basis, self._decisions = setting, basis, decisions
+        exercise, swaptions, count = setting.flows.exercise, setting.swaptions, len(decisions)
+        bounds = np.array([0.0, *exercise.expiry[swaptions], np.inf])[count : count + 2]
+        self.cells = slice(*np.searchsorted(mesh.times, bounds).tolist())
+        self.at, self._edges = chosen_instants(at, self.cells), mesh.edges[self.cells.start : self.cells.stop + 1]
+        self.rows = slice(first, first + len(self.at.time))
+        self.children: list[Regime] = []
+        self.end = self.rows.stop
+        self.deviations = np.sqrt(self.at.variance)
+        # At its end, which does not matter if nothing follows.
+        self.last_deviation = np.inf
+        if count < len(swaptions):
+            option = swaptions[count]
+            self.last_deviation = np.sqrt(exercise.variance[option])
+            self.boundary = float(exercise.boundary[option] / self.last_deviation)
+            self.restriction = basis.restriction(self.boundary, exercise.direction[option])
+            for decision in (True, False):
+                self.children.append(Regime(setting, mesh, at, basis, (*decisions, decision), self.end))
+                self.end = self.children[-1].end
+
+    def __iter__(self) -> Iterator["Regime"]:
+        """Itself and all that follow it, in the sequence of their rows."""
+        yield self
+        for child in self.children:
+            yield from child
+
+    @property
+    def first_deviation(self) -> float:
+        return float(self.deviations[0] if len(self.deviations) else self.last_deviation)
+
+    def project(self, mean: Array, figures: Array, deadline: Deadline) -> None:
+        """Fill its rows of the mean and of the residual's figures, in units of the numeraire."""
+        moments, own = np.zeros((len(self.deviations), len(self._basis.series))), np.zeros((FIGURES, *self._z.shape))
+        fill_moments(moments, self._table, *self._summed, self.deviations)
+        project_pending(Projection(own, moments, _NO_SUMS), self._table, self._events, self.at, self._z)
+        mean[self.rows], figures[:, self.rows] = moments @ self._basis.series, own
+        self._add_options(Target(mean[self.rows], NO_ARRAY, NO_ARRAY, _NO_SUMS), deadline)
+
+    def add_sums(self, sums: Array, of_mean: Array, of_figures: Array, deadline: Deadline) -> None:
+        """The transpose: from weights on those, to the derivative in the logarithm of each flow's value."""
+        weights, own = of_mean[self.rows] @ self._basis.series.T, np.ascontiguousarray(of_figures[:, self.rows])
+        project_pending(Projection(own, weights, sums), self._table, self._events, self.at, self._z)
+        read_moments(sums, weights, self._table, *self._summed, self.deviations)
+        self._add_options(Target(NO_ARRAY, NO_ARRAY, of_mean[self.rows], sums), deadline)
+
+    def _add_options(self, target: Target, deadline: Deadline) -> None:
+        table = self._table
+        for chosen in self._setting.in_pieces(np.flatnonzero((table.option >= 0) & (table.last >= 0)), self._z.size):
+            deadline.check()
+            add_options(target, table, chosen, table.last[chosen], self.at, self._z)
+
+    @cached_property
+    def _z(self) -> Array:
+        return self.deviations[:, None] * self._basis.nodes
+
+    @cached_property
+    def _table(self) -> FlowTable:
+        """A flow that ends within a cell counts there by the share of the cell that it lives."""
+        flows, edges = self._setting.flows, self._edges
+        last = np.minimum(np.searchsorted(edges, flows.life), len(edges) - 1) - 1
+        share = np.minimum((flows.life - edges[last]) / (edges[last + 1] - edges[last]), 1.0)
+        option = flows.option.copy()
+        for swaption, is_exercised in zip(self._setting.swaptions, self._decisions, strict=False):
+            option[flows.option == swaption] = UNCONDITIONAL if is_exercised else _LAPSED
+        last[option == _LAPSED] = -1
+        return self._setting.table(last, share, option)
+
+    @cached_property
+    def _firsts(self) -> Indices:
+        return self._setting.first_pending(self.at.time)
+
+    @cached_property
+    def _summed(self) -> tuple[Indices, Indices]:
+        """The flows that are in the series, and the last row in which each is."""
+        tops = np.minimum(self._table.last, self._firsts - 1)
+        chosen = np.flatnonzero((self._table.option == UNCONDITIONAL) & (tops >= 0))
+        return chosen, tops[chosen]
+
+    @cached_property
+    def _events(self) -> Events:
+        flows, table = self._setting.flows, self._table
+        opening = np.flatnonzero((self._firsts <= table.last)[flows.growing])
+        closing = opening[flows.closes.time[opening] > flows.opens.time[opening]]
+        times = np.append(flows.opens.time[opening], flows.closes.time[closing])
+        order = np.argsort(times, kind="stable")
+        flow = flows.growing[np.append(opening, closing)[order]]
+        return Events(times[order], flow, (order >= len(opening)).astype(np.int64))

@@ -1,0 +1,36 @@
+"""The flows of options, whose value given the state is that of the flow times a chance of exercise."""
+
+import numpy as np
+
+from core.analysis.short_rate import Instants
+from core.arrays import Array, Indices
+from core.compiled import kernel
+from core.engines.rates.kernels.flows import (
+    FlowTable,
+    Target,
+    deposit,
+    exercise_line,
+    lost_loading,
+    normal_law,
+    value_in,
+)
+from core.kernels.elementary import exp
+
+
+@kernel
+def add_options(target: Target, flows: FlowTable, chosen: Indices, tops: Indices, rows: Instants, z: Array) -> None:
+    """Each chosen flow in the rows up to its top. After the expiry that is its mean given z, which suits a caplet."""
+    values = np.empty(z.shape[1])
+    for k in range(len(chosen)):
+        flow = chosen[k]
+        place = flows.place[flow]
+        for row in range(tops[k] + 1):
+            variance, states = rows.variance[row], z[row]
+            is_pending = place >= 0 and flows.opens.time[place] < rows.time[row]
+            lost = lost_loading(flows, place, rows, row)[1] if is_pending else 0.0
+            slope, intercept, _ = exercise_line(flows, flow, variance, lost)
+            loading = flows.loading[flow] - lost / variance
+            value, drift = value_in(flows, flow, row), loading * loading * variance / 2
+            for j in range(len(values)):
+                values[j] = value * exp(loading * states[j] - drift) * normal_law(slope * states[j] + intercept)[0]
+            deposit(target, row, flow, values, loading)

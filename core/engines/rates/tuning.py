@@ -1,0 +1,71 @@
+"""The tuned numbers of the engines for rates, each with its reason. `benchmarks.coverage` reruns their sweep."""
+
+# Both engines
+
+# The least volatility on which the adjustment is solved. Below it the slopes of the modes drown in rounding.
+LEAST_VOLATILITY = 1e-8
+
+# The widest deviation of a bond's logarithm. Beyond it the mean of a price rests on states that are never reached.
+WIDEST_BOND = 4.0
+
+# The relative size of the first term that the clean value's Hermite series leaves out.
+SERIES_PRECISION = 1e-11
+
+# Cells of equal length in √t on level 0. Exposure starts as √t, and 32 integrate it to about 0.05%.
+CELLS = 32
+
+# The orders left out may be worth this share of a stated tolerance, or by default of the adjustment itself.
+TAIL_OF_TOLERANCE, TAIL_OF_ADJUSTMENT = 0.1, 1e-4
+
+# Picard's increments peak near order κT, and past a κT of 20 they cancel to fewer digits than a tolerance may ask for.
+MOST_ORDERS, CANCELLATION = 80, 1e7
+
+# The default tolerance as a share of the gross adjustment, with one factor and with several.
+OF_THE_ADJUSTMENT = (0.005, 0.02)
+
+# The grid
+
+# The dates of the largest payments that level 0 steps on. The rest of 100 swaps' dates then cost under 0.05%.
+GRID_DATES = 600
+
+# The nodes of level 0 in deviations, their reach, and how each level shrinks their spacing and adds modes.
+SPACING, REACH, SPACING_RATIO = 0.42, 5.2, 0.72
+MODES, MORE_MODES = 12, 4
+
+# The kernel that blurs a kink, in cells. At 0.8 the place of a kink within its cell moves an integral by under 1e-5.
+BLUR = 0.8
+
+# The nodes of all the rows of one level, which then takes about 400 MiB.
+MOST_NODES = 1_500_000
+
+# Each exercise doubles the rest of the grid. With more of them, sampling is quicker.
+MOST_EXERCISES = 5
+
+# No two levels agree more closely than this share of the gross adjustment but by chance; it shrinks with the level.
+LEAST_CLAIM = 2e-4
+
+# The projection's error is known to its leading term, and this covers the next.
+PROJECTION_SAFETY = 1.5
+
+# What the adjoint leaves out of a marginal or a bucket, as a share of the largest of its kind.
+ADJOINT_BIAS = 1e-3
+
+# Sampling
+
+# The dates that part its cells. Times are drawn at random within those, so other dates only add noise.
+SAMPLING_DATES = 96
+
+# The paths on which the adjustment is regressed. The noise of the fit then biases the value by about 0.01%.
+PILOT_PATHS = 2048
+
+# The paths of each replicate in the first round, which alone gives the greeks and the sensitivities.
+FIRST_PATHS = 128
+
+# The leading modes of each Brownian motion, which come from Sobol points.
+SOBOL_MODES = 12
+
+# The seconds of one core that the default tolerance is worth, and the other figures beyond the value.
+DEFAULT_EFFORT, SPARE_EFFORT = 12.0, 2.0
+
+# The steps a year of a CIR hazard rate, and the bias that they leave per unit of correlation, over the gross adjustment.
+CIR_STEPS, CIR_BIAS = 24, 2e-3

@@ -1,0 +1,38 @@
+"""A small problem that calls every kernel."""
+
+import numpy as np
+
+from core.cash_flows import CashFlows, Options, RateBook, Rates, ShortRate
+from core.deadline import Deadline
+from core.engines.rates.choice import solve
+from core.engines.rates.kernels.paths import step_square_root
+from core.engines.rates.sampling.paths import Draws, Paths, Schedule, karhunen_loeve
+from core.engines.rates.sampling.valuation import Valuation
+from core.engines.rates.setting import Setting
+from core.engines.task import Task
+from core.expansion import Outputs
+from core.formulas.expression import ONE, ZERO
+from core.formulas.functions import positive_part
+from core.formulas.piecewise import line
+from core.formulas.variables import SHORT_RATE, value
+from core.problem import Diffusion, Equation, Problem, Process, Term
+from core.store import NoStore
+
+
+def warm_up() -> None:
+    """Compile or load the kernels, on a caplet."""
+    ones, first = np.ones(2), np.zeros(2, dtype=np.int64)
+    fixings = np.array([0.5, 1.0])
+    flows = CashFlows(first, np.array([1.0, -1.0]), fixings, fixings, ones, ones, first > 0, first)
+    book = RateBook(flows, Options(fixings[:1], ones[:1], first[:1] > 0), 1)
+    rates = Rates(ShortRate(line(0.0), 0.0, line(0.0, 0.01)), book)
+    equation = Equation((), (Term("cva", -0.01 * positive_part(value())),), SHORT_RATE)
+    problem = Problem(Process((0.0,), ZERO, Diffusion(ONE)), (equation,), 1.0, size=1.0, rates=rates)
+    solve("pde", Task(problem, None, "recursive", 1.0, 0, Outputs(by_leg=True), NoStore(), Deadline()))
+    setting = Setting(problem)
+    schedule = Schedule(setting, np.array([0.25, 0.75]))
+    draws = Draws.of(schedule, karhunen_loeve, np.ones((1, 3, 2)), np.random.default_rng(0), overnight=False)
+    valuation = Valuation(Paths(setting, schedule, draws, Deadline()), ones / 2)
+    valuation.newton(None)
+    valuation.adjoint(None)
+    step_square_root(np.ones((2, 1)), np.ones((1, 1)), np.ones(1), (0.0, 0.0, 0.0))
