@@ -1,4 +1,4 @@
-"""The pilot: paths of its own on which each iterate is regressed, so that the later paths are judged without foresight."""
+"""The pilot: paths of its own on which each iterate is regressed, so that later paths are judged without foresight."""
 
 from typing import NamedTuple
 
@@ -7,73 +7,83 @@ import numpy as np
 from core.arrays import Array
 from core.engines.rates import tuning
 from core.engines.rates.iteration import has_converged, has_failed, tail_share
-from core.engines.rates.mesh import Mesh
 from core.engines.rates.sampling.paths import Draws, Paths, Schedule, karhunen_loeve
+from core.engines.rates.sampling.regression import Regression
 from core.engines.rates.sampling.replicates import leading_normals
 from core.engines.rates.sampling.valuation import Valuation
 from core.engines.rates.setting import Setting
 from core.engines.task import Task
 from core.errors import NotConverged
 
-# The numbers in one array of the pilot's paths, and the fewest paths that can still be regressed on.
-_MOST_NUMBERS, _LEAST_PATHS = 8_000_000, 128
+# Each batch takes another time in every cell, so that a fit holds throughout the cell.
+_BATCHES = 8
+
+# The numbers in one array of all the pilot's paths, and the fewest paths of a batch.
+_MOST_NUMBERS, _LEAST_PATHS = 8_000_000, 32
 
 # The mesh is refined until the midpoint rule's bias is this share of the gross adjustment, or this many times.
-_STEP_BIAS, _MOST_LEVELS = 3e-4, 4
+_STEP_BIAS, _MOST_LEVELS = 3e-4, 3
 
 
 class Pilot(NamedTuple):
-    """`fits` has the regression of each iterate from 0 that a later one reads, and `rough` another of the solution.
+    """The `edges` of the cells, and a typical `schedule` in them.
 
-    The iteration has converged at the order `limit`, and `tail` bounds the rest. `step_bias` is a share of the gross
-    adjustment, `typical` the adjustment of a typical exposure at the generator's steepest, and `steepest` that slope.
+    `fits` has the regression of each iterate from 0, and `rough` another of the solution. The iteration has converged
+    at the order `limit`, and `tail` bounds the rest. `step_bias` is a share of the gross adjustment. `steepest` is the
+    generator's largest slope, and `typical` the adjustment of a typical exposure at such a slope.
     """
 
-    mesh: Mesh
+    edges: Array
     schedule: Schedule
     fits: list[Array | None]
     rough: Array
     limit: int
     tail: float
     step_bias: float
-    typical: float
     steepest: float
+    typical: float
 
 
 def run_pilot(task: Task, setting: Setting) -> Pilot:
     for level in range(_MOST_LEVELS + 1):
-        mesh = setting.dates.mesh(level, tuning.SAMPLING_DATES >> level)
-        schedule, lengths = Schedule(setting, mesh.times), np.diff(mesh.edges)
-        valuation = Valuation(_paths(task, setting, schedule), lengths)
-        slopes = np.abs(valuation.newton(None)[1])
-        weights = valuation.exposure_weighted(slopes)
-        step_bias = float(weights @ (slopes.mean(axis=1) * lengths) ** 2 / 12 / (weights.sum() or 1.0))
+        edges, times = setting.dates.mesh(level, tuning.SAMPLING_DATES >> level)
+        schedule = Schedule(setting, times)
+        batches = _batches(task, setting, edges, len(schedule.steps))
+        slopes = np.abs(batches[0].newton(None)[1])
+        weights = batches[0].exposure_weighted(slopes)
+        step_bias = float(weights @ (slopes.mean(axis=1) * np.diff(edges)) ** 2 / 12 / (weights.sum() or 1.0))
         if not step_bias > _STEP_BIAS:
             break
-    iterate, changes = valuation.first, []
-    fits = [None if valuation.generator.spread is None else valuation.fit(iterate.future)]
+    features = [each.features for each in batches]
+    regression, iterates = Regression(features), [each.first for each in batches]
+    fits = [None if batches[0].generator.spread is None else regression.fit([each.future for each in iterates])]
+    changes: list[float] = []
     limit = 0
     while not limit or len(changes) < (task.order or 0):
         task.deadline.check()
-        earlier, iterate = iterate, valuation.following(iterate, fits[-1])
-        changes.append(valuation.norm(iterate.future - earlier.future))
-        if not limit and has_failed(changes, size := valuation.norm(iterate.future)):
+        before = iterates[0].future
+        iterates = [batch.following(iterate, fits[-1]) for batch, iterate in zip(batches, iterates, strict=True)]
+        changes.append(batches[0].norm(iterates[0].future - before))
+        size = batches[0].norm(iterates[0].future)
+        if not limit and has_failed(changes, size):
             raise NotConverged("The recursion does not converge on the paths; the pde engine has Newton's iteration.")
         limit = limit or len(changes) * has_converged(task, changes, size)
-        fits.append(valuation.fit(iterate.future))
+        fits.append(regression.fit([each.future for each in iterates]))
+    rough = Regression(features, is_rough=True).fit([each.future for each in iterates])
     tail = changes[limit - 1] * min(tail_share(changes[:limit]), 3.0)
-    typical = float(valuation.exposure_weighted(valuation.generator.steepest()).sum())
-    rough = valuation.fit(iterate.future, is_rough=True)
-    return Pilot(mesh, schedule, fits, rough, limit, tail, step_bias, typical, float(slopes.max()))
+    typical = float(batches[0].exposure_weighted(batches[0].generator.steepest()).sum())
+    return Pilot(edges, schedule, fits, rough, limit, tail, step_bias, float(slopes.max()), typical)
 
 
-def _paths(task: Task, setting: Setting, schedule: Schedule) -> Paths:
-    count = min(max(_MOST_NUMBERS // len(schedule.steps), _LEAST_PATHS), tuning.PILOT_PATHS)
+def _batches(task: Task, setting: Setting, edges: Array, steps: int) -> list[Valuation]:
+    count = min(max(_MOST_NUMBERS // (steps * _BATCHES), _LEAST_PATHS), tuning.PILOT_PATHS // _BATCHES) // 32 * 32
     # The 1 keeps its numbers apart from those of the later paths.
-    key = (task.seed, 1)
-    leading, random = (
-        leading_normals(key, task.problem.process.dimension, range(count // 64 * 64)),
-        np.random.default_rng(key),
-    )
-    draws = Draws.of(schedule, karhunen_loeve, leading, random, setting.flows.has_overnight)
-    return Paths(setting, schedule, draws, task.deadline)
+    key, lengths, batches = (task.seed, 1), np.diff(edges), []
+    leading = leading_normals(key, task.problem.process.dimension, range(count * _BATCHES))
+    random = np.random.default_rng(key)
+    for batch in range(_BATCHES):
+        schedule = Schedule(setting, edges[:-1] + lengths * (batch + 0.5) / _BATCHES)
+        own = leading[..., batch::_BATCHES]
+        draws = Draws.of(schedule, karhunen_loeve, own, random, setting.flows.has_overnight)
+        batches.append(Valuation(Paths(setting, schedule, draws, task.deadline), lengths))
+    return batches

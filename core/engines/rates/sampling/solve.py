@@ -78,7 +78,7 @@ class _Sampler:
         self._fits = self.pilot.fits[: max(self.pilot.limit, self._order)]
         # Marginals and buckets of order 1 have an adjoint of their own.
         self._is_linear = task.order is not None and task.order <= 1 and self.pilot.fits[0] is None
-        self.work = self.pilot.schedule.work + len(self.pilot.mesh.times) * (_CELL_WORK + _ORDER_WORK * len(self._fits))
+        self.work = self.pilot.schedule.work + len(self.pilot.edges) * (_CELL_WORK + _ORDER_WORK * len(self._fits))
 
     def plain(self, batch: Batch) -> Mapping[str, Array]:
         return self._figures(next(self._valuations(batch, 1)))
@@ -167,7 +167,7 @@ class _Sampler:
 
     def _valuations(self, batch: Batch, count: int) -> Iterator[Valuation]:
         """Of the first settings, on the same paths. The time in each cell is random, which leaves the integral unbiased."""
-        edges = self.pilot.mesh.edges
+        edges = self.pilot.edges
         lengths = np.diff(edges)
         schedule = Schedule(self._setting, edges[:-1] + lengths * batch.random.uniform(1e-6, 1 - 1e-6, len(lengths)))
         draws = Draws.of(schedule, karhunen_loeve, batch.leading, batch.random, self._setting.flows.has_overnight)

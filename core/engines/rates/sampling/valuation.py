@@ -15,13 +15,8 @@ from core.engines.rates.generator import BoundGenerator
 from core.engines.rates.kernels.paths import accumulate
 from core.engines.rates.parts import Adjoint
 from core.engines.rates.sampling.paths import Paths
+from core.engines.rates.sampling.regression import TYPICAL, features_of
 from core.engines.rates.setting import Setting
-
-# The first features, on which a rough regression is made to show how far the full one may be off.
-ROUGH_FEATURES = 5
-
-# Added to the diagonal of the normal equations, which are scaled to 1 there; a row may have features that are the same.
-_RIDGE = 1e-9
 
 
 class Iterate(NamedTuple):
@@ -95,14 +90,7 @@ class Valuation:
         return Adjoint(by_flow, (weights * constant).sum(axis=1), times, integral, in_buckets)
 
     def proxy(self, fit: Array | None) -> Array | None:
-        return None if fit is None else (fit[:, None] @ self._features[:, : fit.shape[1]])[:, 0]
-
-    def fit(self, future: Array, is_rough: bool = False) -> Array:
-        """By least squares, in which the paths far from a value of 0 count for less. A rough one takes half of them."""
-        part = np.s_[:, :ROUGH_FEATURES, : future.shape[1] // 2] if is_rough else np.s_[...]
-        weighted, gram, scales = self._normal_equations(part) if is_rough else self._whole_equations
-        moments = weighted @ future[:, : weighted.shape[-1], None]
-        return np.linalg.solve(gram, moments / scales)[..., 0] / scales[..., 0]
+        return None if fit is None else (fit[:, None] @ self.features[:, : fit.shape[1]])[:, 0]
 
     def norm(self, values: Array) -> float:
         """The largest discounted mean size on any row."""
@@ -110,38 +98,11 @@ class Valuation:
 
     def exposure_weighted(self, by_sample: Array) -> Array:
         """By row: the discounted mean of something times the clean value's typical size, over the row's cell."""
-        typical = self._features[:, 3]
-        return (by_sample * typical * self._paths.discount).mean(axis=1) * self._lengths
+        return (by_sample * self.features[:, TYPICAL] * self._paths.discount).mean(axis=1) * self._lengths
 
     @cached_property
-    def _features(self) -> Array:
-        """By row, feature and path. The clean value's move over one deviation tells which trades are alive."""
-        paths, clean = self._paths, self._clean
-        move, xi = paths.clean[1] * paths.deviations[:, None], paths.z / paths.deviations[:, None]
-        size, typical = np.abs(move), np.sqrt(clean * clean + move * move)
-        features = [np.ones_like(xi), xi, clean, typical, size, move, size * xi, xi * xi]
-        features += [hazard * each for hazard in paths.hazards for each in (clean, typical, size)]
-        return np.stack(features, axis=1)
-
-    @cached_property
-    def _whole_equations(self) -> tuple[Array, Array, Array]:
-        return self._normal_equations(np.s_[...])
-
-    def _normal_equations(self, part: object) -> tuple[Array, Array, Array]:
-        features = self._features[part]  # type: ignore[call-overload]
-        clean = features[:, 2:3]
-        weighted = features / (
-            1
-            + clean**2
-            / (
-                np.median(features[:, 3:4], axis=-1, keepdims=True) ** 2
-                + np.mean(np.abs(clean), axis=-1, keepdims=True) ** 2
-                + 1e-200
-            )
-        )
-        gram = weighted @ features.swapaxes(1, 2)
-        scales = np.sqrt(np.einsum("rkk->rk", gram))[..., None] + 1e-150
-        return weighted, gram / scales / scales.swapaxes(1, 2) + _RIDGE * np.eye(gram.shape[1]), scales
+    def features(self) -> Array:
+        return features_of(self._paths)
 
     def _bound(self, setting: Setting) -> BoundGenerator:
         paths = self._paths
