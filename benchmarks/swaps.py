@@ -43,7 +43,7 @@ class Comparison(NamedTuple):
     linear_accuracy: float
 
 
-# The values are good to 33 and 220, a fifth of the tolerance.
+# The full values are good to 33 and 220, well within the tolerance.
 COMPARISONS = (
     Comparison(1, 2048, -112_933, 99_957, 51_532, 35),
     Comparison(100, 4096, -3_480_869, 640_556, 511_184, 260),
