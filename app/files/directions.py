@@ -1,6 +1,7 @@
 """Buying and selling, as desks write them."""
 
 import re
+import unicodedata
 
 BOUGHT, SOLD = 1, -1
 
@@ -11,7 +12,7 @@ _MENTION = re.compile(rf"\b({'|'.join(_BUYING + _SELLING)})\b(?![ -](dated|term|
 
 def direction_of(cell: str) -> int | None:
     """The sign that a cell gives its leg's quantity, if it holds a direction and nothing else."""
-    return _DIRECTIONS.get(cell.lower())
+    return _DIRECTIONS.get(unicodedata.normalize("NFKC", cell).lower())
 
 
 def direction_mentioned(remark: str) -> int | None:

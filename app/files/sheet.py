@@ -55,9 +55,9 @@ class Sheet:
         self._header = Header(self._first_header_row, headings)
 
     def rows(self) -> Iterator[Row]:
-        """Titles, empty rows, comments, and totals that have no id of their own are left out."""
+        """Titles, empty rows, comments, code fences, and totals that have no id of their own are left out."""
         for number, cells in _records(self._text, self.separator, strict=True):
-            is_comment = cells and cells[0].startswith("#") and not any(cells[1:])
+            is_comment = cells and cells[0].startswith(("#", "```")) and not any(cells[1:])
             if not any(cells) or is_comment or cells == self._header.headings:
                 continue
             if number < self._first_header_row:

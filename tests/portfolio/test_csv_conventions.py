@@ -37,6 +37,7 @@ def fault(content):
         ("L/S", "L", "S"),
         ("Direction", "Bought", "Sold"),
         ("Direction", "+1", "-1"),
+        ("Direction", "ｂｕｙ", "Ｓ"),
         ("Side", "Buy", "Sell"),
     ],
 )

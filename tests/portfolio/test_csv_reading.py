@@ -52,6 +52,7 @@ SAVED_FORMS = {
     "header case and spaces": "\n".join([HEADER.replace("_", " ").title().replace(",", " , "), *ROWS]),
     "empty rows": "\n\n" + CLEAN.replace("\n", "\n,,,\n\n"),
     "title": 'Book, as of today;\n"Desk: equities",,,\n\n' + CLEAN,
+    "code fence": f"```csv\n{CLEAN}```\n",
     "empty columns": "\n".join(f",{line},," for line in CLEAN.splitlines()),
     "remarks": "\n".join([f"{HEADER},Remarks,# trader", *(f"{row},T1,x" for row in ROWS), "# the end"]),
     "repeated header": "\n".join([HEADER, *ROWS[:2], HEADER, *ROWS[2:]]),
