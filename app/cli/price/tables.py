@@ -69,6 +69,20 @@ def _output_tables(answer: Json) -> Iterator[list[Sequence[str]]]:
     if exposure := answer.get("exposure"):
         names = ("times", "epe", "ene", "pfe")
         yield [names, *zip(*([f"{figure:,.6g}" for figure in exposure[name]] for name in names), strict=True)]
+    if legs := answer.get("legs"):
+        yield [("leg", "clean", "marginal"), *_leg_rows(legs, answer["tolerance"])]
+    if buckets := answer.get("buckets"):
+        rows = enumerate(zip(*buckets.values(), strict=True))
+        yield [("bucket", *buckets), *((str(number), *(f"{size:,.6g}" for size in row)) for number, row in rows)]
+    if calibration := answer.get("calibration"):
+        steps = zip(calibration["volatility"]["times"], calibration["volatility"]["values"], strict=True)
+        yield [("until", "calibrated volatility"), *((f"{time:.6g}", f"{value:.6g}") for time, value in steps)]
+
+
+def _leg_rows(legs: Sequence[Json], tolerance: float) -> Iterator[Sequence[str]]:
+    for position, leg in enumerate(legs):
+        label = f"(leg {position})" if leg["id"] is None else printable(str(leg["id"]))
+        yield label, _within(leg["clean"], tolerance), _within(leg["marginal"], tolerance)
 
 
 def _warning_lines(answer: Json) -> Iterator[str]:
