@@ -16,6 +16,16 @@ _CALL_SPREAD = {
     "maturity": 0.25,
     "legs": [{"type": "call", "strike": 95}, {"type": "call", "strike": 105, "quantity": -2}],
 }
+_BOTH_DEFAULT = {
+    "credit": {"counterparty": {"hazard_rate": 0.02, "recovery": 0.4}, "own": {"hazard_rate": 0.008, "recovery": 0.4}}
+}
+_EURIBOR_TERMS = {
+    "index": "EURIBOR6M",
+    "calendar": "TARGET",
+    "fixing_days": 2,
+    "fixed_day_count": "30E/360",
+    "floating_day_count": "ACT/360",
+}
 
 PRICE: Menu = {
     "paper_call_spread": _example(
@@ -178,6 +188,103 @@ PRICE: Menu = {
         },
         adjustments=_DEFAULT_RISK,
         outputs={"by_leg": True, "buckets": [1, 2, 3]},
+    ),
+    "swap": _example(
+        "Hull–White: a ten-year swap with CVA",
+        "The holder pays a fixed rate near par each year, and receives the floating rate every six months.",
+        model={"type": "hull_white", "rate": 0.03, "mean_reversion": 0.03, "volatility": 0.009},
+        contract={
+            "legs": [{"type": "swap", "side": "payer", "notional": 10_000_000, "fixed_rate": 0.0305, "maturity": 10}]
+        },
+        adjustments=_DEFAULT_RISK,
+        outputs={"attribution": True},
+    ),
+    "swap_book": _example(
+        "A book of dated swaps, with an index and its fixings",
+        "Two swaps are under way, with coupons that are already fixed. The third starts later and amortises.",
+        id="eur-swaps",
+        valuation_date="2026-12-18",
+        model={
+            "type": "hull_white",
+            "rate": {"times": ["1Y", "5Y", "10Y"], "zero_rates": [0.021, 0.024, 0.027]},
+            "mean_reversion": 0.04,
+            "volatility": 0.0075,
+            "indices": {
+                "EURIBOR6M": {
+                    "rate": {"times": ["1Y", "5Y", "10Y"], "zero_rates": [0.023, 0.026, 0.0285]},
+                    "fixings": {"2026-09-17": 0.0228, "2026-11-06": 0.0232},
+                }
+            },
+        },
+        contract={
+            "legs": [
+                {
+                    "id": "received",
+                    "type": "swap",
+                    "side": "receiver",
+                    "notional": 25_000_000,
+                    "fixed_rate": 0.0265,
+                    "start": "2025-03-20",
+                    "maturity": "2032-03-20",
+                    **_EURIBOR_TERMS,
+                },
+                {
+                    "id": "paid",
+                    "type": "swap",
+                    "side": "payer",
+                    "notional": 10_000_000,
+                    "fixed_rate": 0.029,
+                    "start": "2023-11-10",
+                    "tenor": "12Y",
+                    **_EURIBOR_TERMS,
+                },
+                {
+                    "id": "amortising",
+                    "type": "swap",
+                    "side": "payer",
+                    "notional": [12_000_000, 9_000_000, 6_000_000, 3_000_000],
+                    "fixed_rate": 0.0255,
+                    "start": "2027-06-15",
+                    "tenor": "4Y",
+                    **_EURIBOR_TERMS,
+                },
+            ]
+        },
+        adjustments={**_BOTH_DEFAULT, "funding": {"borrowing_spread": 0.006, "lending_spread": 0.002}},
+        outputs={"attribution": True, "by_leg": True},
+    ),
+    "rate_options": _example(
+        "A cap, a floor and a swaption, on a calibrated volatility",
+        "The volatility is fitted to three swaptions that all end in year 8. The answer's `calibration` has the curve.",
+        model={
+            "type": "hull_white",
+            "rate": {"times": [1, 5, 10], "discount_factors": [0.974, 0.868, 0.74]},
+            "mean_reversion": 0.03,
+            "volatility": {
+                "swaptions": [
+                    {"expiry": 1, "tenor": 7, "normal_volatility": 0.0082},
+                    {"expiry": 3, "tenor": 5, "normal_volatility": 0.008},
+                    {"expiry": 5, "tenor": 3, "normal_volatility": 0.0077},
+                ]
+            },
+        },
+        contract={
+            "legs": [
+                {"id": "cap", "type": "cap", "notional": 5_000_000, "strike": 0.035, "maturity": 5},
+                {"id": "floor", "type": "floor", "notional": 5_000_000, "strike": 0.02, "maturity": 5, "quantity": -1},
+                {
+                    "id": "swaption",
+                    "type": "swaption",
+                    "side": "receiver",
+                    "notional": 8_000_000,
+                    "fixed_rate": 0.029,
+                    "expiry": 3,
+                    "tenor": 5,
+                },
+            ],
+        },
+        adjustments=_BOTH_DEFAULT,
+        outputs={"by_leg": True},
     ),
 }
 
