@@ -125,12 +125,37 @@ def test_an_equation_is_solved(explorer):
     assert "/v1/solve" in explorer.inner_text("#curl")
 
 
+def points(page, selector):
+    """Of a line, in pixels to the right and upward."""
+    pairs = [point.split(",") for point in page.get_attribute(f"{selector} polyline", "points").split()]
+    return [(float(x), -float(y)) for x, y in pairs]
+
+
+def test_a_swap_leads_with_its_exposure_and_has_no_ladder(explorer):
+    choose(explorer, examples.PRICE["swap"]["summary"])
+    expect(explorer.locator("#answer > :first-child")).to_have_id("exposure")
+    expect(explorer.locator("#ladder")).to_have_count(0)
+    expect(explorer.locator(".headline")).to_contain_text("Delta to the short rate")
+    # Rates spread out while the swap runs off, so its exposure peaks well inside its life.
+    heights = [y for _, y in points(explorer, '#exposure [data-series="PFE"]')]
+    assert 0.2 < heights.index(max(heights)) / len(heights) < 0.6
+
+
+@pytest.mark.parametrize("name", ["swap_book", "rate_options"])
+def test_a_book_of_trades_is_drawn_to_the_end_of_its_longest_tenor(explorer, name):
+    choose(explorer, examples.PRICE[name]["summary"])
+    assert explorer.locator("#exposure text").all_text_contents()[-2:] == ["8", "years"]
+    expect(explorer.locator("#legs tbody tr")).to_have_count(3)
+    expect(explorer.locator("#calibration svg")).to_have_count(int(name == "rate_options"))
+    assert "NaN" not in explorer.content()
+    assert "Not available" not in explorer.content()
+
+
 def test_the_papers_figure_is_redrawn(explorer):
     choose(explorer, "The paper's figure: a forward over maturity")
 
     def heights(name):
-        points = explorer.get_attribute(f'#figure [data-series="{name}"] polyline', "points").split()
-        return [-float(point.split(",")[1]) for point in points]
+        return [y for _, y in points(explorer, f'#figure [data-series="{name}"]')]
 
     # Order 1 overstates the charge for default, and order 2 more than halves the miss, at every maturity.
     curves = list(zip(heights("to order 1"), heights("to order 2"), heights("converged"), strict=True))

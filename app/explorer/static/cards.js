@@ -1,4 +1,4 @@
-// What one answer shows by itself: its value and its orders.
+// What one answer shows by itself: its value, its orders, its legs and its calibration.
 
 import { lineChart } from "./charts.js";
 import { html } from "./dom.js";
@@ -14,6 +14,12 @@ const badge = (text, tone = "") => html("span", { class: `badge ${tone}` }, text
 const figure = (name, text, attributes = {}) =>
   html("dl", {}, html("dt", { class: "caption" }, name), html("dd", attributes, text));
 
+function table(id, headings, rows) {
+  const cells = (tag, contents) => html("tr", {}, contents.map((content) => html(tag, {}, content)));
+  const body = html("tbody", {}, rows.map((row) => cells("td", row)));
+  return html("div", { class: "scroll" }, html("table", { id }, html("thead", {}, cells("th", headings)), body));
+}
+
 export function ordersTable(orders, tolerance) {
   const row = (term) => [
     String(term.order),
@@ -23,15 +29,12 @@ export function ordersTable(orders, tolerance) {
     vector(term.z),
     term.cached ? badge("cached", "good") : badge("computed"),
   ];
-  const cells = (tag, contents) => html("tr", {}, contents.map((content) => html(tag, {}, content)));
-  const head = html("thead", {}, cells("th", ["Order", "V term", "Numerical error", "V so far", "Z term", "Source"]));
-  const body = html("tbody", {}, orders.map((term) => cells("td", row(term))));
-  return html("div", { class: "scroll" }, html("table", { id: "orders" }, head, body));
+  return table("orders", ["Order", "V term", "Numerical error", "V so far", "Z term", "Source"], orders.map(row));
 }
 
 const wholeError = (answer) => answer.error.numerical + answer.error.truncation;
 
-export function summary(answer, milliseconds) {
+export function summary(answer, milliseconds, deltaName) {
   const badges = [
     answer.converged ? badge("converged", "good") : badge("not within tolerance", "caution"),
     badge(`${answer.engine} · ${answer.scheme}`),
@@ -42,7 +45,7 @@ export function summary(answer, milliseconds) {
     { class: "headline" },
     figure("Value", within(answer.value, Math.min(wholeError(answer), answer.tolerance)), { id: "value" }),
     figure("Error", `± ${error(wholeError(answer))}`),
-    figure("Delta", vector(answer.delta)),
+    figure(deltaName, vector(answer.delta)),
     figure("Z", vector(answer.z)),
     html("div", { class: "row" }, badges),
   );
@@ -85,4 +88,26 @@ function convergence({ orders, tolerance }) {
   return card("convergence", "Convergence", "The size of each term, on a log scale.", chart);
 }
 
-export const orderCards = (answer) => [valueByOrder(answer), zByOrder(answer), convergence(answer)];
+function byLeg({ legs, tolerance }) {
+  const row = ({ id, clean, marginal }, index) => [
+    String(id ?? index + 1),
+    within(clean, tolerance),
+    within(marginal, tolerance),
+  ];
+  const content = table("legs", ["Leg", "Clean", "Marginal"], legs.map(row));
+  return card("by-leg", "By leg", "Each leg's clean value, and its part in the adjustment.", content);
+}
+
+function calibration({ times, values }) {
+  const step = (value, index) => [times[index - 1] ?? 0, times[index]].map((x) => ({ x, y: value * 1e4 }));
+  const chart = lineChart([{ name: "σ", tone: "blue", points: values.flatMap(step) }], { xLabel: "years" });
+  return card("calibration", "Calibrated volatility", "Of the short rate, in basis points a year.", chart);
+}
+
+export const answerCards = (answer) => [
+  valueByOrder(answer),
+  zByOrder(answer),
+  convergence(answer),
+  ...(answer.legs ? [byLeg(answer)] : []),
+  ...(answer.calibration ? [calibration(answer.calibration.volatility)] : []),
+];

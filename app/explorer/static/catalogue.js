@@ -19,7 +19,8 @@ function fitsType(schema, value) {
 function describe(schema, value, [name, ...rest], openapi) {
   const candidates = alternatives(schema, openapi).filter((one) => fitsType(one, value));
   if (name === undefined) return candidates.find((one) => one.description)?.description ?? "";
-  const child = candidates.map((one) => (Array.isArray(value) ? one.items : one.properties?.[name])).find(Boolean);
+  const member = (one) => (Array.isArray(value) ? one.items : (one.properties?.[name] ?? one.additionalProperties));
+  const child = candidates.map(member).find(Boolean);
   return child ? describe(child, value[name], rest, openapi) : "";
 }
 

@@ -1,11 +1,11 @@
 import { curlLine, post, Problem } from "./api.js";
-import { card, note, orderCards, ordersTable, summary } from "./cards.js";
+import { answerCards, card, note, ordersTable, summary } from "./cards.js";
 import { loadExamples } from "./catalogue.js";
 import { byId, html } from "./dom.js";
 import { Editor } from "./editor.js";
-import { ATTRIBUTION, EXPOSURE, LADDER } from "./outputs.js";
+import { ATTRIBUTION, isRateModel, pricePanels } from "./outputs.js";
 
-const PANELS = { "/v1/price": [LADDER, ATTRIBUTION, EXPOSURE], "/v1/solve": [ATTRIBUTION] };
+const PANELS = { "/v1/price": pricePanels, "/v1/solve": () => [ATTRIBUTION] };
 
 const editor = new Editor();
 let examples = [];
@@ -49,14 +49,14 @@ async function show(example, signal) {
   byId("curl").textContent = curlLine(example.route, request);
   const start = performance.now();
   const answer = await ask(request);
-  const head = summary(answer, performance.now() - start);
-  const panels = example.panels ?? PANELS[example.route];
+  const head = summary(answer, performance.now() - start, isRateModel(request) ? "Delta to the short rate" : "Delta");
+  const panels = example.panels ?? PANELS[example.route](request);
   const places = panels.map(({ id, title, caption }) => card(id, title, caption, note("Computing…")));
   const wide = places.filter((_, index) => panels[index].wide);
   for (const place of wide) place.classList.add("wide");
   clearProblem();
   byId("answer").classList.remove("stale");
-  byId("answer").replaceChildren(...wide, head, ...orderCards(answer), ...places.filter((it) => !wide.includes(it)));
+  byId("answer").replaceChildren(...wide, head, ...answerCards(answer), ...places.filter((it) => !wide.includes(it)));
   for (const [index, panel] of panels.entries()) await fill(places[index], panel, request, ask);
 }
 

@@ -1,24 +1,19 @@
 // The cards that need further outputs. Each asks on its own, so an engine that refuses one still gives the others.
-// A panel is `{id, title, caption, draw(request, ask)}`; `ask(request)` posts to the example's route.
+// A panel is `{id, title, caption, wide?, draw(request, ask)}`; `ask(request)` posts to the example's route.
 
 import { note } from "./cards.js";
 import { barChart, lineChart } from "./charts.js";
+import { horizon } from "./horizon.js";
 
 const STEPS = 32;
-const YEARS_PER = { D: 1 / 365, W: 7 / 365, M: 1 / 12, Y: 1 };
+// A swap's exposure jumps at every payment, and a few points would draw false teeth.
+const SWAP_STEPS = 160;
+const WIDE = { width: 960, height: 240 };
 
-const evenly = (from, to) => Array.from({ length: STEPS + 1 }, (_, step) => from + ((to - from) * step) / STEPS);
+const evenly = (from, to, steps = STEPS) =>
+  Array.from({ length: steps + 1 }, (_, step) => from + ((to - from) * step) / steps);
 
-/** Close enough to choose a chart's range. */
-function roughYears(time, valuationDate) {
-  if (typeof time === "number") return time;
-  if (/^\d{4}-/.test(time)) return (Date.parse(time) - Date.parse(valuationDate)) / 86_400_000 / 365.25;
-  const parts = [...time.toUpperCase().matchAll(/([\d.]+)([DWMY])/g)];
-  return parts.reduce((years, [, count, unit]) => years + count * YEARS_PER[unit], 0);
-}
-
-const horizon = ({ contract, valuation_date }) =>
-  Math.max(0, ...contract.legs.map((leg) => roughYears(leg.maturity ?? contract.maturity, valuation_date)));
+export const isRateModel = (request) => request.model?.type === "hull_white";
 
 function spotsAround(request) {
   const { type, spot, volatility } = request.model;
@@ -29,7 +24,7 @@ function spotsAround(request) {
   return evenly(spot * (1 - share), spot * (1 + share));
 }
 
-export const LADDER = {
+const LADDER = {
   id: "ladder",
   title: "Value against spot",
   caption: "With every order, and with order 0 alone.",
@@ -56,19 +51,24 @@ export const ATTRIBUTION = {
   },
 };
 
-export const EXPOSURE = {
+const exposurePanel = (steps, size) => ({
   id: "exposure",
   title: "Exposure",
   caption: "Of the clean value, net of collateral.",
+  wide: size === WIDE,
   async draw(request, ask) {
     // The profile stops just short of the last payment, after which it is zero.
-    const asked = request.outputs?.exposure ?? { times: evenly(0, 0.99 * horizon(request)) };
+    const asked = request.outputs?.exposure ?? { times: evenly(0, 0.99 * horizon(request), steps) };
     const { exposure } = await ask({ ...request, outputs: { exposure: asked } });
     const series = Object.entries({ pfe: "orange", epe: "blue", ene: "green" }).map(([name, tone]) => ({
       name: name.toUpperCase(),
       tone,
       points: exposure.times.map((time, index) => ({ x: time, y: exposure[name][index] })),
     }));
-    return lineChart(series, { xLabel: "years" });
+    return lineChart(series, { xLabel: "years", size });
   },
-};
+});
+
+/** A model of rates has no spot to draw a ladder over, so its exposure profile leads. */
+export const pricePanels = (request) =>
+  isRateModel(request) ? [exposurePanel(SWAP_STEPS, WIDE), ATTRIBUTION] : [LADDER, ATTRIBUTION, exposurePanel(STEPS)];
