@@ -1,14 +1,15 @@
 """The law of the Hull–White short rate, written as a linear Gauss–Markov model.
 
 The numeraire is the bond that pays at a horizon. Under its measure the state z is a Brownian motion with variance ζ(t),
-and the bond that pays at T is worth P(0, T)·exp(−H(T)·z − H(T)²·ζ/2) of it. H is 0 at the horizon, and at time 0 z is x.
+and in its units the bond that pays at T is worth P(0, T)·exp(−H(T)·z − H(T)²·ζ/2), but for a constant factor. H is 0 at
+the horizon, and at time 0 z is x.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import exprel
 
 from core.arrays import Array
@@ -77,7 +78,7 @@ class ShortRateLaw:
         if not with_integrals:
             return Instants(t, self.loading(t), self.variance(t), *np.zeros((2, len(t))))
         piece = np.searchsorted(self._starts[1:], t)
-        integrals = np.take(self._integrals, piece, axis=1) + self._over_piece(piece, t, True)
+        integrals = np.take(self._integrals, piece, axis=1) + np.array(self._over_piece(piece, t, True))
         return Instants(t, self.loading(t), *integrals)
 
     def decay(self, t: Array) -> Array:
@@ -97,7 +98,7 @@ class ShortRateLaw:
         """x, from z by time and sample."""
         return self.decay(at.time)[:, None] * (z + (at.loading * at.variance)[:, None])
 
-    def _over_piece(self, piece: Array, t: Array, with_integrals: bool) -> tuple[Array, ...]:
+    def _over_piece(self, piece: NDArray[np.intp], t: Array, with_integrals: bool) -> tuple[Array, ...]:
         """ζ and the integrals from a piece's start to t. They are expanded around t, so that no terms cancel."""
         a, length = self._reversion, t - self._starts[piece]
         y, decay = a * length, self.decay(t)

@@ -19,16 +19,20 @@ def answered(case):
 
 def figures_of(case, result):
     """Each figure of the answer against its true value, less what that is itself uncertain by. The value is first."""
-    given, truths = (
-        with_errors(result),
-        with_errors(answer("price", case.reference)) if case.reference else _truths(case),
-    )
+    given, truths = with_errors(result), _of_reference(case) if case.reference else _truths(case)
     return [
         Figure(name, error / max(given[name][1], 1e-300), error / max(abs(true), 1e-300))
         for name, (true, doubt) in truths.items()
-        if name in given
+        if name in given and not (case.ignored and case.ignored in name)
         for error in [max(abs(given[name][0] - true) - doubt, 0.0)]
     ]
+
+
+def _of_reference(case):
+    """A sampled reference is allowed four standard errors, since its own one miss in twenty would count otherwise."""
+    result = answer("price", case.reference)
+    allowed = 2 if result["engine"] == "monte_carlo" else 1
+    return {name: (figure, allowed * error) for name, (figure, error) in with_errors(result).items()}
 
 
 def _truths(case):

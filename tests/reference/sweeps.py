@@ -15,6 +15,7 @@ from tests.reference import closed_forms
 from tests.reference.books import equity_book, random_request
 from tests.reference.misses import derivatives
 from tests.reference.pricing import default_risk, leg, price_request
+from tests.reference.rate_books import LINEAR, log_uniform, rate_request
 
 LOSS = 0.6
 
@@ -23,7 +24,8 @@ class Case(NamedTuple):
     """`value` takes the starting state, and `steps` are those of its finite differences.
 
     `others` are further figures by their dotted path. Where there is no closed form, `value` is `None`, and all figures
-    are set against those of the `reference`, which is the same request on another engine.
+    are set against those of the `reference`, which is the same request on another engine or an equivalent one
+    that is linear. Figures with `ignored` in their name are left out.
     """
 
     request: dict
@@ -33,10 +35,7 @@ class Case(NamedTuple):
     route: str = "price"
     others: dict[str, float] | None = None
     reference: dict | None = None
-
-
-def _log_uniform(rng, low, high):
-    return math.exp(rng.uniform(math.log(low), math.log(high)))
+    ignored: str | None = None
 
 
 def _market(rng, kind, **fields):
@@ -50,8 +49,8 @@ def _strike(rng, spot, deviation):
 
 def _bought(rng, model, formula, volatility, kinds=("call", "put"), longest=10, priced_as=None):
     """One or two options from a counterparty that may default."""
-    hazard_rate, spot = _log_uniform(rng, 0.003, 0.15), model["spot"]
-    dates = [_log_uniform(rng, 0.08, longest) for _ in range(rng.choice([1, 1, 2]))]
+    hazard_rate, spot = log_uniform(rng, 0.003, 0.15), model["spot"]
+    dates = [log_uniform(rng, 0.08, longest) for _ in range(rng.choice([1, 1, 2]))]
     legs = [leg(rng.choice(kinds), _strike(rng, spot, volatility * math.sqrt(date)), maturity=date) for date in dates]
     legs = [each | {"quantity": 0.3 * spot if "digital" in each["type"] else 1} for each in legs]
 
@@ -68,7 +67,7 @@ def _bought(rng, model, formula, volatility, kinds=("call", "put"), longest=10, 
 
 
 def black_scholes(rng):
-    model = _market(rng, "black_scholes", volatility=_log_uniform(rng, 0.04, 0.7))
+    model = _market(rng, "black_scholes", volatility=log_uniform(rng, 0.04, 0.7))
     return _bought(rng, model, closed_forms.black_scholes, model["volatility"], ("call", "put", "digital_call"))
 
 
@@ -107,7 +106,7 @@ def local_volatility(rng):
 
 
 def merton(rng):
-    intensity, volatility = _log_uniform(rng, 0.1, 800), rng.uniform(0.08, 0.35)
+    intensity, volatility = log_uniform(rng, 0.1, 800), rng.uniform(0.08, 0.35)
     size = rng.uniform(0.3, 1) * min(0.25, 0.25 / math.sqrt(intensity))
     jumps = {"jump_intensity": intensity, "jump_mean": size * rng.uniform(-1, 0.3), "jump_volatility": size}
     return _bought(
@@ -116,9 +115,9 @@ def merton(rng):
 
 
 def heston(rng):
-    variances = {name: _log_uniform(rng, 0.015, 0.15) for name in ("variance", "long_run_variance")}
-    model = _market(rng, "heston", **variances, mean_reversion=_log_uniform(rng, 0.4, 5))
-    model |= {"volatility_of_variance": _log_uniform(rng, 0.15, 1.2), "correlation": rng.uniform(-0.95, 0.2)}
+    variances = {name: log_uniform(rng, 0.015, 0.15) for name in ("variance", "long_run_variance")}
+    model = _market(rng, "heston", **variances, mean_reversion=log_uniform(rng, 0.4, 5))
+    model |= {"volatility_of_variance": log_uniform(rng, 0.15, 1.2), "correlation": rng.uniform(-0.95, 0.2)}
     kinds, variance = ("call", "put", "call", "put", "digital_call"), model["variance"]
     case = _bought(rng, model, closed_forms.heston_by_fourier, math.sqrt(variance), kinds)
     return case._replace(start=[*case.start, variance], steps=[case.steps[0] / 4, 0.01 * variance])
@@ -137,7 +136,7 @@ def _assets(rng, count, correlation):
 
 
 def _on_assets(rng, model, kind, underlying, clean, centre=None):
-    maturity, hazard_rate, spots = _log_uniform(rng, 0.15, 5), _log_uniform(rng, 0.003, 0.1), model["spots"]
+    maturity, hazard_rate, spots = log_uniform(rng, 0.15, 5), log_uniform(rng, 0.003, 0.1), model["spots"]
     deviation = 0.2 * math.sqrt(maturity)
     strike = _strike(rng, spots[0], deviation) - (spots[0] - centre if centre is not None else 0)
     quantity = 0.3 * spots[0] if "digital" in kind else 1
@@ -181,10 +180,10 @@ def geometric_mean(rng, count=3):
 
 def collateralised_forward(rng):
     model = _market(rng, "black_scholes", volatility=rng.uniform(0.06, 0.35))
-    maturity, hazard_rate, spot = _log_uniform(rng, 0.25, 8), _log_uniform(rng, 0.005, 0.06), model["spot"]
+    maturity, hazard_rate, spot = log_uniform(rng, 0.25, 8), log_uniform(rng, 0.005, 0.06), model["spot"]
     deviation = model["volatility"] * math.sqrt(maturity)
     forward = spot * math.exp((model["rate"] - model["dividend_yield"]) * maturity)
-    strike, threshold = _strike(rng, forward, deviation * rng.choice([0.05, 0.5])), spot * _log_uniform(rng, 0.002, 0.1)
+    strike, threshold = _strike(rng, forward, deviation * rng.choice([0.05, 0.5])), spot * log_uniform(rng, 0.002, 0.1)
 
     def loss(spot):
         return closed_forms.capped_forward_cva(model | {"spot": spot}, strike, maturity, hazard_rate, threshold)
@@ -225,8 +224,8 @@ def collateral_in_two_factors(rng):
 
 def cir_hazard(rng):
     model, maturity = _market(rng, "black_scholes", volatility=rng.uniform(0.1, 0.4)), rng.uniform(0.5, 8)
-    hazard = {"initial": _log_uniform(rng, 0.001, 0.05), "mean_reversion": rng.uniform(0.1, 1)}
-    hazard |= {"long_run": rng.uniform(0.01, 0.06), "volatility": _log_uniform(rng, 0.02, 0.25)}
+    hazard = {"initial": log_uniform(rng, 0.001, 0.05), "mean_reversion": rng.uniform(0.1, 1)}
+    hazard |= {"long_run": rng.uniform(0.01, 0.06), "volatility": log_uniform(rng, 0.02, 0.25)}
     strike, is_cash = _strike(rng, model["spot"], 0.2), rng.random() < 0.4
 
     def value(spot, initial):
@@ -242,7 +241,7 @@ def cir_hazard(rng):
 
 def quadratic_control(rng):
     """Cole and Hopf's transform makes it linear. Strong controls need Newton's iteration."""
-    strength, maturity, start = _log_uniform(rng, 0.5, 12), rng.uniform(0.3, 2), rng.uniform(-1, 1)
+    strength, maturity, start = log_uniform(rng, 0.5, 12), rng.uniform(0.3, 2), rng.uniform(-1, 1)
     w, weights = closed_forms.gauss_panels(np.linspace(-9, 9, 200))
 
     def value(x):
@@ -282,7 +281,7 @@ def monte_carlo(rng):
 
 def _linear_book(rng, legs, names):
     """Bought options, or equal credit on both sides: each leg is then discounted at the loss rate by itself."""
-    is_bought, hazard_rate = rng.random() < 0.5, _log_uniform(rng, 0.003, 0.1)
+    is_bought, hazard_rate = rng.random() < 0.5, log_uniform(rng, 0.003, 0.1)
     kinds = ("call", "put", "digital_put") if is_bought else ("call", "put", "forward", "digital_call")
     request = equity_book(rng, legs, names, kinds, (1,) if is_bought else (-1, 1))
     model, trades = request["model"], request["contract"]["legs"]
@@ -342,7 +341,33 @@ def sampled_on_two_assets(rng):
     return _on("monte_carlo", Case(request, None, [], [], reference=request | {"expansion": {"engine": "pde"}}))
 
 
-SAMPLED = ("monte_carlo", "sampled_book", "sampled_against_the_grid", "sampled_on_two_assets")
+def linear_swaps(rng):
+    """Equal credit on both sides, or bought caps: the value is the clean one on a higher discount curve."""
+    is_bought, hazard_rate = rng.random() < 0.3, log_uniform(rng, 0.003, 0.15)
+    request = rate_request(rng, ("cap", "floor"), (1,)) if is_bought else rate_request(rng, (*LINEAR, "cap", "floor"))
+    party, curve = {"hazard_rate": hazard_rate, "recovery": 1 - LOSS}, request["model"]["rate"]
+    request["adjustments"] = {"credit": {"counterparty": party} | ({} if is_bought else {"own": party})}
+    request["outputs"] = {"sensitivities": True, "buckets": sorted(rng.uniform(0.02, 10) for _ in range(3))}
+    model = request["model"] | {"rate": curve | {"values": [each + LOSS * hazard_rate for each in curve["values"]]}}
+    return Case(request, None, [], [], reference=request | {"model": model, "adjustments": None}, ignored="hazard")
+
+
+def _any_swaps(rng, engine, other):
+    request = rate_request(rng)
+    request["outputs"] = {"attribution": True, "sensitivities": True, "by_leg": True, "buckets": [rng.uniform(0.3, 4)]}
+    return _on(engine, Case(request, None, [], [], reference=request | {"expansion": {"engine": other, "seed": 1}}))
+
+
+def swaps_against_sampling(rng):
+    """Any trades and adjustments, with every output. The grid's projection of the path is set against exact paths."""
+    return _any_swaps(rng, "pde", "monte_carlo")
+
+
+def sampled_swaps(rng):
+    return _any_swaps(rng, "monte_carlo", "pde")
+
+
+SAMPLED = ("monte_carlo", "sampled_book", "sampled_against_the_grid", "sampled_on_two_assets", "sampled_swaps")
 
 FAMILIES = {
     family.__name__: family
@@ -351,6 +376,7 @@ FAMILIES = {
         *(quadratic_control, heston, cir_hazard, collateral_in_two_factors, worst_or_best_of_two, basket_or_spread),
         *(geometric_mean, analytic, asymptotic, monte_carlo, legs_and_buckets),
         *(sampled_book, sampled_against_the_grid, sampled_on_two_assets),
+        *(linear_swaps, swaps_against_sampling, sampled_swaps),
     )
 }
 

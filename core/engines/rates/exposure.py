@@ -14,7 +14,7 @@ from core.engines.monte_carlo.statistics.workers import SECOND, Workers
 from core.engines.rates import tuning
 from core.engines.rates.mesh import SAME_TIME
 from core.engines.rates.sampling.paths import Draws, Paths, Schedule
-from core.engines.rates.sampling.replicates import estimated, leading_normals
+from core.engines.rates.sampling.replicates import leading_normals, mean_of
 from core.engines.rates.setting import Setting
 from core.engines.task import Task
 from core.expansion import ExposureQuery
@@ -40,7 +40,7 @@ def exposure(task: Task, setting: Setting, query: ExposureQuery) -> Exposure:
         # Half of what is promised: a share of the peak of epe and ene, and twice that share of the peak of pfe.
         aims = tuning.OF_THE_ADJUSTMENT[0] / 2 * np.array([values[:, :2].max()] * 2 + [2 * values[:, 2].max()])
         wanted, count = np.flatnonzero((errors > aims).any(axis=1)), 4 * count
-        if count > _MOST_PATHS or 5 * workers.spent > tuning.SPARE_EFFORT * SECOND * 4:
+        if count > _MOST_PATHS or 4 * workers.spent > tuning.SPARE_EFFORT * SECOND:
             break
     epe, ene, pfe = map(tuple, found[:, 0].T.tolist())
     return Exposure(query.times, epe, ene, pfe, float(found[:, 1].max()))
@@ -58,14 +58,14 @@ def _at(task: Task, setting: Setting, query: ExposureQuery, schedule: Schedule, 
     batches = []
     for first in range(0, leading.shape[-1], size):
         draws = Draws.of(schedule, modes, leading[..., first : first + size], random, setting.flows.has_overnight)
-        paths = Paths(setting, schedule, draws, task.deadline)
+        paths = Paths(setting, schedule, draws, task.deadline, tilt=0.0)
         batches.append([paths.clean[0][0], paths.discount[0]])
     clean, discount = np.concatenate(batches, axis=1)
     uncovered = evaluate(query.uncovered, {clean_value(): clean[:, None]})[..., 0] + np.zeros_like(clean)
     positive, negative = np.maximum(uncovered, 0.0), np.maximum(-uncovered, 0.0)
     by_replicate = [each.reshape(-1, REPLICATES) for each in (discount * positive, discount * negative, positive)]
     quantiles = np.quantile(by_replicate[2], query.quantile, axis=0, method="hazen")
-    values, errors = estimated(np.array([by_replicate[0].mean(axis=0), by_replicate[1].mean(axis=0), quantiles]).T)
+    values, errors = mean_of(np.array([by_replicate[0].mean(axis=0), by_replicate[1].mean(axis=0), quantiles]).T)
     values[2] = np.quantile(positive, query.quantile, method="hazen")
     # A replicate's quantile is biased by its few paths, and the distance shows that where it matters.
     errors[2] += abs(values[2] - quantiles.mean()) / 2

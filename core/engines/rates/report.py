@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from core.analysis.closed_form import ROUNDING
 from core.analysis.flow_values import FlowValues
@@ -13,6 +14,7 @@ from core.engines.rates.figures import Adjustment, Estimated, tolerance_of
 from core.engines.rates.setting import Setting
 from core.engines.task import Task
 from core.formulas.evaluation import evaluate_all
+from core.formulas.expression import Expression
 from core.formulas.variables import SHORT_RATE, TIME, clean_value, martingale_part, state, value
 from core.solution import FigureErrors, LegValue, Order, Solution
 
@@ -34,22 +36,23 @@ def solution_of(task: Task, setting: Setting, engine: str, adjustment: Adjustmen
     )
     sums, whole = terms.sum(axis=0), of_sum + adjustment.truncation
     shares, of_shares = (dict(zip(setting.generator.names, each.tolist(), strict=True)) for each in adjustment.shares)
-    is_attributed, of_z = task.outputs.attribution, whole[deltas] @ np.abs(diffusion)
+    of_greeks, is_attributed = (
+        (whole[deltas] @ np.abs(diffusion), whole[deltas], whole[deltas.stop :]),
+        task.outputs.attribution,
+    )
+    of_z, of_deltas, of_gammas = (tuple(each.tolist()) for each in of_greeks)
     solution = Solution(
         tuple(orders),
         delta=tuple(sums[deltas].tolist()),
         gamma=tuple(sums[deltas.stop :].tolist()),
         numerical_error=of_sum[0].item(),
         truncation_error=adjustment.truncation[0].item(),
-        tolerance=tolerance_of(task, adjustment.shares.values),
+        tolerance=tolerance_of(task, adjustment),
         engine=engine,
         scheme=adjustment.scheme,
         warnings=adjustment.warnings,
         attribution=shares if is_attributed else None,
-        error_of=FigureErrors(
-            *[tuple(each.tolist()) for each in (of_z, whole[deltas], whole[deltas.stop :])],
-            of_shares if is_attributed else None,
-        ),
+        error_of=FigureErrors(of_z, of_deltas, of_gammas, of_shares if is_attributed else None),
     )
     if task.outputs.bumps or task.outputs.time_decay:
         solution = _with_sensitivities(solution, task, setting, adjustment, Estimated(sums, whole))
@@ -80,7 +83,8 @@ def _theta(task: Task, setting: Setting, adjustment: Adjustment, sums: Estimated
     # The figures as they are, and then with each moved by its error.
     cases = figures + np.vstack([np.zeros(len(errors)), np.diag(errors)])
     v, deltas, curvatures = cases[:, :1] - paid, cases[:, 1 : 1 + dimension], cases[:, 1 + dimension :]
-    inputs = {TIME: _NOW, state(dimension): process.start, SHORT_RATE: setting.rates.short_rate.forwards(_NOW)}
+    inputs: dict[Expression, ArrayLike] = {TIME: _NOW, state(dimension): process.start}
+    inputs |= {SHORT_RATE: setting.rates.short_rate.forwards(_NOW)}
     inputs |= {value(): v, clean_value(): flows.by_flow.sum() - paid, martingale_part(dimension): deltas @ diffusion}
     discount, generator, drift = evaluate_all((equation.discount, equation.generator, process.drift), inputs)
     covariance = diffusion @ diffusion.T
@@ -94,12 +98,13 @@ def _with_parts(solution: Solution, task: Task, flows: FlowValues, adjustment: A
     if task.outputs.by_leg:
         marginals, errors = adjustment.marginals or np.zeros((2, flows.book.legs))
         cleans, of_cleans = flows.by_leg(flows.by_flow), ROUNDING * flows.by_leg(np.abs(flows.by_flow))
+        errors = errors + of_cleans
         solution = replace(solution, legs=tuple(map(LegValue, cleans.tolist(), marginals.tolist(), of_cleans.tolist())))
         of = replace(of, legs=tuple(errors.tolist()))
     if query := task.outputs.buckets:
         buckets, errors = np.array(adjustment.buckets or np.zeros((2, len(query.bumps), len(query.times) + 1)))
         buckets[0] += flows.rate_buckets(flows.by_flow, query.times)
-        errors[0] += ROUNDING * np.abs(flows.by_flow).sum() * flows.book.flows.payment.max(initial=0.0)
+        errors += ROUNDING * np.abs(flows.by_flow).sum() * flows.book.flows.payment.max(initial=0.0)
         names = [bump.name for bump in query.bumps]
         solution = replace(solution, buckets=dict(zip(names, map(tuple, buckets.tolist()), strict=True)))
         of = replace(of, buckets=dict(zip(names, map(tuple, errors.tolist()), strict=True)))

@@ -1,6 +1,7 @@
 """One problem as both engines read it."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from core.analysis.flow_values import FlowValues
 from core.analysis.short_rate import Instants, ShortRateLaw
 from core.arrays import Array, Indices
-from core.cash_flows import Rates
+from core.cash_flows import Rates, ShortRate
 from core.engines.rates import tuning
 from core.engines.rates.generator import Generator, Inputs
 from core.engines.rates.kernels.flows import FlowTable
@@ -25,6 +26,10 @@ def rates_of(problem: Problem) -> Rates:
     if problem.rates is None:
         raise ValueError("the problem has no short rate")
     return problem.rates
+
+
+def with_short_rate(problem: Problem, model: ShortRate) -> Problem:
+    return replace(problem, rates=replace(rates_of(problem), short_rate=model))
 
 
 class Setting:
@@ -45,7 +50,7 @@ class Setting:
 
     @cached_property
     def swaptions(self) -> Indices:
-        """The options whose exercise outlives one period, in rising order of expiry. The others are cash or caplets."""
+        """The options that leave a swap behind, by rising expiry. The others are in cash, or are caplets."""
         flows, options = self.flows, self.rates.book.options
         if not len(flows.optional):
             return np.empty(0, dtype=np.int64)
@@ -73,6 +78,12 @@ class Setting:
                 f"e^{tuning.WIDEST_BOND:g}. Lower the volatility, or raise the mean reversion."
             )
         return widest
+
+    @cached_property
+    def typical_deviation(self) -> float:
+        """That of x at an eighth of the maturity, since greeks owe most to early times; at least 0.1%."""
+        time = np.array([self.problem.maturity / 8])
+        return max((np.sqrt(self.law.variance(time)) * self.law.decay(time)).item(), 1e-3)
 
     @cached_property
     def series_terms(self) -> int:

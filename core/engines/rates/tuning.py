@@ -23,6 +23,9 @@ MOST_ORDERS, CANCELLATION = 80, 1e7
 # The default tolerance as a share of the gross adjustment, with one factor and with several.
 OF_THE_ADJUSTMENT = (0.005, 0.02)
 
+# A sensitivity's relative error, as a multiple of the value's over the gross adjustment.
+OF_A_SLOPE = 3.0
+
 # The grid
 
 # The dates of the largest payments that level 0 steps on. The rest of 100 swaps' dates then cost under 0.05%.
@@ -44,9 +47,6 @@ MOST_EXERCISES = 5
 # No two levels agree more closely than this share of the gross adjustment but by chance; it shrinks with the level.
 LEAST_CLAIM = 2e-4
 
-# The projection's error is known to its leading term, and this covers the next.
-PROJECTION_SAFETY = 1.5
-
 # What the adjoint leaves out of a marginal or a bucket, as a share of the largest of its kind.
 ADJOINT_BIAS = 1e-3
 
@@ -58,14 +58,18 @@ SAMPLING_DATES = 96
 # The paths on which the adjustment is regressed. The noise of the fit then biases the value by about 0.01%.
 PILOT_PATHS = 2048
 
-# The paths of each replicate in the first round, which alone gives the greeks and the sensitivities.
+# The paths of each replicate in the first round, which is enough for most swaps at the default tolerance.
 FIRST_PATHS = 128
+
+# The paths drift this share of the way from the risk-neutral measure to the horizon's, and are weighted back. Under
+# either of those the discount of a fifty-year swap's exposure has a long tail.
+TILT = 0.5
 
 # The leading modes of each Brownian motion, which come from Sobol points.
 SOBOL_MODES = 12
 
 # The seconds of one core that the default tolerance is worth, and the other figures beyond the value.
-DEFAULT_EFFORT, SPARE_EFFORT = 12.0, 2.0
+DEFAULT_EFFORT, SPARE_EFFORT = 12.0, 4.0
 
-# The steps a year of a CIR hazard rate, and the bias that they leave per unit of correlation, over the gross adjustment.
+# The steps a year of a CIR hazard rate, and their bias per unit of correlation as a share of the gross adjustment.
 CIR_STEPS, CIR_BIAS = 24, 2e-3

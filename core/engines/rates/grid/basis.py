@@ -15,7 +15,7 @@ _READ = 3
 
 
 class Basis(NamedTuple):
-    """Evenly spaced `nodes`, the orthonormal `polynomials` by mode and node, and the `projection` back by node and mode.
+    """Even `nodes`, the orthonormal `polynomials` by mode and node, and the `projection` back by node and mode.
 
     `series` has Heₙ/n! by n and node, for the clean value.
     """
@@ -43,7 +43,7 @@ def basis(level: int, tilt: float, terms: int) -> Basis:
     """A bond whose logarithm has a deviation of `tilt` moves the weight out by as much, and needs more modes."""
     spacing = tuning.SPACING * tuning.SPACING_RATIO**level
     count = math.ceil((tuning.REACH + level / 4 + tilt) / spacing)
-    nodes = spacing * np.arange(-count, count + 1)
+    nodes = np.linspace(-count * spacing, count * spacing, 2 * count + 1)
     polynomials = _orthonormal(nodes, tuning.MODES + tuning.MORE_MODES * (level + int(tilt * tilt)))
     projection = (polynomials * (spacing * _density(nodes))).T
     # The tails that are cut off must not give a constant a slope, since a small deviation magnifies that.

@@ -4,17 +4,16 @@ from collections.abc import Iterable, Mapping
 from hashlib import blake2b
 
 from core.arrays import Array
-from core.engines.rates.grid.schemes import Orders, label_of
+from core.engines.rates.grid.level import KNOWN
+from core.engines.rates.grid.schemes import Orders, Sum, label_of
 from core.engines.rates.setting import Setting
 from core.engines.task import Task
 from core.store import NoStore, store_key
 
-_KNOWN = "known"
-
 # Higher orders are seldom asked for twice.
 _MOST_ORDERS = 12
 
-# Under "auto" only a repeated request would read the iterates, so those of more nodes than this are not worth their room.
+# Under "auto" only a repeated request would read the iterates, so larger ones than this are not worth their room.
 _SMALL = 20_000
 
 
@@ -27,15 +26,15 @@ class Cache:
         self._entries = {label: dict(entry or {}) for label, entry in zip(self._keys, entries, strict=True)}
 
     def of_level(self, number: int) -> Mapping[str, Array]:
-        named = [(*name.split(), array) for entry in self._entries.values() for name, array in entry.items()]
-        return {name: array for name, level, array in named if int(level) == number}
+        arrays, suffix = (item for entry in self._entries.values() for item in entry.items()), f" {number}"
+        return {name.removesuffix(suffix): array for name, array in arrays if name.endswith(suffix)}
 
     def put(self, levels: Iterable[Orders]) -> None:
         added: dict[str, dict[str, Array]] = {}
         for orders in levels:
             level = orders.level
-            if _KNOWN not in level.stored:
-                added.setdefault(_KNOWN, {})[f"{_KNOWN} {level.number}"] = level.known
+            if KNOWN not in level.stored:
+                added.setdefault(KNOWN, {})[f"{KNOWN} {level.number}"] = level.known
             for label, (values, figures) in orders.computed.items():
                 if self._task.order is not None or level.size <= _SMALL:
                     own = {f"{label} {level.number}": values, f"{label}-figures {level.number}": figures}
@@ -44,10 +43,11 @@ class Cache:
             self._task.store.put(self._keys[label], self._entries[label] | added[label])
 
     @staticmethod
-    def flags(levels: list[Orders], scheme: str, order: int) -> list[bool]:
-        """By order: whether nothing of it had to be computed. The closed form of order 0 owes nothing to a finer level."""
-        higher = [not any(f"{scheme}{k}" in each.computed for each in levels) for k in range(1, order + 1)]
-        return [any(_KNOWN in each.level.stored for each in levels), *higher]
+    def flags(levels: list[Orders], asked: Sum) -> list[bool]:
+        """By order: whether nothing of it had to be computed. Order 0's closed form owes nothing to a finer level."""
+        labels = [label_of(asked.scheme, order) for order in range(1, asked.order + 1)]
+        higher = [not any(label in each.computed for each in levels) for label in labels]
+        return [any(KNOWN in each.level.stored for each in levels), *higher]
 
 
 def _keys(task: Task, setting: Setting) -> dict[str, str]:
@@ -58,4 +58,4 @@ def _keys(task: Task, setting: Setting) -> dict[str, str]:
     above = store_key("rates", "", first, setting.generator.roots).rpartition(":")[2]
     schemes = dict.fromkeys([task.scheme, "recursive"])
     labels = [(label_of(scheme, order), order) for scheme in schemes for order in range(1, _MOST_ORDERS + 1)]
-    return {_KNOWN: first} | {label: f"rates:{order}:{label}{above}" for label, order in labels}
+    return {KNOWN: first} | {label: f"rates:{order}:{label}{above}" for label, order in labels}

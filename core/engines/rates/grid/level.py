@@ -19,6 +19,9 @@ from core.engines.rates.kernels.march import Rows, march, march_adjoint
 from core.engines.rates.mesh import Mesh
 from core.engines.rates.setting import Setting
 
+# The name under which a level's clean value is stored.
+KNOWN = "known"
+
 
 class Function(NamedTuple):
     """A solution by row and node, in currency; and its value, delta and gamma at the start."""
@@ -30,7 +33,9 @@ class Function(NamedTuple):
 class Level:
     """The rows of all regimes on one mesh. `stored` has what the cache holds of it."""
 
-    def __init__(self, setting: Setting, mesh: Mesh, number: int, deadline: Deadline) -> None:
+    def __init__(
+        self, setting: Setting, mesh: Mesh, number: int, deadline: Deadline, stored: Mapping[str, Array]
+    ) -> None:
         self.setting, self.mesh, self.number, self.deadline = setting, mesh, number, deadline
         self.basis = basis(number, math.ceil(4 * setting.widest_bond) / 4, setting.series_terms)
         at = setting.law.at(mesh.times, setting.flows.has_overnight)
@@ -39,13 +44,13 @@ class Level:
         self.cells = np.concatenate([np.arange(each.cells.start, each.cells.stop) for each in self.regimes])
         self.at, self.size = chosen_instants(at, self.cells), len(self.cells) * len(self.basis.nodes)
         self.deviations = np.sqrt(self.at.variance)[:, None]
-        self.stored: Mapping[str, Array] = {}
+        self.stored = stored
 
     @cached_property
     def known(self) -> Array:
         """The clean value's mean and then the residual's figures, in currency."""
-        if "known" in self.stored:
-            return self.stored["known"]
+        if KNOWN in self.stored:
+            return self.stored[KNOWN]
         known = np.empty((1 + pending.FIGURES, *self.deflator.shape))
         for regime in self.regimes:
             regime.project(known[0], known[1:], self.deadline)
@@ -77,12 +82,16 @@ class Level:
         """The derivative in z."""
         return np.gradient(values, self.basis.spacing, axis=1, edge_order=2) / self.deviations
 
-    def z_of(self, adjustment: Array | None, with_clean: bool = True) -> Array | None:
-        """Z, if the generator reads it."""
+    def z_of(self, adjustment: Array | None) -> Array | None:
+        """Z of the clean value and any adjustment, if the generator reads it."""
         if "z" not in self.setting.generator.reads:
             return None
-        slopes = self._clean_slope * with_clean + (0.0 if adjustment is None else self.slope(adjustment))
-        return self.setting.law.volatility(self.at.time)[:, None] * slopes
+        return self.volatility * (self._clean_slope + (0.0 if adjustment is None else self.slope(adjustment)))
+
+    @cached_property
+    def volatility(self) -> Array:
+        """That of z, by row."""
+        return self.setting.law.volatility(self.at.time)[:, None]
 
     def solve(self, sources: Array, slopes: Array | None = None, with_clean: bool = True) -> Function:
         """The adjustment with these sources and slopes, under the problem's own discount.
@@ -147,7 +156,7 @@ class Level:
     def _with_spread(self, slopes: Array | None) -> Array:
         if (spread := self.generator.spread) is None:
             return NO_ARRAY if slopes is None else slopes
-        return -spread if slopes is None else slopes - spread
+        return np.asarray(-spread if slopes is None else slopes - spread, dtype=float)
 
     def _marched(self, regime: Regime, out: Array, sources: Array, slopes: Array) -> Array:
         """The modes at the regime's first row."""

@@ -1,7 +1,8 @@
 """The error of projecting the path on the state, which no finer level reduces.
 
 The residual is taken to be normal. And while a rate waits to be paid, the adjustment is taken not to know it, which
-matters from order 2 on, and only where the generator bends or a swaption is exercised.
+matters from order 2 on, and only where the generator bends or a swaption is exercised. Each estimate bounds the leading
+term of its error, and has been several times too large wherever it mattered.
 """
 
 import math
@@ -10,10 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Array
-from core.engines.rates import tuning
 from core.engines.rates.figures import floor_error
 from core.engines.rates.grid.level import Level
 from core.engines.rates.kernels.pending import LAG, LIFE, ROUGHNESS, SET, VARIANCE
+
+# The generator's slope counts within this many deviations.
+_BULK = 3.0
 
 
 class ProjectionError(NamedTuple):
@@ -26,23 +29,31 @@ class ProjectionError(NamedTuple):
 
 def projection_error(level: Level, by_term: Array, adjustment: Array) -> ProjectionError:
     """From each term's derivatives at the adjustment."""
-    weights, residual, slopes = np.abs(level.linear_weights[0]), level.residual, by_term[:, 1].sum(axis=0)
-    steepest = np.abs(slopes[:, np.abs(level.basis.nodes) < 3]).max(axis=1, keepdims=True)
+    weights, residual, whole = np.abs(level.linear_weights[0]), level.residual, by_term.sum(axis=0)
+    steepest = np.abs(whole[1][:, np.abs(level.basis.nodes) < _BULK]).max(axis=1, keepdims=True)
     # The covariance of the clean value with what the adjustment does not know, over the generator's slope.
     unknown = np.abs(level.slope(level.clean) * residual(LAG)) + residual(VARIANCE) * residual(LIFE)
-    sizes = np.array([weights * residual(ROUGHNESS) / 2, weights * steepest * unknown]).reshape(2, -1)
-    # A blurred kink's curvature has lobes of the other sign, which must cancel within each row.
-    bends = np.concatenate([by_term[:, 2], by_term[:, 2].sum(axis=0, keepdims=True)])
-    found = np.abs(np.einsum("tij,kij->kti", bends, sizes.reshape(2, *weights.shape))).sum(axis=-1)
-    first, higher = found[:, -1].tolist()
-    first += floor_error(level.setting, float(steepest.max())) + _of_exercise(level, steepest, weights)
+    bends = np.concatenate([by_term[:, 2], whole[2:3]])
+    of_shape, of_memory = shape_error(level, bends), _integral(bends, weights * steepest * unknown)
+    first = of_shape[-1] + floor_error(level.setting, float(steepest.max())) + _of_exercise(level, steepest, weights)
+    higher = of_memory[-1]
     if (z := level.z_of(adjustment)) is not None:
-        in_z = (
-            level.generator.slope_in_z(adjustment, z).sum(axis=0) * level.setting.law.volatility(level.at.time)[:, None]
-        )
-        higher += float(np.abs(weights * in_z * steepest * residual(SET) * residual(LIFE)).sum())
-    shares = found[:, :-1].sum(axis=0) + max(first + higher - found[:, -1].sum(), 0.0) + steepest.max() * higher
-    return ProjectionError(*(tuning.PROJECTION_SAFETY * each for each in (first, higher, shares)))
+        in_z = level.generator.slope_in_z(adjustment, z).sum(axis=0) * level.volatility
+        higher += np.abs(weights * in_z * steepest * residual(SET) * residual(LIFE)).sum()
+    # Each term also reads the adjustment, with all of its error.
+    passed_on = min(float(steepest.max()) * level.setting.problem.maturity, 1.0) * (first + higher)
+    shares = of_shape[:-1] + of_memory[:-1] + (first - of_shape[-1]) + (higher - of_memory[-1]) + passed_on
+    return ProjectionError(float(first), float(higher), shares)
+
+
+def shape_error(level: Level, bends: Array) -> Array:
+    """That of taking the residual to be normal, for each of some second derivatives of a generator."""
+    return _integral(bends, np.abs(level.linear_weights[0]) * level.residual(ROUGHNESS) / 2)
+
+
+def _integral(bends: Array, weights: Array) -> Array:
+    """A blurred kink's curvature has lobes of the other sign, which must cancel within each row."""
+    return np.abs(np.einsum("tij,ij->ti", bends, weights)).sum(axis=-1)
 
 
 def _of_exercise(level: Level, steepest: Array, weights: Array) -> float:

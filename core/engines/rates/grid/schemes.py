@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +16,29 @@ from core.expansion import Scheme
 
 # The generator's derivatives that the kernel gives, and so the highest order of a series with kinks.
 DERIVATIVES = 4
+
+
+class Sum(NamedTuple):
+    """The orders of a scheme up to one."""
+
+    scheme: Scheme
+    order: int
+
+
+class Plan(NamedTuple):
+    """The orders that are asked for, and an iteration that has converged, if any does."""
+
+    asked: Sum
+    limit: Sum | None
+
+    @property
+    def is_whole(self) -> bool:
+        return self.asked == self.limit
+
+    @property
+    def solution(self) -> Sum:
+        """The iterate that is nearest to the whole solution."""
+        return self.limit or Sum("recursive", self.asked.order)
 
 
 class Orders:
@@ -50,7 +75,7 @@ class Orders:
 
     def converged_order(self, task: Task, scheme: Scheme) -> int | None:
         """The first at which an iteration has converged, if it does."""
-        for order in range(1, 1000):
+        for order in count(1):
             changes, size = self.changes(scheme, order), self.level.norm(self.function(scheme, order).values)
             if has_failed(changes, size):
                 break
@@ -71,10 +96,10 @@ class Orders:
         # One increment of a greek may vanish by chance.
         return share * np.append(changes[-1], np.maximum(last[1], share * last[0])[1:])
 
-    def generator_at(self, scheme: Scheme, order: int, count: int = 3, by_term: bool = False) -> Derivatives:
+    def generator_at(self, scheme: Scheme, order: int, derivatives: int = 3, by_term: bool = False) -> Derivatives:
         """At an iterate."""
         values = self.function(scheme, order).values if order or self._first else None
-        return self.level.generator.at(values, count, self.level.z_of(values), by_term)
+        return self.level.generator.at(values, derivatives, self.level.z_of(values), by_term)
 
     def sources_by_term(self, scheme: Scheme, order: int) -> Array:
         """Each term's part in the sources of the orders up to one above 0."""
@@ -110,7 +135,9 @@ class Orders:
         if (z := level.z_of(terms[0])) is not None:
             # Only order 2 is asked of a generator that reads z.
             slopes = level.generator.slope_in_z(terms[0], z)
-            source[..., 0, :, :] += (slopes if by_term else slopes.sum(axis=0)) * level.z_of(terms[1], False)
+            source[..., 0, :, :] += (
+                (slopes if by_term else slopes.sum(axis=0)) * level.volatility * level.slope(terms[1])
+            )
         return source
 
 
@@ -124,6 +151,9 @@ def _powers(terms: Sequence[Array]) -> list[Array]:
     power = {k: terms[k] for k in range(1, last + 1)}
     found = [power[last]]
     for exponent in range(2, min(last, DERIVATIVES - 1) + 1):
-        power = {k: sum(power[i] * terms[k - i] for i in range(exponent - 1, k)) for k in range(exponent, last + 1)}
+        power = {
+            k: np.sum([power[i] * terms[k - i] for i in range(exponent - 1, k)], axis=0)
+            for k in range(exponent, last + 1)
+        }
         found.append(power[last])
     return found

@@ -16,8 +16,8 @@ _STRAIGHT = 9.0
 def fill_hinges(out: Array, values: Array, knots: Array, coefficients: Array, variances: Array, blurs: Array) -> None:
     """c₀ + c₁·v + Σ cₖ₊₂·(v − knotₖ)⁺ and its derivatives, by term, derivative, row and sample.
 
-    The coefficients are by term, k, row and sample, or have one sample for all. With `variances`, each hinge is averaged
-    over a residual, and further by a kernel of sixth order whose variance parameter is the `blur`.
+    The coefficients are by term, k, row and sample, or have one sample for all. With `variances`, a hinge is averaged
+    over a residual, and further by a Gaussian kernel of sixth order whose variance is the `blur`.
     """
     terms, derivatives, rows, count = out.shape
     hinge, spread = np.zeros((4, count)), np.empty(count)

@@ -87,7 +87,7 @@ def step_square_root(out: Array, normals: Array, lengths: Array, coefficients: t
 
 @lean_kernel
 def accumulate(out: Array, totals: Array, sources: Array, slopes: Array, discounts: Array, lengths: Array) -> None:
-    """What is still to come on each path of source + slope × that very amount, at each row and in `totals` at time 0."""
+    """What is still to come on each path of source + slope × that very amount: at each row, and in total."""
     for j in range(len(totals)):
         totals[j] = 0.0
     for row in range(len(out) - 1, -1, -1):

@@ -1,8 +1,8 @@
 """Rates that are set but not yet paid, projected on the state.
 
 Given z, such flows have a known mean, and what is left of them is nearly normal. If K is the sum of their values times
-the loadings that they have lost, that residual has the variance ∫K² dζ − (∫K dζ)²/ζ, and its covariance with any earlier
-z is that z's variance times ∫K dζ/ζ. K is a straight line in H between the events at which a rate opens or closes.
+the loadings that they have lost, that residual has the variance ∫K² dζ − (∫K dζ)²/ζ, and its covariance with an
+earlier z is that z's variance times ∫K dζ/ζ. K is linear in H between the events at which a rate opens or closes.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""Flows whose value depends on the state alone, summed as one Hermite series at a cost that their number does not raise.
+"""Flows whose value depends on the state alone, summed as one Hermite series, however many they are.
 
 With ξ = z/√ζ, exp(b·z − b²ζ/2) = Σ (b√ζ)ⁿ·Heₙ(ξ)/n!. So the book enters only by its moments Σ value·(b√ζ)ⁿ.
 """

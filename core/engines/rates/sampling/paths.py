@@ -33,17 +33,17 @@ class Schedule:
 
     def __init__(self, setting: Setting, times: Array, with_hazards: bool = True) -> None:
         flows, self.times = setting.flows, times
-        self.last, self._pending = np.searchsorted(times, flows.life) - 1, setting.first_pending(times)
+        self.last, pending = np.searchsorted(times, flows.life) - 1, setting.first_pending(times)
         expired = np.append(np.searchsorted(times, flows.exercise.expiry), 0)[flows.option]
         is_sure = flows.option == UNCONDITIONAL
         # Before this row a flow's value depends on the state alone, and from it on the path.
-        self.firsts = np.where(is_sure, self._pending, expired)
+        self.firsts = np.where(is_sure, pending, expired)
         self.tops = np.minimum(self.last, self.firsts - 1)
         self.summed, self.undecided = (np.flatnonzero(kind & (self.tops >= 0)) for kind in (is_sure, ~is_sure))
         self.remembered = np.flatnonzero(self.firsts <= self.last)
-        is_set = (self._pending <= self.last)[flows.growing]
-        needed = [flows.opens.time[is_set], flows.closes.time[is_set], flows.life[:0]]
-        needed[2] = flows.exercise.expiry[np.unique(flows.option[self.remembered[~is_sure[self.remembered]]])]
+        is_set = (pending <= self.last)[flows.growing]
+        options = np.unique(flows.option[self.remembered])
+        needed = [flows.opens.time[is_set], flows.closes.time[is_set], flows.exercise.expiry[options[options >= 0]]]
         if with_hazards and setting.problem.process.dimension > 1:
             needed.append(np.linspace(0, times[-1], min(max(math.ceil(tuning.CIR_STEPS * times[-1]), 64), 2000)))
         self.steps = np.unique(np.minimum(np.concatenate([[0.0], times, *needed]), times[-1]))
@@ -84,28 +84,34 @@ def karhunen_loeve(steps: Array) -> Array:
 
 
 class Paths:
-    """A batch for one problem, by row of the schedule and path: the state `z`, and the `discount` along the path."""
+    """A batch for one problem, by row of the schedule and path: the state `z`, and the `discount` along the path.
 
-    def __init__(self, setting: Setting, schedule: Schedule, draws: Draws, deadline: Deadline) -> None:
+    With a `tilt` the paths drift towards the horizon's measure, and the discount holds their likelihood ratio.
+    """
+
+    def __init__(
+        self, setting: Setting, schedule: Schedule, draws: Draws, deadline: Deadline, tilt: float = tuning.TILT
+    ) -> None:
         self.setting, self._schedule, self._draws, self._deadline = setting, schedule, draws, deadline
         law, start, rows = setting.law, setting.problem.process.start[0], schedule.marks.rows
         every = law.at(schedule.steps)
-        variances, firsts, seconds = (
-            np.maximum(sign * np.diff(each), 0.0) for sign, each in zip((1, -1, 1), every[2:], strict=True)
-        )
-        loadings = (-firsts / (variances + 1e-300))[:, None]
-        # The risk-neutral drift of z is −H dζ, and the integral of H dz leads back to the numeraire's measure.
-        moves = np.sqrt(variances)[:, None] * draws.motions[0] + firsts[:, None]
-        gains, squares = loadings * moves, loadings[:, 0] ** 2 * variances
+        deviations = np.sqrt(np.maximum(np.diff(every.variance), 1e-300))[:, None]
+        # The mean of H over each step times its deviation, which is also how far the two measures' drifts differ.
+        gaps = np.diff(every.first)[:, None] / deviations
+        self._shocks = draws.motions[0] + tilt * gaps
+        moves = deviations * (self._shocks - gaps)
+        gains = gaps / deviations * moves
+        # The logarithm of the horizon's measure over the one that is sampled.
+        logs = (1 - tilt) * gaps * (draws.motions[0] - (1 - tilt) * gaps / 2)
         if draws.residual is not None:
-            rest = np.maximum(seconds - squares, 0.0)
-            gains += np.sqrt(rest)[:, None] * draws.residual - rest[:, None]
-            squares = squares + rest
+            variances = np.maximum(np.diff(every.second)[:, None] - gaps**2, 0.0)
+            residuals = np.sqrt(variances) * draws.residual - variances
+            gains += residuals
+            logs += residuals + variances / 2
         self._states, self._integral = _cumulated(start, moves), _cumulated(0.0, gains)
         self.at, self.z = chosen_instants(every, rows), self._states[rows]
         self.deviations, self.deflator = np.sqrt(self.at.variance), law.deflator(self.at, self.z)
-        exponent = self._integral[rows] + (np.cumsum(squares)[rows - 1, None] / 2 + law.loading(0.0) * start)
-        self.discount = self.deflator * np.exp(exponent)
+        self.discount = self.deflator * np.exp(_cumulated(float(law.loading(0.0)) * start, logs)[rows])
         self._table = setting.table(schedule.last, np.ones(len(schedule.last)))
 
     @cached_property
@@ -130,7 +136,7 @@ class Paths:
     @cached_property
     def hazards(self) -> tuple[Array, ...]:
         """The further factors."""
-        process, motions, found = self.setting.problem.process, self._draws.motions, []
+        process, motions, found = self.setting.problem.process, [self._shocks, *self._draws.motions[1:]], []
         loadings, lengths = process.diffusion.loadings, np.diff(self._schedule.steps)
         for factor in range(1, process.dimension):
             normals = motions[factor] if loadings is None else np.tensordot(loadings[factor], motions, 1)

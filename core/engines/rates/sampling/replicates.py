@@ -19,7 +19,7 @@ _BATCH_NUMBERS, _BATCH_PATHS = 400_000, 256
 
 
 class Batch(NamedTuple):
-    """The normal coordinates of some paths' leading modes, by Brownian motion, mode and path; and a stream for the rest."""
+    """The coordinates of some paths' leading modes, by Brownian motion, mode and path; and a stream for the rest."""
 
     leading: Array
     random: np.random.Generator
@@ -74,10 +74,7 @@ class Replicates:
     def __getitem__(self, name: str) -> Array:
         return self._sums[name] / self._counts[name]
 
-    def __contains__(self, name: str) -> bool:
-        return name in self._sums
 
-
-def estimated(replicates: Array) -> Estimated:
+def mean_of(replicates: Array) -> Estimated:
     """The mean over the first axis, and two standard errors."""
     return Estimated(replicates.mean(axis=0), 2 * replicates.std(axis=0, ddof=1) / np.sqrt(len(replicates)))

@@ -1,0 +1,84 @@
+"""From two levels to the adjustment and its errors.
+
+The finer level is off by about a third of its move from the coarser one, and claims all of that move.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from core.arrays import Array
+from core.engines.figures import summing_to
+from core.engines.rates import tuning
+from core.engines.rates.figures import Adjustment, Estimated
+from core.engines.rates.grid.projection_error import ProjectionError, projection_error
+from core.engines.rates.grid.schemes import Orders, Plan, Sum
+from core.engines.task import SCHEME_CHANGED, SERIES_DIVERGING, Task
+
+
+class Reading(NamedTuple):
+    """Of one level: the figures of each order up to one, and each term's sources in those and its share.
+
+    Order 0 has no shares, so there those of order 1 stand for the size of the adjustment.
+    """
+
+    orders: Orders
+    terms: Array
+    sources: Array
+    shares: Array
+
+    @classmethod
+    def of(cls, orders: Orders, asked: Sum) -> "Reading":
+        level, sources = orders.level, orders.sources_by_term(asked.scheme, max(asked.order, 1))
+        return cls(orders, orders.terms(*asked), sources, level.integral(sources, level.linear_weights).sum(axis=-1))
+
+
+def estimated(task: Task, plan: Plan, coarse: Reading, fine: Reading) -> Adjustment:
+    order, level, moves = plan.asked.order, fine.orders.level, fine.terms - coarse.terms
+    projection, gross = _projection(plan, fine), np.abs(fine.shares).sum() or 1.0
+    # The shares' errors may cancel in their sum on one level, and not on the next.
+    of_grid = max(np.abs(fine.shares - coarse.shares).sum(), tuning.LEAST_CLAIM * gross / 4 ** (level.number - 1))
+    # An error of the value, spread over a typical deviation of x, stands for those of delta and gamma.
+    units = level.setting.typical_deviation ** -np.arange(3.0)
+    errors = np.maximum(np.abs(moves), np.abs(fine.terms) * (of_grid / gross))
+    errors[1:2] = np.maximum(errors[1:2], of_grid * units) + projection.first * units
+    sizes = np.abs(fine.terms[2:, :1])
+    errors[2:] += projection.higher * units * sizes / (sizes.max(initial=0.0) or 1.0)
+    lasting = projection.first * (order > 0) + projection.higher * (order > 1)
+    numerical = np.maximum(np.abs(moves.sum(axis=0)), of_grid * units * (order > 0)) + lasting * units
+    truncation, is_diverging = _truncation(task, plan, fine)
+    # The limit has the errors that the orders left out would have.
+    truncation += (of_grid * (order == 0) + projection.first + projection.higher - lasting) * units
+    warnings = (SCHEME_CHANGED,) * (plan.asked.scheme != task.scheme) + (SERIES_DIVERGING,) * is_diverging
+    shares = _shares(plan, coarse, fine, of_grid / gross, projection.shares, truncation[0])
+    return Adjustment(
+        Estimated(fine.terms, errors), numerical, lasting, truncation, shares, plan.asked.scheme, warnings
+    )
+
+
+def _projection(plan: Plan, fine: Reading) -> ProjectionError:
+    orders, at = fine.orders, plan.solution
+    derivatives = fine.sources if plan.is_whole else orders.generator_at(*at, by_term=True).whole
+    return projection_error(orders.level, derivatives, orders.function(*at).values)
+
+
+def _truncation(task: Task, plan: Plan, fine: Reading) -> tuple[Array, bool]:
+    """The distance to the iteration's limit or, with none, twice the nearby terms; and whether the terms still grow."""
+    orders, terms = fine.orders, fine.terms
+    if plan.limit is None:
+        nearby = np.abs([terms[-1], *orders.terms("recursive", plan.asked.order + 2)[-2:]])
+        return 2 * np.where(np.isfinite(nearby), nearby, 0.0).max(axis=0), True
+    error = np.abs(orders.function(*plan.limit).figures - terms.sum(axis=0)) + orders.tail(*plan.limit)
+    sizes = np.abs(terms[1:, 0])
+    return error, bool(len(sizes) > 1 and sizes[-1] >= sizes[-2] and error[0] > max(sizes[-1] / 2, task.tolerance))
+
+
+def _shares(plan: Plan, coarse: Reading, fine: Reading, relative: float, lasting: Array, tail: float) -> Estimated:
+    """Newton's operator is not the one under which the shares are integrated, so they are moved to their sum."""
+    own = fine.shares * (plan.asked.order > 0)
+    errors = np.maximum(np.abs(fine.shares - coarse.shares), relative * np.abs(fine.shares)) + lasting
+    moved = summing_to(fine.terms[1:, 0].sum(), dict(enumerate(own)), dict(enumerate(errors)))
+    values, errors = (np.array([*each.values()]) for each in moved)
+    if plan.limit and not plan.is_whole:
+        tail = fine.orders.tail(*plan.limit)[0] + np.abs(Reading.of(fine.orders, plan.limit).shares - own)
+    return Estimated(values, errors + tail)

@@ -1,0 +1,60 @@
+"""Sensitivities, marginals and buckets on the last two levels."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from core.arrays import Array
+from core.engines.rates import tuning
+from core.engines.rates.figures import Adjustment, Estimated
+from core.engines.rates.grid.adjoint import adjoint
+from core.engines.rates.grid.level import KNOWN, Level
+from core.engines.rates.grid.projection_error import shape_error
+from core.engines.rates.grid.schemes import Orders, Plan
+from core.engines.rates.parts import Parts, bucket_bumps
+from core.engines.rates.setting import Setting
+from core.engines.task import Task
+from core.expansion import Bump
+
+_BUCKET_STEP = 1e-5
+
+
+def add_outputs(task: Task, adjustment: Adjustment, plan: Plan, levels: Sequence[Orders]) -> None:
+    setting, outputs = levels[0].level.setting, task.outputs
+    # The value's own error as a share of the gross adjustment, which every figure from the same functions has too.
+    error = adjustment.numerical[0] + plan.is_whole * adjustment.truncation[0]
+    relative = min(error / (np.abs(adjustment.shares.values).sum() or np.inf), 1.0)
+    if outputs.bumps:
+        adjustment.sensitivities = _slopes(outputs.bumps, plan, levels, relative)
+    if not (parts := Parts(setting, outputs)).is_asked:
+        return
+    coarse, fine = (parts.figures(adjoint(each.level, each.function(*plan.solution).values)) for each in levels)
+    errors = np.abs(fine - coarse) + (tuning.ADJOINT_BIAS + 2 * relative) * parts.largest(fine)
+    level, at = levels[1].level, levels[1].function(*plan.solution).values
+    bends = [level.bound(each).at(at, 3).whole[2] - level.generator.at(at, 3).whole[2] for each in parts.hazards]
+    errors += parts.by_kind(adjustment.lasting, shape_error(level, np.reshape(bends, (-1, *at.shape))))
+    if parts.are_linear(task):
+        truncated = parts.figures(adjoint(level, None)) * plan.asked.order
+        fine, errors = truncated, errors + np.abs(fine - truncated)
+    bumps = bucket_bumps(setting, outputs, _BUCKET_STEP)
+    parts.add_to(adjustment, Estimated(fine, errors), _slopes(bumps, plan, levels, relative) if bumps else None)
+
+
+def _slopes(bumps: Sequence[Bump], plan: Plan, levels: Sequence[Orders], relative: float) -> Estimated:
+    coarse, fine = (np.array([_slope(bump, plan, each.level) for bump in bumps]).T for each in levels)
+    (values, limits, projections), moves = fine, np.abs(fine[0] - coarse[0])
+    errors = moves + np.abs(limits - values) + np.abs(projections) + tuning.OF_A_SLOPE * relative * np.abs(limits)
+    return Estimated(values, errors)
+
+
+def _slope(bump: Bump, plan: Plan, base: Level) -> Array:
+    """On a level's own mesh: those of the orders that are asked for, of their limit, and of the projection's error."""
+    values = []
+    for problem in (bump.up, bump.down):
+        setting = Setting(problem, base.setting)
+        stored = {KNOWN: base.known} if setting.shares_flows else {}
+        orders = Orders(Level(setting, base.mesh, base.number, base.deadline, stored))
+        sums = [orders.terms(*each)[:, 0].sum() for each in (plan.asked, plan.solution)]
+        bends = orders.generator_at(*plan.solution).whole[2:]
+        values.append([*sums, *shape_error(orders.level, bends)])
+    return np.subtract(values[0], values[1]) / bump.width
