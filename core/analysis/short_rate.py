@@ -20,7 +20,7 @@ from core.errors import Unsupported
 _LARGEST_EXPONENT = 150.0
 
 # Stands for no volatility, so that nothing divides by a variance of 0.
-_NO_VOLATILITY = 1e-30
+NO_VOLATILITY = 1e-30
 
 # ∫₀¹ B² for a mean reversion y, in falling powers of y. Below 0.5 the formula would lose more digits than this series.
 _SQUARE_SERIES = [(2 ** (n + 2) - 2) * (-1) ** n / math.factorial(n + 3) for n in range(15, -1, -1)]
@@ -39,7 +39,7 @@ class Instants(NamedTuple):
 class ShortRateLaw:
     """That of one model. A volatility below `least_volatility` is raised to it."""
 
-    def __init__(self, model: ShortRate, horizon: float, least_volatility: float = _NO_VOLATILITY) -> None:
+    def __init__(self, model: ShortRate, horizon: float, least_volatility: float = NO_VOLATILITY) -> None:
         self.horizon, self._reversion = horizon, model.mean_reversion
         self._rate_starts, self._forwards = np.array([0.0, *model.forwards.knots]), np.array(model.forwards.intercepts)
         self._yields = np.append(0.0, np.cumsum(self._forwards[:-1] * np.diff(self._rate_starts)))

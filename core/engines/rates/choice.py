@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from core.engines.parts import objection_to_parts
+from core.engines.rates import tuning
 from core.engines.rates.exposure import exposure
 from core.engines.rates.figures import Adjustment
 from core.engines.rates.grid import solve as grid
@@ -48,12 +49,16 @@ def _best(task: Task, setting: Setting, names: list[str]) -> Solution:
             sentences.append(f"The {name} engine cannot do this: {reason}.")
             continue
         try:
-            solutions.append(solution_of(task, setting, name, solve_on(task, setting)))
+            adjustment = solve_on(task, setting)
         except NotConverged as refusal:
             failure = failure or refusal
             continue
+        solutions.append(solution_of(task, setting, name, adjustment))
+        within_reach = tuning.SAMPLING_REACH * np.abs(adjustment.shares.values).sum()
         if bounded_error(solutions[-1], task.order) <= solutions[-1].tolerance:
             return solutions[-1]
+        if solutions[-1].tolerance < within_reach:
+            break
     if solutions:
         return _with_warning(min(solutions, key=lambda each: bounded_error(each, task.order)), task)
     able = [

@@ -1,6 +1,5 @@
 """What an engine finds of the adjustment, which is the value less the clean value."""
 
-import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -72,12 +71,13 @@ def falls_short(task: Task, adjustment: Adjustment) -> float:
     """The error over what the tolerance allows it, where that is more than 1 and further work would help; else 0."""
     error, allowed = adjustment.numerical[0], tolerance_of(task, adjustment)
     if task.order is None:
-        allowed -= adjustment.truncation[0]
+        # Where the orders left out use up the tolerance, the error need only be small beside theirs.
+        allowed = max(allowed - adjustment.truncation[0], adjustment.truncation[0] / 10)
     else:
         error = max(error, adjustment.orders.errors[:, 0].max())
     if not error > max(allowed, _NEARLY_ALL * adjustment.lasting):
         return 0.0
-    return float(error / allowed) if allowed > 0 else math.inf
+    return float(error / allowed)
 
 
 def floor_error(setting: Setting, steepest: float) -> float:

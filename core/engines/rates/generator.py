@@ -81,7 +81,7 @@ class BoundGenerator:
         """By row and sample, if there is one."""
         if self._generator.spread == ZERO:
             return None
-        return self._evaluated([self._generator.spread], {})[0] + np.zeros_like(self._clean)
+        return np.full(self._clean.shape, self._evaluated([self._generator.spread], {})[0], dtype=float)
 
     def at(self, adjustment: Array | None, count: int, z: Array | None = None, by_term: bool = False) -> Derivatives:
         """So many derivatives, from the 0th on and at least two, where V is the clean value plus any adjustment."""

@@ -75,7 +75,7 @@ class Parts:
         return np.concatenate(sizes)
 
     def by_kind(self, error: float, of_hazards: Array) -> Array:
-        """For each figure, what an error of the value means for it. Each hazard rate's buckets have one of their own."""
+        """For each figure, what an error of the value means for it. A hazard rate's buckets have one of their own."""
         curves = [error / self._setting.typical_deviation, *of_hazards][: len(self._moved)]
         return np.append(np.full(self.legs, error), np.repeat(curves, len(self._query.times) + 1))
 

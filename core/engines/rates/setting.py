@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from core.analysis.flow_values import FlowValues
-from core.analysis.short_rate import Instants, ShortRateLaw
+from core.analysis.short_rate import NO_VOLATILITY, Instants, ShortRateLaw
 from core.arrays import Array, Indices
-from core.cash_flows import Rates, ShortRate
+from core.cash_flows import UNCONDITIONAL, Rates, ShortRate
 from core.engines.rates import tuning
 from core.engines.rates.generator import Generator, Inputs
 from core.engines.rates.kernels.flows import FlowTable
@@ -20,6 +20,9 @@ from core.problem import Problem
 
 # The values of flows that take about 50 ms.
 _PIECE = 10_000_000
+
+# Among fewer coupons than this, too few share their dates to repay the sorting.
+_WORTH_NETTING = 1_000
 
 
 def rates_of(problem: Problem) -> Rates:
@@ -39,7 +42,7 @@ class Setting:
         self.problem, self.rates, self.generator = problem, rates_of(problem), Generator(problem)
         self._base = base
         self.shares_flows = base is not None and base.rates.short_rate == self.rates.short_rate
-        self.exact: FlowValues = base.exact if base and self.shares_flows else self._valued(0.0)
+        self.exact: FlowValues = base.exact if base and self.shares_flows else self._valued()
         self.is_floored = min(self.rates.short_rate.volatility.intercepts) < tuning.LEAST_VOLATILITY
         self.flows = self._valued(tuning.LEAST_VOLATILITY) if self.is_floored else self.exact
         self.law = self.flows.law
@@ -74,8 +77,8 @@ class Setting:
         widest = float((np.maximum(-self.law.loading(times), beyond) * np.sqrt(self.law.variance(times))).max())
         if not widest <= tuning.WIDEST_BOND:
             raise Unsupported(
-                f"Bond prices would move by a factor of e^{widest:.3g} in one standard deviation, and an adjustment takes "
-                f"e^{tuning.WIDEST_BOND:g}. Lower the volatility, or raise the mean reversion."
+                f"Bond prices would move by a factor of e^{widest:.3g} in one standard deviation, and only a clean "
+                f"value can be found beyond e^{tuning.WIDEST_BOND:g}. Lower the volatility or raise mean_reversion."
             )
         return widest
 
@@ -91,6 +94,26 @@ class Setting:
         while size > tuning.SERIES_PRECISION:
             count, size = count + 1, size * self.widest_bond / math.sqrt(count + 1)
         return count
+
+    @cached_property
+    def netted(self) -> Array:
+        """The flows' values, with coupons that are sure and have the same dates summed into the first of them."""
+        flows = self.flows
+        if len(flows.growing) < _WORTH_NETTING:
+            return flows.value
+        values = flows.value.copy()
+        coupons, columns = flows.growing[flows.option[flows.growing] == UNCONDITIONAL], self.rates.book.flows
+        keys = np.array(
+            [
+                each[coupons]
+                for each in (columns.is_overnight, columns.fixing, columns.start, columns.end, columns.payment)
+            ]
+        )
+        order = np.lexsort(keys)
+        firsts = np.flatnonzero(np.diff(keys[:, order], prepend=-1.0).any(axis=0))
+        values[coupons] = 0.0
+        values[coupons[order[firsts]]] = np.add.reduceat(flows.value[coupons[order]], firsts)
+        return values
 
     def table(self, last: Indices, share: Array, option: Indices | None = None) -> FlowTable:
         flows = self.flows
@@ -124,6 +147,6 @@ class Setting:
         places[self.flows.growing] = np.arange(len(self.flows.growing))
         return places
 
-    def _valued(self, least_volatility: float) -> FlowValues:
+    def _valued(self, least_volatility: float = NO_VOLATILITY) -> FlowValues:
         law = ShortRateLaw(self.rates.short_rate, self.problem.maturity, least_volatility)
         return FlowValues(law, self.rates.book)

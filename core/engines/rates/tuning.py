@@ -38,6 +38,9 @@ MODES, MORE_MODES = 12, 4
 # The kernel that blurs a kink, in cells. At 0.8 the place of a kink within its cell moves an integral by under 1e-5.
 BLUR = 0.8
 
+# The least width of a series' impulse on level 0, as a share of the clean value's size. The terms are good to 1e-4.
+NARROWEST_IMPULSE = 0.02
+
 # The nodes of all the rows of one level, which then takes about 400 MiB.
 MOST_NODES = 1_500_000
 
@@ -51,6 +54,9 @@ LEAST_CLAIM = 2e-4
 ADJOINT_BIAS = 1e-3
 
 # Sampling
+
+# The least tolerance, over the gross adjustment, for which it is tried after the grid. Its biases are about as large.
+SAMPLING_REACH = 2e-5
 
 # The dates that part its cells. Times are drawn at random within those, so other dates only add noise.
 SAMPLING_DATES = 96

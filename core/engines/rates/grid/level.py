@@ -73,10 +73,19 @@ class Level:
     def generator(self) -> BoundGenerator:
         return self.bound(self.setting)
 
-    def bound(self, setting: Setting) -> BoundGenerator:
+    def bound(self, setting: Setting, smoothing: Smoothing | None = None) -> BoundGenerator:
         """The generator of a problem, which may be a bumped one, at this level's clean value."""
         inputs = setting.inputs(self.at, self.deviations * self.basis.nodes)
-        return BoundGenerator(setting.generator, inputs, self.clean, self._smoothing)
+        return BoundGenerator(setting.generator, inputs, self.clean, smoothing or self._smoothing)
+
+    @cached_property
+    def smoother_generator(self) -> BoundGenerator:
+        """For the impulses of a series. Where an option is worth next to nothing they would be far narrower than the
+        error of the terms that they multiply, so they are widened to a small share of the row's typical value."""
+        variance, blur, points = self._smoothing
+        typical = np.abs(self.clean) @ self.basis.projection[:, :1]
+        least = (tuning.NARROWEST_IMPULSE / 2**self.number * typical) ** 2
+        return self.bound(self.setting, Smoothing(np.maximum(variance, least), blur, points))
 
     def slope(self, values: Array) -> Array:
         """The derivative in z."""
@@ -130,8 +139,13 @@ class Level:
         return np.einsum("...ij,ij->...i", plain, weights[0]) + np.einsum("...ij,ij->...i", drifted, with_drift)
 
     def norm(self, values: Array) -> float:
-        """The largest discounted mean size on any row."""
-        return float(((np.abs(values) * self.deflator) @ self.basis.projection[:, 0]).max())
+        """The largest discounted mean size at any time."""
+        by_row = np.einsum("ij,ij->i", np.abs(values), self._chances)
+        return float(np.bincount(self.cells, by_row).max())
+
+    @cached_property
+    def _chances(self) -> Array:
+        return np.abs(self.linear_weights[0]) / (self._rows.length[:, None] + 1e-300)
 
     @cached_property
     def _clean_slope(self) -> Array:
@@ -156,7 +170,7 @@ class Level:
     def _with_spread(self, slopes: Array | None) -> Array:
         if (spread := self.generator.spread) is None:
             return NO_ARRAY if slopes is None else slopes
-        return np.asarray(-spread if slopes is None else slopes - spread, dtype=float)
+        return -spread if slopes is None else slopes - spread
 
     def _marched(self, regime: Regime, out: Array, sources: Array, slopes: Array) -> Array:
         """The modes at the regime's first row."""
@@ -181,4 +195,6 @@ class Level:
                 self._weighed(child, out, part * self._shrinking(regime, child), slopes)
 
     def _shrinking(self, regime: Regime, child: Regime) -> Array:
-        return (regime.last_deviation / child.first_deviation) ** np.arange(len(self.basis.polynomials))
+        return np.power(
+            regime.last_deviation / child.first_deviation, np.arange(len(self.basis.polynomials)), dtype=float
+        )

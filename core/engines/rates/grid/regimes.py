@@ -69,14 +69,15 @@ class Regime:
         """Fill its rows of the mean and of the residual's figures, in units of the numeraire."""
         moments, own = np.zeros((len(self.deviations), len(self._basis.series))), np.zeros((FIGURES, *self._z.shape))
         fill_moments(moments, self._table, *self._summed, self.deviations)
-        project_pending(Projection(own, moments, _NO_SUMS), self._table, self._events, self.at, self._z)
+        table = self._table._replace(value=self._setting.netted)
+        project_pending(Projection(own, moments, _NO_SUMS), table, self._events(table), self.at, self._z)
         mean[self.rows], figures[:, self.rows] = moments @ self._basis.series, own
         self._add_options(Target(mean[self.rows], NO_ARRAY, NO_ARRAY, _NO_SUMS), deadline)
 
     def add_sums(self, sums: Array, of_mean: Array, of_figures: Array, deadline: Deadline) -> None:
         """The transpose: from weights on those, to the derivative in the logarithm of each flow's value."""
         weights, own = of_mean[self.rows] @ self._basis.series.T, np.ascontiguousarray(of_figures[:, self.rows])
-        project_pending(Projection(own, weights, sums), self._table, self._events, self.at, self._z)
+        project_pending(Projection(own, weights, sums), self._table, self._events(self._table), self.at, self._z)
         read_moments(sums, weights, self._table, *self._summed, self.deviations)
         self._add_options(Target(NO_ARRAY, NO_ARRAY, of_mean[self.rows], sums), deadline)
 
@@ -113,12 +114,11 @@ class Regime:
         chosen = np.flatnonzero((self._table.option == UNCONDITIONAL) & (tops >= 0))
         return chosen, tops[chosen]
 
-    @cached_property
-    def _events(self) -> Events:
-        flows, table = self._setting.flows, self._table
-        opening = np.flatnonzero((self._firsts <= table.last)[flows.growing])
+    def _events(self, table: FlowTable) -> Events:
+        flows = self._setting.flows
+        opening = np.flatnonzero(((self._firsts <= table.last) & (table.value != 0))[flows.growing])
         closing = opening[flows.closes.time[opening] > flows.opens.time[opening]]
-        times = np.append(flows.opens.time[opening], flows.closes.time[closing])
-        order = np.argsort(times, kind="stable")
+        at = np.hstack([chosen_instants(flows.opens, opening), chosen_instants(flows.closes, closing)])
+        order = np.argsort(at[0], kind="stable")
         flow = flows.growing[np.append(opening, closing)[order]]
-        return Events(times[order], flow, (order >= len(opening)).astype(np.int64))
+        return Events(Instants(*at.take(order, axis=1)), flow, (order >= len(opening)).astype(np.int64))

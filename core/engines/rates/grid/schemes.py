@@ -128,6 +128,8 @@ class Orders:
         if order == 1:
             return whole[..., :3, :, :]
         terms, level = [self.function("series", k).values for k in range(order)], self.level
+        impulses = level.smoother_generator.at(terms[0], DERIVATIVES, level.z_of(terms[0]), by_term).in_value
+        in_value[..., 2:, :, :] = impulses[..., 2:, :, :]
         source = np.zeros_like(whole[..., :3, :, :])
         for power, coefficient in enumerate(_powers(terms), 1):
             known = in_value[..., power : power + 3, :, :]

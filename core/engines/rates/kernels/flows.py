@@ -66,12 +66,13 @@ def value_in(flows: FlowTable, flow: int, row: int) -> float:
 @inlined
 def lost_loading(flows: FlowTable, place: int, rows: Instants, row: int) -> tuple[float, float, float]:
     """k, ∫k dζ and ∫k² dζ at a row, where k is what a flow has lost of its loading as its rate is set."""
-    opens, step, at_start = flows.opens, flows.step[place], flows.opens.loading[place]
-    is_set = flows.closes.time[place] <= rows.time[row]
-    until, at = (flows.closes, place) if is_set else (rows, row)
-    after = rows.variance[row] - until.variance[at]
-    during, first = until.variance[at] - opens.variance[place], until.first[at] - opens.first[place]
-    square = until.second[at] - opens.second[place] - at_start * (2 * first - at_start * during)
+    opens, closes, step, at_start = flows.opens, flows.closes, flows.step[place], flows.opens.loading[place]
+    is_set = closes.time[place] <= rows.time[row]
+    variance = closes.variance[place] if is_set else rows.variance[row]
+    first = (closes.first[place] if is_set else rows.first[row]) - opens.first[place]
+    second = closes.second[place] if is_set else rows.second[row]
+    during, after = variance - opens.variance[place], rows.variance[row] - variance
+    square = second - opens.second[place] - at_start * (2 * first - at_start * during)
     lost = step if is_set else rows.loading[row] - at_start
     return lost, first - at_start * during + step * after, square + step * step * after
 

@@ -11,6 +11,9 @@ from core.engines.rates.kernels.flows import normal_law
 # Further from a knot than this many deviations, a hinge is straight.
 _STRAIGHT = 9.0
 
+# The deviations that the blur's kernel reaches.
+_REACH = 4.0
+
 
 @kernel
 def fill_hinges(out: Array, values: Array, knots: Array, coefficients: Array, variances: Array, blurs: Array) -> None:
@@ -32,7 +35,7 @@ def fill_hinges(out: Array, values: Array, knots: Array, coefficients: Array, va
             out[term, 2:, row] = 0.0
         for k in range(len(knots)):
             if len(variances):
-                _averaged(hinge, v, knots[k], variances[row], blurs[row])
+                _averaged(hinge, v, knots[k], variances[row], blurs[row], _most_blur(v, knots[k]))
             else:
                 for j in range(count):
                     hinge[0, j], hinge[1, j] = max(v[j] - knots[k], 0.0), 0.5 + 0.5 * np.sign(v[j] - knots[k])
@@ -54,13 +57,23 @@ def _spread(out: Array, coefficient: Array) -> None:
 
 
 @inlined
-def _averaged(hinge: Array, v: Array, knot: float, variances: Array, blurs: Array) -> None:
+def _most_blur(v: Array, knot: float) -> float:
+    """The kernel's lobes cancel only where the values go on to both sides of the knot, and an option's stop at 0."""
+    low = high = knot
+    for j in range(len(v)):
+        low, high = min(low, v[j]), max(high, v[j])
+    return (min(high - knot, knot - low) / _REACH) ** 2
+
+
+@inlined
+def _averaged(hinge: Array, v: Array, knot: float, variances: Array, blurs: Array, most_blur: float) -> None:
     """Bachelier's formula, less the first two terms in the blur of its own Taylor series."""
     value, slope, curve, third = hinge[0], hinge[1], hinge[2], hinge[3]
     for j in range(len(v)):
-        variance = variances[j] + blurs[j]
+        blur = min(blurs[j], most_blur)
+        variance = variances[j] + blur
         inverse = 1 / math.sqrt(variance) if variance > 1e-200 else 0.0
-        gap, once = v[j] - knot, blurs[j] * inverse * inverse / 2
+        gap, once = v[j] - knot, blur * inverse * inverse / 2
         d = min(max(gap * inverse if inverse else gap * 1e300, -_STRAIGHT), _STRAIGHT)
         chance, height = normal_law(d)
         square, twice = d * d, once * once / 2

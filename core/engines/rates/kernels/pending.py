@@ -31,7 +31,7 @@ _LEVEL, _SLOPE, _OF_K, _OF_HK, _OF_SQUARE, _CHANCE, _SUMS = range(7)
 class Events(NamedTuple):
     """In rising order of time: the flow whose rate opens or, if `is_closing`, stops compounding."""
 
-    time: Array
+    at: Instants
     flow: Indices
     is_closing: Indices
 
@@ -50,11 +50,11 @@ class Projection(NamedTuple):
 @kernel
 def project_pending(out: Projection, flows: FlowTable, events: Events, rows: Instants, z: Array) -> None:
     """A flow that has an option is a caplet's. Where none is pending one sample stands for all, but for a factor."""
-    live, count, following = np.empty(len(events.time), np.int64), 0, 0
+    live, count, following = np.empty(len(events.flow), np.int64), 0, 0
     sums, shape = np.empty((_SUMS, z.shape[1])), np.empty(z.shape[1])
     figures = np.empty((FIGURES, z.shape[1]))
     for row in range(len(z)):
-        while following < len(live) and events.time[following] < rows.time[row]:
+        while following < len(live) and events.at.time[following] < rows.time[row]:
             live[count], count, following = following, count + 1, following + 1
         kept, width = 0, 1
         for k in range(count):
@@ -101,19 +101,17 @@ def _sweep(
     for event in order:
         flow, is_closing = events.flow[event], events.is_closing[event]
         place, value, is_caplet = flows.place[flow], value_in(flows, flow, row), flows.option[flow] >= 0
-        at = flows.closes if is_closing else flows.opens
-        reached = _integrate(sums, width, reached, (at.variance[place], at.first[place], at.second[place]))
+        reached = _integrate(sums, width, reached, _moments(events.at, event))
         lost, first, second = lost_loading(flows, place, rows, row)
         drift, left = first / variance, flows.life[flow] - rows.time[row]
-        sums[_CHANCE, :width] = 1.0
         if is_caplet:
             _caplet(figures, sums[_CHANCE], z, exercise_line(flows, flow, variance, first), value, lost, drift)
         level, slope = flows.step[place], 0.0
         if flows.closes.time[place] > flows.opens.time[place]:
             slope = -1.0 if is_closing else 1.0
-            level = -slope * at.loading[place]
+            level = -slope * events.at.loading[event]
         for j in range(width):
-            amount = value * sums[_CHANCE, j]
+            amount = value * sums[_CHANCE, j] if is_caplet else value
             if len(weights):
                 # ∫K dζ and ∫H·K dζ from here to the row.
                 shared = level * (weights[_OF_K, j] - sums[_OF_K, j]) + slope * (weights[_OF_HK, j] - sums[_OF_HK, j])
@@ -134,7 +132,7 @@ def _sweep(
             out.sums[flow] += value * weighted_powers(out.moments[row], loading * deviation)
         elif not (is_caplet or len(out.sums)):
             add_powers(out.moments[row], value, loading * deviation)
-    _integrate(sums, width, reached, (variance, rows.first[row], rows.second[row]))
+    _integrate(sums, width, reached, _moments(rows, row))
     mass += 1e-300
     for j in range(width if len(figures) else 0):
         figures[DRIFT, j] = sums[_OF_K, j] / variance
@@ -143,6 +141,11 @@ def _sweep(
         figures[ROUGHNESS, j] += figures[VARIANCE, j] * math.sqrt(max(skew / mass, 0.0))
         figures[LIFE, j] = life / mass
     return float(mean_loading / mass)
+
+
+@inlined
+def _moments(at: Instants, index: int) -> tuple[float, float, float]:
+    return at.variance[index], at.first[index], at.second[index]
 
 
 @inlined

@@ -47,7 +47,7 @@ def are_parts_rough(sampler: Sampler, replicates: Replicates) -> bool:
 
 
 def are_slopes_rough(sampler: Sampler, replicates: Replicates) -> bool:
-    """The same for a sensitivity or a bumped bucket; or whether the short rate's delta is noisier than it aims to be."""
+    """Whether a sensitivity, a bumped bucket or the short rate's delta has more noise than it may have."""
     bumps, share = sampler.bumps, 2 * default_share(sampler.setting.problem)
     for weights in (bumps.sensitivities, bumps.buckets):
         values, errors = mean_of((weights @ replicates["bumped"])[..., -1])
