@@ -65,6 +65,15 @@ class Setting:
         return found[np.argsort(options.expiry[found], kind="stable")]
 
     @cached_property
+    def expiries(self) -> list[Indices]:
+        """The swaptions of each expiry, by rising boundary. So many of them part the states into one range more."""
+        exercise, swaptions = self.flows.exercise, self.swaptions
+        if not len(swaptions):
+            return []
+        groups = np.split(swaptions, np.flatnonzero(np.diff(exercise.expiry[swaptions])) + 1)
+        return [group[np.argsort(exercise.boundary[group])] for group in groups]
+
+    @cached_property
     def widest_bond(self) -> float:
         """The largest deviation of the logarithm of a flow in units of the numeraire. Raises `Unsupported`.
 

@@ -47,6 +47,13 @@ MOST_NODES = 1_500_000
 # Each exercise doubles the rest of the grid. With more of them, sampling is quicker.
 MOST_EXERCISES = 5
 
+# The modes that carry a jump from one expiry to the next on level 0. Their error falls only as the root of their
+# number, so each level has four times as many.
+JUMP_MODES = 128
+
+# A term of the series that holds an impulse converges erratically, and claims this multiple of its move and this share.
+IMPULSE_MOVES, IMPULSE_SHARE = 3.0, 0.02
+
 # No two levels agree more closely than this share of the gross adjustment but by chance; it shrinks with the level.
 LEAST_CLAIM = 2e-4
 

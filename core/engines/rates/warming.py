@@ -5,6 +5,7 @@ import numpy as np
 from core.cash_flows import CashFlows, Options, RateBook, Rates, ShortRate
 from core.deadline import Deadline
 from core.engines.rates.choice import solve
+from core.engines.rates.grid.exercise import Restriction
 from core.engines.rates.kernels.paths import step_square_root
 from core.engines.rates.sampling.paths import Draws, Paths, Schedule, karhunen_loeve
 from core.engines.rates.sampling.valuation import Valuation
@@ -35,4 +36,5 @@ def warm_up() -> None:
     valuation = Valuation(Paths(setting, schedule, draws, Deadline()), ones / 2)
     valuation.newton(None)
     valuation.adjoint(None)
+    Restriction(0.0, 2)
     step_square_root(np.ones((2, 1)), np.ones((1, 1)), np.ones(1), (0.0, 0.0, 0.0))

@@ -5,7 +5,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss
 
 from core.arrays import Array
 from core.engines.rates import tuning
@@ -26,16 +25,12 @@ class Basis(NamedTuple):
     series: Array
 
     @property
+    def transforms(self) -> tuple[Array, Array]:
+        return self.polynomials, self.projection
+
+    @property
     def spacing(self) -> float:
         return float(self.nodes[1] - self.nodes[0])
-
-    def restriction(self, boundary: float, direction: float) -> Array:
-        """The matrix that sets a function to 0 but where direction·(ξ − boundary) > 0, on its modes."""
-        reach, (points, weights) = self.nodes[-1] + 4, _legendre(3 * len(self.polynomials) + 16)
-        half = (reach - np.clip(direction * boundary, -reach, reach)) / 2
-        points = direction * (reach - half * (1 + points))
-        functions = _orthonormal(points, len(self.polynomials))
-        return (functions * (half * weights * _density(points))) @ functions.T
 
 
 @lru_cache(maxsize=64)
@@ -65,6 +60,3 @@ def _orthonormal(points: Array, count: int) -> Array:
 
 def _density(points: Array) -> Array:
     return np.exp(-(points**2) / 2) / math.sqrt(2 * math.pi)
-
-
-_legendre = lru_cache(maxsize=16)(leggauss)

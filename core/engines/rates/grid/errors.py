@@ -15,6 +15,9 @@ from core.engines.rates.grid.projection_error import ProjectionError, projection
 from core.engines.rates.grid.schemes import Orders, Plan, Sum
 from core.engines.task import SCHEME_CHANGED, SERIES_DIVERGING, Task
 
+# An adjustment below this share of the contract's size comes from far beyond the grid's reach.
+_ROUNDING = 1e-12
+
 
 class Reading(NamedTuple):
     """Of one level: the figures of each order up to one, and each term's sources in those and its share.
@@ -35,9 +38,13 @@ class Reading(NamedTuple):
 
 def estimated(task: Task, plan: Plan, coarse: Reading, fine: Reading) -> Adjustment:
     order, level, moves = plan.asked.order, fine.orders.level, fine.terms - coarse.terms
-    projection, gross = _projection(plan, fine), np.abs(fine.shares).sum() or 1.0
+    projection, has_impulses = _projection(plan, fine), plan.asked.scheme == "series" and order > 2
+    has_impulses = has_impulses and bool(level.setting.generator.knots("v"))
+    smooth = [Reading.of(each.orders, Sum("series", 2)) if has_impulses else each for each in (coarse, fine)]
+    gross = np.abs(smooth[1].shares).sum() + _ROUNDING * (task.problem.size or 1.0)
     # The shares' errors may cancel in their sum on one level, and not on the next.
-    of_grid = max(np.abs(fine.shares - coarse.shares).sum(), tuning.LEAST_CLAIM * gross / 4 ** (level.number - 1))
+    of_grid = np.abs(smooth[1].shares - smooth[0].shares).sum()
+    of_grid = max(of_grid, tuning.LEAST_CLAIM * gross / 4 ** (level.number - 1))
     # An error of the value, spread over a typical deviation of x, stands for those of delta and gamma.
     units = level.setting.typical_deviation ** -np.arange(3.0)
     errors = np.maximum(np.abs(moves), np.abs(fine.terms) * (of_grid / gross))
@@ -46,6 +53,10 @@ def estimated(task: Task, plan: Plan, coarse: Reading, fine: Reading) -> Adjustm
     errors[2:] += projection.higher * units * sizes / (sizes.max(initial=0.0) or 1.0)
     lasting = projection.first * (order > 0) + projection.higher * (order > 1)
     numerical = np.maximum(np.abs(moves.sum(axis=0)), of_grid * units * (order > 0)) + lasting * units
+    if has_impulses:
+        impulses = tuning.IMPULSE_MOVES * np.abs(moves[3:]) + tuning.IMPULSE_SHARE * np.abs(fine.terms[3:])
+        errors[3:] += impulses
+        numerical += impulses.sum(axis=0)
     truncation, is_diverging = _truncation(task, plan, fine)
     # The limit has the errors that the orders left out would have.
     truncation += (of_grid * (order == 0) + projection.first + projection.higher - lasting) * units

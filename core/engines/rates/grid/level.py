@@ -13,6 +13,7 @@ from core.deadline import Deadline
 from core.engines.rates import tuning
 from core.engines.rates.generator import NO_ARRAY, BoundGenerator, Smoothing
 from core.engines.rates.grid.basis import basis
+from core.engines.rates.grid.exercise import Restriction
 from core.engines.rates.grid.regimes import Regime
 from core.engines.rates.kernels import pending
 from core.engines.rates.kernels.march import Rows, march, march_adjoint
@@ -45,6 +46,13 @@ class Level:
         self.at, self.size = chosen_instants(at, self.cells), len(self.cells) * len(self.basis.nodes)
         self.deviations = np.sqrt(self.at.variance)[:, None]
         self.stored = stored
+        # Between two expiries the first one's jump is carried on more modes than the sources need.
+        count, exercise = len(self.basis.polynomials), setting.flows.exercise
+        self._modes = np.arange(max(count, tuning.JUMP_MODES * 4**number * (len(setting.expiries) > 1)))
+        self.restrictions = [
+            [Restriction(exercise.boundary[k] / math.sqrt(exercise.variance[k]), len(self._modes)) for k in group]
+            for group in setting.expiries
+        ]
 
     @cached_property
     def known(self) -> Array:
@@ -124,7 +132,7 @@ class Level:
     def weights(self, slopes: Array | None = None) -> Array:
         """The value's derivatives in the source, and in the source's slope times the residual's drift."""
         out = np.empty((2, *self.clean.shape))
-        self._weighed(self.root, out, np.eye(1, len(self.basis.polynomials))[0], self._with_spread(slopes))
+        self._weighed(self.root, out, np.eye(1, len(self._modes))[0], self._with_spread(slopes))
         out[1] *= self.deviations
         return out
 
@@ -174,27 +182,35 @@ class Level:
 
     def _marched(self, regime: Regime, out: Array, sources: Array, slopes: Array) -> Array:
         """The modes at the regime's first row."""
-        modes, own = np.zeros(len(self.basis.polynomials)), regime.rows
+        modes, own = np.zeros(len(self._modes)), regime.rows
         if regime.children:
-            exercised, lapsed = (
-                self._marched(child, out, sources, slopes) * self._shrinking(regime, child) for child in regime.children
-            )
-            modes = lapsed + regime.restriction @ (exercised - lapsed)
+            found = [
+                self._marched(child, out, sources, slopes)
+                * self._shrinking(regime.last_deviation, child.first_deviation)
+                for child in regime.children
+            ]
+            steps = zip(self.restrictions[len(regime.decisions)], np.diff(found, axis=0), strict=True)
+            modes = sum([restriction(step) for restriction, step in steps], found[0])
         own_sources, rows = np.ascontiguousarray(sources[:3, own]), Rows(*[each[own] for each in self._rows])
-        march(out[own], modes, own_sources, slopes[own], rows, (self.basis.polynomials, self.basis.projection))
+        march(out[own], self._lowest(modes, regime), own_sources, slopes[own], rows, self.basis.transforms)
         return modes
 
     def _weighed(self, regime: Regime, out: Array, modes: Array, slopes: Array) -> None:
         own = regime.rows
         found, rows = np.empty_like(out[:, own], order="C"), Rows(*[each[own] for each in self._rows])
-        march_adjoint(found, modes, slopes[own], rows, (self.basis.polynomials, self.basis.projection))
+        march_adjoint(found, self._lowest(modes, regime), slopes[own], rows, self.basis.transforms)
         out[:, own] = found
         if regime.children:
-            exercised = regime.restriction @ modes
-            for child, part in zip(regime.children, (exercised, modes - exercised), strict=True):
-                self._weighed(child, out, part * self._shrinking(regime, child), slopes)
+            above = [modes, *[each(modes) for each in self.restrictions[len(regime.decisions)]], 0 * modes]
+            for child, part in zip(regime.children, -np.diff(above, axis=0), strict=True):
+                self._weighed(child, out, part * self._shrinking(regime.last_deviation, child.first_deviation), slopes)
 
-    def _shrinking(self, regime: Regime, child: Regime) -> Array:
-        return np.power(
-            regime.last_deviation / child.first_deviation, np.arange(len(self.basis.polynomials)), dtype=float
-        )
+    def _lowest(self, modes: Array, regime: Regime) -> Array:
+        """Those that a kernel carries through a regime. The others have no sources, and are carried here."""
+        count = len(self.basis.polynomials)
+        if count < len(modes):
+            modes[count:] *= self._shrinking(regime.first_deviation, regime.last_deviation)[count:]
+        return modes[:count]
+
+    def _shrinking(self, earlier: float, later: float) -> Array:
+        return np.power(earlier / later, self._modes, dtype=float)

@@ -5,7 +5,6 @@ matters from order 2 on, and only where the generator bends or a swaption is exe
 term of its error; the true one has been between 3% and 80% of it.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -63,6 +62,6 @@ def _of_exercise(level: Level, steepest: Array, weights: Array) -> float:
         if regime.children:
             row = regime.rows.stop - 1
             lag = np.abs(level.residual(LAG)[row]) @ weights[row] / lengths[row]
-            density = math.exp(-(min(abs(regime.boundary), 40.0) ** 2) / 2) / math.sqrt(2 * math.pi)
+            density = sum([each.density for each in level.restrictions[len(regime.decisions)]])
             error += density * steepest[row:].max() * lag / regime.last_deviation
     return float(error)

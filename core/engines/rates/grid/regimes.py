@@ -26,18 +26,18 @@ _LAPSED = -2
 
 
 class Regime:
-    """The cells from one swaption's expiry to the next, after the given `decisions` on those so far.
+    """The cells from one expiry of swaptions to the next. The `decisions` say in which range each so far found the state.
 
-    Its `rows` are its place among those of all regimes. Its `children` are what follows if the next swaption is
-    exercised, and if it is not; the `restriction` keeps the states in which it is.
+    Its `rows` are its place among those of all regimes, and its `children` follow it in each range of the next expiry.
     """
 
     def __init__(
-        self, setting: Setting, mesh: Mesh, at: Instants, basis: Basis, decisions: tuple[bool, ...] = (), first: int = 0
+        self, setting: Setting, mesh: Mesh, at: Instants, basis: Basis, decisions: tuple[int, ...] = (), first: int = 0
     ) -> None:
-        self._setting, self._basis, self._decisions = setting, basis, decisions
-        exercise, swaptions, count = setting.flows.exercise, setting.swaptions, len(decisions)
-        bounds = np.array([0.0, *exercise.expiry[swaptions], np.inf])[count : count + 2]
+        self._setting, self._basis, self.decisions = setting, basis, decisions
+        exercise, count = setting.flows.exercise, len(decisions)
+        firsts = [group[0] for group in setting.expiries]
+        bounds = np.array([0.0, *exercise.expiry[firsts], np.inf])[count : count + 2]
         self.cells = slice(*np.searchsorted(mesh.times, bounds).tolist())
         self.at, self._edges = chosen_instants(at, self.cells), mesh.edges[self.cells.start : self.cells.stop + 1]
         self.rows = slice(first, first + len(self.at.time))
@@ -46,12 +46,9 @@ class Regime:
         self.deviations = np.sqrt(self.at.variance)
         # At its end, which does not matter if nothing follows.
         self.last_deviation = np.inf
-        if count < len(swaptions):
-            option = swaptions[count]
-            self.last_deviation = np.sqrt(exercise.variance[option])
-            self.boundary = float(exercise.boundary[option] / self.last_deviation)
-            self.restriction = basis.restriction(self.boundary, exercise.direction[option])
-            for decision in (True, False):
+        if count < len(firsts):
+            self.last_deviation = np.sqrt(exercise.variance[firsts[count]])
+            for decision in range(len(setting.expiries[count]) + 1):
                 self.children.append(Regime(setting, mesh, at, basis, (*decisions, decision), self.end))
                 self.end = self.children[-1].end
 
@@ -98,8 +95,10 @@ class Regime:
         last = np.minimum(np.searchsorted(edges, flows.life), len(edges) - 1) - 1
         share = np.minimum((flows.life - edges[last]) / (edges[last + 1] - edges[last]), 1.0)
         option = flows.option.copy()
-        for swaption, is_exercised in zip(self._setting.swaptions, self._decisions, strict=False):
-            option[flows.option == swaption] = UNCONDITIONAL if is_exercised else _LAPSED
+        for group, decision in zip(self._setting.expiries, self.decisions, strict=False):
+            for place, swaption in enumerate(group):
+                is_exercised = (decision > place) == (flows.exercise.direction[swaption] > 0)
+                option[flows.option == swaption] = UNCONDITIONAL if is_exercised else _LAPSED
         last[option == _LAPSED] = -1
         return self._setting.table(last, share, option)
 

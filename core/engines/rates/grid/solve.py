@@ -1,5 +1,7 @@
 """A task on the grid: solve a level, compare it with the one before, and go on until the errors are small enough."""
 
+import math
+
 import numpy as np
 
 from core.analysis.structure import has_jumps, has_kinks
@@ -22,8 +24,9 @@ _HIGHEST_LINEAR_ORDER = 50
 def objection(task: Task, setting: Setting) -> str | None:
     if task.problem.process.dimension > 1:
         return "under hull_white it takes no CIR hazard rate"
-    if len(setting.swaptions) > tuning.MOST_EXERCISES:
-        return f"it takes at most {tuning.MOST_EXERCISES} physically settled swaptions"
+    if math.prod([len(group) + 1 for group in setting.expiries]) > 2**tuning.MOST_EXERCISES:
+        most = f"{2**tuning.MOST_EXERCISES} ways, as {tuning.MOST_EXERCISES} with different expiries can"
+        return f"it takes physically settled swaptions that can be exercised in at most {most}"
     if "z" in setting.generator.reads and (task.outputs.by_leg or task.outputs.buckets):
         return "under hull_white it gives no by_leg or buckets for a generator that reads z"
     if task.scheme == "series" and (task.order or 0) > (highest := _highest_order(setting.generator)):
@@ -39,12 +42,10 @@ def solve(task: Task, setting: Setting) -> Adjustment:
         return Orders(Level(setting, mesh, number, task.deadline, cache.of_level(number)))
 
     levels = [orders_on(0)]
-    plan = _plan(task, levels[0])
-    fine = Reading.of(levels[0], plan.asked)
     while True:
         levels.append(orders_on(len(levels)))
-        coarse, fine = fine, Reading.of(levels[-1], plan.asked)
-        adjustment = estimated(task, plan, coarse, fine)
+        plan = _plan(task, levels[-1])
+        adjustment = estimated(task, plan, *[Reading.of(each, plan.asked) for each in levels[-2:]])
         # The next level has twice the rows, and half as many nodes again.
         if not falls_short(task, adjustment) or 3 * levels[-1].level.size > tuning.MOST_NODES:
             break
@@ -63,7 +64,6 @@ def _highest_order(generator: Generator) -> int:
 
 
 def _plan(task: Task, orders: Orders) -> Plan:
-    """From the coarsest level."""
     schemes: list[Scheme] = ["newton"] if task.scheme == "newton" else ["recursive", "newton"]
     limit = next((Sum(each, order) for each in schemes if (order := orders.converged_order(task, each))), None)
     if task.order is not None:

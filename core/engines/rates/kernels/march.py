@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Array
-from core.compiled import inlined, kernel
+from core.compiled import inlined, kernel, lean_kernel
 
 
 class Rows(NamedTuple):
@@ -87,6 +87,15 @@ def march_adjoint(out: Array, modes: Array, slopes: Array, rows: Rows, basis: tu
             for j in range(nodes):
                 modes[n] += fed_back[j] * polynomials[n, j]
         _shrink(modes, rows.ratio[row])
+
+
+@lean_kernel
+def fill_hermite_functions(out: Array, point: float) -> None:
+    """The orthonormal polynomials at a point, times the root of the normal density there."""
+    before, latest = 0.0, np.exp(-point * point / 4) / (2 * np.pi) ** 0.25
+    for n in range(len(out)):
+        out[n] = latest
+        before, latest = latest, (point * latest - np.sqrt(n) * before) / np.sqrt(n + 1)
 
 
 @inlined
