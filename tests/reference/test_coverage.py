@@ -17,6 +17,8 @@ COUNTS = {
     "cir_hazard": 12,
     "collateral_in_two_factors": 4,
     "legs_and_buckets": 12,
+    "linear_swaps": 30,
+    "swaps_against_sampling": 2,
 }
 
 
@@ -62,7 +64,8 @@ def test_they_are_covered_on_the_coarsest_levels_of_two_factors_too(seed):
 
 
 @pytest.mark.parametrize(
-    ("family", "count"), [("monte_carlo", 5), ("sampled_book", 20), ("sampled_against_the_grid", 8)]
+    ("family", "count"),
+    [("monte_carlo", 5), ("sampled_book", 20), ("sampled_against_the_grid", 8), ("sampled_swaps", 2)],
 )
 def test_sampled_errors_cover_at_their_stated_confidence(family, count):
     figures = [figures_of(case := case_of(family, seed), answered(case)) for seed in range(count)]

@@ -23,7 +23,7 @@ from core.formulas.variables import clean_value
 from core.solution import Exposure
 
 # The paths to one time at first and at most, and the numbers in one of their arrays.
-_FIRST_PATHS, _MOST_PATHS, _BATCH_NUMBERS = 8192, 2**18, 1_000_000
+_FIRST_PATHS, _MOST_PATHS, _BATCH_NUMBERS = 2048, 2**19, 1_000_000
 
 
 def exposure(task: Task, setting: Setting, query: ExposureQuery) -> Exposure:

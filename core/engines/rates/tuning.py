@@ -44,6 +44,9 @@ NARROWEST_IMPULSE = 0.02
 # The nodes of all the rows of one level, which then takes about 400 MiB.
 MOST_NODES = 1_500_000
 
+# The same for a level that only the outputs ask for. Beyond it their errors are mostly the projection's.
+MOST_NODES_FOR_OUTPUTS = 100_000
+
 # Each exercise doubles the rest of the grid. With more of them, sampling is quicker.
 MOST_EXERCISES = 5
 
@@ -56,6 +59,9 @@ IMPULSE_MOVES, IMPULSE_SHARE = 3.0, 0.02
 
 # No two levels agree more closely than this share of the gross adjustment but by chance; it shrinks with the level.
 LEAST_CLAIM = 2e-4
+
+# The far tails are cut off, and hold up to this share of an exposure. It may be all of a share that is next to nothing.
+OF_THE_TAILS = 1e-6
 
 # What the adjoint leaves out of a marginal or a bucket, as a share of the largest of its kind.
 ADJOINT_BIAS = 1e-3

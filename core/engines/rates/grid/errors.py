@@ -88,6 +88,7 @@ def _shares(plan: Plan, coarse: Reading, fine: Reading, relative: float, lasting
     """Newton's operator is not the one under which the shares are integrated, so they are moved to their sum."""
     own = fine.shares * (plan.asked.order > 0)
     errors = np.maximum(np.abs(fine.shares - coarse.shares), relative * np.abs(fine.shares)) + lasting
+    errors += tuning.OF_THE_TAILS * np.abs(fine.shares).sum()
     moved = summing_to(fine.terms[1:, 0].sum(), dict(enumerate(own)), dict(enumerate(errors)))
     values, errors = (np.array([*each.values()]) for each in moved)
     if plan.limit and not plan.is_whole:

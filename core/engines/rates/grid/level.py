@@ -58,7 +58,8 @@ class Level:
     def known(self) -> Array:
         """The clean value's mean and then the residual's figures, in currency."""
         if KNOWN in self.stored:
-            return self.stored[KNOWN]
+            # An array that is read-only would need kernels of its own.
+            return np.require(self.stored[KNOWN], requirements="W")
         known = np.empty((1 + pending.FIGURES, *self.deflator.shape))
         for regime in self.regimes:
             regime.project(known[0], known[1:], self.deadline)

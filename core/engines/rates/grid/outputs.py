@@ -32,12 +32,21 @@ def add_outputs(task: Task, adjustment: Adjustment, plan: Plan, levels: Sequence
     errors = np.abs(fine - coarse) + (tuning.ADJOINT_BIAS + 2 * relative) * parts.largest(fine)
     level, at = levels[1].level, levels[1].function(*plan.solution).values
     bends = [level.bound(each).at(at, 3).whole[2] - level.generator.at(at, 3).whole[2] for each in parts.hazards]
-    errors += parts.by_kind(adjustment.lasting, shape_error(level, np.reshape(bends, (-1, *at.shape))))
+    of_tails = tuning.OF_THE_TAILS * level.norm(level.clean) * task.problem.maturity
+    errors += parts.by_kind(adjustment.lasting, shape_error(level, np.reshape(bends, (-1, *at.shape))) + of_tails)
     if parts.are_linear(task):
         truncated = parts.figures(adjoint(level, None)) * plan.asked.order
         fine, errors = truncated, errors + np.abs(fine - truncated)
     bumps = bucket_bumps(setting, outputs, _BUCKET_STEP)
     parts.add_to(adjustment, Estimated(fine, errors), _slopes(bumps, plan, levels, relative) if bumps else None)
+
+
+def are_rough(adjustment: Adjustment) -> bool:
+    """Whether a sensitivity, a marginal or a bucket is less accurate than the default promises, beside its kind."""
+    kinds = [adjustment.sensitivities, adjustment.marginals]
+    kinds += [Estimated(*curve) for curve in zip(*adjustment.buckets, strict=True)] if adjustment.buckets else []
+    share = 2 * tuning.OF_THE_ADJUSTMENT[0]
+    return any((each.errors > share * np.abs(each.values).max(initial=0.0)).any() for each in kinds if each)
 
 
 def _slopes(bumps: Sequence[Bump], plan: Plan, levels: Sequence[Orders], relative: float) -> Estimated:

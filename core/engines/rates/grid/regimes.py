@@ -26,7 +26,7 @@ _LAPSED = -2
 
 
 class Regime:
-    """The cells from one expiry of swaptions to the next. The `decisions` say in which range each so far found the state.
+    """The cells from one expiry of swaptions to the next. The `decisions` are the state's range at each so far.
 
     Its `rows` are its place among those of all regimes, and its `children` follow it in each range of the next expiry.
     """

@@ -11,7 +11,7 @@ from core.engines.rates.generator import Generator
 from core.engines.rates.grid.cache import Cache
 from core.engines.rates.grid.errors import Reading, estimated
 from core.engines.rates.grid.level import Level
-from core.engines.rates.grid.outputs import add_outputs
+from core.engines.rates.grid.outputs import add_outputs, are_rough
 from core.engines.rates.grid.schemes import DERIVATIVES, Orders, Plan, Sum
 from core.engines.rates.setting import Setting
 from core.engines.task import Task
@@ -47,11 +47,14 @@ def solve(task: Task, setting: Setting) -> Adjustment:
         plan = _plan(task, levels[-1])
         adjustment = estimated(task, plan, *[Reading.of(each, plan.asked) for each in levels[-2:]])
         # The next level has twice the rows, and half as many nodes again.
-        if not falls_short(task, adjustment) or 3 * levels[-1].level.size > tuning.MOST_NODES:
+        nodes = 3 * levels[-1].level.size
+        if falls_short(task, adjustment) and nodes <= tuning.MOST_NODES:
+            continue
+        add_outputs(task, adjustment, plan, levels[-2:])
+        if not (task.has_default_tolerance and nodes <= tuning.MOST_NODES_FOR_OUTPUTS and are_rough(adjustment)):
             break
     adjustment.cached = cache.flags(levels, plan.asked)
     cache.put(levels)
-    add_outputs(task, adjustment, plan, levels[-2:])
     return adjustment
 
 

@@ -27,7 +27,9 @@ def estimated(task: Task, sampler: Sampler, replicates: Replicates) -> Adjustmen
     sums = figures[..., :-1].sum(axis=-1)
     orders, numerical = _widened(figures[..., :-1].swapaxes(1, 2), of_bumps), _widened(sums, of_bumps).errors
     orders.errors[1:2, 0] += of_steps + unseen
-    orders.errors[2:3, 0] += of_regression * sampler.is_regressed
+    # The higher orders' biases alternate and grow as the orders two below do, so they may pass that of their sum.
+    growth = np.maximum(np.abs(orders.values[:-2, 0]) / (gross or np.inf), 1.0)
+    orders.errors[2:, 0] += 2 * growth * (of_steps + of_regression) * sampler.is_regressed
     numerical[0] += bias + unseen * is_adjusted
     truncation = _distance(figures[..., -1] - sums)
     truncation[0] += pilot.tail + of_steps + of_regression - bias + unseen * (not is_adjusted)
