@@ -6,7 +6,6 @@ loading b is that of the payment's bond, plus that of the flow's growth for as l
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from core.analysis.short_rate import Instants, ShortRateLaw
 from core.arrays import Array, Indices
 from core.cash_flows import UNCONDITIONAL, RateBook
 from core.errors import InvalidInput, Unsupported
+from core.lazy import lazy
 
 
 class Exercise(NamedTuple):
@@ -42,7 +42,7 @@ class FlowValues:
         law.require_reach(flows.payment.max(initial=0.0))
         self.loading, exponent = -law.loading(flows.payment), law.log_discount(flows.payment)
         grows = np.flatnonzero(flows.end > flows.start)
-        exponent[grows] += law.log_discount(flows.start[grows]) - law.log_discount(flows.end[grows])
+        exponent[grows] += np.subtract(*law.log_discount(np.array([flows.start[grows], flows.end[grows]])))
         # A term rate that is set today is a fixed amount from now on.
         self.growing = grows = grows[(flows.fixing[grows] > 0) | flows.is_overnight[grows]]
         is_overnight, fixing, end = flows.is_overnight[grows], flows.fixing[grows], flows.end[grows]
@@ -65,7 +65,7 @@ class FlowValues:
         if len(self.optional):
             self._add_options()
 
-    @cached_property
+    @lazy
     def by_flow(self) -> Array:
         """The value today, with any option's chance of exercise."""
         values = self.value.copy()
@@ -113,7 +113,7 @@ class FlowValues:
         self.option[chosen[is_today]] = UNCONDITIONAL
         self.optional = chosen[~is_today]
 
-    @cached_property
+    @lazy
     def _moneyness(self) -> Array:
         _, variance, boundary, direction = (each[self.option[self.optional]] for each in self.exercise)
         return direction * (self.loading[self.optional] * variance - boundary) / np.sqrt(variance)

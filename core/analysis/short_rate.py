@@ -15,6 +15,7 @@ from scipy.special import exprel
 from core.arrays import Array
 from core.cash_flows import ShortRate
 from core.errors import Unsupported
+from core.formulas.evaluation import integral_of_steps
 
 # The variance holds e^(2aT), which must not overflow when it is squared.
 _LARGEST_EXPONENT = 150.0
@@ -41,8 +42,7 @@ class ShortRateLaw:
 
     def __init__(self, model: ShortRate, horizon: float, least_volatility: float = NO_VOLATILITY) -> None:
         self.horizon, self._reversion = horizon, model.mean_reversion
-        self._rate_starts, self._forwards = np.array([0.0, *model.forwards.knots]), np.array(model.forwards.intercepts)
-        self._yields = np.append(0.0, np.cumsum(self._forwards[:-1] * np.diff(self._rate_starts)))
+        self._forwards = model.forwards
         knots = [knot for knot in model.volatility.knots if knot < horizon]
         self._starts = np.array([0.0, *knots])
         self._volatilities = np.maximum(model.volatility.intercepts[: len(self._starts)], least_volatility)
@@ -57,12 +57,11 @@ class ShortRateLaw:
             raise Unsupported(f"Over {time:g} years the mean reversion must be within ±{most:.3g}, or bonds overflow.")
 
     def forward(self, t: Array) -> Array:
-        return self._forwards[np.searchsorted(self._rate_starts[1:], t, side="right")]
+        return np.take(self._forwards.intercepts, np.searchsorted(self._forwards.knots, t, side="right"))
 
     def log_discount(self, t: Array) -> Array:
         """log P(0, t)."""
-        piece = np.searchsorted(self._rate_starts[1:], t)
-        return -self._yields[piece] - self._forwards[piece] * (t - self._rate_starts[piece])
+        return -integral_of_steps(self._forwards, t)
 
     def loading(self, t: ArrayLike) -> Array:
         """H(t), the integral of e^(−as) from the horizon to t."""

@@ -5,10 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-import numpy as np
-
 from core import ranges
-from core.arrays import Array
 from core.errors import InvalidInput
 from core.formulas.expression import Operand, piecewise
 from core.formulas.piecewise import Piecewise, steps
@@ -85,17 +82,6 @@ def as_steps(rate: Rate) -> Piecewise:
 def in_time(rate: Rate) -> Operand:
     """The rate as an expression in t. A flat one stays a number, which is quicker to work with."""
     return piecewise(as_steps(rate), TIME) if isinstance(rate, Curve) else rate
-
-
-def integral(rate: Rate, times: Array) -> Array:
-    """∫ rate dt from 0 to each time, which is minus the logarithm of the discount factor."""
-    if not isinstance(rate, Curve):
-        return rate * times
-    starts, values = np.array((0.0, *rate.times[:-1])), np.array(rate.values)
-    before = np.zeros(len(values))
-    before[1:] = (values[:-1] * (starts[1:] - starts[:-1])).cumsum()
-    pieces = starts[1:].searchsorted(times)
-    return before[pieces] + values[pieces] * (times - starts[pieces])
 
 
 def levels(rate: Rate) -> Sequence[float]:

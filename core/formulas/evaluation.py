@@ -80,6 +80,15 @@ def applied(node: Expression, args: list[Array]) -> Array:
     return _BY_ELEMENT[node.op](*args)
 
 
+def integral_of_steps(function: Piecewise, ends: Array) -> Array:
+    """That of a step function from 0 to each end. No knot or end is negative."""
+    if not function.knots:
+        return function.intercepts[0] * ends
+    starts, levels = np.array((0.0, *function.knots)), np.array(function.intercepts)
+    before, piece = np.append(0.0, np.cumsum(levels[:-1] * np.diff(starts))), starts[1:].searchsorted(ends)
+    return before[piece] + levels[piece] * (ends - starts[piece])
+
+
 def _piecewise(function: Piecewise, a: Array) -> Array:
     if not function.knots:
         return function.slopes[0] * a + function.intercepts[0]

@@ -5,6 +5,7 @@ give three digits.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from core.formulas.variables import clean_value
 from core.solution import Exposure
 
 # The paths to one time at first and at most, and the numbers in one of their arrays.
-_FIRST_PATHS, _MOST_PATHS, _BATCH_NUMBERS = 2048, 2**19, 1_000_000
+_FIRST_PATHS, _MOST_PATHS, _BATCH_NUMBERS = 4096, 2**18, 1_000_000
 
 
 def exposure(task: Task, setting: Setting, query: ExposureQuery) -> Exposure:
@@ -35,10 +36,10 @@ def exposure(task: Task, setting: Setting, query: ExposureQuery) -> Exposure:
         leading = leading_normals((task.seed, 2), 1, range(count))
         schedules = (Schedule(setting, times[[k]], with_hazards=False) for k in wanted)
         work = Schedule(setting, times[wanted[:1]], with_hazards=False).work * count * len(wanted)
-        found[wanted] = list(workers.map(lambda each, z=leading: _at(task, setting, query, each, z), schedules, work))  # type: ignore[misc]
+        found[wanted] = list(workers.map(partial(_at, task, setting, query, leading), schedules, work))
         values, errors = found[:, 0], found[:, 1]
-        # Half of what is promised: a share of the peak of epe and ene, and twice that share of the peak of pfe.
-        aims = tuning.OF_THE_ADJUSTMENT[0] / 2 * np.array([values[:, :2].max()] * 2 + [2 * values[:, 2].max()])
+        # A share of the peak of epe and ene is promised, and twice that of pfe's, at three standard errors.
+        aims = tuning.OF_THE_ADJUSTMENT[0] / 1.5 * np.array([values[:, :2].max()] * 2 + [2 * values[:, 2].max()])
         wanted, count = np.flatnonzero((errors > aims).any(axis=1)), 4 * count
         if count > _MOST_PATHS or 4 * workers.spent > tuning.SPARE_EFFORT * SECOND:
             break
@@ -46,7 +47,7 @@ def exposure(task: Task, setting: Setting, query: ExposureQuery) -> Exposure:
     return Exposure(query.times, epe, ene, pfe, float(found[:, 1].max()))
 
 
-def _at(task: Task, setting: Setting, query: ExposureQuery, schedule: Schedule, leading: Array) -> Array:
+def _at(task: Task, setting: Setting, query: ExposureQuery, leading: Array, schedule: Schedule) -> Array:
     """epe, ene and pfe at the schedule's one time, and then their errors."""
     random, size = np.random.default_rng((task.seed, 2)), max(_BATCH_NUMBERS // len(schedule.steps), 1)
     variances = np.diff(setting.law.variance(schedule.steps))
@@ -63,10 +64,11 @@ def _at(task: Task, setting: Setting, query: ExposureQuery, schedule: Schedule, 
     clean, discount = np.concatenate(batches, axis=1)
     uncovered = evaluate(query.uncovered, {clean_value(): clean[:, None]})[..., 0] + np.zeros_like(clean)
     positive, negative = np.maximum(uncovered, 0.0), np.maximum(-uncovered, 0.0)
-    by_replicate = [each.reshape(-1, REPLICATES) for each in (discount * positive, discount * negative, positive)]
-    quantiles = np.quantile(by_replicate[2], query.quantile, axis=0, method="hazen")
-    values, errors = mean_of(np.array([by_replicate[0].mean(axis=0), by_replicate[1].mean(axis=0), quantiles]).T)
-    values[2] = np.quantile(positive, query.quantile, method="hazen")
-    # A replicate's quantile is biased by its few paths, and the distance shows that where it matters.
-    errors[2] += abs(values[2] - quantiles.mean()) / 2
+    pfe = np.quantile(positive, query.quantile, method="hazen")
+    samples = np.array([discount * positive, discount * negative, positive <= pfe])
+    values, errors = mean_of(samples.reshape(3, -1, REPLICATES).mean(axis=1).T)
+    # The share of paths below the quantile is uncertain by so much, and by one path at least.
+    doubt = max(errors[2], 1 / len(clean))
+    ends = np.quantile(positive, np.clip([query.quantile - doubt, query.quantile + doubt], 0.0, 1.0), method="hazen")
+    values[2], errors[2] = pfe, np.abs(ends - pfe).max()
     return np.array([values, errors])

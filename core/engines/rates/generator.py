@@ -1,7 +1,7 @@
 """The generator on the rows of a grid or of a batch of paths, with its derivatives in the value."""
 
 from collections.abc import Mapping
-from functools import cache, cached_property
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from core.formulas.expression import ONE, ZERO, Expression, Operand
 from core.formulas.functions import substituted
 from core.formulas.taylor import derivative
 from core.formulas.variables import SHORT_RATE, TIME, clean_value, martingale_part, value
+from core.lazy import lazy
 from core.problem import Problem
 
 _VALUE, _CLEAN, _Z = value(), clean_value(), martingale_part()
@@ -76,7 +77,7 @@ class BoundGenerator:
         self._of_value, self._of_clean = self._coefficients("v"), self._coefficients("clean")
         self._clean_parts: dict[tuple[int, bool], Array] = {}
 
-    @cached_property
+    @lazy
     def spread(self) -> Array | None:
         """By row and sample, if there is one."""
         if self._generator.spread == ZERO:

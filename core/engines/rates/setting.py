@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from core.engines.rates.kernels.flows import FlowTable
 from core.engines.rates.mesh import Dates
 from core.errors import Unsupported
 from core.formulas.variables import SHORT_RATE, TIME, state
+from core.lazy import lazy
 from core.problem import Problem
 
 # The values of flows that take about 50 ms.
@@ -47,11 +47,11 @@ class Setting:
         self.flows = self._valued(tuning.LEAST_VOLATILITY) if self.is_floored else self.exact
         self.law = self.flows.law
 
-    @cached_property
+    @lazy
     def dates(self) -> Dates:
         return Dates(self.problem, self.generator, self.flows, self.flows.exercise.expiry[self.swaptions].tolist())
 
-    @cached_property
+    @lazy
     def swaptions(self) -> Indices:
         """The options that leave a swap behind, by rising expiry. The others are in cash, or are caplets."""
         flows, options = self.flows, self.rates.book.options
@@ -64,7 +64,7 @@ class Setting:
         found = np.flatnonzero(is_live & ~options.is_cash & ((late > 0) | (np.bincount(option, None, count) > 2)))
         return found[np.argsort(options.expiry[found], kind="stable")]
 
-    @cached_property
+    @lazy
     def expiries(self) -> list[Indices]:
         """The swaptions of each expiry, by rising boundary. So many of them part the states into one range more."""
         exercise, swaptions = self.flows.exercise, self.swaptions
@@ -73,7 +73,7 @@ class Setting:
         groups = np.split(swaptions, np.flatnonzero(np.diff(exercise.expiry[swaptions])) + 1)
         return [group[np.argsort(exercise.boundary[group])] for group in groups]
 
-    @cached_property
+    @lazy
     def widest_bond(self) -> float:
         """The largest deviation of the logarithm of a flow in units of the numeraire. Raises `Unsupported`.
 
@@ -91,20 +91,20 @@ class Setting:
             )
         return widest
 
-    @cached_property
+    @lazy
     def typical_deviation(self) -> float:
         """That of x at an eighth of the maturity, since greeks owe most to early times; at least 0.1%."""
         time = np.array([self.problem.maturity / 8])
         return max((np.sqrt(self.law.variance(time)) * self.law.decay(time)).item(), 1e-3)
 
-    @cached_property
+    @lazy
     def series_terms(self) -> int:
         count, size = 4, self.widest_bond**4 / math.sqrt(24)
         while size > tuning.SERIES_PRECISION:
             count, size = count + 1, size * self.widest_bond / math.sqrt(count + 1)
         return count
 
-    @cached_property
+    @lazy
     def netted(self) -> Array:
         """The flows' values, with coupons that are sure and have the same dates summed into the first of them."""
         flows = self.flows
@@ -150,7 +150,7 @@ class Setting:
             inputs[SHORT_RATE] = (x + self.law.forward(at.time)[:, None])[..., None]
         return inputs
 
-    @cached_property
+    @lazy
     def _places(self) -> Indices:
         places = np.full(len(self.flows.value), -1)
         places[self.flows.growing] = np.arange(len(self.flows.growing))

@@ -7,13 +7,14 @@ import numpy as np
 from core.arrays import Array, Indices
 from core.cash_flows import UNCONDITIONAL, CashFlows, Flags, Options
 from core.errors import InvalidInput
-from core.finance.curves import Rate, integral
+from core.finance.curves import Rate, as_steps
 from core.finance.indices import Index
 from core.finance.trades.fixings import Accrued
 from core.finance.trades.legs import Swaption
 from core.finance.trades.schedules import Periods
 from core.finance.trades.streams import Stream, grouped
 from core.finance.trades.timelines import Timeline
+from core.formulas.evaluation import integral_of_steps
 
 NO_OPTIONS = Options(np.empty(0), np.empty(0), np.empty(0, np.bool_))
 
@@ -79,7 +80,7 @@ def _basis(streams: Sequence[Stream], stream: Indices, spans: Array, rate: Rate,
     for name, rows in grouped(names, stream):
         if name is not None and (curve := indices[name].rate) is not None:
             times = spans[:, rows]
-            before, after = integral(curve, times) - integral(rate, times)
+            before, after = integral_of_steps(as_steps(curve), times) - integral_of_steps(as_steps(rate), times)
             basis[rows] = after - before
             if not np.abs(after - before).max() < _LARGEST_BASIS:
                 raise InvalidInput(f"model.indices.{name}.rate", "is too far from model.rate; write 5% as 0.05")

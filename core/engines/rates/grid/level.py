@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ from core.engines.rates.kernels import pending
 from core.engines.rates.kernels.march import Rows, march, march_adjoint
 from core.engines.rates.mesh import Mesh
 from core.engines.rates.setting import Setting
+from core.lazy import lazy
 
 # The name under which a level's clean value is stored.
 KNOWN = "known"
@@ -54,7 +54,7 @@ class Level:
             for group in setting.expiries
         ]
 
-    @cached_property
+    @lazy
     def known(self) -> Array:
         """The clean value's mean and then the residual's figures, in currency."""
         if KNOWN in self.stored:
@@ -74,11 +74,11 @@ class Level:
     def residual(self, figure: int) -> Array:
         return self.known[1 + figure]
 
-    @cached_property
+    @lazy
     def deflator(self) -> Array:
         return self.setting.law.deflator(self.at, self.deviations * self.basis.nodes)
 
-    @cached_property
+    @lazy
     def generator(self) -> BoundGenerator:
         return self.bound(self.setting)
 
@@ -87,7 +87,7 @@ class Level:
         inputs = setting.inputs(self.at, self.deviations * self.basis.nodes)
         return BoundGenerator(setting.generator, inputs, self.clean, smoothing or self._smoothing)
 
-    @cached_property
+    @lazy
     def smoother_generator(self) -> BoundGenerator:
         """For the impulses of a series. Where an option is worth next to nothing they would be far narrower than the
         error of the terms that they multiply, so they are widened to a small share of the row's typical value."""
@@ -106,7 +106,7 @@ class Level:
             return None
         return self.volatility * (self._clean_slope + (0.0 if adjustment is None else self.slope(adjustment)))
 
-    @cached_property
+    @lazy
     def volatility(self) -> Array:
         """That of z, by row."""
         return self.setting.law.volatility(self.at.time)[:, None]
@@ -137,7 +137,7 @@ class Level:
         out[1] *= self.deviations
         return out
 
-    @cached_property
+    @lazy
     def linear_weights(self) -> Array:
         return self.weights()
 
@@ -152,15 +152,15 @@ class Level:
         by_row = np.einsum("ij,ij->i", np.abs(values), self._chances)
         return float(np.bincount(self.cells, by_row).max())
 
-    @cached_property
+    @lazy
     def _chances(self) -> Array:
         return np.abs(self.linear_weights[0]) / (self._rows.length[:, None] + 1e-300)
 
-    @cached_property
+    @lazy
     def _clean_slope(self) -> Array:
         return self.slope(self.clean) - self.residual(pending.SET)
 
-    @cached_property
+    @lazy
     def _smoothing(self) -> Smoothing:
         """The blur follows the harmonic mean of the clean value's steps to both sides, so a flat part gets none."""
         steps = np.abs(np.diff(self.clean, axis=1))
@@ -169,7 +169,7 @@ class Level:
         blur[:, 0], blur[:, -1] = steps[:, 0], steps[:, -1]
         return Smoothing(self.residual(pending.VARIANCE), (tuning.BLUR * blur) ** 2, 7 + 2 * self.number)
 
-    @cached_property
+    @lazy
     def _rows(self) -> Rows:
         following = np.concatenate([np.append(each.deviations[1:], each.last_deviation) for each in self.regimes])
         drift, convexity = self.residual(pending.DRIFT), self.residual(pending.CONVEXITY)

@@ -1,7 +1,6 @@
 """The clean value given the state, through a period in which it is known which swaptions were exercised."""
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from core.engines.rates.kernels.pending import FIGURES, Events, Projection, proj
 from core.engines.rates.kernels.series import fill_moments, read_moments
 from core.engines.rates.mesh import Mesh
 from core.engines.rates.setting import Setting
+from core.lazy import lazy
 
 _NO_SUMS = np.empty(0)
 
@@ -84,11 +84,11 @@ class Regime:
             deadline.check()
             add_options(target, table, chosen, table.last[chosen], self.at, self._z)
 
-    @cached_property
+    @lazy
     def _z(self) -> Array:
         return self.deviations[:, None] * self._basis.nodes
 
-    @cached_property
+    @lazy
     def _table(self) -> FlowTable:
         """A flow that ends within a cell counts there by the share of the cell that it lives."""
         flows, edges = self._setting.flows, self._edges
@@ -102,11 +102,11 @@ class Regime:
         last[option == _LAPSED] = -1
         return self._setting.table(last, share, option)
 
-    @cached_property
+    @lazy
     def _firsts(self) -> Indices:
         return self._setting.first_pending(self.at.time)
 
-    @cached_property
+    @lazy
     def _summed(self) -> tuple[Indices, Indices]:
         """The flows that are in the series, and the last row in which each is."""
         tops = np.minimum(self._table.last, self._firsts - 1)

@@ -49,23 +49,22 @@ class Orders:
 
     def __init__(self, level: Level) -> None:
         self.level = level
-        has_spread = level.generator.spread is not None
-        self._first = level.solve(np.zeros((3, *level.clean.shape))) if has_spread else None
+        self._has_spread, shape = level.generator.spread is not None, level.clean.shape
+        self._first = level.solve(np.zeros((3, *shape))) if self._has_spread else Function(np.zeros(shape), np.zeros(3))
         self._functions: dict[Scheme, list[Function]] = {}
         self._changes: dict[Scheme, list[float]] = {}
         self.computed: dict[str, Function] = {}
 
     def function(self, scheme: Scheme, order: int) -> Function:
         level = self.level
-        functions = self._functions.setdefault(
-            scheme, [self._first or Function(np.zeros_like(level.clean), np.zeros(3))]
-        )
+        functions = self._functions.setdefault(scheme, [self._first])
         while len(functions) <= order:
             label = label_of(scheme, len(functions))
             if label in level.stored:
                 functions.append(Function(level.stored[label], level.stored[f"{label}-figures"]))
             else:
-                functions.append(self.computed.setdefault(label, self._solved(scheme, len(functions))))
+                self.computed[label] = self._solved(scheme, len(functions))
+                functions.append(self.computed[label])
         return functions[order]
 
     def terms(self, scheme: Scheme, order: int) -> Array:
@@ -98,7 +97,7 @@ class Orders:
 
     def generator_at(self, scheme: Scheme, order: int, derivatives: int = 3, by_term: bool = False) -> Derivatives:
         """At an iterate."""
-        values = self.function(scheme, order).values if order or self._first else None
+        values = self.function(scheme, order).values if order or self._has_spread else None
         return self.level.generator.at(values, derivatives, self.level.z_of(values), by_term)
 
     def sources_by_term(self, scheme: Scheme, order: int) -> Array:

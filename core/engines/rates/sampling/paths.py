@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +19,7 @@ from core.engines.rates.kernels.series import fill_moments, read_moments, sum_se
 from core.engines.rates.setting import Setting
 from core.formulas.evaluation import evaluate_all
 from core.formulas.variables import TIME, state
+from core.lazy import lazy
 from core.problem import Process
 
 _NO_SUMS = np.empty(0)
@@ -114,7 +114,7 @@ class Paths:
         self.discount = self.deflator * np.exp(_cumulated(float(law.loading(0.0)) * start, logs)[rows])
         self._table = setting.table(schedule.last, np.ones(len(schedule.last)))
 
-    @cached_property
+    @lazy
     def clean(self) -> tuple[Array, Array]:
         """The clean value in currency, and its derivative in z."""
         schedule, (values, slopes) = self._schedule, np.zeros((2, *self.z.shape))
@@ -133,7 +133,7 @@ class Paths:
         self._add_others(Target(NO_ARRAY, NO_ARRAY, weights, sums))
         return sums
 
-    @cached_property
+    @lazy
     def hazards(self) -> tuple[Array, ...]:
         """The further factors."""
         process, motions, found = self.setting.problem.process, [self._shocks, *self._draws.motions[1:]], []

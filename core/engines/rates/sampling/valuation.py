@@ -5,7 +5,6 @@ a regression of that sum, and read at the sum itself. So the regression's error 
 """
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from core.engines.rates.parts import Adjoint
 from core.engines.rates.sampling.paths import Paths
 from core.engines.rates.sampling.regression import TYPICAL, features_of
 from core.engines.rates.setting import Setting
+from core.lazy import lazy
 
 
 class Iterate(NamedTuple):
@@ -34,7 +34,7 @@ class Valuation:
         self.generator = self._bound(paths.setting)
         self._spread = np.zeros_like(self._clean) if self.generator.spread is None else self.generator.spread
 
-    @cached_property
+    @lazy
     def first(self) -> Iterate:
         """Iterate 0, which is what a spread in the discount makes of the clean value."""
         if self.generator.spread is None:
@@ -100,7 +100,7 @@ class Valuation:
         """By row: the discounted mean of something times the clean value's typical size, over the row's cell."""
         return (by_sample * self.features[:, TYPICAL] * self._paths.discount).mean(axis=1) * self._lengths
 
-    @cached_property
+    @lazy
     def features(self) -> Array:
         return features_of(self._paths)
 
