@@ -29,7 +29,7 @@ OUTPUTS = {"by_leg": True, "buckets": [1, 2, 3, 5, 7, 10, 15, 20], "exposure": {
 
 # The tolerance of every timed price, in per cent of its gross adjustment.
 ACCURACY = 0.1
-PEER_RUNS = 3
+PEER_RUNS = 5
 
 
 class Comparison(NamedTuple):
@@ -106,8 +106,10 @@ def _seconds(server: Server, *requests: Request) -> list[float]:
 
 def _against_ore(server: Server, known: Comparison) -> list[Row]:
     request, name = _accurate_book(server, known.swaps), "1 swap" if known.swaps == 1 else f"{known.swaps} swaps"
-    runs = [ore_xva(request, known.peer_paths) for _ in range(PEER_RUNS)]
-    (ours,), theirs = _seconds(server, request), statistics.median(each.seconds for each in runs)
+    # In turns, so that a change in the machine's speed falls on both.
+    turns = [(ore_xva(request, known.peer_paths), *_seconds(server, request)) for _ in range(PEER_RUNS)]
+    runs = [run for run, _ in turns]
+    ours, theirs = statistics.median(seconds for _, seconds in turns), statistics.median(run.seconds for run in runs)
     result = server.price(_uncached(request))
     if any(cached_flags(result)):
         raise AssertionError("the price came from a cache")

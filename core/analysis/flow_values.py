@@ -74,7 +74,7 @@ class FlowValues:
 
     def at_start(self) -> KnownFigures:
         """The value, and its first two derivatives in x."""
-        values, loading = self.by_flow, self.loading + self.law.loading(0.0)
+        values, loading = self.by_flow, self.loading + self.law.first_loading
         parts = np.array([values, values * loading, values * loading**2])
         if len(chosen := self.optional):
             # At the boundary an option's flows sum to nothing, so only gamma feels it move.

@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from scipy.special import exprel
 
 from core.arrays import Array
@@ -43,6 +43,8 @@ class ShortRateLaw:
     def __init__(self, model: ShortRate, horizon: float, least_volatility: float = NO_VOLATILITY) -> None:
         self.horizon, self._reversion = horizon, model.mean_reversion
         self._forwards = model.forwards
+        # H(0), which is minus the duration of the numeraire.
+        self.first_loading = -horizon * float(exprel(-self._reversion * horizon))
         knots = [knot for knot in model.volatility.knots if knot < horizon]
         self._starts = np.array([0.0, *knots])
         self._volatilities = np.maximum(model.volatility.intercepts[: len(self._starts)], least_volatility)
@@ -63,9 +65,9 @@ class ShortRateLaw:
         """log P(0, t)."""
         return -integral_of_steps(self._forwards, t)
 
-    def loading(self, t: ArrayLike) -> Array:
+    def loading(self, t: Array) -> Array:
         """H(t), the integral of e^(−as) from the horizon to t."""
-        a, ahead = self._reversion, np.subtract(t, self.horizon)
+        a, ahead = self._reversion, t - self.horizon
         return np.expm1(-a * ahead) * (-math.exp(-a * self.horizon) / a) if abs(a) > 1e-100 else ahead
 
     def variance(self, t: Array) -> Array:

@@ -49,11 +49,14 @@ class Dates:
         """Each level has twice the cells of the one before, and steps on twice as many of the largest payments."""
         most = most_dates << level
         knots = self.knots[:: 1 + len(self.knots) // most]
-        roots = np.sqrt(np.unique(np.concatenate([self._fixed, knots, self._payments[:most]])))
-        lengths, parts = np.diff(roots), 1 << level
+        roots = np.sqrt(np.sort(np.concatenate([self._fixed, knots, self._payments[:most]])))
+        # A date that is given twice makes a period with no cells.
+        lengths, parts = roots[1:] - roots[:-1], 1 << level
         wanted = lengths * (tuning.CELLS / roots[-1])
-        counts = np.minimum(parts * np.ceil(wanted), np.ceil(_MOST_EXCESS * parts * wanted)).astype(np.int64)
-        edges = np.interp(np.arange(counts.sum() + 1), np.append(0, np.cumsum(counts)), roots)
+        counts = np.minimum(parts * np.ceil(wanted), np.ceil(_MOST_EXCESS * parts * wanted))
+        places = np.zeros(len(roots))
+        counts.cumsum(out=places[1:])
+        edges = np.interp(np.arange(places[-1] + 1), places, roots)
         return Mesh(edges**2, ((edges[1:] + edges[:-1]) / 2) ** 2)
 
 

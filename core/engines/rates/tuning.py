@@ -11,8 +11,8 @@ WIDEST_BOND = 4.0
 # The relative size of the first term that the clean value's Hermite series leaves out.
 SERIES_PRECISION = 1e-11
 
-# Cells of equal length in √t on level 0. Exposure starts as √t, and 32 integrate it to about 0.05%.
-CELLS = 32
+# Cells of equal length in √t on level 0. Exposure starts as √t, and 24 integrate it to about 0.05%.
+CELLS = 24
 
 # The orders left out may be worth this share of a stated tolerance, or by default of the adjustment itself.
 TAIL_OF_TOLERANCE, TAIL_OF_ADJUSTMENT = 0.1, 1e-4

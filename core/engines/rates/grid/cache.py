@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping
 from hashlib import blake2b
 
+import numpy as np
+
 from core.arrays import Array
 from core.engines.rates.grid.level import KNOWN
 from core.engines.rates.grid.schemes import Orders, Sum, label_of
@@ -10,37 +12,38 @@ from core.engines.rates.setting import Setting
 from core.engines.task import Task
 from core.store import NoStore, store_key
 
-# Higher orders are seldom asked for twice.
-_MOST_ORDERS = 12
+_ORDERS = "orders"
 
-# Under "auto" only a repeated request would read the iterates, so larger ones than this are not worth their room.
-_SMALL = 20_000
+# The numbers that the orders of one level may take up. Under "auto" only a repeated request would read them.
+_MOST_NUMBERS, _MOST_UNDER_AUTO = 600_000, 100_000
 
 
 class Cache:
-    """An entry holds the clean value, or one order, on every level that has been solved."""
+    """One entry holds the clean value, and another the orders of one generator, on every level that has been solved."""
 
     def __init__(self, task: Task, setting: Setting) -> None:
-        self._task, self._keys = task, {} if isinstance(task.store, NoStore) else _keys(task, setting)
+        self._task, self._keys = task, {} if isinstance(task.store, NoStore) else _keys(setting)
         entries = task.store.get(list(self._keys.values())) if self._keys else []
         self._entries = {label: dict(entry or {}) for label, entry in zip(self._keys, entries, strict=True)}
 
     def of_level(self, number: int) -> Mapping[str, Array]:
-        arrays, suffix = (item for entry in self._entries.values() for item in entry.items()), f" {number}"
-        return {name.removesuffix(suffix): array for name, array in arrays if name.endswith(suffix)}
+        """As arrays that can be written to, since others would need kernels of their own."""
+        suffix = f" {number}"
+        own = [item for entry in self._entries.values() for item in entry.items() if item[0].endswith(suffix)]
+        return {name.removesuffix(suffix): np.require(array, requirements="W") for name, array in own}
 
     def put(self, levels: Iterable[Orders]) -> None:
-        added: dict[str, dict[str, Array]] = {}
+        added: dict[str, dict[str, Array]] = {KNOWN: {}, _ORDERS: {}}
+        room = _MOST_UNDER_AUTO if self._task.order is None else _MOST_NUMBERS
         for orders in levels:
             level = orders.level
             if KNOWN not in level.stored:
-                added.setdefault(KNOWN, {})[f"{KNOWN} {level.number}"] = level.known
-            for label, (values, figures) in orders.computed.items():
-                if self._task.order is not None or level.size <= _SMALL:
-                    own = {f"{label} {level.number}": values, f"{label}-figures {level.number}": figures}
-                    added.setdefault(label, {}).update(own)
-        for label in added.keys() & self._keys.keys():
-            self._task.store.put(self._keys[label], self._entries[label] | added[label])
+                added[KNOWN][f"{KNOWN} {level.number}"] = level.known
+            for label, (values, figures) in list(orders.computed.items())[: room // level.size]:
+                added[_ORDERS] |= {f"{label} {level.number}": values, f"{label}-figures {level.number}": figures}
+        for label, key in self._keys.items():
+            if added[label]:
+                self._task.store.put(key, self._entries[label] | added[label])
 
     @staticmethod
     def flags(levels: list[Orders], asked: Sum) -> list[bool]:
@@ -50,12 +53,10 @@ class Cache:
         return [any(KNOWN in each.level.stored for each in levels), *higher]
 
 
-def _keys(task: Task, setting: Setting) -> dict[str, str]:
+def _keys(setting: Setting) -> dict[str, str]:
     book, digest = setting.rates.book, blake2b(digest_size=16)
+    # The legs to which the flows belong change no function.
     for column in (*book.flows[1:], *book.options, setting.dates.knots):
         digest.update(len(column).to_bytes(8) + column.tobytes())
     first = store_key("rates", "0", digest.digest(), setting.rates.short_rate)
-    above = store_key("rates", "", first, setting.generator.roots).rpartition(":")[2]
-    schemes = dict.fromkeys([task.scheme, "recursive"])
-    labels = [(label_of(scheme, order), order) for scheme in schemes for order in range(1, _MOST_ORDERS + 1)]
-    return {KNOWN: first} | {label: f"rates:{order}:{label}{above}" for label, order in labels}
+    return {KNOWN: first, _ORDERS: store_key("rates", _ORDERS, first, setting.generator.roots)}

@@ -16,6 +16,7 @@ from core.engines.rates.grid.exercise import Restriction
 from core.engines.rates.grid.regimes import Regime
 from core.engines.rates.kernels import pending
 from core.engines.rates.kernels.march import Rows, march, march_adjoint
+from core.engines.rates.kernels.nodes import fill_blurs, fill_slopes, largest_means
 from core.engines.rates.mesh import Mesh
 from core.engines.rates.setting import Setting
 from core.lazy import lazy
@@ -58,8 +59,7 @@ class Level:
     def known(self) -> Array:
         """The clean value's mean and then the residual's figures, in currency."""
         if KNOWN in self.stored:
-            # An array that is read-only would need kernels of its own.
-            return np.require(self.stored[KNOWN], requirements="W")
+            return self.stored[KNOWN]
         known = np.empty((1 + pending.FIGURES, *self.deflator.shape))
         for regime in self.regimes:
             regime.project(known[0], known[1:], self.deadline)
@@ -98,7 +98,9 @@ class Level:
 
     def slope(self, values: Array) -> Array:
         """The derivative in z."""
-        return np.gradient(values, self.basis.spacing, axis=1, edge_order=2) / self.deviations
+        slopes = np.empty(values.shape)
+        fill_slopes(slopes, values, self.basis.spacing * self.deviations[:, 0])
+        return slopes
 
     def z_of(self, adjustment: Array | None) -> Array | None:
         """Z of the clean value and any adjustment, if the generator reads it."""
@@ -121,14 +123,12 @@ class Level:
             sources = sources - np.array([spread * self.clean, spread, 0 * spread])
         values = np.empty_like(self.clean)
         modes = self._marched(self.root, values, sources, self._with_spread(slopes))
-        value, slope, curve = (
-            modes[:3] * [1.0, 1.0, math.sqrt(2)] / self.root.first_deviation ** np.arange(3)
-        ).tolist()
+        (value, first, second), deviation = modes[:3].tolist(), self.root.first_deviation
+        slope, curve = first / deviation, math.sqrt(2) * second / deviation**2
         # From units of the numeraire, which moves with x.
-        loading = float(self.setting.law.loading(0.0))
-        return Function(
-            values, np.array([value, slope + loading * value, curve + loading * (2 * slope + loading * value)])
-        )
+        loading = self.setting.law.first_loading
+        figures = value, slope + loading * value, curve + loading * (2 * slope + loading * value)
+        return Function(values, np.array(figures))
 
     def weights(self, slopes: Array | None = None) -> Array:
         """The value's derivatives in the source, and in the source's slope times the residual's drift."""
@@ -147,14 +147,9 @@ class Level:
         with_drift = weights[1] * self.residual(pending.DRIFT)
         return np.einsum("...ij,ij->...i", plain, weights[0]) + np.einsum("...ij,ij->...i", drifted, with_drift)
 
-    def norm(self, values: Array) -> float:
-        """The largest discounted mean size at any time."""
-        by_row = np.einsum("ij,ij->i", np.abs(values), self._chances)
-        return float(np.bincount(self.cells, by_row).max())
-
-    @lazy
-    def _chances(self) -> Array:
-        return np.abs(self.linear_weights[0]) / (self._rows.length[:, None] + 1e-300)
+    def norms(self, values: Array, before: Array) -> tuple[float, float]:
+        """The largest discounted mean size at any time: of the change from one function to another, and of that."""
+        return largest_means(values, before, self.linear_weights[0], self.cells, self._rows.length)
 
     @lazy
     def _clean_slope(self) -> Array:
@@ -162,19 +157,23 @@ class Level:
 
     @lazy
     def _smoothing(self) -> Smoothing:
-        """The blur follows the harmonic mean of the clean value's steps to both sides, so a flat part gets none."""
-        steps = np.abs(np.diff(self.clean, axis=1))
-        blur = np.empty_like(self.clean)
-        blur[:, 1:-1] = 2 * steps[:, 1:] * steps[:, :-1] / (steps[:, 1:] + steps[:, :-1] + 1e-300)
-        blur[:, 0], blur[:, -1] = steps[:, 0], steps[:, -1]
-        return Smoothing(self.residual(pending.VARIANCE), (tuning.BLUR * blur) ** 2, 7 + 2 * self.number)
+        blur = np.empty(self.clean.shape)
+        fill_blurs(blur, self.clean, tuning.BLUR)
+        return Smoothing(self.residual(pending.VARIANCE), blur, 7 + 2 * self.number)
 
     @lazy
     def _rows(self) -> Rows:
-        following = np.concatenate([np.append(each.deviations[1:], each.last_deviation) for each in self.regimes])
+        deviations, edges = self.deviations[:, 0], self.mesh.edges
+        ratios = np.empty_like(deviations)
+        ratios[:-1] = deviations[:-1] / deviations[1:]
+        for regime in self.regimes:
+            ratios[regime.rows.stop - 1] = regime.deviations[-1] / regime.last_deviation
         drift, convexity = self.residual(pending.DRIFT), self.residual(pending.CONVEXITY)
-        lengths, ratios = np.diff(self.mesh.edges)[self.cells], self.deviations[:, 0] / following
-        return Rows(lengths, ratios, self.deflator, drift * self.deviations, convexity * self.deviations**2)
+        lengths = (edges[1:] - edges[:-1])[self.cells]
+        return Rows(lengths, ratios, self.deflator, drift * self.deviations, convexity * self.at.variance[:, None])
+
+    def _rows_of(self, regime: Regime) -> Rows:
+        return Rows(*[each[regime.rows] for each in self._rows]) if self.root.children else self._rows
 
     def _with_spread(self, slopes: Array | None) -> Array:
         if (spread := self.generator.spread) is None:
@@ -192,13 +191,13 @@ class Level:
             ]
             steps = zip(self.restrictions[len(regime.decisions)], np.diff(found, axis=0), strict=True)
             modes = sum([restriction(step) for restriction, step in steps], found[0])
-        own_sources, rows = np.ascontiguousarray(sources[:3, own]), Rows(*[each[own] for each in self._rows])
+        own_sources, rows = np.ascontiguousarray(sources[:3, own]), self._rows_of(regime)
         march(out[own], self._lowest(modes, regime), own_sources, slopes[own], rows, self.basis.transforms)
         return modes
 
     def _weighed(self, regime: Regime, out: Array, modes: Array, slopes: Array) -> None:
         own = regime.rows
-        found, rows = np.empty_like(out[:, own], order="C"), Rows(*[each[own] for each in self._rows])
+        found, rows = np.empty_like(out[:, own], order="C"), self._rows_of(regime)
         march_adjoint(found, self._lowest(modes, regime), slopes[own], rows, self.basis.transforms)
         out[:, own] = found
         if regime.children:

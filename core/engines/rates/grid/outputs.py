@@ -32,7 +32,7 @@ def add_outputs(task: Task, adjustment: Adjustment, plan: Plan, levels: Sequence
     errors = np.abs(fine - coarse) + (tuning.ADJOINT_BIAS + 2 * relative) * parts.largest(fine)
     level, at = levels[1].level, levels[1].function(*plan.solution).values
     bends = [level.bound(each).at(at, 3).whole[2] - level.generator.at(at, 3).whole[2] for each in parts.hazards]
-    of_tails = tuning.OF_THE_TAILS * level.norm(level.clean) * task.problem.maturity
+    of_tails = tuning.OF_THE_TAILS * level.norms(level.clean, level.clean)[1] * task.problem.maturity
     errors += parts.by_kind(adjustment.lasting, shape_error(level, np.reshape(bends, (-1, *at.shape))) + of_tails)
     if parts.are_linear(task):
         truncated = parts.figures(adjoint(level, None)) * plan.asked.order

@@ -57,11 +57,11 @@ def _integral(bends: Array, weights: Array) -> Array:
 
 def _of_exercise(level: Level, steepest: Array, weights: Array) -> float:
     """The rates that are pending at an expiry are taken not to know whether the swaption is exercised."""
-    error, lengths = 0.0, np.diff(level.mesh.edges)[level.cells]
+    error = 0.0
     for regime in level.regimes:
         if regime.children:
             row = regime.rows.stop - 1
-            lag = np.abs(level.residual(LAG)[row]) @ weights[row] / lengths[row]
+            lag = np.abs(level.residual(LAG)[row]) @ weights[row] / np.diff(level.mesh.edges)[level.cells[row]]
             density = sum([each.density for each in level.restrictions[len(regime.decisions)]])
             error += density * steepest[row:].max() * lag / regime.last_deviation
     return float(error)

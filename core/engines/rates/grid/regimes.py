@@ -80,7 +80,10 @@ class Regime:
 
     def _add_options(self, target: Target, deadline: Deadline) -> None:
         table = self._table
-        for chosen in self._setting.in_pieces(np.flatnonzero((table.option >= 0) & (table.last >= 0)), self._z.size):
+        optional = self._setting.flows.optional
+        if len(optional):
+            optional = optional[(table.option[optional] >= 0) & (table.last[optional] >= 0)]
+        for chosen in self._setting.in_pieces(optional, self._z.size):
             deadline.check()
             add_options(target, table, chosen, table.last[chosen], self.at, self._z)
 
@@ -116,8 +119,10 @@ class Regime:
     def _events(self, table: FlowTable) -> Events:
         flows = self._setting.flows
         opening = np.flatnonzero(((self._firsts <= table.last) & (table.value != 0))[flows.growing])
-        closing = opening[flows.closes.time[opening] > flows.opens.time[opening]]
-        at = np.hstack([chosen_instants(flows.opens, opening), chosen_instants(flows.closes, closing)])
-        order = np.argsort(at[0], kind="stable")
-        flow = flows.growing[np.append(opening, closing)[order]]
-        return Events(Instants(*at.take(order, axis=1)), flow, (order >= len(opening)).astype(np.int64))
+        at, places = np.array(flows.opens)[:, opening], opening
+        if flows.has_overnight:
+            closing = opening[flows.closes.time[opening] > flows.opens.time[opening]]
+            at, places = np.hstack([at, np.array(flows.closes)[:, closing]]), np.append(opening, closing)
+        order = at[0].argsort(kind="stable")
+        is_closing = (order >= len(opening)).astype(np.int64)
+        return Events(Instants(*at.take(order, axis=1)), flows.growing[places[order]], is_closing)

@@ -52,7 +52,7 @@ class Orders:
         self._has_spread, shape = level.generator.spread is not None, level.clean.shape
         self._first = level.solve(np.zeros((3, *shape))) if self._has_spread else Function(np.zeros(shape), np.zeros(3))
         self._functions: dict[Scheme, list[Function]] = {}
-        self._changes: dict[Scheme, list[float]] = {}
+        self._norms: dict[Scheme, list[tuple[float, float]]] = {}
         self.computed: dict[str, Function] = {}
 
     def function(self, scheme: Scheme, order: int) -> Function:
@@ -70,12 +70,14 @@ class Orders:
     def terms(self, scheme: Scheme, order: int) -> Array:
         """The value, delta and gamma of each order."""
         figures = np.array([self.function(scheme, k).figures for k in range(order + 1)])
-        return figures if scheme == "series" else np.diff(figures, axis=0, prepend=0.0)
+        if scheme != "series":
+            figures[1:] -= figures[:-1].copy()
+        return figures
 
     def converged_order(self, task: Task, scheme: Scheme) -> int | None:
         """The first at which an iteration has converged, if it does."""
         for order in count(1):
-            changes, size = self.changes(scheme, order), self.level.norm(self.function(scheme, order).values)
+            changes, size = self.changes(scheme, order), self._norms[scheme][order - 1][1]
             if has_failed(changes, size):
                 break
             if has_converged(task, changes, size):
@@ -83,10 +85,11 @@ class Orders:
         return None
 
     def changes(self, scheme: Scheme, order: int) -> list[float]:
-        changes = self._changes.setdefault(scheme, [])
-        for k in range(len(changes), order):
-            changes.append(self.level.norm(self.function(scheme, k + 1).values - self.function(scheme, k).values))
-        return changes[:order]
+        """The size of each increment of an iteration."""
+        norms = self._norms.setdefault(scheme, [])
+        for k in range(len(norms), order):
+            norms.append(self.level.norms(self.function(scheme, k + 1).values, self.function(scheme, k).values))
+        return [change for change, _ in norms[:order]]
 
     def tail(self, scheme: Scheme, order: int) -> Array:
         """What the later increments of a converged iteration may add to each figure."""

@@ -111,7 +111,7 @@ class Paths:
         self._states, self._integral = _cumulated(start, moves), _cumulated(0.0, gains)
         self.at, self.z = chosen_instants(every, rows), self._states[rows]
         self.deviations, self.deflator = np.sqrt(self.at.variance), law.deflator(self.at, self.z)
-        self.discount = self.deflator * np.exp(_cumulated(float(law.loading(0.0)) * start, logs)[rows])
+        self.discount = self.deflator * np.exp(_cumulated(law.first_loading * start, logs)[rows])
         self._table = setting.table(schedule.last, np.ones(len(schedule.last)))
 
     @lazy
