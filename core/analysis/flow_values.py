@@ -72,6 +72,7 @@ class FlowValues:
         values[self.optional] *= ndtr(self._moneyness)
         return values
 
+    @lazy
     def at_start(self) -> KnownFigures:
         """The value, and its first two derivatives in x."""
         values, loading = self.by_flow, self.loading + self.law.first_loading

@@ -264,3 +264,13 @@ def test_refusals_say_why(change, refusal, words):
 
     with pytest.raises(refusal, match=words):
         price(**request)
+
+
+def test_a_tolerance_that_the_grid_only_just_meets_leaves_room_for_the_closed_form():
+    first = price(MODEL, [swap()], None, BOTH_SIDES, order=2)
+    tolerance = first["error"]["numerical"] - first["orders"][0]["error"] / 2
+
+    result = price(MODEL, [swap()], None, BOTH_SIDES, order=2, tolerance=tolerance)
+
+    assert result["engine"] == "pde"
+    assert result["error"]["numerical"] <= tolerance

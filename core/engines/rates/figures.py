@@ -67,15 +67,16 @@ def tolerance_of(task: Task, adjustment: Adjustment) -> float:
     return following_the_adjustment(task.tolerance, gross, default_share(task.problem))
 
 
-def falls_short(task: Task, adjustment: Adjustment) -> float:
+def falls_short(task: Task, setting: Setting, adjustment: Adjustment) -> float:
     """The error over what the tolerance allows it, where that is more than 1 and further work would help; else 0."""
-    error, allowed = adjustment.numerical[0], tolerance_of(task, adjustment)
+    rounding, allowed = setting.exact.at_start.errors[0], tolerance_of(task, adjustment)
+    error = adjustment.numerical[0] + rounding
     if task.order is None:
         # Where the orders left out use up the tolerance, the error need only be small beside theirs.
         allowed = max(allowed - adjustment.truncation[0], adjustment.truncation[0] / 10)
     else:
-        error = max(error, adjustment.orders.errors[:, 0].max())
-    if not error > max(allowed, _NEARLY_ALL * adjustment.lasting):
+        error = max(error, adjustment.orders.errors[:, 0].max() + rounding)
+    if not error > max(allowed, _NEARLY_ALL * (adjustment.lasting + rounding)):
         return 0.0
     return float(error / allowed)
 

@@ -23,7 +23,7 @@ _NOW = 1e-300
 
 
 def solution_of(task: Task, setting: Setting, engine: str, adjustment: Adjustment) -> Solution:
-    dimension, known = task.problem.process.dimension, setting.exact.at_start()
+    dimension, known = task.problem.process.dimension, setting.exact.at_start
     (terms, errors), of_sum = (each.copy() for each in adjustment.orders), adjustment.numerical.copy()
     places = [0, 1, 1 + dimension]
     terms[0, places] += known.figures
@@ -62,7 +62,7 @@ def solution_of(task: Task, setting: Setting, engine: str, adjustment: Adjustmen
 def _with_sensitivities(
     solution: Solution, task: Task, setting: Setting, adjustment: Adjustment, sums: Estimated
 ) -> Solution:
-    found, rounding = {}, setting.exact.at_start().errors[0]
+    found, rounding = {}, setting.exact.at_start.errors[0]
     values, errors = adjustment.sensitivities or np.zeros((2, len(task.outputs.bumps)))
     for bump, slope, error in zip(task.outputs.bumps, values, errors, strict=True):
         up, down = (Setting(each, setting).exact.by_flow for each in (bump.up, bump.down))

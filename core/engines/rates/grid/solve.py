@@ -48,7 +48,7 @@ def solve(task: Task, setting: Setting) -> Adjustment:
         adjustment = estimated(task, plan, *[Reading.of(each, plan.asked) for each in levels[-2:]])
         # The next level has twice the rows, and half as many nodes again.
         nodes = 3 * levels[-1].level.size
-        if falls_short(task, adjustment) and nodes <= tuning.MOST_NODES:
+        if falls_short(task, setting, adjustment) and nodes <= tuning.MOST_NODES:
             continue
         add_outputs(task, adjustment, plan, levels[-2:])
         if not (task.has_default_tolerance and nodes <= tuning.MOST_NODES_FOR_OUTPUTS and are_rough(adjustment)):

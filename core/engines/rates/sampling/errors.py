@@ -56,7 +56,7 @@ def are_slopes_rough(sampler: Sampler, replicates: Replicates) -> bool:
         if (errors > share * np.abs(values).max(initial=0.0)).any():
             return True
     delta, error = mean_of((bumps.greeks[0] @ replicates["bumped"])[..., -1])
-    return bool(error > GREEK_PRECISION * max(abs(delta), abs(delta + sampler.setting.exact.at_start().figures[1])))
+    return bool(error > GREEK_PRECISION * max(abs(delta), abs(delta + sampler.setting.exact.at_start.figures[1])))
 
 
 def _step_bias(sampler: Sampler, gross: float) -> float:

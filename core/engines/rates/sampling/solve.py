@@ -42,7 +42,7 @@ def solve(task: Task, setting: Setting) -> Adjustment:
     spare = workers.spent + tuning.SPARE_EFFORT * SECOND
     while True:
         adjustment, paths = estimated(task, sampler, replicates), replicates.paths
-        count, excess = paths * REPLICATES, falls_short(task, adjustment)
+        count, excess = paths * REPLICATES, falls_short(task, setting, adjustment)
         if task.has_default_tolerance:
             is_affordable = workers.spent + sampler.work * count <= effort
         else:
