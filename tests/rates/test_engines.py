@@ -274,3 +274,29 @@ def test_a_tolerance_that_the_grid_only_just_meets_leaves_room_for_the_closed_fo
 
     assert result["engine"] == "pde"
     assert result["error"]["numerical"] <= tolerance
+
+
+def test_many_caplets_are_interpolated_along_the_paths():
+    """Equal credit on both sides discounts the book at the loss rate, which a higher discount curve does too."""
+    cap = {"type": "cap", "notional": 1e7, "strike": 0.03, "maturity": 8, "frequency": "3M", "index": "same"}
+    legs, party = (
+        [cap, cap | {"type": "floor", "strike": 0.025, "quantity": -1}],
+        {"hazard_rate": 0.05, "recovery": 0.4},
+    )
+    model = MODEL | {"indices": {"same": {"rate": RATE}}}
+
+    result = price(model, legs, None, {"credit": {"counterparty": party, "own": party}}, engine="monte_carlo")
+
+    assert_honest(result, price(model | {"rate": RATE + 0.03}, legs)["value"])
+
+
+def test_steps_that_differ_by_rounding_are_sampled_like_any_other():
+    hazard = {"type": "cir", "initial": 0.03, "mean_reversion": 0.5, "long_run": 0.03, "volatility": 0}
+    # The hazard rate's even steps fall within rounding of these monthly fixings.
+    legs = [swap(maturity=years, floating_frequency="1M") for years in (2.9, 3.1, 4.3)]
+    legs += [swap(start=start, maturity=start + 1) for start in (0.3, 0.1 + 0.2, 0.7, math.nextafter(0.7, 1))]
+
+    result = price(MODEL, legs, None, default_risk(hazard))
+
+    flat = price(MODEL, legs, None, default_risk(0.03))
+    assert_honest(result, flat["value"], claimed_error(flat))

@@ -14,8 +14,9 @@ from core.engines.monte_carlo.kernels.sobol import REPLICATES
 from core.engines.monte_carlo.statistics.workers import SECOND, Workers
 from core.engines.rates import tuning
 from core.engines.rates.mesh import SAME_TIME
-from core.engines.rates.sampling.paths import Draws, Paths, Schedule
+from core.engines.rates.sampling.paths import Paths
 from core.engines.rates.sampling.replicates import leading_normals, mean_of
+from core.engines.rates.sampling.schedule import Draws, Schedule
 from core.engines.rates.setting import Setting
 from core.engines.task import Task
 from core.expansion import ExposureQuery
@@ -35,7 +36,7 @@ def exposure(task: Task, setting: Setting, query: ExposureQuery) -> Exposure:
     while len(wanted):
         leading = leading_normals((task.seed, 2), 1, range(count))
         schedules = (Schedule(setting, times[[k]], with_hazards=False) for k in wanted)
-        work = Schedule(setting, times[wanted[:1]], with_hazards=False).work * count * len(wanted)
+        work = Schedule(setting, times[wanted[:1]], with_hazards=False).work(count) * count * len(wanted)
         found[wanted] = list(workers.map(partial(_at, task, setting, query, leading), schedules, work))
         values, errors = found[:, 0], found[:, 1]
         # A share of the peak of epe and ene is promised, and twice that of pfe's, at three standard errors.

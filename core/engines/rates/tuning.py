@@ -88,7 +88,7 @@ TILT = 0.5
 SOBOL_MODES = 12
 
 # The seconds of one core that the default tolerance is worth, and the other figures beyond the value.
-DEFAULT_EFFORT, SPARE_EFFORT = 12.0, 4.0
+DEFAULT_EFFORT, SPARE_EFFORT = 24.0, 4.0
 
 # The steps a year of a CIR hazard rate, and their bias per unit of correlation as a share of the gross adjustment.
 CIR_STEPS, CIR_BIAS = 24, 2e-3

@@ -5,9 +5,13 @@ import numpy as np
 from core.cash_flows import CashFlows, Options, RateBook, Rates, ShortRate
 from core.deadline import Deadline
 from core.engines.rates.choice import solve
+from core.engines.rates.generator import NO_ARRAY
 from core.engines.rates.grid.exercise import Restriction
+from core.engines.rates.kernels.flows import Target
+from core.engines.rates.kernels.options import add_interpolated
 from core.engines.rates.kernels.paths import step_square_root
-from core.engines.rates.sampling.paths import Draws, Paths, Schedule, karhunen_loeve
+from core.engines.rates.sampling.paths import Paths
+from core.engines.rates.sampling.schedule import Draws, Schedule, karhunen_loeve
 from core.engines.rates.sampling.valuation import Valuation
 from core.engines.rates.setting import Setting
 from core.engines.task import Task
@@ -37,4 +41,6 @@ def warm_up() -> None:
     valuation.newton(None)
     valuation.adjoint(None)
     Restriction(0.0, 2)
+    square, target = np.eye(2), Target(np.eye(2), np.eye(2), NO_ARRAY, ones)
+    add_interpolated(target, target, square, square)
     step_square_root(np.ones((2, 1)), np.ones((1, 1)), np.ones(1), (0.0, 0.0, 0.0))

@@ -85,7 +85,7 @@ class Regime:
             optional = optional[(table.option[optional] >= 0) & (table.last[optional] >= 0)]
         for chosen in self._setting.in_pieces(optional, self._z.size):
             deadline.check()
-            add_options(target, table, chosen, table.last[chosen], self.at, self._z)
+            add_options(target, table, chosen, 0 * chosen, table.last[chosen], self.at, self._z)
 
     @lazy
     def _z(self) -> Array:

@@ -24,7 +24,7 @@ _HIGHEST_LINEAR_ORDER = 50
 def objection(task: Task, setting: Setting) -> str | None:
     if task.problem.process.dimension > 1:
         return "under hull_white it takes no CIR hazard rate"
-    if math.prod([len(group) + 1 for group in setting.expiries]) > 2**tuning.MOST_EXERCISES:
+    if _ways(setting) > 2**tuning.MOST_EXERCISES:
         most = f"{2**tuning.MOST_EXERCISES} ways, as {tuning.MOST_EXERCISES} with different expiries can"
         return f"it takes physically settled swaptions that can be exercised in at most {most}"
     if "z" in setting.generator.reads and (task.outputs.by_leg or task.outputs.buckets):
@@ -36,9 +36,11 @@ def objection(task: Task, setting: Setting) -> str | None:
 
 def solve(task: Task, setting: Setting) -> Adjustment:
     cache = Cache(task, setting)
+    # Many regimes would not leave room for two levels on all the dates.
+    dates = tuning.GRID_DATES // max(_ways(setting) // 8, 1)
 
     def orders_on(number: int) -> Orders:
-        mesh = setting.dates.mesh(number, tuning.GRID_DATES)
+        mesh = setting.dates.mesh(number, dates)
         return Orders(Level(setting, mesh, number, task.deadline, cache.of_level(number)))
 
     levels = [orders_on(0)]
@@ -56,6 +58,11 @@ def solve(task: Task, setting: Setting) -> Adjustment:
     adjustment.cached = cache.flags(levels, plan.asked)
     cache.put(levels)
     return adjustment
+
+
+def _ways(setting: Setting) -> int:
+    """The number of ways in which the swaptions can be exercised."""
+    return math.prod([len(group) + 1 for group in setting.expiries])
 
 
 def _highest_order(generator: Generator) -> int:

@@ -7,9 +7,10 @@ import numpy as np
 from core.arrays import Array
 from core.engines.rates import tuning
 from core.engines.rates.iteration import has_converged, has_failed, tail_share
-from core.engines.rates.sampling.paths import Draws, Paths, Schedule, karhunen_loeve
+from core.engines.rates.sampling.paths import Paths
 from core.engines.rates.sampling.regression import Regression
 from core.engines.rates.sampling.replicates import leading_normals
+from core.engines.rates.sampling.schedule import Draws, Schedule, karhunen_loeve
 from core.engines.rates.sampling.valuation import Valuation
 from core.engines.rates.setting import Setting
 from core.engines.task import Task
@@ -18,8 +19,11 @@ from core.errors import NotConverged
 # Each batch takes another time in every cell, so that a fit holds throughout the cell.
 _BATCHES = 8
 
-# The numbers in one array of all the pilot's paths, and the fewest paths of a batch.
-_MOST_NUMBERS, _LEAST_PATHS = 8_000_000, 32
+# The numbers in one array of all the pilot's paths, their nanoseconds, and the fewest paths of a batch.
+_MOST_NUMBERS, _MOST_WORK, _LEAST_PATHS = 8_000_000, 1e9, 32
+
+# A fit is kept once the iterates change by less than this share. Further fits would only flip single paths to and fro.
+_SETTLED = 0.002
 
 # The mesh is refined until the midpoint rule's bias is this share of the gross adjustment, or this many times.
 _STEP_BIAS, _MOST_LEVELS = 3e-4, 3
@@ -48,7 +52,7 @@ def run_pilot(task: Task, setting: Setting) -> Pilot:
     for level in range(_MOST_LEVELS + 1):
         edges, times = setting.dates.mesh(level, tuning.SAMPLING_DATES >> level)
         schedule = Schedule(setting, times)
-        batches = _batches(task, setting, edges, len(schedule.steps))
+        batches = _batches(task, setting, edges, schedule)
         slopes = np.abs(batches[0].newton(None)[1])
         weights = batches[0].exposure_weighted(slopes)
         step_bias = float(weights @ (slopes.mean(axis=1) * np.diff(edges)) ** 2 / 12 / (weights.sum() or 1.0))
@@ -68,15 +72,21 @@ def run_pilot(task: Task, setting: Setting) -> Pilot:
         if not limit and has_failed(changes, size):
             raise NotConverged("The recursion does not converge on the paths; the pde engine has Newton's iteration.")
         limit = limit or len(changes) * has_converged(task, changes, size)
-        fits.append(regression.fit([each.future for each in iterates]))
+        is_settled = fits[-1] is not None and changes[-1] < _SETTLED * size
+        fits.append(fits[-1] if is_settled else regression.fit([each.future for each in iterates]))
     rough = Regression(features, is_rough=True).fit([each.future for each in iterates])
     tail = changes[limit - 1] * min(tail_share(changes[:limit]), 3.0)
     typical = float(batches[0].exposure_weighted(batches[0].generator.steepest()).sum())
     return Pilot(edges, schedule, fits, rough, limit, tail, step_bias, float(slopes.max()), typical)
 
 
-def _batches(task: Task, setting: Setting, edges: Array, steps: int) -> list[Valuation]:
-    count = min(max(_MOST_NUMBERS // (steps * _BATCHES), _LEAST_PATHS), tuning.PILOT_PATHS // _BATCHES) // 32 * 32
+def _batches(task: Task, setting: Setting, edges: Array, typical: Schedule) -> list[Valuation]:
+    count = tuning.PILOT_PATHS // _BATCHES
+    while (
+        count > _LEAST_PATHS
+        and count * _BATCHES * max(len(typical.steps) / _MOST_NUMBERS, typical.work(count) / _MOST_WORK) > 1
+    ):
+        count //= 2
     # The 1 keeps its numbers apart from those of the later paths.
     key, lengths, batches = (task.seed, 1), np.diff(edges), []
     leading = leading_normals(key, task.problem.process.dimension, range(count * _BATCHES))

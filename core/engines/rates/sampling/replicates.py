@@ -14,8 +14,8 @@ from core.engines.rates import tuning
 from core.engines.rates.figures import Estimated
 from core.engines.task import Task
 
-# The numbers in one array of a batch, which then stays in the processor's cache; and the most paths of a batch.
-_BATCH_NUMBERS, _BATCH_PATHS = 400_000, 256
+# The numbers in one array of a batch, and the most paths of a batch, whose rows then stay in the cache.
+_BATCH_NUMBERS, _BATCH_PATHS = 1_000_000, 256
 
 
 class Batch(NamedTuple):

@@ -7,9 +7,10 @@ import numpy as np
 from core.arrays import Array
 from core.engines.rates.parts import Parts
 from core.engines.rates.sampling.bumps import Bumps
-from core.engines.rates.sampling.paths import Draws, Paths, Schedule, karhunen_loeve
+from core.engines.rates.sampling.paths import Paths
 from core.engines.rates.sampling.pilot import run_pilot
-from core.engines.rates.sampling.replicates import Batch
+from core.engines.rates.sampling.replicates import Batch, batch_size
+from core.engines.rates.sampling.schedule import Draws, Schedule, karhunen_loeve
 from core.engines.rates.sampling.valuation import Iterate, Valuation
 from core.engines.rates.setting import Setting
 from core.engines.task import Task
@@ -24,7 +25,7 @@ Figures = dict[str, Array]
 
 
 class Sampler:
-    """Its methods give a batch's means by name. `work` is that of one valuation on one path, in nanoseconds.
+    """Its methods give a batch's means by name.
 
     | Name | Holds |
     |---|---|
@@ -41,7 +42,12 @@ class Sampler:
         self._is_series = task.scheme == "series" and self.order == 2
         self._fits = self.pilot.fits[: max(self.pilot.limit, self.order)]
         self.is_regressed = (self.order > 1 and not self._is_series) or self._fits[0] is not None
-        self.work = self.pilot.schedule.work + len(self.pilot.edges) * (_CELL_WORK + _ORDER_WORK * len(self._fits))
+
+    def work(self, paths: int) -> float:
+        """The nanoseconds of one valuation on each of so many paths of a replicate."""
+        schedule = self.pilot.schedule
+        of_orders = len(schedule.times) * (_CELL_WORK + _ORDER_WORK * len(self._fits))
+        return schedule.work(batch_size(len(schedule.steps), paths)) + of_orders
 
     def plain(self, batch: Batch) -> Figures:
         return self._figures(next(self._valuations(batch)))

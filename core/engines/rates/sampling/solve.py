@@ -33,26 +33,28 @@ def solve(task: Task, setting: Setting) -> Adjustment:
     workers, sampler = Workers(task.seed, task.deadline), Sampler(task, setting)
     replicates, steps = Replicates(task, workers), len(sampler.pilot.schedule.steps)
     effort = min(tuning.DEFAULT_EFFORT * SECOND, workers.capacity)
-    with_parts = sampler.work * (1 + _PARTS_WORK * sampler.parts.is_asked)
-    with_bumps = 2 * with_parts + sampler.work * (len(sampler.bumps.settings) - 1)
+    # What each kind of round costs, in valuations.
+    with_parts = 1 + _PARTS_WORK * sampler.parts.is_asked
+    with_bumps = 2 * with_parts + len(sampler.bumps.settings) - 2
     paths = tuning.FIRST_PATHS
-    while paths > _LEAST_PATHS and with_bumps * paths * REPLICATES > effort / 2:
+    while paths > _LEAST_PATHS and with_bumps * sampler.work(paths) * paths * REPLICATES > effort / 3:
         paths //= 2
-    replicates.add(sampler.with_bumps, paths, steps, with_bumps)
+    replicates.add(sampler.with_bumps, paths, steps, with_bumps * sampler.work(paths))
     spare = workers.spent + tuning.SPARE_EFFORT * SECOND
     while True:
         adjustment, paths = estimated(task, sampler, replicates), replicates.paths
-        count, excess = paths * REPLICATES, falls_short(task, setting, adjustment)
+        work, excess = sampler.work(paths), falls_short(task, setting, adjustment)
+        plain = work * paths * REPLICATES
         if task.has_default_tolerance:
-            is_affordable = workers.spent + sampler.work * count <= effort
+            is_affordable = workers.spent + plain <= effort
         else:
             # Errors fall no faster than 1/paths, so a tolerance that is beyond even that is not approached.
-            is_affordable = workers.can_afford(sampler.work * count * max(excess - 1, 1.0))
-        if workers.spent + with_bumps * count <= spare and are_slopes_rough(sampler, replicates):
-            replicates.add(sampler.with_bumps, paths, steps, with_bumps)
-        elif workers.spent + with_parts * count <= spare and are_parts_rough(sampler, replicates):
-            replicates.add(sampler.with_parts, paths, steps, with_parts)
+            is_affordable = workers.can_afford(plain * max(excess - 1, 1.0))
+        if workers.spent + with_bumps * plain <= spare and are_slopes_rough(sampler, replicates):
+            replicates.add(sampler.with_bumps, paths, steps, with_bumps * work)
+        elif workers.spent + with_parts * plain <= spare and are_parts_rough(sampler, replicates):
+            replicates.add(sampler.with_parts, paths, steps, with_parts * work)
         elif excess and is_affordable:
-            replicates.add(sampler.plain, paths, steps, sampler.work)
+            replicates.add(sampler.plain, paths, steps, work)
         else:
             return adjustment
