@@ -1,4 +1,4 @@
-"""The tuned numbers of the engines for rates, each with its reason. `benchmarks.coverage` reruns their sweep."""
+"""The tuned numbers of the engines for rates, each with its reason."""
 
 # Both engines
 
