@@ -46,6 +46,13 @@ def test_three_levels_that_agree_by_chance_still_cover(family, seed):
     assert max(figure.miss for figure in figures) <= 1.5
 
 
+@pytest.mark.parametrize("seed", [5009, 5089, 5291, 5447])
+def test_greeks_are_covered_where_caplets_expire_between_the_nodes(seed):
+    figures = figures_of(case := case_of("linear_swaps", seed), answered(case))
+
+    assert max(figure.miss for figure in figures) <= 1
+
+
 @pytest.mark.parametrize("expansion", [{}, {"tolerance": 1e-3}, {"order": 2}])
 @pytest.mark.parametrize("seed", [37, 918, 1091, 1307, 1402, 1451])
 def test_greeks_are_covered_within_a_cell_of_a_collateral_threshold(seed, expansion):

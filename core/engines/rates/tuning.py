@@ -60,6 +60,13 @@ IMPULSE_MOVES, IMPULSE_SHARE = 3.0, 0.02
 # No two levels agree more closely than this share of the gross adjustment but by chance; it shrinks with the level.
 LEAST_CLAIM = 2e-4
 
+# Near its expiry an option's kink is narrower than a cell, and its error moves erratically from level to level. Delta
+# and gamma then claim these multiples, and a sensitivity this further share of itself, which cover the worst misses.
+GREEKS_WITH_OPTIONS, SLOPES_WITH_OPTIONS = (3.0, 12.0), 2e-3
+
+# A derivative of the error from a residual's shape has been up to 1.2 times that of its estimate.
+SHAPE_MARGIN = 1.5
+
 # The far tails are cut off, and hold up to this share of an exposure. It may be all of a share that is next to nothing.
 OF_THE_TAILS = 1e-6
 

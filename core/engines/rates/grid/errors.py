@@ -47,6 +47,8 @@ def estimated(task: Task, plan: Plan, coarse: Reading, fine: Reading) -> Adjustm
     of_grid = max(of_grid, tuning.LEAST_CLAIM * gross / 4 ** (level.number - 1))
     # An error of the value, spread over a typical deviation of x, stands for those of delta and gamma.
     units = level.setting.typical_deviation ** -np.arange(3.0)
+    if len(level.setting.flows.optional):
+        units[1:] *= tuning.GREEKS_WITH_OPTIONS
     errors = np.maximum(np.abs(moves), np.abs(fine.terms) * (of_grid / gross))
     errors[1:2] = np.maximum(errors[1:2], of_grid * units) + projection.first * units
     sizes = np.abs(fine.terms[2:, :1])

@@ -33,7 +33,8 @@ def add_outputs(task: Task, adjustment: Adjustment, plan: Plan, levels: Sequence
     level, at = levels[1].level, levels[1].function(*plan.solution).values
     bends = [level.bound(each).at(at, 3).whole[2] - level.generator.at(at, 3).whole[2] for each in parts.hazards]
     of_tails = tuning.OF_THE_TAILS * level.norms(level.clean, level.clean)[1] * task.problem.maturity
-    errors += parts.by_kind(adjustment.lasting, shape_error(level, np.reshape(bends, (-1, *at.shape))) + of_tails)
+    of_shape = tuning.SHAPE_MARGIN * shape_error(level, np.reshape(bends, (-1, *at.shape)))
+    errors += parts.by_kind(adjustment.lasting, of_shape + of_tails)
     if parts.are_linear(task):
         truncated = parts.figures(adjoint(level, None)) * plan.asked.order
         fine, errors = truncated, errors + np.abs(fine - truncated)
@@ -52,7 +53,10 @@ def are_rough(adjustment: Adjustment) -> bool:
 def _slopes(bumps: Sequence[Bump], plan: Plan, levels: Sequence[Orders], relative: float) -> Estimated:
     coarse, fine = (np.array([_slope(bump, plan, each.level) for bump in bumps]).T for each in levels)
     (values, limits, projections), moves = fine, np.abs(fine[0] - coarse[0])
-    errors = moves + np.abs(limits - values) + np.abs(projections) + tuning.OF_A_SLOPE * relative * np.abs(limits)
+    share = tuning.OF_A_SLOPE * relative + tuning.SLOPES_WITH_OPTIONS * (
+        len(levels[0].level.setting.flows.optional) > 0
+    )
+    errors = moves + np.abs(limits - values) + tuning.SHAPE_MARGIN * np.abs(projections) + share * np.abs(limits)
     return Estimated(values, errors)
 
 
