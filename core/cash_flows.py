@@ -75,7 +75,7 @@ class ShortRate:
 
 
 @dataclass(frozen=True, slots=True)
-class Rates:
+class RatePart:
     """The part of a problem that a short rate brings."""
 
     short_rate: ShortRate

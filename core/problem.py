@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Array
-from core.cash_flows import Rates
+from core.cash_flows import RatePart
 from core.formulas.expression import ONE, ZERO, Expression, constant, total
 from core.formulas.functions import pick, stack
 from core.formulas.piecewise import Piecewise
@@ -200,7 +200,7 @@ class Problem:
     size: float | None = None
     warnings: tuple[Notice, ...] = field(default=(), compare=False)
     known: KnownPart | None = None
-    rates: Rates | None = None
+    rates: RatePart | None = None
 
     @property
     def is_coupled(self) -> bool:

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 from typing import Literal, get_args
 
 from core import ranges
-from core.cash_flows import Rates
+from core.cash_flows import RatePart
 from core.errors import InvalidInput
 from core.expansion import BucketQuery, Bump, ExposureQuery, Outputs
 from core.finance.adjustments.adjustment import VALUE, Adjustment
@@ -128,7 +128,7 @@ class NettingSet:
         if not isinstance(self.calendar, Calendar | None):
             raise InvalidInput("calendar", "must be a Calendar")
         book, size = rate_book(self.legs, model.rate, model.indices, self.calendar, review)
-        problem, rates = self._problem(self._market(book.maturity()), ()), Rates(model.short_rate(_NO_SHIFT), book)
+        problem, rates = self._problem(self._market(book.maturity()), ()), RatePart(model.short_rate(_NO_SHIFT), book)
         return replace(problem, size=size or 1.0, rates=rates, warnings=tuple(review.warnings))
 
     def _review(self) -> Review:

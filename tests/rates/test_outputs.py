@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
-from core import InvalidInput
+from core import InvalidInput, Unsupported
 from core.analysis.kernels import exercise
 from core.engines import rates
 from core.engines.rates import kernels
@@ -178,3 +178,17 @@ def test_no_request_compiles_a_kernel_after_the_warm_up():
         solution_with(store, request)
 
     assert [len(each.signatures) for each in compiled] == before
+
+
+def test_exposure_today_is_the_clean_value():
+    result = price(MODEL, [swap()], outputs={"exposure": {"times": [0]}})
+
+    exposure = result["exposure"]
+    assert exposure["epe"] == exposure["pfe"] == [0]
+    assert exposure["ene"][0] == pytest.approx(-result["value"], abs=exposure["error"])
+    assert exposure["error"] < 1
+
+
+def test_too_many_buckets_to_bump_are_refused():
+    with pytest.raises(Unsupported, match="at most 60 buckets"):
+        price(MODEL, BOOK, None, BOTH_SIDES, {"buckets": [k / 20 for k in range(1, 100)]})

@@ -46,7 +46,7 @@ def test_three_levels_that_agree_by_chance_still_cover(family, seed):
     assert max(figure.miss for figure in figures) <= 1.5
 
 
-@pytest.mark.parametrize("seed", [5009, 5089, 5291, 5447])
+@pytest.mark.parametrize("seed", [5009, 5049, 5089, 5291])
 def test_greeks_are_covered_where_caplets_expire_between_the_nodes(seed):
     figures = figures_of(case := case_of("linear_swaps", seed), answered(case))
 

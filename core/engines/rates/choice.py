@@ -7,7 +7,7 @@ import numpy as np
 from core.engines.parts import objection_to_parts
 from core.engines.rates import tuning
 from core.engines.rates.exposure import exposure
-from core.engines.rates.figures import Adjustment
+from core.engines.rates.figures import AdjustmentEstimate
 from core.engines.rates.grid import solve as grid
 from core.engines.rates.report import solution_of
 from core.engines.rates.sampling import solve as sampling
@@ -34,7 +34,7 @@ def solve(name: str | None, task: Task) -> Solution:
     bumps = (*task.outputs.bumps, *(task.outputs.buckets.bumps if task.outputs.buckets else ()))
     terms = [part for problem in (task.problem, *[bump.up for bump in bumps]) for part in problem.perturbations()]
     if not task.problem.maturity or all(part == ZERO for part in (setting.generator.spread, *terms)):
-        solution = solution_of(task, setting, name or "pde", Adjustment.none(task))
+        solution = solution_of(task, setting, name or "pde", AdjustmentEstimate.none(task))
     else:
         solution = _best(task, setting, [name] if name else list(_ENGINES))
     query = task.outputs.exposure

@@ -13,8 +13,9 @@ from core.arrays import Array
 from core.engines.monte_carlo.kernels.sobol import REPLICATES
 from core.engines.monte_carlo.statistics.workers import SECOND, Workers
 from core.engines.rates import tuning
+from core.engines.rates.figures import floor_error
 from core.engines.rates.mesh import SAME_TIME
-from core.engines.rates.sampling.paths import Paths
+from core.engines.rates.sampling.paths import RatePaths
 from core.engines.rates.sampling.replicates import leading_normals, mean_of
 from core.engines.rates.sampling.schedule import Draws, Schedule
 from core.engines.rates.setting import Setting
@@ -28,10 +29,14 @@ from core.solution import Exposure
 _FIRST_PATHS, _MOST_PATHS, _BATCH_NUMBERS = 4096, 2**18, 1_000_000
 
 
+# Stands for time 0, at which the state has no deviation to divide by.
+_NOW = 1e-30
+
+
 def exposure(task: Task, setting: Setting, query: ExposureQuery) -> Exposure:
     workers, count = Workers(task.seed, task.deadline), _FIRST_PATHS
     # Just after each date's payments.
-    times = np.array(query.times) + 2 * SAME_TIME
+    times = np.array([time + 2 * SAME_TIME if time else _NOW for time in query.times])
     found, wanted = np.zeros((len(times), 2, 3)), np.flatnonzero(times < task.problem.maturity)
     while len(wanted):
         leading = leading_normals((task.seed, 2), 1, range(count))
@@ -45,7 +50,8 @@ def exposure(task: Task, setting: Setting, query: ExposureQuery) -> Exposure:
         if count > _MOST_PATHS or 4 * workers.spent > tuning.SPARE_EFFORT * SECOND:
             break
     epe, ene, pfe = map(tuple, found[:, 0].T.tolist())
-    return Exposure(query.times, epe, ene, pfe, float(found[:, 1].max()))
+    rounding = 10 * tuning.SERIES_PRECISION * np.abs(setting.flows.value).sum()
+    return Exposure(query.times, epe, ene, pfe, float(found[:, 1].max() + rounding + floor_error(setting)))
 
 
 def _at(task: Task, setting: Setting, query: ExposureQuery, leading: Array, schedule: Schedule) -> Array:
@@ -60,7 +66,7 @@ def _at(task: Task, setting: Setting, query: ExposureQuery, leading: Array, sche
     batches = []
     for first in range(0, leading.shape[-1], size):
         draws = Draws.of(schedule, modes, leading[..., first : first + size], random, setting.flows.has_overnight)
-        paths = Paths(setting, schedule, draws, task.deadline, tilt=0.0)
+        paths = RatePaths(setting, schedule, draws, task.deadline, tilt=0.0)
         batches.append([paths.clean[0][0], paths.discount[0]])
     clean, discount = np.concatenate(batches, axis=1)
     uncovered = evaluate(query.uncovered, {clean_value(): clean[:, None]})[..., 0] + np.zeros_like(clean)
@@ -71,5 +77,7 @@ def _at(task: Task, setting: Setting, query: ExposureQuery, leading: Array, sche
     # The share of paths below the quantile is uncertain by so much, and by one path at least.
     doubt = max(errors[2], 1 / len(clean))
     ends = np.quantile(positive, np.clip([query.quantile - doubt, query.quantile + doubt], 0.0, 1.0), method="hazen")
+    # So is the mean, by what no path has reached.
+    errors += clean.std() / len(clean)
     values[2], errors[2] = pfe, np.abs(ends - pfe).max()
     return np.array([values, errors])

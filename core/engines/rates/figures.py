@@ -26,8 +26,10 @@ class Estimated(NamedTuple):
 
 
 @dataclass
-class Adjustment:
-    """`orders` has a row for each order from 0, with the value, then a delta and then a gamma for each factor.
+class AdjustmentEstimate:
+    """The adjustment's figures and their errors.
+
+    `orders` has a row for each order from 0, with the value, then a delta and then a gamma for each factor.
 
     `numerical` and `truncation` are the errors of their sum, and `lasting` is the part of the value's numerical error
     that no further work would reduce. `crosses` are the mixed second derivatives, pair by pair.
@@ -48,7 +50,7 @@ class Adjustment:
     buckets: Estimated | None = None
 
     @classmethod
-    def none(cls, task: Task) -> "Adjustment":
+    def none(cls, task: Task) -> "AdjustmentEstimate":
         dimension, orders = task.problem.process.dimension, 1 + (task.order or 0)
         errors, shares = np.zeros(1 + 2 * dimension), np.zeros((2, len(task.problem.equations[0].terms)))
         terms = Estimated(*np.zeros((2, orders, len(errors))))
@@ -60,14 +62,14 @@ def default_share(problem: Problem) -> float:
     return tuning.OF_THE_ADJUSTMENT[problem.process.dimension > 1]
 
 
-def tolerance_of(task: Task, adjustment: Adjustment) -> float:
+def tolerance_of(task: Task, adjustment: AdjustmentEstimate) -> float:
     if not task.has_default_tolerance:
         return task.tolerance
     gross = float(np.abs(adjustment.shares.values).sum())
     return following_the_adjustment(task.tolerance, gross, default_share(task.problem))
 
 
-def falls_short(task: Task, setting: Setting, adjustment: Adjustment) -> float:
+def falls_short(task: Task, setting: Setting, adjustment: AdjustmentEstimate) -> float:
     """The error over what the tolerance allows it, where that is more than 1 and further work would help; else 0."""
     rounding, allowed = setting.exact.at_start.errors[0], tolerance_of(task, adjustment)
     error = adjustment.numerical[0] + rounding
@@ -81,7 +83,8 @@ def falls_short(task: Task, setting: Setting, adjustment: Adjustment) -> float:
     return float(error / allowed)
 
 
-def floor_error(setting: Setting, steepest: float) -> float:
-    """What raising a volatility of 0 may have done, where `steepest` is the generator's largest slope."""
+def floor_error(setting: Setting, steepest: float | None = None) -> float:
+    """What raising a volatility of 0 may do to an exposure or, given the generator's largest slope, to the value."""
     maturity, size = setting.problem.maturity, setting.problem.size or 0.0
-    return setting.is_floored * tuning.LEAST_VOLATILITY * size * maturity**2.5 * steepest / 4
+    exposure = setting.is_floored * tuning.LEAST_VOLATILITY * size * maturity**1.5
+    return exposure if steepest is None else exposure * steepest * maturity / 4

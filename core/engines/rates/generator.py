@@ -9,6 +9,7 @@ from numpy.polynomial.hermite_e import hermevander
 
 from core.analysis.hinges import CONSTANT, Hinge, as_hinges
 from core.arrays import Array
+from core.engines.rates.kernels.flows import NO_ARRAY
 from core.engines.rates.kernels.hinges import fill_hinges
 from core.errors import InvalidInput
 from core.formulas.evaluation import evaluate_all
@@ -21,7 +22,9 @@ from core.problem import Problem
 
 _VALUE, _CLEAN, _Z = value(), clean_value(), martingale_part()
 
-NO_ARRAY = np.empty((0, 0))
+
+# Each hinge needs a coefficient on every sample, so a term with more is cheaper as a formula.
+_MOST_HINGES = 16
 
 # The variables t, x and r, by row, sample and component.
 Inputs = Mapping[Expression, Array]
@@ -48,7 +51,7 @@ class Derivatives(NamedTuple):
     in_value: Array
 
 
-class Generator:
+class SplitGenerator:
     """A problem's terms: those that are sums of hinges, which a kernel evaluates, and the other `formulas`.
 
     `spread` is what the discount has over the short rate.
@@ -58,6 +61,7 @@ class Generator:
         equation = problem.equations[0]
         self.names = [term.name for term in equation.terms]
         split = [as_hinges(term.rate) for term in equation.terms]
+        split = [None if each and len(each) > _MOST_HINGES else each for each in split]
         self.hinges = [each or {} for each in split]
         self.formulas = {i: term.rate for i, term in enumerate(equation.terms) if split[i] is None}
         self.spread = ZERO if equation.discount == SHORT_RATE else substituted(equation.discount, {SHORT_RATE: ZERO})
@@ -72,7 +76,9 @@ class Generator:
 class BoundGenerator:
     """A generator on given rows, where the clean value is known."""
 
-    def __init__(self, generator: Generator, inputs: Inputs, clean: Array, smoothing: Smoothing | None = None) -> None:
+    def __init__(
+        self, generator: SplitGenerator, inputs: Inputs, clean: Array, smoothing: Smoothing | None = None
+    ) -> None:
         self._generator, self._inputs, self._clean, self._smoothing = generator, inputs, clean, smoothing
         self._of_value, self._of_clean = self._coefficients("v"), self._coefficients("clean")
         self._clean_parts: dict[tuple[int, bool], Array] = {}

@@ -9,7 +9,7 @@ from core.analysis.dates import breaks_in_time
 from core.analysis.flow_values import FlowValues
 from core.arrays import Array
 from core.engines.rates import tuning
-from core.engines.rates.generator import Generator
+from core.engines.rates.generator import SplitGenerator
 from core.formulas.expression import Expression, constant
 from core.formulas.functions import substituted
 from core.formulas.variables import SHORT_RATE
@@ -22,7 +22,7 @@ SAME_TIME = 1e-9
 _MOST_EXCESS = 4
 
 
-class Mesh(NamedTuple):
+class TimeMesh(NamedTuple):
     """The `edges` of the cells, and the `times` at their middles in √t."""
 
     edges: Array
@@ -32,7 +32,9 @@ class Mesh(NamedTuple):
 class Dates:
     """Those of one problem at which something jumps: the `fixed` ones that every mesh steps on, and the payments."""
 
-    def __init__(self, problem: Problem, generator: Generator, flows: FlowValues, expiries: Sequence[float]) -> None:
+    def __init__(
+        self, problem: Problem, generator: SplitGenerator, flows: FlowValues, expiries: Sequence[float]
+    ) -> None:
         self._maturity = maturity = problem.maturity
         self.knots = np.array(_knots(problem, generator))
         self._fixed = np.array([0.0, *expiries, maturity])
@@ -45,7 +47,7 @@ class Dates:
         is_inside = (self._payments > 0) & (self._payments < maturity - SAME_TIME)
         self._payments = self._payments[is_inside][np.argsort(-sizes[is_inside], kind="stable")]
 
-    def mesh(self, level: int, most_dates: int) -> Mesh:
+    def mesh(self, level: int, most_dates: int) -> TimeMesh:
         """Each level has twice the cells of the one before, and steps on twice as many of the largest payments."""
         most = most_dates << level
         knots = self.knots[:: 1 + len(self.knots) // most]
@@ -57,10 +59,10 @@ class Dates:
         places = np.zeros(len(roots))
         counts.cumsum(out=places[1:])
         edges = np.interp(np.arange(places[-1] + 1), places, roots)
-        return Mesh(edges**2, ((edges[1:] + edges[:-1]) / 2) ** 2)
+        return TimeMesh(edges**2, ((edges[1:] + edges[:-1]) / 2) ** 2)
 
 
-def _knots(problem: Problem, generator: Generator) -> list[float]:
+def _knots(problem: Problem, generator: SplitGenerator) -> list[float]:
     """Where the volatility or a coefficient steps, or turns sharply."""
     roots: list[Expression] = [problem.process.diffusion.scale, *generator.roots]
     knots: list[float] = []

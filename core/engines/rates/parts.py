@@ -1,5 +1,6 @@
 """Marginals by leg and sensitivities by bucket, from the adjoint of either engine."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,15 +9,19 @@ import numpy as np
 
 from core.analysis.flow_values import time_in_buckets
 from core.arrays import Array
-from core.engines.rates.figures import Adjustment, Estimated
+from core.engines.rates.figures import AdjustmentEstimate, Estimated
 from core.engines.rates.setting import Setting, with_short_rate
 from core.engines.task import Task
+from core.errors import Unsupported
 from core.expansion import BucketQuery, Bump, Outputs
 from core.formulas.piecewise import steps, summed
 from core.problem import Problem
 
 # The move of the short rate over which a formula's slope in it is taken.
 _RATE_STEP = 1e-6
+
+# Each takes two solves, and sampling holds the cash flows of all at once.
+_MOST_BUMPED_BUCKETS = 60
 
 
 class Adjoint(NamedTuple):
@@ -59,7 +64,7 @@ class Parts:
         buckets[0] += flows.rate_buckets(adjoint.by_flow, times) - time_in_buckets(adjoint.times, adjoint.by_row, times)
         return np.concatenate([marginals, *buckets])
 
-    def add_to(self, adjustment: Adjustment, found: Estimated, of_rate: Estimated | None) -> None:
+    def add_to(self, adjustment: AdjustmentEstimate, found: Estimated, of_rate: Estimated | None) -> None:
         """`of_rate` takes the place of the rate's first buckets."""
         (marginals, buckets), (of_marginals, of_buckets) = map(self._split, found)
         if of_rate and (count := len(of_rate.values)):
@@ -94,11 +99,14 @@ def bucket_bumps(setting: Setting, outputs: Outputs, step: float) -> list[Bump]:
     times, model, last = outputs.buckets.times, setting.rates.short_rate, setting.rates.book.flows.payment.max()
 
     def moved(bucket: int, move: float) -> Problem:
-        pulse = steps(times, [move * (k == bucket) for k in range(len(times) + 1)])
+        pulse = steps(times[: bucket + 1], [move * (k == bucket) for k in range(min(bucket + 1, len(times)) + 1)])
         return with_short_rate(setting.problem, replace(model, forwards=summed([model.forwards, pulse])))
 
-    starts = enumerate((0.0, *times))
-    return [Bump("rate", moved(k, step), moved(k, -step), 2 * step) for k, start in starts if start < last]
+    if (count := 1 + bisect_left(times, last)) > _MOST_BUMPED_BUCKETS:
+        raise Unsupported(
+            f"With physically settled swaptions, at most {_MOST_BUMPED_BUCKETS} buckets may hold cash flows."
+        )
+    return [Bump("rate", moved(k, step), moved(k, -step), 2 * step) for k in range(count)]
 
 
 def _with_higher_rate(setting: Setting) -> Setting:

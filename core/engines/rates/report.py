@@ -10,7 +10,7 @@ from core.analysis.flow_values import FlowValues
 from core.analysis.scales import starting_diffusion
 from core.arrays import Array
 from core.engines.figures import error_of_quotient
-from core.engines.rates.figures import Adjustment, Estimated, tolerance_of
+from core.engines.rates.figures import AdjustmentEstimate, Estimated, tolerance_of
 from core.engines.rates.setting import Setting
 from core.engines.task import Task
 from core.formulas.evaluation import evaluate_all
@@ -22,7 +22,7 @@ from core.solution import FigureErrors, LegValue, Order, Solution
 _NOW = 1e-300
 
 
-def solution_of(task: Task, setting: Setting, engine: str, adjustment: Adjustment) -> Solution:
+def solution_of(task: Task, setting: Setting, engine: str, adjustment: AdjustmentEstimate) -> Solution:
     dimension, known = task.problem.process.dimension, setting.exact.at_start
     (terms, errors), of_sum = (each.copy() for each in adjustment.orders), adjustment.numerical.copy()
     places = [0, 1, 1 + dimension]
@@ -31,15 +31,12 @@ def solution_of(task: Task, setting: Setting, engine: str, adjustment: Adjustmen
     of_sum[places] += known.errors
     diffusion, deltas = starting_diffusion(task.problem.process), slice(1, 1 + dimension)
     cached = adjustment.cached or [False] * len(terms)
-    orders = map(
-        Order, terms[:, 0].tolist(), map(tuple, (terms[:, deltas] @ diffusion).tolist()), errors[:, 0].tolist(), cached
-    )
+    z = map(tuple, (terms[:, deltas] @ diffusion).tolist())
+    orders = map(Order, terms[:, 0].tolist(), z, errors[:, 0].tolist(), cached)
     sums, whole = terms.sum(axis=0), of_sum + adjustment.truncation
     shares, of_shares = (dict(zip(setting.generator.names, each.tolist(), strict=True)) for each in adjustment.shares)
-    of_greeks, is_attributed = (
-        (whole[deltas] @ np.abs(diffusion), whole[deltas], whole[deltas.stop :]),
-        task.outputs.attribution,
-    )
+    of_greeks = whole[deltas] @ np.abs(diffusion), whole[deltas], whole[deltas.stop :]
+    is_attributed = task.outputs.attribution
     of_z, of_deltas, of_gammas = (tuple(each.tolist()) for each in of_greeks)
     solution = Solution(
         tuple(orders),
@@ -60,7 +57,7 @@ def solution_of(task: Task, setting: Setting, engine: str, adjustment: Adjustmen
 
 
 def _with_sensitivities(
-    solution: Solution, task: Task, setting: Setting, adjustment: Adjustment, sums: Estimated
+    solution: Solution, task: Task, setting: Setting, adjustment: AdjustmentEstimate, sums: Estimated
 ) -> Solution:
     found, rounding = {}, setting.exact.at_start.errors[0]
     values, errors = adjustment.sensitivities or np.zeros((2, len(task.outputs.bumps)))
@@ -74,7 +71,7 @@ def _with_sensitivities(
     return replace(solution, sensitivities=figures, error_of=replace(solution.error_of, sensitivities=of_figures))
 
 
-def _theta(task: Task, setting: Setting, adjustment: Adjustment, sums: Estimated) -> tuple[float, float]:
+def _theta(task: Task, setting: Setting, adjustment: AdjustmentEstimate, sums: Estimated) -> tuple[float, float]:
     """∂V/∂t from the equation itself, with the state held and today's payments made. Overnight coupons accrue."""
     process, equation, flows = task.problem.process, task.problem.equations[0], setting.exact
     dimension, diffusion, paid = process.dimension, starting_diffusion(process), flows.by_flow[flows.life == 0].sum()
@@ -93,7 +90,7 @@ def _theta(task: Task, setting: Setting, adjustment: Adjustment, sums: Estimated
     return thetas[0], np.abs(thetas[1:] - thetas[0]).sum()
 
 
-def _with_parts(solution: Solution, task: Task, flows: FlowValues, adjustment: Adjustment) -> Solution:
+def _with_parts(solution: Solution, task: Task, flows: FlowValues, adjustment: AdjustmentEstimate) -> Solution:
     of = solution.error_of
     if task.outputs.by_leg:
         marginals, errors = adjustment.marginals or np.zeros((2, flows.book.legs))

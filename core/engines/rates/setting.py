@@ -8,9 +8,9 @@ import numpy as np
 from core.analysis.flow_values import FlowValues
 from core.analysis.short_rate import NO_VOLATILITY, Instants, ShortRateLaw
 from core.arrays import Array, Indices
-from core.cash_flows import UNCONDITIONAL, Rates, ShortRate
+from core.cash_flows import UNCONDITIONAL, RatePart, ShortRate
 from core.engines.rates import tuning
-from core.engines.rates.generator import Generator, Inputs
+from core.engines.rates.generator import Inputs, SplitGenerator
 from core.engines.rates.kernels.flows import FlowTable
 from core.engines.rates.mesh import Dates
 from core.errors import Unsupported
@@ -25,7 +25,7 @@ _PIECE = 10_000_000
 _WORTH_NETTING = 1_000
 
 
-def rates_of(problem: Problem) -> Rates:
+def rates_of(problem: Problem) -> RatePart:
     if problem.rates is None:
         raise ValueError("the problem has no short rate")
     return problem.rates
@@ -39,7 +39,7 @@ class Setting:
     """A problem's cash flows and generator. A bumped problem takes over the flows of its `base` if it has the same."""
 
     def __init__(self, problem: Problem, base: "Setting | None" = None) -> None:
-        self.problem, self.rates, self.generator = problem, rates_of(problem), Generator(problem)
+        self.problem, self.rates, self.generator = problem, rates_of(problem), SplitGenerator(problem)
         self._base = base
         self.shares_flows = base is not None and base.rates.short_rate == self.rates.short_rate
         self.exact: FlowValues = base.exact if base and self.shares_flows else self._valued()
@@ -112,12 +112,8 @@ class Setting:
             return flows.value
         values = flows.value.copy()
         coupons, columns = flows.growing[flows.option[flows.growing] == UNCONDITIONAL], self.rates.book.flows
-        keys = np.array(
-            [
-                each[coupons]
-                for each in (columns.is_overnight, columns.fixing, columns.start, columns.end, columns.payment)
-            ]
-        )
+        terms = columns.is_overnight, columns.fixing, columns.start, columns.end, columns.payment
+        keys = np.array([each[coupons] for each in terms])
         order = np.lexsort(keys)
         firsts = np.flatnonzero(np.diff(keys[:, order], prepend=-1.0).any(axis=0))
         values[coupons] = 0.0

@@ -64,6 +64,9 @@ LEAST_CLAIM = 2e-4
 # and gamma then claim these multiples, and a sensitivity this further share of itself, which cover the worst misses.
 GREEKS_WITH_OPTIONS, SLOPES_WITH_OPTIONS = (3.0, 12.0), 2e-3
 
+# What the residual's memory, taken to second order, leaves out of the adjustment's delta and gamma, as a share.
+GREEK_BIAS = 5e-4
+
 # A derivative of the error from a residual's shape has been up to 1.2 times that of its estimate.
 SHAPE_MARGIN = 1.5
 

@@ -15,7 +15,7 @@ from core.finance.review import Review
 from core.finance.trades.fixings import Fixings
 from core.finance.trades.flows import NO_OPTIONS, coupon_flows, fixed_flows
 from core.finance.trades.legs import RateLeg, Swaption
-from core.finance.trades.schedules import Periods, periods_of
+from core.finance.trades.schedules import AccrualPeriods, periods_of
 from core.finance.trades.streams import Stream, label_of, leg_fault
 from core.finance.trades.terms import TermsReader
 from core.finance.trades.timelines import Dated, Timeline, Undated
@@ -42,7 +42,7 @@ def rate_book(
         periods = periods_of(streams, timeline)
         payments += _first_exchanges(streams, periods, timeline)
         if (is_unpaid := periods.payment >= timeline.today).sum() < len(is_unpaid):
-            periods = Periods._make([column[is_unpaid] for column in periods])
+            periods = AccrualPeriods._make([column[is_unpaid] for column in periods])
         coupons, options = _coupons(streams, periods, rate, indices, timeline)
         parts.append(coupons)
         live = [streams[number].trade for number in np.bincount(periods.stream).nonzero()[0].tolist()]
@@ -73,7 +73,7 @@ def _read(legs: Sequence[RateLeg | Leg], reader: TermsReader) -> tuple[list[Stre
     return streams, payments
 
 
-def _first_exchanges(streams: Sequence[Stream], periods: Periods, timeline: Timeline) -> list[_Payment]:
+def _first_exchanges(streams: Sequence[Stream], periods: AccrualPeriods, timeline: Timeline) -> list[_Payment]:
     """The notionals that are still to be paid at a start."""
     if not (numbers := [number for number, each in enumerate(streams) if each.exchange == "both"]):
         return []
@@ -84,7 +84,7 @@ def _first_exchanges(streams: Sequence[Stream], periods: Periods, timeline: Time
 
 
 def _coupons(
-    streams: Sequence[Stream], periods: Periods, rate: Rate, indices: Mapping[str, Index], timeline: Timeline
+    streams: Sequence[Stream], periods: AccrualPeriods, rate: Rate, indices: Mapping[str, Index], timeline: Timeline
 ) -> tuple[CashFlows, Options]:
     # Without a valuation date, no fixing can be today's or a past one.
     if not isinstance(timeline, Dated):

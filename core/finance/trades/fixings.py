@@ -12,7 +12,7 @@ from core.finance.indices import Index
 from core.finance.trades.business_days import EVERY_DAY
 from core.finance.trades.day_counts import year_fractions
 from core.finance.trades.days import day_number, iso_text
-from core.finance.trades.schedules import Periods
+from core.finance.trades.schedules import AccrualPeriods
 from core.finance.trades.streams import Stream, grouped, label_of
 
 _LARGEST_LOG_GROWTH = 100.0
@@ -36,7 +36,7 @@ class Fixings:
         self._indices, self._today = indices, today
         self._tables: dict[str | None, dict[int, float]] = {None: {}}
 
-    def accrued(self, streams: Sequence[Stream], periods: Periods) -> Accrued:
+    def accrued(self, streams: Sequence[Stream], periods: AccrualPeriods) -> Accrued:
         """Of unpaid periods. Raises `InvalidInput` for a past fixing that is missing."""
         is_open = np.array([each.fixing is not None for each in streams])[periods.stream]
         accrued = Accrued(np.zeros(len(is_open)), periods.start.copy(), is_open)
@@ -68,7 +68,7 @@ class Fixings:
             self._tables[name] = {day_number(day): float(rate) for day, rate in self._indices[name].fixings.items()}
         return self._tables[name]
 
-    def _compound(self, streams: Sequence[Stream], periods: Periods, rows: Indices, accrued: Accrued) -> None:
+    def _compound(self, streams: Sequence[Stream], periods: AccrualPeriods, rows: Indices, accrued: Accrued) -> None:
         """Fills in the past part of overnight periods that share their index, calendar and day count."""
         stream, start = streams[periods.stream[rows[0]]], periods.start[rows]
         days, table = stream.trade.calendar.spanning(int(start.min()), self._today), self._table(stream.index)

@@ -11,7 +11,7 @@ from core.finance.curves import Rate, as_steps
 from core.finance.indices import Index
 from core.finance.trades.fixings import Accrued
 from core.finance.trades.legs import Swaption
-from core.finance.trades.schedules import Periods
+from core.finance.trades.schedules import AccrualPeriods
 from core.finance.trades.streams import Stream, grouped
 from core.finance.trades.timelines import Timeline
 from core.formulas.evaluation import integral_of_steps
@@ -31,7 +31,7 @@ def fixed_flows(leg: Indices, amount: Array, time: Array) -> CashFlows:
 
 def coupon_flows(
     streams: Sequence[Stream],
-    periods: Periods,
+    periods: AccrualPeriods,
     accrued: Accrued,
     rate: Rate,
     indices: Mapping[str, Index],
@@ -88,7 +88,7 @@ def _basis(streams: Sequence[Stream], stream: Indices, spans: Array, rate: Rate,
 
 
 def _options(
-    streams: Sequence[Stream], periods: Periods, leg: Indices, is_caplet: Flags, timeline: Timeline
+    streams: Sequence[Stream], periods: AccrualPeriods, leg: Indices, is_caplet: Flags, timeline: Timeline
 ) -> tuple[Indices, Options]:
     """The option of each period, and the options: one for each open caplet or floorlet, and one for each swaption."""
     if not any(each.option_sign or each.trade.expiry is not None for each in streams):

@@ -10,7 +10,7 @@ from core.finance.trades.streams import Stream, grouped
 from core.finance.trades.timelines import Timeline
 
 
-class Periods(NamedTuple):
+class AccrualPeriods(NamedTuple):
     """Accrual periods as columns, by stream and then by time. The dates are adjusted points of a timeline.
 
     `repayment` is the fall of the notional at the period's end, which is all of it in the last period.
@@ -26,7 +26,7 @@ class Periods(NamedTuple):
     repayment: Array
 
 
-def periods_of(streams: Sequence[Stream], timeline: Timeline) -> Periods:
+def periods_of(streams: Sequence[Stream], timeline: Timeline) -> AccrualPeriods:
     """Every period, past ones included. Raises `InvalidInput` where a schedule does not fit its trade."""
     stream, start, end = _accrual_dates(streams, timeline)
     counts = np.bincount(stream, minlength=len(streams))
@@ -51,7 +51,7 @@ def periods_of(streams: Sequence[Stream], timeline: Timeline) -> Periods:
     notional = _notionals(streams, stream, start, stops.tolist(), timeline)
     following = np.empty(len(stream))
     following[:-1], following[stops - 1] = notional[1:], 0.0
-    return Periods(stream, fixing, start, end, payment, accrual, notional, notional - following)
+    return AccrualPeriods(stream, fixing, start, end, payment, accrual, notional, notional - following)
 
 
 def _accrual_dates(streams: Sequence[Stream], timeline: Timeline) -> tuple[Indices, Indices, Indices]:

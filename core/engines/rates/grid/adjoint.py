@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from core.arrays import Array
-from core.engines.rates.grid.level import Level
+from core.engines.rates.grid.level import HermiteLevel
 from core.engines.rates.kernels.pending import DRIFT, FIGURES, VARIANCE
 from core.engines.rates.parts import Adjoint
 from core.engines.rates.setting import Setting
 
 
-def adjoint(level: Level, adjustment: Array | None) -> Adjoint:
+def adjoint(level: HermiteLevel, adjustment: Array | None) -> Adjoint:
     """At the solution or, with no adjustment, that of order 1."""
     whole, in_value = level.generator.at(adjustment, 3)
     weights = level.linear_weights if adjustment is None else level.weights(in_value[1])

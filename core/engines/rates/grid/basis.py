@@ -13,7 +13,7 @@ from core.engines.rates import tuning
 _READ = 3
 
 
-class Basis(NamedTuple):
+class HermiteBasis(NamedTuple):
     """Even `nodes`, the orthonormal `polynomials` by mode and node, and the `projection` back by node and mode.
 
     `series` has Heₙ/n! by n and node, for the clean value.
@@ -34,7 +34,7 @@ class Basis(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def basis(level: int, tilt: float, terms: int) -> Basis:
+def basis(level: int, tilt: float, terms: int) -> HermiteBasis:
     """A bond whose logarithm has a deviation of `tilt` moves the weight out by as much, and needs more modes."""
     spacing = tuning.SPACING * tuning.SPACING_RATIO**level
     count = math.ceil((tuning.REACH + level / 4 + tilt) / spacing)
@@ -47,7 +47,9 @@ def basis(level: int, tilt: float, terms: int) -> Basis:
         low @ projection[:, :_READ], np.eye(_READ, len(polynomials)) - low @ projection
     )
     scales = np.cumprod(np.append(1.0, 1 / np.sqrt(np.arange(1, terms))))
-    return Basis(nodes, polynomials, np.ascontiguousarray(projection), scales[:, None] * _orthonormal(nodes, terms))
+    return HermiteBasis(
+        nodes, polynomials, np.ascontiguousarray(projection), scales[:, None] * _orthonormal(nodes, terms)
+    )
 
 
 def _orthonormal(points: Array, count: int) -> Array:

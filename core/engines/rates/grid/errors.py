@@ -10,9 +10,9 @@ import numpy as np
 from core.arrays import Array
 from core.engines.figures import summing_to
 from core.engines.rates import tuning
-from core.engines.rates.figures import Adjustment, Estimated
+from core.engines.rates.figures import AdjustmentEstimate, Estimated
 from core.engines.rates.grid.projection_error import ProjectionError, projection_error
-from core.engines.rates.grid.schemes import Orders, Plan, Sum
+from core.engines.rates.grid.schemes import OrderPlan, Orders, Sum
 from core.engines.task import SCHEME_CHANGED, SERIES_DIVERGING, Task
 
 # An adjustment below this share of the contract's size comes from far beyond the grid's reach.
@@ -36,7 +36,7 @@ class Reading(NamedTuple):
         return cls(orders, orders.terms(*asked), sources, level.integral(sources, level.linear_weights).sum(axis=-1))
 
 
-def estimated(task: Task, plan: Plan, coarse: Reading, fine: Reading) -> Adjustment:
+def estimated(task: Task, plan: OrderPlan, coarse: Reading, fine: Reading) -> AdjustmentEstimate:
     order, level, moves = plan.asked.order, fine.orders.level, fine.terms - coarse.terms
     projection, has_impulses = _projection(plan, fine), plan.asked.scheme == "series" and order > 2
     has_impulses = has_impulses and bool(level.setting.generator.knots("v"))
@@ -55,6 +55,8 @@ def estimated(task: Task, plan: Plan, coarse: Reading, fine: Reading) -> Adjustm
     errors[2:] += projection.higher * units * sizes / (sizes.max(initial=0.0) or 1.0)
     lasting = projection.first * (order > 0) + projection.higher * (order > 1)
     numerical = np.maximum(np.abs(moves.sum(axis=0)), of_grid * units * (order > 0)) + lasting * units
+    errors[:, 1:] += tuning.GREEK_BIAS * np.abs(fine.terms[:, 1:])
+    numerical[1:] += tuning.GREEK_BIAS * np.abs(fine.terms[:, 1:].sum(axis=0))
     if has_impulses:
         impulses = tuning.IMPULSE_MOVES * np.abs(moves[3:]) + tuning.IMPULSE_SHARE * np.abs(fine.terms[3:])
         errors[3:] += impulses
@@ -64,18 +66,18 @@ def estimated(task: Task, plan: Plan, coarse: Reading, fine: Reading) -> Adjustm
     truncation += (of_grid * (order == 0) + projection.first + projection.higher - lasting) * units
     warnings = (SCHEME_CHANGED,) * (plan.asked.scheme != task.scheme) + (SERIES_DIVERGING,) * is_diverging
     shares = _shares(plan, coarse, fine, of_grid / gross, projection.shares, truncation[0])
-    return Adjustment(
+    return AdjustmentEstimate(
         Estimated(fine.terms, errors), numerical, lasting, truncation, shares, plan.asked.scheme, warnings
     )
 
 
-def _projection(plan: Plan, fine: Reading) -> ProjectionError:
+def _projection(plan: OrderPlan, fine: Reading) -> ProjectionError:
     orders, at = fine.orders, plan.solution
     derivatives = fine.sources if plan.is_whole else orders.generator_at(*at, by_term=True).whole
     return projection_error(orders.level, derivatives, orders.function(*at).values)
 
 
-def _truncation(task: Task, plan: Plan, fine: Reading) -> tuple[Array, bool]:
+def _truncation(task: Task, plan: OrderPlan, fine: Reading) -> tuple[Array, bool]:
     """The distance to the iteration's limit or, with none, twice the nearby terms; and whether the terms still grow."""
     orders, terms = fine.orders, fine.terms
     if plan.limit is None:
@@ -86,7 +88,7 @@ def _truncation(task: Task, plan: Plan, fine: Reading) -> tuple[Array, bool]:
     return error, bool(len(sizes) > 1 and sizes[-1] >= sizes[-2] and error[0] > max(sizes[-1] / 2, task.tolerance))
 
 
-def _shares(plan: Plan, coarse: Reading, fine: Reading, relative: float, lasting: Array, tail: float) -> Estimated:
+def _shares(plan: OrderPlan, coarse: Reading, fine: Reading, relative: float, lasting: Array, tail: float) -> Estimated:
     """Newton's operator is not the one under which the shares are integrated, so they are moved to their sum."""
     own = fine.shares * (plan.asked.order > 0)
     errors = np.maximum(np.abs(fine.shares - coarse.shares), relative * np.abs(fine.shares)) + lasting

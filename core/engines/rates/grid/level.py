@@ -10,14 +10,15 @@ from core.analysis.flow_values import chosen_instants
 from core.arrays import Array
 from core.deadline import Deadline
 from core.engines.rates import tuning
-from core.engines.rates.generator import NO_ARRAY, BoundGenerator, Smoothing
+from core.engines.rates.generator import BoundGenerator, Smoothing
 from core.engines.rates.grid.basis import basis
 from core.engines.rates.grid.exercise import Restriction
 from core.engines.rates.grid.regimes import Regime
 from core.engines.rates.kernels import pending
-from core.engines.rates.kernels.march import Rows, march, march_adjoint
+from core.engines.rates.kernels.flows import NO_ARRAY
+from core.engines.rates.kernels.march import MarchRows, march, march_adjoint
 from core.engines.rates.kernels.nodes import fill_blurs, fill_slopes, largest_means
-from core.engines.rates.mesh import Mesh
+from core.engines.rates.mesh import TimeMesh
 from core.engines.rates.setting import Setting
 from core.lazy import lazy
 
@@ -25,18 +26,18 @@ from core.lazy import lazy
 KNOWN = "known"
 
 
-class Function(NamedTuple):
+class GridFunction(NamedTuple):
     """A solution by row and node, in currency; and its value, delta and gamma at the start."""
 
     values: Array
     figures: Array
 
 
-class Level:
+class HermiteLevel:
     """The rows of all regimes on one mesh. `stored` has what the cache holds of it."""
 
     def __init__(
-        self, setting: Setting, mesh: Mesh, number: int, deadline: Deadline, stored: Mapping[str, Array]
+        self, setting: Setting, mesh: TimeMesh, number: int, deadline: Deadline, stored: Mapping[str, Array]
     ) -> None:
         self.setting, self.mesh, self.number, self.deadline = setting, mesh, number, deadline
         self.basis = basis(number, math.ceil(4 * setting.widest_bond) / 4, setting.series_terms)
@@ -113,7 +114,7 @@ class Level:
         """That of z, by row."""
         return self.setting.law.volatility(self.at.time)[:, None]
 
-    def solve(self, sources: Array, slopes: Array | None = None, with_clean: bool = True) -> Function:
+    def solve(self, sources: Array, slopes: Array | None = None, with_clean: bool = True) -> GridFunction:
         """The adjustment with these sources and slopes, under the problem's own discount.
 
         A spread in that acts on the clean value as well, unless the function is a term of a series.
@@ -128,7 +129,7 @@ class Level:
         # From units of the numeraire, which moves with x.
         loading = self.setting.law.first_loading
         figures = value, slope + loading * value, curve + loading * (2 * slope + loading * value)
-        return Function(values, np.array(figures))
+        return GridFunction(values, np.array(figures))
 
     def weights(self, slopes: Array | None = None) -> Array:
         """The value's derivatives in the source, and in the source's slope times the residual's drift."""
@@ -162,7 +163,7 @@ class Level:
         return Smoothing(self.residual(pending.VARIANCE), blur, 7 + 2 * self.number)
 
     @lazy
-    def _rows(self) -> Rows:
+    def _rows(self) -> MarchRows:
         deviations, edges = self.deviations[:, 0], self.mesh.edges
         ratios = np.empty_like(deviations)
         ratios[:-1] = deviations[:-1] / deviations[1:]
@@ -170,10 +171,10 @@ class Level:
             ratios[regime.rows.stop - 1] = regime.deviations[-1] / regime.last_deviation
         drift, convexity = self.residual(pending.DRIFT), self.residual(pending.CONVEXITY)
         lengths = (edges[1:] - edges[:-1])[self.cells]
-        return Rows(lengths, ratios, self.deflator, drift * self.deviations, convexity * self.at.variance[:, None])
+        return MarchRows(lengths, ratios, self.deflator, drift * self.deviations, convexity * self.at.variance[:, None])
 
-    def _rows_of(self, regime: Regime) -> Rows:
-        return Rows(*[each[regime.rows] for each in self._rows]) if self.root.children else self._rows
+    def _rows_of(self, regime: Regime) -> MarchRows:
+        return MarchRows(*[each[regime.rows] for each in self._rows]) if self.root.children else self._rows
 
     def _with_spread(self, slopes: Array | None) -> Array:
         if (spread := self.generator.spread) is None:

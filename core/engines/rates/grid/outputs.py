@@ -6,11 +6,11 @@ import numpy as np
 
 from core.arrays import Array
 from core.engines.rates import tuning
-from core.engines.rates.figures import Adjustment, Estimated
+from core.engines.rates.figures import AdjustmentEstimate, Estimated
 from core.engines.rates.grid.adjoint import adjoint
-from core.engines.rates.grid.level import KNOWN, Level
+from core.engines.rates.grid.level import KNOWN, HermiteLevel
 from core.engines.rates.grid.projection_error import shape_error
-from core.engines.rates.grid.schemes import Orders, Plan
+from core.engines.rates.grid.schemes import OrderPlan, Orders
 from core.engines.rates.parts import Parts, bucket_bumps
 from core.engines.rates.setting import Setting
 from core.engines.task import Task
@@ -19,7 +19,7 @@ from core.expansion import Bump
 _BUCKET_STEP = 1e-5
 
 
-def add_outputs(task: Task, adjustment: Adjustment, plan: Plan, levels: Sequence[Orders]) -> None:
+def add_outputs(task: Task, adjustment: AdjustmentEstimate, plan: OrderPlan, levels: Sequence[Orders]) -> None:
     setting, outputs = levels[0].level.setting, task.outputs
     # The value's own error as a share of the gross adjustment, which every figure from the same functions has too.
     error = adjustment.numerical[0] + plan.is_whole * adjustment.truncation[0]
@@ -42,7 +42,7 @@ def add_outputs(task: Task, adjustment: Adjustment, plan: Plan, levels: Sequence
     parts.add_to(adjustment, Estimated(fine, errors), _slopes(bumps, plan, levels, relative) if bumps else None)
 
 
-def are_rough(adjustment: Adjustment) -> bool:
+def are_rough(adjustment: AdjustmentEstimate) -> bool:
     """Whether a sensitivity, a marginal or a bucket is less accurate than the default promises, beside its kind."""
     kinds = [adjustment.sensitivities, adjustment.marginals]
     kinds += [Estimated(*curve) for curve in zip(*adjustment.buckets, strict=True)] if adjustment.buckets else []
@@ -50,23 +50,22 @@ def are_rough(adjustment: Adjustment) -> bool:
     return any((each.errors > share * np.abs(each.values).max(initial=0.0)).any() for each in kinds if each)
 
 
-def _slopes(bumps: Sequence[Bump], plan: Plan, levels: Sequence[Orders], relative: float) -> Estimated:
+def _slopes(bumps: Sequence[Bump], plan: OrderPlan, levels: Sequence[Orders], relative: float) -> Estimated:
     coarse, fine = (np.array([_slope(bump, plan, each.level) for bump in bumps]).T for each in levels)
     (values, limits, projections), moves = fine, np.abs(fine[0] - coarse[0])
-    share = tuning.OF_A_SLOPE * relative + tuning.SLOPES_WITH_OPTIONS * (
-        len(levels[0].level.setting.flows.optional) > 0
-    )
+    has_options = len(levels[0].level.setting.flows.optional) > 0
+    share = tuning.OF_A_SLOPE * relative + tuning.SLOPES_WITH_OPTIONS * has_options
     errors = moves + np.abs(limits - values) + tuning.SHAPE_MARGIN * np.abs(projections) + share * np.abs(limits)
     return Estimated(values, errors)
 
 
-def _slope(bump: Bump, plan: Plan, base: Level) -> Array:
+def _slope(bump: Bump, plan: OrderPlan, base: HermiteLevel) -> Array:
     """On a level's own mesh: those of the orders that are asked for, of their limit, and of the projection's error."""
     values = []
     for problem in (bump.up, bump.down):
         setting = Setting(problem, base.setting)
         stored = {KNOWN: base.known} if setting.shares_flows else {}
-        orders = Orders(Level(setting, base.mesh, base.number, base.deadline, stored))
+        orders = Orders(HermiteLevel(setting, base.mesh, base.number, base.deadline, stored))
         sums = [orders.terms(*each)[:, 0].sum() for each in (plan.asked, plan.solution)]
         bends = orders.generator_at(*plan.solution).whole[2:]
         values.append([*sums, *shape_error(orders.level, bends)])

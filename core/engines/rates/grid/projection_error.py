@@ -11,7 +11,7 @@ import numpy as np
 
 from core.arrays import Array
 from core.engines.rates.figures import floor_error
-from core.engines.rates.grid.level import Level
+from core.engines.rates.grid.level import HermiteLevel
 from core.engines.rates.kernels.pending import LAG, LIFE, ROUGHNESS, SET, VARIANCE
 
 # The generator's slope counts within this many deviations.
@@ -26,7 +26,7 @@ class ProjectionError(NamedTuple):
     shares: Array
 
 
-def projection_error(level: Level, by_term: Array, adjustment: Array) -> ProjectionError:
+def projection_error(level: HermiteLevel, by_term: Array, adjustment: Array) -> ProjectionError:
     """From each term's derivatives at the adjustment."""
     weights, residual, whole = np.abs(level.linear_weights[0]), level.residual, by_term.sum(axis=0)
     steepest = np.abs(whole[1][:, np.abs(level.basis.nodes) < _BULK]).max(axis=1, keepdims=True)
@@ -45,7 +45,7 @@ def projection_error(level: Level, by_term: Array, adjustment: Array) -> Project
     return ProjectionError(float(first), float(higher), shares)
 
 
-def shape_error(level: Level, bends: Array) -> Array:
+def shape_error(level: HermiteLevel, bends: Array) -> Array:
     """That of taking the residual to be normal, for each of some second derivatives of a generator."""
     return _integral(bends, np.abs(level.linear_weights[0]) * level.residual(ROUGHNESS) / 2)
 
@@ -55,7 +55,7 @@ def _integral(bends: Array, weights: Array) -> Array:
     return np.abs(np.einsum("tij,ij->ti", bends, weights)).sum(axis=-1)
 
 
-def _of_exercise(level: Level, steepest: Array, weights: Array) -> float:
+def _of_exercise(level: HermiteLevel, steepest: Array, weights: Array) -> float:
     """The rates that are pending at an expiry are taken not to know whether the swaption is exercised."""
     error = 0.0
     for regime in level.regimes:

@@ -9,17 +9,14 @@ from core.analysis.short_rate import Instants
 from core.arrays import Array, Indices
 from core.cash_flows import UNCONDITIONAL
 from core.deadline import Deadline
-from core.engines.rates.generator import NO_ARRAY
-from core.engines.rates.grid.basis import Basis
-from core.engines.rates.kernels.flows import FlowTable, Target
+from core.engines.rates.grid.basis import HermiteBasis
+from core.engines.rates.kernels.flows import NO_ARRAY, NO_SUMS, FlowTable, Target
 from core.engines.rates.kernels.options import add_options
 from core.engines.rates.kernels.pending import FIGURES, Events, Projection, project_pending
 from core.engines.rates.kernels.series import fill_moments, read_moments
-from core.engines.rates.mesh import Mesh
+from core.engines.rates.mesh import TimeMesh
 from core.engines.rates.setting import Setting
 from core.lazy import lazy
-
-_NO_SUMS = np.empty(0)
 
 # Stands for the option of a flow whose swaption was not exercised.
 _LAPSED = -2
@@ -32,7 +29,13 @@ class Regime:
     """
 
     def __init__(
-        self, setting: Setting, mesh: Mesh, at: Instants, basis: Basis, decisions: tuple[int, ...] = (), first: int = 0
+        self,
+        setting: Setting,
+        mesh: TimeMesh,
+        at: Instants,
+        basis: HermiteBasis,
+        decisions: tuple[int, ...] = (),
+        first: int = 0,
     ) -> None:
         self._setting, self._basis, self.decisions = setting, basis, decisions
         exercise, count = setting.flows.exercise, len(decisions)
@@ -67,9 +70,9 @@ class Regime:
         moments, own = np.zeros((len(self.deviations), len(self._basis.series))), np.zeros((FIGURES, *self._z.shape))
         fill_moments(moments, self._table, *self._summed, self.deviations)
         table = self._table._replace(value=self._setting.netted)
-        project_pending(Projection(own, moments, _NO_SUMS), table, self._events(table), self.at, self._z)
+        project_pending(Projection(own, moments, NO_SUMS), table, self._events(table), self.at, self._z)
         mean[self.rows], figures[:, self.rows] = moments @ self._basis.series, own
-        self._add_options(Target(mean[self.rows], NO_ARRAY, NO_ARRAY, _NO_SUMS), deadline)
+        self._add_options(Target(mean[self.rows], NO_ARRAY, NO_ARRAY, NO_SUMS), deadline)
 
     def add_sums(self, sums: Array, of_mean: Array, of_figures: Array, deadline: Deadline) -> None:
         """The transpose: from weights on those, to the derivative in the logarithm of each flow's value."""
@@ -79,10 +82,8 @@ class Regime:
         self._add_options(Target(NO_ARRAY, NO_ARRAY, of_mean[self.rows], sums), deadline)
 
     def _add_options(self, target: Target, deadline: Deadline) -> None:
-        table = self._table
-        optional = self._setting.flows.optional
-        if len(optional):
-            optional = optional[(table.option[optional] >= 0) & (table.last[optional] >= 0)]
+        table, optional = self._table, self._setting.flows.optional
+        optional = optional[(table.option[optional] >= 0) & (table.last[optional] >= 0)]
         for chosen in self._setting.in_pieces(optional, self._z.size):
             deadline.check()
             add_options(target, table, chosen, 0 * chosen, table.last[chosen], self.at, self._z)

@@ -9,7 +9,7 @@ import numpy as np
 
 from core.arrays import Array
 from core.engines.rates.generator import Derivatives
-from core.engines.rates.grid.level import Function, Level
+from core.engines.rates.grid.level import GridFunction, HermiteLevel
 from core.engines.rates.iteration import has_converged, has_failed, tail_share
 from core.engines.task import Task
 from core.expansion import Scheme
@@ -25,7 +25,7 @@ class Sum(NamedTuple):
     order: int
 
 
-class Plan(NamedTuple):
+class OrderPlan(NamedTuple):
     """The orders that are asked for, and an iteration that has converged, if any does."""
 
     asked: Sum
@@ -47,21 +47,23 @@ class Orders:
     Function 0 is what a spread in the discount makes of the clean value. `computed` names those that were not stored.
     """
 
-    def __init__(self, level: Level) -> None:
+    def __init__(self, level: HermiteLevel) -> None:
         self.level = level
         self._has_spread, shape = level.generator.spread is not None, level.clean.shape
-        self._first = level.solve(np.zeros((3, *shape))) if self._has_spread else Function(np.zeros(shape), np.zeros(3))
-        self._functions: dict[Scheme, list[Function]] = {}
+        self._first = (
+            level.solve(np.zeros((3, *shape))) if self._has_spread else GridFunction(np.zeros(shape), np.zeros(3))
+        )
+        self._functions: dict[Scheme, list[GridFunction]] = {}
         self._norms: dict[Scheme, list[tuple[float, float]]] = {}
-        self.computed: dict[str, Function] = {}
+        self.computed: dict[str, GridFunction] = {}
 
-    def function(self, scheme: Scheme, order: int) -> Function:
+    def function(self, scheme: Scheme, order: int) -> GridFunction:
         level = self.level
         functions = self._functions.setdefault(scheme, [self._first])
         while len(functions) <= order:
             label = label_of(scheme, len(functions))
             if label in level.stored:
-                functions.append(Function(level.stored[label], level.stored[f"{label}-figures"]))
+                functions.append(GridFunction(level.stored[label], level.stored[f"{label}-figures"]))
             else:
                 self.computed[label] = self._solved(scheme, len(functions))
                 functions.append(self.computed[label])
@@ -115,7 +117,7 @@ class Orders:
             found.whole[:, 0] += found.in_value[:, 1] * step
         return found.whole
 
-    def _solved(self, scheme: Scheme, order: int) -> Function:
+    def _solved(self, scheme: Scheme, order: int) -> GridFunction:
         if scheme == "series":
             return self.level.solve(self._series_source(order), with_clean=False)
         sources, in_value = self.generator_at(scheme, order - 1)

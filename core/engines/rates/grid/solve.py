@@ -6,13 +6,13 @@ import numpy as np
 
 from core.analysis.structure import has_jumps, has_kinks
 from core.engines.rates import tuning
-from core.engines.rates.figures import Adjustment, falls_short
-from core.engines.rates.generator import Generator
+from core.engines.rates.figures import AdjustmentEstimate, falls_short
+from core.engines.rates.generator import SplitGenerator
 from core.engines.rates.grid.cache import Cache
 from core.engines.rates.grid.errors import Reading, estimated
-from core.engines.rates.grid.level import Level
+from core.engines.rates.grid.level import HermiteLevel
 from core.engines.rates.grid.outputs import add_outputs, are_rough
-from core.engines.rates.grid.schemes import DERIVATIVES, Orders, Plan, Sum
+from core.engines.rates.grid.schemes import DERIVATIVES, OrderPlan, Orders, Sum
 from core.engines.rates.setting import Setting
 from core.engines.task import Task
 from core.errors import NotConverged
@@ -34,14 +34,14 @@ def objection(task: Task, setting: Setting) -> str | None:
     return None
 
 
-def solve(task: Task, setting: Setting) -> Adjustment:
+def solve(task: Task, setting: Setting) -> AdjustmentEstimate:
     cache = Cache(task, setting)
     # Many regimes would not leave room for two levels on all the dates.
     dates = tuning.GRID_DATES // max(_ways(setting) // 8, 1)
 
     def orders_on(number: int) -> Orders:
         mesh = setting.dates.mesh(number, dates)
-        return Orders(Level(setting, mesh, number, task.deadline, cache.of_level(number)))
+        return Orders(HermiteLevel(setting, mesh, number, task.deadline, cache.of_level(number)))
 
     levels = [orders_on(0)]
     while True:
@@ -65,7 +65,7 @@ def _ways(setting: Setting) -> int:
     return math.prod([len(group) + 1 for group in setting.expiries])
 
 
-def _highest_order(generator: Generator) -> int:
+def _highest_order(generator: SplitGenerator) -> int:
     """That of the series. Of a formula with kinks or in z, only the first derivatives are known."""
     formulas = list(generator.formulas.values())
     if "z" in generator.reads or has_kinks(formulas, {"v"}):
@@ -73,15 +73,15 @@ def _highest_order(generator: Generator) -> int:
     return DERIVATIVES if formulas or generator.knots("v") else _HIGHEST_LINEAR_ORDER
 
 
-def _plan(task: Task, orders: Orders) -> Plan:
+def _plan(task: Task, orders: Orders) -> OrderPlan:
     schemes: list[Scheme] = ["newton"] if task.scheme == "newton" else ["recursive", "newton"]
     limit = next((Sum(each, order) for each in schemes if (order := orders.converged_order(task, each))), None)
     if task.order is not None:
-        return Plan(Sum(task.scheme, task.order), limit)
+        return OrderPlan(Sum(task.scheme, task.order), limit)
     if limit and task.scheme == "series":
-        return Plan(Sum("series", _close_enough(task, orders, limit)), limit)
+        return OrderPlan(Sum("series", _close_enough(task, orders, limit)), limit)
     if limit and (limit.scheme == task.scheme or task.has_default_scheme):
-        return Plan(limit, limit)
+        return OrderPlan(limit, limit)
     advice = 'use the scheme "newton"' if limit else "the solution may blow up before the maturity"
     raise NotConverged(f"The iteration does not converge for this problem; {advice}.")
 

@@ -3,11 +3,16 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from core.analysis.flow_values import Exercise
 from core.analysis.short_rate import Instants
 from core.arrays import Array, Indices
 from core.compiled import inlined
 from core.kernels.normal import density, smaller_tail
+
+# What a kernel is given in place of an array by row and sample, or of sums by flow, that it is not to use.
+NO_ARRAY, NO_SUMS = np.empty((0, 0)), np.empty(0)
 
 
 class FlowTable(NamedTuple):

@@ -12,7 +12,7 @@ from core.arrays import Array
 from core.compiled import inlined, kernel, lean_kernel
 
 
-class Rows(NamedTuple):
+class MarchRows(NamedTuple):
     """Rows in rising order of time. Each has the `length` of its cell, and its √ζ as a `ratio` of the next one's.
 
     By row and node, the `deflator` leads from currency to the numeraire. The `drift` and the `convexity` are the
@@ -27,7 +27,7 @@ class Rows(NamedTuple):
 
 
 @kernel
-def march(out: Array, modes: Array, sources: Array, slopes: Array, rows: Rows, basis: tuple[Array, Array]) -> None:
+def march(out: Array, modes: Array, sources: Array, slopes: Array, rows: MarchRows, basis: tuple[Array, Array]) -> None:
     """Carry the modes back through the rows, and fill in the solution there, in currency.
 
     `sources` has the source and its first two derivatives in the residual. The source gains the solution times any
@@ -66,7 +66,7 @@ def march(out: Array, modes: Array, sources: Array, slopes: Array, rows: Rows, b
 
 
 @kernel
-def march_adjoint(out: Array, modes: Array, slopes: Array, rows: Rows, basis: tuple[Array, Array]) -> None:
+def march_adjoint(out: Array, modes: Array, slopes: Array, rows: MarchRows, basis: tuple[Array, Array]) -> None:
     """Carry the modes' weights forward. `out` gets the weights of the source, and of its slope times the drift."""
     polynomials, projection = basis
     count, nodes = polynomials.shape

@@ -6,14 +6,14 @@ from core.arrays import Array
 from core.engines.figures import GREEK_PRECISION
 from core.engines.monte_carlo.kernels.sobol import REPLICATES
 from core.engines.rates import tuning
-from core.engines.rates.figures import Adjustment, Estimated, default_share, floor_error
+from core.engines.rates.figures import AdjustmentEstimate, Estimated, default_share, floor_error
 from core.engines.rates.sampling.bumps import CURVE_BIAS, SLOPE_BIAS
 from core.engines.rates.sampling.replicates import Replicates, mean_of
-from core.engines.rates.sampling.sampler import Sampler
+from core.engines.rates.sampling.sampler import BatchSampler
 from core.engines.task import Task
 
 
-def estimated(task: Task, sampler: Sampler, replicates: Replicates) -> Adjustment:
+def estimated(task: Task, sampler: BatchSampler, replicates: Replicates) -> AdjustmentEstimate:
     pilot, dimension, is_adjusted = sampler.pilot, task.problem.process.dimension, sampler.order > 0
     gross = float(np.abs(replicates["limit of shares"].mean(axis=0)).sum())
     of_steps, of_regression = _step_bias(sampler, gross), float(_distance(replicates["regression"]))
@@ -35,12 +35,12 @@ def estimated(task: Task, sampler: Sampler, replicates: Replicates) -> Adjustmen
     truncation[0] += pilot.tail + of_steps + of_regression - bias + unseen * (not is_adjusted)
     shares, of_shares = mean_of(replicates["shares"])
     of_shares += _distance(replicates["shares"] - replicates["limit of shares"]) + bias + unseen + pilot.tail
-    adjustment = Adjustment(orders, numerical, bias, truncation, Estimated(shares, of_shares), task.scheme)
+    adjustment = AdjustmentEstimate(orders, numerical, bias, truncation, Estimated(shares, of_shares), task.scheme)
     _add_outputs(adjustment, sampler, replicates, relative, unseen)
     return adjustment
 
 
-def are_parts_rough(sampler: Sampler, replicates: Replicates) -> bool:
+def are_parts_rough(sampler: BatchSampler, replicates: Replicates) -> bool:
     """Whether a marginal or a bucket has more than half the noise that is promised."""
     if not sampler.parts.is_asked:
         return False
@@ -48,7 +48,7 @@ def are_parts_rough(sampler: Sampler, replicates: Replicates) -> bool:
     return bool((errors > default_share(sampler.setting.problem) * sampler.parts.largest(values)).any())
 
 
-def are_slopes_rough(sampler: Sampler, replicates: Replicates) -> bool:
+def are_slopes_rough(sampler: BatchSampler, replicates: Replicates) -> bool:
     """Whether a sensitivity, a bumped bucket or the short rate's delta has more noise than it may have."""
     bumps, share = sampler.bumps, 2 * default_share(sampler.setting.problem)
     for weights in (bumps.sensitivities, bumps.buckets):
@@ -59,7 +59,7 @@ def are_slopes_rough(sampler: Sampler, replicates: Replicates) -> bool:
     return bool(error > GREEK_PRECISION * max(abs(delta), abs(delta + sampler.setting.exact.at_start.figures[1])))
 
 
-def _step_bias(sampler: Sampler, gross: float) -> float:
+def _step_bias(sampler: BatchSampler, gross: float) -> float:
     loadings = sampler.setting.problem.process.diffusion.loadings
     correlation = 0.0 if loadings is None else float(np.abs(loadings[1:, 0]).max())
     share = sampler.pilot.step_bias + tuning.CIR_BIAS * correlation
@@ -67,7 +67,7 @@ def _step_bias(sampler: Sampler, gross: float) -> float:
 
 
 def _add_outputs(
-    adjustment: Adjustment, sampler: Sampler, replicates: Replicates, relative: float, unseen: float
+    adjustment: AdjustmentEstimate, sampler: BatchSampler, replicates: Replicates, relative: float, unseen: float
 ) -> None:
     def slopes(weights: Array, bias: float) -> Estimated:
         found = weights @ replicates["bumped"]

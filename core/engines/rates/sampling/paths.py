@@ -8,8 +8,7 @@ from core.analysis.flow_values import chosen_instants
 from core.arrays import Array, Indices
 from core.deadline import Deadline
 from core.engines.rates import tuning
-from core.engines.rates.generator import NO_ARRAY
-from core.engines.rates.kernels.flows import Target
+from core.engines.rates.kernels.flows import NO_ARRAY, NO_SUMS, Target
 from core.engines.rates.kernels.options import add_interpolated, add_options
 from core.engines.rates.kernels.paths import add_remembered, step_square_root
 from core.engines.rates.kernels.series import fill_moments, read_moments, sum_series, weigh_series
@@ -20,10 +19,8 @@ from core.formulas.variables import TIME, state
 from core.lazy import lazy
 from core.problem import Process
 
-_NO_SUMS = np.empty(0)
 
-
-class Paths:
+class RatePaths:
     """A batch for one problem, by row of the schedule and path: the state `z`, and the `discount` along the path.
 
     With a `tilt` the paths drift towards the horizon's measure, and the discount holds their likelihood ratio.
@@ -64,7 +61,7 @@ class Paths:
         moments = np.zeros((len(self.z), self.setting.series_terms))
         fill_moments(moments, self._table, schedule.summed, schedule.tops[schedule.summed], self.deviations)
         sum_series(values, slopes, moments, self.z, self.deviations)
-        target = Target(values, slopes, NO_ARRAY, _NO_SUMS)
+        target = Target(values, slopes, NO_ARRAY, NO_SUMS)
         if schedule.nears.any():
             self._add_tabulated(target)
         self._add_others(target, schedule.nears)
@@ -94,7 +91,7 @@ class Paths:
     def _add_tabulated(self, target: Target) -> None:
         schedule, margins = self._schedule, 1e-6 * self.deviations
         nodes = np.linspace(self.z.min(axis=1) - margins, self.z.max(axis=1) + margins, TABLE_NODES).T.copy()
-        table = Target(np.zeros_like(nodes), np.zeros_like(nodes), NO_ARRAY, _NO_SUMS)
+        table = Target(np.zeros_like(nodes), np.zeros_like(nodes), NO_ARRAY, NO_SUMS)
         self._add_undecided(table, 0 * schedule.nears, schedule.nears - 1, nodes)
         add_interpolated(target, table, nodes, self.z)
 

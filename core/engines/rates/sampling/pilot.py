@@ -7,11 +7,11 @@ import numpy as np
 from core.arrays import Array
 from core.engines.rates import tuning
 from core.engines.rates.iteration import has_converged, has_failed, tail_share
-from core.engines.rates.sampling.paths import Paths
+from core.engines.rates.sampling.paths import RatePaths
 from core.engines.rates.sampling.regression import Regression
 from core.engines.rates.sampling.replicates import leading_normals
 from core.engines.rates.sampling.schedule import Draws, Schedule, karhunen_loeve
-from core.engines.rates.sampling.valuation import Valuation
+from core.engines.rates.sampling.valuation import PathValuation
 from core.engines.rates.setting import Setting
 from core.engines.task import Task
 from core.errors import NotConverged
@@ -30,7 +30,7 @@ _STEP_BIAS, _MOST_LEVELS = 3e-4, 3
 
 
 class Pilot(NamedTuple):
-    """The `edges` of the cells, and a typical `schedule` in them.
+    """What the pilot finds: the `edges` of the cells, a typical `schedule` in them, and the regressions.
 
     `fits` has the regression of each iterate from 0, and `rough` another of the solution. The iteration has converged
     at the order `limit`, and `tail` bounds the rest. `step_bias` is a share of the gross adjustment. `steepest` is the
@@ -80,7 +80,7 @@ def run_pilot(task: Task, setting: Setting) -> Pilot:
     return Pilot(edges, schedule, fits, rough, limit, tail, step_bias, float(slopes.max()), typical)
 
 
-def _batches(task: Task, setting: Setting, edges: Array, typical: Schedule) -> list[Valuation]:
+def _batches(task: Task, setting: Setting, edges: Array, typical: Schedule) -> list[PathValuation]:
     count = tuning.PILOT_PATHS // _BATCHES
     while (
         count > _LEAST_PATHS
@@ -95,5 +95,5 @@ def _batches(task: Task, setting: Setting, edges: Array, typical: Schedule) -> l
         schedule = Schedule(setting, edges[:-1] + lengths * (batch + 0.5) / _BATCHES)
         own = leading[..., batch::_BATCHES]
         draws = Draws.of(schedule, karhunen_loeve, own, random, setting.flows.has_overnight)
-        batches.append(Valuation(Paths(setting, schedule, draws, task.deadline), lengths))
+        batches.append(PathValuation(RatePaths(setting, schedule, draws, task.deadline), lengths))
     return batches

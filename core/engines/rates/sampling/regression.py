@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from core.arrays import Array
-from core.engines.rates.sampling.paths import Paths
+from core.engines.rates.sampling.paths import RatePaths
 
 # The features that are the clean value and its typical size.
 CLEAN, TYPICAL = 2, 3
@@ -18,7 +18,7 @@ _FINER = 2
 _RIDGE = 1e-6
 
 
-def features_of(paths: Paths) -> Array:
+def features_of(paths: RatePaths) -> Array:
     """By row, feature and path. The clean value's move over one deviation tells which trades are alive."""
     clean, slope = paths.clean
     move, xi = slope * paths.deviations[:, None], paths.z / paths.deviations[:, None]

@@ -7,11 +7,11 @@ import numpy as np
 from core.arrays import Array
 from core.engines.rates.parts import Parts
 from core.engines.rates.sampling.bumps import Bumps
-from core.engines.rates.sampling.paths import Paths
+from core.engines.rates.sampling.paths import RatePaths
 from core.engines.rates.sampling.pilot import run_pilot
 from core.engines.rates.sampling.replicates import Batch, batch_size
 from core.engines.rates.sampling.schedule import Draws, Schedule, karhunen_loeve
-from core.engines.rates.sampling.valuation import Iterate, Valuation
+from core.engines.rates.sampling.valuation import Iterate, PathValuation
 from core.engines.rates.setting import Setting
 from core.engines.task import Task
 
@@ -24,8 +24,8 @@ _MARGIN = 1e-6
 Figures = dict[str, Array]
 
 
-class Sampler:
-    """Its methods give a batch's means by name.
+class BatchSampler:
+    """The valuation of batches, each of which gives its means by name.
 
     | Name | Holds |
     |---|---|
@@ -65,16 +65,16 @@ class Sampler:
             found["rough parts"] = self.parts.figures(base.adjoint(pilot.rough)) - found["limit of parts"]
         return found
 
-    def _valuations(self, batch: Batch) -> Iterator[Valuation]:
+    def _valuations(self, batch: Batch) -> Iterator[PathValuation]:
         """Of each setting, on the same paths. The time in a cell is random, which leaves the integral unbiased."""
         edges, lengths = self.pilot.edges, np.diff(self.pilot.edges)
         times = edges[:-1] + lengths * batch.random.uniform(_MARGIN, 1 - _MARGIN, len(lengths))
         schedule = Schedule(self.setting, times)
         draws = Draws.of(schedule, karhunen_loeve, *batch, self.setting.flows.has_overnight)
         for setting in self.bumps.settings:
-            yield Valuation(Paths(setting, schedule, draws, self._task.deadline), lengths)
+            yield PathValuation(RatePaths(setting, schedule, draws, self._task.deadline), lengths)
 
-    def _orders(self, valuation: Valuation) -> tuple[Array, list[Iterate]]:
+    def _orders(self, valuation: PathValuation) -> tuple[Array, list[Iterate]]:
         iterates = list(valuation.iterates(self._fits))
         values = [each.value for each in iterates]
         terms = np.diff(values[: self.order + 1], prepend=0.0)
@@ -82,13 +82,13 @@ class Sampler:
             terms[2] = valuation.second_order(iterates[1])
         return np.append(terms, values[self.pilot.limit]), iterates
 
-    def _figures(self, valuation: Valuation) -> Figures:
+    def _figures(self, valuation: PathValuation) -> Figures:
         (orders, iterates), before, limit = self._orders(valuation), max(self.order - 1, 0), self.pilot.limit
         shares = valuation.shares(iterates[before], self._fits[before], self._is_series)
         at_limit = shares if self._task.order is None else valuation.shares(iterates[limit - 1], self._fits[limit - 1])
         return {"orders": orders, "shares": shares * (self.order > 0), "limit of shares": at_limit}
 
-    def _parts(self, valuation: Valuation) -> Figures:
+    def _parts(self, valuation: PathValuation) -> Figures:
         if not self.parts.is_asked:
             return {}
         limit = self.parts.figures(valuation.adjoint(self.pilot.fits[-1]))

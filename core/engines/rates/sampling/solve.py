@@ -4,10 +4,10 @@ from core.analysis.structure import has_jumps
 from core.engines.monte_carlo.kernels.sobol import REPLICATES
 from core.engines.monte_carlo.statistics.workers import SECOND, Workers
 from core.engines.rates import tuning
-from core.engines.rates.figures import Adjustment, falls_short
+from core.engines.rates.figures import AdjustmentEstimate, falls_short
 from core.engines.rates.sampling.errors import are_parts_rough, are_slopes_rough, estimated
 from core.engines.rates.sampling.replicates import Replicates
-from core.engines.rates.sampling.sampler import Sampler
+from core.engines.rates.sampling.sampler import BatchSampler
 from core.engines.rates.setting import Setting
 from core.engines.task import Task
 
@@ -29,8 +29,8 @@ def objection(task: Task, setting: Setting) -> str | None:
     return None
 
 
-def solve(task: Task, setting: Setting) -> Adjustment:
-    workers, sampler = Workers(task.seed, task.deadline), Sampler(task, setting)
+def solve(task: Task, setting: Setting) -> AdjustmentEstimate:
+    workers, sampler = Workers(task.seed, task.deadline), BatchSampler(task, setting)
     replicates, steps = Replicates(task, workers), len(sampler.pilot.schedule.steps)
     effort = min(tuning.DEFAULT_EFFORT * SECOND, workers.capacity)
     # What each kind of round costs, in valuations.

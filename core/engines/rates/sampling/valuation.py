@@ -13,7 +13,7 @@ from core.arrays import Array
 from core.engines.rates.generator import BoundGenerator
 from core.engines.rates.kernels.paths import accumulate
 from core.engines.rates.parts import Adjoint
-from core.engines.rates.sampling.paths import Paths
+from core.engines.rates.sampling.paths import RatePaths
 from core.engines.rates.sampling.regression import TYPICAL, features_of
 from core.engines.rates.setting import Setting
 from core.lazy import lazy
@@ -26,10 +26,13 @@ class Iterate(NamedTuple):
     value: float
 
 
-class Valuation:
-    """Rows stand for cells of the given `lengths`. A fit has the regression's coefficients by row and feature."""
+class PathValuation:
+    """One problem on one batch, whose rows stand for cells of the given `lengths`.
 
-    def __init__(self, paths: Paths, lengths: Array) -> None:
+    A fit has the regression's coefficients by row and feature.
+    """
+
+    def __init__(self, paths: RatePaths, lengths: Array) -> None:
         self._paths, self._lengths, self._clean = paths, lengths, paths.clean[0]
         self.generator = self._bound(paths.setting)
         self._spread = np.zeros_like(self._clean) if self.generator.spread is None else self.generator.spread
