@@ -1,5 +1,6 @@
 """Which engine takes a problem with rates: the grid where it meets the tolerance, and otherwise sampling."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +19,7 @@ from core.formulas.expression import ZERO
 from core.solution import Notice, Solution
 from core.tolerance import bounded_error
 
-_ENGINES = {"pde": (grid.objection, grid.solve), "monte_carlo": (sampling.objection, sampling.solve)}
+_OBJECTIONS = {"pde": grid.objection, "monte_carlo": sampling.objection}
 
 
 # A figure that is not finite is refused where it is found, or at the end.
@@ -26,7 +27,7 @@ _ENGINES = {"pde": (grid.objection, grid.solve), "monte_carlo": (sampling.object
 def solve(name: str | None, task: Task) -> Solution:
     """On the named engine, or on the better one. The default tolerance of the task is the loosest that may be used."""
     setting = Setting(task.problem)
-    if name and name not in _ENGINES:
+    if name and name not in _OBJECTIONS:
         raise Unsupported(
             f"The {name} engine cannot do this: it takes no short rate. Use the engine pde or monte_carlo."
         )
@@ -36,35 +37,31 @@ def solve(name: str | None, task: Task) -> Solution:
     if not task.problem.maturity or all(part == ZERO for part in (setting.generator.spread, *terms)):
         solution = solution_of(task, setting, name or "pde", AdjustmentEstimate.none(task))
     else:
-        solution = _best(task, setting, [name] if name else list(_ENGINES))
+        solution = _best(task, setting, [name] if name else list(_OBJECTIONS))
     query = task.outputs.exposure
     return replace(solution, exposure=exposure(task, setting, query)) if query else solution
 
 
 def _best(task: Task, setting: Setting, names: list[str]) -> Solution:
-    solutions, sentences, failure = [], [], None
-    for name in names:
-        objection, solve_on = _ENGINES[name]
-        if reason := objection(task, setting) or objection_to_parts(task):
-            sentences.append(f"The {name} engine cannot do this: {reason}.")
-            continue
+    reasons = {name: objection(task, setting) or objection_to_parts(task) for name, objection in _OBJECTIONS.items()}
+    best, error, failure = None, math.inf, None
+    for name in [name for name in names if not reasons[name]]:
         try:
-            adjustment = solve_on(task, setting)
+            adjustment = grid.solve(task, setting) if name == "pde" else sampling.solve(task, setting, error)
         except NotConverged as refusal:
             failure = failure or refusal
             continue
-        solutions.append(solution_of(task, setting, name, adjustment))
-        within_reach = tuning.SAMPLING_REACH * np.abs(adjustment.shares.values).sum()
-        if bounded_error(solutions[-1], task.order) <= solutions[-1].tolerance:
-            return solutions[-1]
-        if solutions[-1].tolerance < within_reach:
+        solution = solution_of(task, setting, name, adjustment)
+        if (own := bounded_error(solution, task.order)) <= solution.tolerance:
+            return solution
+        best, error = (solution, own) if best is None or own < error else (best, error)
+        if solution.tolerance < tuning.SAMPLING_REACH * np.abs(adjustment.shares.values).sum():
             break
-    if solutions:
-        return _with_warning(min(solutions, key=lambda each: bounded_error(each, task.order)), task)
-    able = [
-        name for name, (objection, _) in _ENGINES.items() if not (objection(task, setting) or objection_to_parts(task))
-    ]
-    raise failure or Unsupported(" ".join(sentences + [f"Use the engine {name}." for name in able]))
+    if best:
+        return _with_warning(best, task)
+    sentences = [f"The {name} engine cannot do this: {reasons[name]}." for name in names]
+    sentences += [f"Use the engine {name}." for name, reason in reasons.items() if not reason]
+    raise failure or Unsupported(" ".join(sentences))
 
 
 def _with_warning(solution: Solution, task: Task) -> Solution:

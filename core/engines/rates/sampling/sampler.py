@@ -15,8 +15,8 @@ from core.engines.rates.sampling.valuation import Iterate, PathValuation
 from core.engines.rates.setting import Setting
 from core.engines.task import Task
 
-# The nanoseconds of one order in one cell of a path, and of the rest of a valuation there.
-_ORDER_WORK, _CELL_WORK = 15.0, 80.0
+# The nanoseconds of one order in one cell of a path, of the rest of a valuation there, and of a batch's Python.
+_ORDER_WORK, _CELL_WORK, _BATCH_WORK = 15.0, 80.0, 2e6
 
 # A time keeps this share of its cell from both ends, at which flows are paid.
 _MARGIN = 1e-6
@@ -47,7 +47,8 @@ class BatchSampler:
         """The nanoseconds of one valuation on each of so many paths of a replicate."""
         schedule = self.pilot.schedule
         of_orders = len(schedule.times) * (_CELL_WORK + _ORDER_WORK * len(self._fits))
-        return schedule.work(batch_size(len(schedule.steps), paths)) + of_orders
+        size = batch_size(len(schedule.steps), paths)
+        return schedule.work(size) + of_orders + _BATCH_WORK / size
 
     def plain(self, batch: Batch) -> Figures:
         return self._figures(next(self._valuations(batch)))

@@ -1,5 +1,7 @@
 """A task on paths: a pilot, a first round with every bump, and rounds of twice the paths until the errors are small."""
 
+import math
+
 from core.analysis.structure import has_jumps
 from core.engines.monte_carlo.kernels.sobol import REPLICATES
 from core.engines.monte_carlo.statistics.workers import SECOND, Workers
@@ -16,6 +18,9 @@ _PARTS_WORK = 1.5
 
 _LEAST_PATHS = 8
 
+# The power of the number of paths as which the errors have been seen to fall.
+_RATE = 0.6
+
 
 def objection(task: Task, setting: Setting) -> str | None:
     generator = setting.generator
@@ -29,7 +34,8 @@ def objection(task: Task, setting: Setting) -> str | None:
     return None
 
 
-def solve(task: Task, setting: Setting) -> AdjustmentEstimate:
+def solve(task: Task, setting: Setting, rival: float = math.inf) -> AdjustmentEstimate:
+    """It stops early if it has no hope of an error below that of a `rival` answer."""
     workers, sampler = Workers(task.seed, task.deadline), BatchSampler(task, setting)
     replicates, steps = Replicates(task, workers), len(sampler.pilot.schedule.steps)
     effort = min(tuning.DEFAULT_EFFORT * SECOND, workers.capacity)
@@ -45,6 +51,9 @@ def solve(task: Task, setting: Setting) -> AdjustmentEstimate:
         adjustment, paths = estimated(task, sampler, replicates), replicates.paths
         work, excess = sampler.work(paths), falls_short(task, setting, adjustment)
         plain = work * paths * REPLICATES
+        budget = effort if task.has_default_tolerance else workers.capacity
+        if adjustment.numerical[0] * (plain / budget) ** _RATE > rival:
+            return adjustment
         if task.has_default_tolerance:
             is_affordable = workers.spent + plain <= effort
         else:
