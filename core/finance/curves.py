@@ -38,10 +38,7 @@ class Curve:
     @classmethod
     def from_zero_rates(cls, times: Sequence[float], zero_rates: Sequence[float]) -> "Curve":
         """The forward rates, flat between the times and beyond the last, that give these zero rates."""
-        times, zero_rates = ranges.listed(times, "times"), ranges.listed(zero_rates, "zero_rates")
-        ranges.YEARS.require_each(times, "times")
-        ranges.RATE.require_each(zero_rates, "zero_rates")
-        require_pillars(times, zero_rates, "zero_rates")
+        times, zero_rates = _checked_quotes(times, zero_rates, ranges.RATE, "zero_rates")
         pillars = [(time, time * rate) for time, rate in zip(times, zero_rates, strict=True) if time]
         if not pillars:
             raise InvalidInput("times", "needs a time after 0")
@@ -51,10 +48,7 @@ class Curve:
     @classmethod
     def from_discount_factors(cls, times: Sequence[float], discount_factors: Sequence[float]) -> "Curve":
         """The forward rates, flat between the times and beyond the last, that give these discount factors."""
-        times, factors = ranges.listed(times, "times"), ranges.listed(discount_factors, "discount_factors")
-        ranges.YEARS.require_each(times, "times")
-        ranges.POSITIVE.require_each(factors, "discount_factors")
-        require_pillars(times, factors, "discount_factors")
+        times, factors = _checked_quotes(times, discount_factors, ranges.POSITIVE, "discount_factors")
         if times[0] == 0 and factors[0] != 1:
             raise InvalidInput("discount_factors.0", "must be 1, since its time is 0")
         zero_rates = [-math.log(each) / float(time) if time else 0.0 for time, each in zip(times, factors, strict=True)]
@@ -87,6 +81,17 @@ def in_time(rate: Rate) -> Operand:
 def levels(rate: Rate) -> Sequence[float]:
     """Every value that the rate takes."""
     return rate.values if isinstance(rate, Curve) else (rate,)
+
+
+def _checked_quotes(
+    times: Sequence[float], quotes: Sequence[float], allowed: ranges.Range, name: str
+) -> tuple[Sequence[float], Sequence[float]]:
+    """Rising times with a quote for each, as entries that can be read more than once."""
+    times, quotes = ranges.listed(times, "times"), ranges.listed(quotes, name)
+    ranges.YEARS.require_each(times, "times")
+    allowed.require_each(quotes, name)
+    require_pillars(times, quotes, name)
+    return times, quotes
 
 
 def require_pillars(times: Sequence[float], values: Sequence[object], name: str) -> None:

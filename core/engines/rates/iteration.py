@@ -9,6 +9,9 @@ from core.engines.task import Task
 # The increments are trusted to keep falling once each is below this share of the one before.
 _FALLING = 0.7
 
+# A little more than the tail of increments that fall just so fast, which is 7/3 of the last.
+_MOST_TAIL = 3.0
+
 
 def tail_share(changes: Sequence[float]) -> float:
     """A geometric bound on the later increments, as a multiple of the last. `changes` are the sizes of all so far."""
@@ -16,6 +19,11 @@ def tail_share(changes: Sequence[float]) -> float:
         return 0.0
     ratio = changes[-1] / changes[-2] if len(changes) > 1 and changes[-2] else math.inf
     return ratio / (1 - ratio) if ratio < _FALLING else math.inf
+
+
+def converged_tail_share(changes: Sequence[float]) -> float:
+    """The same once the iteration has converged. Increments that are rounding need not fall, but add up to little."""
+    return min(tail_share(changes), _MOST_TAIL)
 
 
 def has_converged(task: Task, changes: Sequence[float], size: float) -> bool:

@@ -30,12 +30,12 @@ class TimeMesh(NamedTuple):
 
 
 class Dates:
-    """Those of one problem at which something jumps: the `fixed` ones that every mesh steps on, and the payments."""
+    """Those of one problem at which something jumps: expiries, the `knots` of curves, and payments."""
 
     def __init__(
         self, problem: Problem, generator: SplitGenerator, flows: FlowValues, expiries: Sequence[float]
     ) -> None:
-        self._maturity = maturity = problem.maturity
+        maturity = problem.maturity
         self.knots = np.array(_knots(problem, generator))
         self._fixed = np.array([0.0, *expiries, maturity])
         ticks, date = np.unique(np.round(flows.life / SAME_TIME), return_inverse=True)

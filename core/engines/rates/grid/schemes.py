@@ -10,7 +10,7 @@ import numpy as np
 from core.arrays import Array
 from core.engines.rates.generator import Derivatives
 from core.engines.rates.grid.level import GridFunction, HermiteLevel
-from core.engines.rates.iteration import has_converged, has_failed, tail_share
+from core.engines.rates.iteration import converged_tail_share, has_converged, has_failed
 from core.engines.task import Task
 from core.expansion import Scheme
 
@@ -96,7 +96,7 @@ class Orders:
     def tail(self, scheme: Scheme, order: int) -> Array:
         """What the later increments of a converged iteration may add to each figure."""
         changes, last = self.changes(scheme, order), np.abs(self.terms(scheme, order)[-2:])
-        share = min(tail_share(changes), 3.0)
+        share = converged_tail_share(changes)
         # One increment of a greek may vanish by chance.
         return share * np.append(changes[-1], np.maximum(last[1], share * last[0])[1:])
 

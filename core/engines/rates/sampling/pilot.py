@@ -6,7 +6,7 @@ import numpy as np
 
 from core.arrays import Array
 from core.engines.rates import tuning
-from core.engines.rates.iteration import has_converged, has_failed, tail_share
+from core.engines.rates.iteration import converged_tail_share, has_converged, has_failed
 from core.engines.rates.sampling.paths import RatePaths
 from core.engines.rates.sampling.regression import Regression
 from core.engines.rates.sampling.replicates import leading_normals
@@ -75,7 +75,7 @@ def run_pilot(task: Task, setting: Setting) -> Pilot:
         is_settled = fits[-1] is not None and changes[-1] < _SETTLED * size
         fits.append(fits[-1] if is_settled else regression.fit([each.future for each in iterates]))
     rough = Regression(features, is_rough=True).fit([each.future for each in iterates])
-    tail = changes[limit - 1] * min(tail_share(changes[:limit]), 3.0)
+    tail = changes[limit - 1] * converged_tail_share(changes[:limit])
     typical = float(batches[0].exposure_weighted(batches[0].generator.steepest()).sum())
     return Pilot(edges, schedule, fits, rough, limit, tail, step_bias, float(slopes.max()), typical)
 

@@ -16,6 +16,7 @@ from core.engines.task import Task
 # The adjoint's work, in valuations.
 _PARTS_WORK = 1.5
 
+# The fewest paths of a replicate in the first round. With fewer, a batch's own set-up would be most of its work.
 _LEAST_PATHS = 8
 
 # The power of the number of paths as which the errors have been seen to fall.
@@ -39,6 +40,7 @@ def solve(task: Task, setting: Setting, rival: float = math.inf) -> AdjustmentEs
     workers, sampler = Workers(task.seed, task.deadline), BatchSampler(task, setting)
     replicates, steps = Replicates(task, workers), len(sampler.pilot.schedule.steps)
     effort = min(tuning.DEFAULT_EFFORT * SECOND, workers.capacity)
+    budget = effort if task.has_default_tolerance else workers.capacity
     # What each kind of round costs, in valuations.
     with_parts = 1 + _PARTS_WORK * sampler.parts.is_asked
     with_bumps = 2 * with_parts + len(sampler.bumps.settings) - 2
@@ -51,14 +53,10 @@ def solve(task: Task, setting: Setting, rival: float = math.inf) -> AdjustmentEs
         adjustment, paths = estimated(task, sampler, replicates), replicates.paths
         work, excess = sampler.work(paths), falls_short(task, setting, adjustment)
         plain = work * paths * REPLICATES
-        budget = effort if task.has_default_tolerance else workers.capacity
         if adjustment.numerical[0] * (plain / budget) ** _RATE > rival:
             return adjustment
-        if task.has_default_tolerance:
-            is_affordable = workers.spent + plain <= effort
-        else:
-            # Errors fall no faster than 1/paths, so a tolerance that is beyond even that is not approached.
-            is_affordable = workers.can_afford(plain * max(excess - 1, 1.0))
+        # Errors fall no faster than 1/paths, so a stated tolerance that is beyond even that is not approached.
+        is_affordable = workers.spent + plain * (1.0 if task.has_default_tolerance else max(excess - 1, 1.0)) <= budget
         if workers.spent + with_bumps * plain <= spare and are_slopes_rough(sampler, replicates):
             replicates.add(sampler.with_bumps, paths, steps, with_bumps * work)
         elif workers.spent + with_parts * plain <= spare and are_parts_rough(sampler, replicates):
