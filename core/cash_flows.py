@@ -1,4 +1,4 @@
-"""The cash flows of interest-rate trades, and the Hull–White short rate that sets and discounts them."""
+"""A netting set as columns of cash flows and claims, and the Gaussian factors under which each has a closed form."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -75,8 +75,61 @@ class ShortRate:
 
 
 @dataclass(frozen=True, slots=True)
-class RatePart:
-    """The part of a problem that a short rate brings."""
+class CurrencyPart:
+    """A currency's short rate, and the cash flows that are paid in it.
+
+    Unless it `has_factor`, the rate has no volatility and no place in the state. `fx_volatility` is that of the
+    currency's lognormal price in the base currency, which itself has none.
+    """
 
     short_rate: ShortRate
     book: RateBook
+    has_factor: bool = True
+    fx_volatility: Piecewise | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class AssetPart:
+    """An asset that is quoted in the currency of that number. A normal one is in the base, whose rate is no factor."""
+
+    currency: int
+    volatility: Piecewise
+    dividend_yield: Piecewise
+    is_lognormal: bool = True
+
+
+class PriceClaims(NamedTuple):
+    """Payments that are two straight lines in a price, as columns. Each is made at its `time` in its `currency`.
+
+    `underlying` counts the currencies and then the assets, and its price is taken in the claim's currency. `below` and
+    `above` have a row for each claim, with the intercept and the slope on that side of the `strike`, and `at_strike` is
+    paid on it. A claim that is one line has a strike of NaN, and that line on both sides.
+    """
+
+    leg: Indices
+    time: Array
+    currency: Indices
+    underlying: Indices
+    strike: Array
+    below: Array
+    above: Array
+    at_strike: Array
+
+
+_NONE = np.empty(0, dtype=np.int64)
+NO_CLAIMS = PriceClaims(_NONE, np.empty(0), _NONE, _NONE, np.empty(0), np.empty((0, 2)), np.empty((0, 2)), np.empty(0))
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class RatePart:
+    """The part of a problem whose clean value is followed along the path. The first currency is the base.
+
+    The state has the x of each rate that is a factor, the price of each further currency, the assets, and then any CIR
+    hazard rates. Their starts and correlations are those of the problem's process. Every book counts all the legs.
+    `LAGGED_CLEAN` is read a `margin_period` earlier, in years.
+    """
+
+    currencies: tuple[CurrencyPart, ...]
+    assets: tuple[AssetPart, ...] = ()
+    claims: PriceClaims = NO_CLAIMS
+    margin_period: float = 0.0

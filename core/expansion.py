@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from core import ranges
-from core.formulas.expression import Expression
+from core.formulas.expression import ZERO, Expression
 from core.problem import Claim, Payment, Problem
 
 Scheme = Literal["series", "recursive", "newton"]
@@ -50,11 +50,17 @@ class Expansion:
 
 @dataclass(frozen=True, slots=True)
 class ExposureQuery:
-    """The profile of `uncovered`, an expression in the clean value, under the clean measure."""
+    """The profile of `uncovered`, an expression in the clean value, under the clean measure.
+
+    In a problem with rates it may also read t and `LAGGED_CLEAN`, and the initial margin that is `received` is taken
+    from its positive side, and that which is `posted` from its negative side.
+    """
 
     times: tuple[float, ...]
     quantile: float
     uncovered: Expression
+    received: Expression = ZERO
+    posted: Expression = ZERO
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,7 +86,8 @@ class BucketQuery:
     """The change of the value as each bump acts only from one of the `times` to the next, with one more at each end.
 
     The bumps move the drift, the discount and the generator, all in proportion. One that moves the discount is a move
-    of the risk-free rate, and so adds as much to the growth of each factor that has a claim.
+    of the risk-free rate, and so adds as much to the growth of each factor that has a claim. In a problem with rates
+    the first bumps are those of each currency's curve, in the sequence of the currencies.
     """
 
     times: tuple[float, ...]

@@ -89,7 +89,10 @@ class FigureErrors:
 
 @dataclass(frozen=True, slots=True)
 class Solution:
-    """V and Z of one equation, by order. `delta` and `gamma` have an entry per factor; an engine may have no gamma."""
+    """V and Z of one equation, by order. `delta` and `gamma` have an entry per factor; an engine may have no gamma.
+
+    `factors` has their names, under a model that names them.
+    """
 
     orders: tuple[Order, ...]
     delta: Vector
@@ -108,6 +111,7 @@ class Solution:
     error_of: FigureErrors = FigureErrors()
     legs: tuple[LegValue, ...] | None = None
     buckets: Mapping[str, Vector] | None = None
+    factors: tuple[str, ...] | None = None
 
     @property
     def value(self) -> float:

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 from typing import Literal, get_args
 
 from core import ranges
-from core.cash_flows import RatePart
+from core.cash_flows import CurrencyPart, RatePart
 from core.errors import InvalidInput
 from core.expansion import BucketQuery, Bump, ExposureQuery, Outputs
 from core.finance.adjustments.adjustment import VALUE, Adjustment
@@ -128,7 +128,10 @@ class NettingSet:
         if not isinstance(self.calendar, Calendar | None):
             raise InvalidInput("calendar", "must be a Calendar")
         book, size = rate_book(self.legs, model.rate, model.indices, self.calendar, review)
-        problem, rates = self._problem(self._market(book.maturity()), ()), RatePart(model.short_rate(_NO_SHIFT), book)
+        problem, rates = (
+            self._problem(self._market(book.maturity()), ()),
+            RatePart((CurrencyPart(model.short_rate(_NO_SHIFT), book),)),
+        )
         return replace(problem, size=size or 1.0, rates=rates, warnings=tuple(review.warnings))
 
     def _review(self) -> Review:
@@ -202,7 +205,7 @@ class NettingSet:
     def _shifted(self, base: Problem, shift: Shift) -> Problem:
         problem, rates = self._problem(self._market(base.maturity, shift), base.equations[0].payments), base.rates
         if rates and isinstance(self.model, HullWhite):
-            rates = replace(rates, short_rate=self.model.short_rate(shift))
+            rates = RatePart((replace(rates.currencies[0], short_rate=self.model.short_rate(shift)),))
         return replace(problem, size=base.size, known=base.known, rates=rates)
 
     def _buckets(self, base: Problem, times: Sequence[float]) -> BucketQuery:

@@ -7,6 +7,15 @@ TIME = variable("t")
 # r, in a problem that has a short rate.
 SHORT_RATE = variable("r")
 
+# The clean value one margin period ago, after that date's payments; within the first margin period, after today's.
+LAGGED_CLEAN = variable("lagged_clean")
+
+# The length of the clean value's Z, in currency per square root of a year.
+CLEAN_VOLATILITY = variable("clean_volatility")
+
+# What only a problem with `rates` may read, and only sampling can give.
+MARGIN_NAMES = LAGGED_CLEAN.names | CLEAN_VOLATILITY.names
+
 # The variables through which the solution feeds back into its own equation.
 SOLUTION_NAMES = frozenset({"v", "z", "gradient"})
 

@@ -67,7 +67,7 @@ def _knots(problem: Problem, generator: SplitGenerator) -> list[float]:
     roots: list[Expression] = [problem.process.diffusion.scale, *generator.roots]
     knots: list[float] = []
     if problem.rates and "r" in generator.reads:
-        forwards = problem.rates.short_rate.forwards
+        forwards = problem.rates.currencies[0].short_rate.forwards
         roots = [substituted(root, {SHORT_RATE: constant(forwards(0.0))}) for root in roots]
         knots = [knot for knot in forwards.knots if knot < problem.maturity]
     return sorted({*knots, *breaks_in_time(roots, problem.maturity, problem.process.start)})

@@ -8,7 +8,7 @@ import numpy as np
 from core.analysis.flow_values import FlowValues
 from core.analysis.short_rate import NO_VOLATILITY, Instants, ShortRateLaw
 from core.arrays import Array, Indices
-from core.cash_flows import UNCONDITIONAL, RatePart, ShortRate
+from core.cash_flows import UNCONDITIONAL, CurrencyPart, RatePart, ShortRate
 from core.engines.rates import tuning
 from core.engines.rates.generator import Inputs, SplitGenerator
 from core.engines.rates.kernels.flows import FlowTable
@@ -25,14 +25,14 @@ _PIECE = 10_000_000
 _WORTH_NETTING = 1_000
 
 
-def rates_of(problem: Problem) -> RatePart:
+def rates_of(problem: Problem) -> CurrencyPart:
     if problem.rates is None:
         raise ValueError("the problem has no short rate")
-    return problem.rates
+    return problem.rates.currencies[0]
 
 
 def with_short_rate(problem: Problem, model: ShortRate) -> Problem:
-    return replace(problem, rates=replace(rates_of(problem), short_rate=model))
+    return replace(problem, rates=RatePart((replace(rates_of(problem), short_rate=model),)))
 
 
 class Setting:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from core.cash_flows import CashFlows, Options, RateBook, RatePart, ShortRate
+from core.cash_flows import CashFlows, CurrencyPart, Options, RateBook, RatePart, ShortRate
 from core.deadline import Deadline
 from core.engines.rates.choice import solve
 from core.engines.rates.grid.exercise import Restriction
@@ -29,7 +29,7 @@ def warm_up() -> None:
     fixings = np.array([0.5, 1.0])
     flows = CashFlows(first, np.array([1.0, -1.0]), fixings, fixings, ones, ones, first > 0, first)
     book = RateBook(flows, Options(fixings[:1], ones[:1], first[:1] > 0), 1)
-    rates = RatePart(ShortRate(line(0.0), 0.0, line(0.0, 0.01)), book)
+    rates = RatePart((CurrencyPart(ShortRate(line(0.0), 0.0, line(0.0, 0.01)), book),))
     equation = Equation((), (Term("cva", -0.01 * positive_part(value())),), SHORT_RATE)
     problem = Problem(Process((0.0,), ZERO, Diffusion(ONE)), (equation,), 1.0, size=1.0, rates=rates)
     solve("pde", Task(problem, None, "recursive", 1.0, 0, Outputs(by_leg=True), NoStore(), Deadline()))
