@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from core.analysis.closed_form import ROUNDING, KnownFigures
 from core.analysis.kernels.exercise import find_boundaries
 from core.analysis.short_rate import Instants, ShortRateLaw
 from core.arrays import Array, Indices
@@ -39,7 +38,7 @@ class FlowValues:
 
     def __init__(self, law: ShortRateLaw, book: RateBook) -> None:
         flows, self.law, self.book = book.flows, law, book
-        law.require_reach(flows.payment.max(initial=0.0))
+        law.require_reach(flows.payment.max(initial=law.horizon))
         self.loading, exponent = -law.loading(flows.payment), law.log_discount(flows.payment)
         grows = np.flatnonzero(flows.end > flows.start)
         exponent[grows] += np.subtract(*law.log_discount(np.array([flows.start[grows], flows.end[grows]])))
@@ -73,8 +72,8 @@ class FlowValues:
         return values
 
     @lazy
-    def at_start(self) -> KnownFigures:
-        """The value, and its first two derivatives in x."""
+    def at_start(self) -> Array:
+        """The value of each flow today, and its first two derivatives in x."""
         values, loading = self.by_flow, self.loading + self.law.first_loading
         parts = np.array([values, values * loading, values * loading**2])
         if len(chosen := self.optional):
@@ -83,7 +82,7 @@ class FlowValues:
             density = np.exp(-(np.minimum(np.abs(self._moneyness), 40.0) ** 2) / 2) / math.sqrt(2 * math.pi)
             scale = self.exercise.direction[option] / np.sqrt(self.exercise.variance[option])
             parts[2, chosen] += self.value[chosen] * loading[chosen] * density * scale
-        return KnownFigures(parts.sum(axis=1), ROUNDING * np.abs(parts).sum(axis=1))
+        return parts
 
     def by_leg(self, by_flow: Array) -> Array:
         return np.bincount(self.book.flows.leg, by_flow, self.book.legs).astype(float)

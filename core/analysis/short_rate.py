@@ -37,6 +37,19 @@ class Instants(NamedTuple):
     second: Array
 
 
+class RateSteps(NamedTuple):
+    """By step: how z and ∫H dz follow from the step's own normal and from a second, independent one.
+
+    The noise of z is its `deviation` times the first normal turned towards the second, by an angle with this `sine`.
+    ∫H dz is the mean `loading` times the move of z, plus the `residual` times the normal at right angles to that.
+    """
+
+    deviation: Array
+    sine: Array
+    loading: Array
+    residual: Array
+
+
 class ShortRateLaw:
     """That of one model. A volatility below `least_volatility` is raised to it."""
 
@@ -82,6 +95,20 @@ class ShortRateLaw:
         integrals = np.take(self._integrals, piece, axis=1) + np.array(self._over_piece(piece, t, True))
         return Instants(t, self.loading(t), *integrals)
 
+    def steps(self, times: Array) -> RateSteps:
+        """Between some times, among which are the knots of the volatility."""
+        lengths, ends = np.diff(times), times[1:]
+        y, decay = self._reversion * lengths, self.decay(ends)
+        scale = self._volatilities[np.searchsorted(self._starts[1:], ends)] * np.sqrt(lengths)
+        # The sine's square is 1 − tanh(y/2)/(y/2), and this is that over y².
+        is_small, square = np.abs(y) < 0.04, y * y
+        half = np.where(is_small, 1.0, y / 2)
+        ratio = np.where(
+            is_small, 1 / 12 - square * (1 / 120 - square * 17 / 20160), (1 - np.tanh(half) / half) / (4 * half**2)
+        )
+        loading, root = self.loading(ends) - decay * lengths * (1 - ratio * square) / 2, np.sqrt(ratio)
+        return RateSteps(scale * np.sqrt(exprel(-2 * y)) / decay, y * root, loading, scale * lengths * root)
+
     def decay(self, t: Array) -> Array:
         """e^(−at), which is ∂x/∂z."""
         return np.exp(-self._reversion * t)
@@ -92,8 +119,11 @@ class ShortRateLaw:
 
     def deflator(self, at: Instants, z: Array) -> Array:
         """What turns currency into units of the numeraire; from z by time and sample."""
+        return np.exp(self.log_deflator(at, z))
+
+    def log_deflator(self, at: Instants, z: Array) -> Array:
         level = self.log_discount(at.time) - at.loading**2 * at.variance / 2
-        return np.exp(level[:, None] - at.loading[:, None] * z)
+        return level[:, None] - at.loading[:, None] * z
 
     def state(self, at: Instants, z: Array) -> Array:
         """x, from z by time and sample."""

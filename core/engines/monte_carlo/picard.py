@@ -23,7 +23,7 @@ from core.analysis.closed_form import closed_form
 from core.analysis.dates import amounts, fixed_dates
 from core.analysis.scales import typical_moves
 from core.analysis.structure import has_jumps, has_kinks, is_linear
-from core.arrays import Array
+from core.arrays import Array, power_of_two
 from core.deadline import Deadline
 from core.engines.monte_carlo.clock import EARLIEST, EVEN, Clock
 from core.engines.monte_carlo.flows import Flows
@@ -164,7 +164,7 @@ class MultilevelPicard:
     @cached_property
     def pilot(self) -> Increment:
         """A few samples of Δ₁ from the start, on a stream of their own that no seed changes."""
-        count = 1 << min(_PILOT_PATHS, max(self.batch_size(1, 0), REPLICATES)).bit_length() - 1
+        count = power_of_two(min(_PILOT_PATHS, max(self.batch_size(1, 0), REPLICATES)))
         noise = Noise((0,), range(count), Deadline())
         return self.increment(1, np.zeros(count), repeated(self._start, count), noise, SINGLE)
 

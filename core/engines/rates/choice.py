@@ -15,11 +15,15 @@ from core.engines.rates.sampling import solve as sampling
 from core.engines.rates.setting import Setting
 from core.engines.task import Task
 from core.errors import NotConverged, Unsupported
+from core.expansion import Outputs
 from core.formulas.expression import ZERO
-from core.solution import Notice, Solution
+from core.solution import Notice, Rung, Solution
 from core.tolerance import bounded_error
 
 _OBJECTIONS = {"pde": grid.objection, "monte_carlo": sampling.objection}
+
+# Each takes up to a second.
+_MOST_SPOTS = 25
 
 
 # A figure that is not finite is refused where it is found, or at the end.
@@ -29,17 +33,35 @@ def solve(name: str | None, task: Task) -> Solution:
     setting = Setting(task.problem)
     if name and name not in _OBJECTIONS:
         raise Unsupported(
-            f"The {name} engine cannot do this: it takes no short rate. Use the engine pde or monte_carlo."
+            f"The {name} engine cannot do this: it takes no short rate, currencies or margin. "
+            "Use the engine pde or monte_carlo."
         )
     # A hazard rate of 0 leaves nothing to solve for, but for its own sensitivity.
     bumps = (*task.outputs.bumps, *(task.outputs.buckets.bumps if task.outputs.buckets else ()))
     terms = [part for problem in (task.problem, *[bump.up for bump in bumps]) for part in problem.perturbations()]
     if not task.problem.maturity or all(part == ZERO for part in (setting.generator.spread, *terms)):
-        solution = solution_of(task, setting, name or "pde", AdjustmentEstimate.none(task))
+        engine = name or ("pde" if len(setting.law.spots) == 1 else "monte_carlo")
+        solution = solution_of(task, setting, engine, AdjustmentEstimate.none(task))
     else:
         solution = _best(task, setting, [name] if name else list(_OBJECTIONS))
+    if task.outputs.spots:
+        solution = replace(solution, ladder=_ladder(name, task))
     query = task.outputs.exposure
     return replace(solution, exposure=exposure(task, setting, query)) if query else solution
+
+
+def _ladder(name: str | None, task: Task) -> tuple[Rung, ...]:
+    """Each spot is a solve of its own, on the same random numbers."""
+    if len(task.outputs.spots) > _MOST_SPOTS:
+        raise Unsupported(f"With a margin period or initial margin a ladder has at most {_MOST_SPOTS} spots.")
+    process, rungs = task.problem.process, []
+    for spot in task.outputs.spots:
+        problem = replace(task.problem, process=replace(process, start=(spot, *process.start[1:])))
+        found = solve(name, replace(task, problem=problem, outputs=Outputs()))
+        (delta, *_), (gamma, *_), of = found.delta, found.gamma or (), found.error_of
+        error = found.numerical_error + found.truncation_error
+        rungs.append(Rung(spot, found.value, delta, gamma, error, of.delta[0], (of.gamma or ())[0]))
+    return tuple(rungs)
 
 
 def _best(task: Task, setting: Setting, names: list[str]) -> Solution:

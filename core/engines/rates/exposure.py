@@ -1,7 +1,7 @@
 """The exposure profile, from exact paths to each of its times.
 
-The state at that time is the first Sobol coordinate, and carries nearly all of the variance. So a few thousand paths
-give three digits.
+The leading Sobol coordinates are the moves that the exposure reads, and carry nearly all of the variance. So a few
+thousand paths give three digits.
 """
 
 import math
@@ -10,74 +10,92 @@ from functools import partial
 import numpy as np
 
 from core.arrays import Array
+from core.engines.monte_carlo.formulas.tape import Tape
 from core.engines.monte_carlo.kernels.sobol import REPLICATES
 from core.engines.monte_carlo.statistics.workers import SECOND, Workers
 from core.engines.rates import tuning
 from core.engines.rates.figures import floor_error
-from core.engines.rates.mesh import SAME_TIME
-from core.engines.rates.sampling.paths import RatePaths
+from core.engines.rates.sampling.clean import CleanPaths
+from core.engines.rates.sampling.draws import Batch, Directions, draw
+from core.engines.rates.sampling.errors import unseen_share
+from core.engines.rates.sampling.paths import MarketPaths
 from core.engines.rates.sampling.replicates import leading_normals, mean_of
-from core.engines.rates.sampling.schedule import Draws, Schedule
+from core.engines.rates.sampling.schedule import TODAY, Schedule
 from core.engines.rates.setting import Setting
 from core.engines.task import Task
 from core.expansion import ExposureQuery
-from core.formulas.evaluation import evaluate
-from core.formulas.variables import clean_value
+from core.formulas.functions import positive_part
 from core.solution import Exposure
 
-# The paths to one time at first and at most, and the numbers in one of their arrays.
-_FIRST_PATHS, _MOST_PATHS, _BATCH_NUMBERS = 4096, 2**18, 1_000_000
+# The paths to one time: to find its directions, at first and at most. And the numbers in their largest arrays.
+_SURVEY_PATHS, _FIRST_PATHS, _MOST_PATHS, _BATCH_NUMBERS = 64, 4096, 2**18, 1_000_000
 
-
-# Stands for time 0, at which the state has no deviation to divide by.
-_NOW = 1e-30
+# The steps at whose ends the paths follow Sobol points, so that those also place the rates that have been set.
+_NODES = 8
 
 
 def exposure(task: Task, setting: Setting, query: ExposureQuery) -> Exposure:
-    workers, count = Workers(task.seed, task.deadline), _FIRST_PATHS
-    # Just after each date's payments.
-    times = np.array([time + 2 * SAME_TIME if time else _NOW for time in query.times])
-    found, wanted = np.zeros((len(times), 2, 3)), np.flatnonzero(times < task.problem.maturity)
+    workers, count, maturity = Workers(task.seed, task.deadline), _FIRST_PATHS, task.problem.maturity
+    # Just after each date's payments. Collateral outlasts the last of them by the margin period.
+    times, end = np.array(query.times) + TODAY, maturity and maturity + setting.rates.margin_period
+    found, wanted = np.zeros((len(times), 2, 3)), np.flatnonzero(times < end)
     while len(wanted):
-        leading = leading_normals((task.seed, 2), 1, range(count))
-        schedules = (Schedule(setting, times[[k]], with_hazards=False) for k in wanted)
-        work = Schedule(setting, times[wanted[:1]], with_hazards=False).work(count) * count * len(wanted)
-        found[wanted] = list(workers.map(partial(_at, task, setting, query, leading), schedules, work))
+        leading = leading_normals((task.seed, 2), len(setting.law.loadings), range(count))
+        schedules = [Schedule(setting, times[[k]], np.linspace(0.0, times[k], _NODES + 1)[:-1]) for k in wanted]
+        work = sum([each.work() for each in schedules]) * count
+        found[wanted] = list(workers.map(partial(_at, task, setting, query, leading), iter(schedules), work))
         values, errors = found[:, 0], found[:, 1]
         # A share of the peak of epe and ene is promised, and twice that of pfe's, at three standard errors.
-        aims = tuning.OF_THE_ADJUSTMENT[0] / 1.5 * np.array([values[:, :2].max()] * 2 + [2 * values[:, 2].max()])
+        share = tuning.OF_THE_ADJUSTMENT[setting.law.gaussian > 1]
+        aims = share / 1.5 * np.array([values[:, :2].max()] * 2 + [2 * values[:, 2].max()])
         wanted, count = np.flatnonzero((errors > aims).any(axis=1)), 4 * count
         if count > _MOST_PATHS or 4 * workers.spent > tuning.SPARE_EFFORT * SECOND:
             break
     epe, ene, pfe = map(tuple, found[:, 0].T.tolist())
-    rounding = 10 * tuning.SERIES_PRECISION * np.abs(setting.flows.value).sum()
+    rounding = 10 * tuning.PATH_SERIES_PRECISION * sum([np.abs(each).sum() for each in setting.clean.sizes.flows])
     return Exposure(query.times, epe, ene, pfe, float(found[:, 1].max() + rounding + floor_error(setting)))
 
 
 def _at(task: Task, setting: Setting, query: ExposureQuery, leading: Array, schedule: Schedule) -> Array:
-    """epe, ene and pfe at the schedule's one time, and then their errors."""
-    random, size = np.random.default_rng((task.seed, 2)), max(_BATCH_NUMBERS // len(schedule.steps), 1)
-    variances = np.diff(setting.law.variance(schedule.steps))
+    """epe, ene and pfe at the schedule's one row, and then their errors."""
+    random, size = np.random.default_rng((task.seed, 2)), max(_BATCH_NUMBERS // schedule.width, 1)
+    sides = positive_part(query.uncovered - query.received), positive_part(-query.uncovered - query.posted)
+    tape, names, directions = (
+        Tape([*sides, query.uncovered]),
+        sides[0].names | sides[1].names,
+        Directions.plain(setting.law),
+    )
 
-    def modes(steps: Array) -> Array:
-        places = (np.arange(len(variances)) + 0.5) * (math.pi / len(variances))
-        return np.sqrt(np.maximum(variances, 0.0))[:, None] * np.cos(np.outer(places, np.arange(tuning.SOBOL_MODES)))
+    def valued(chosen: slice) -> CleanPaths:
+        modes = _modes(setting, schedule, int(np.abs(directions.factors[:, 0]).argmax()))
+        draws = draw(setting, schedule, Batch(leading[..., chosen], random), directions.motions, modes, tilt=0.0)
+        return CleanPaths(MarketPaths(setting, schedule, draws), task.deadline)
 
+    if setting.law.gaussian > 1:
+        directions = Directions.of(setting.law, valued(slice(-_SURVEY_PATHS, None)).moves)
     batches = []
     for first in range(0, leading.shape[-1], size):
-        draws = Draws.of(schedule, modes, leading[..., first : first + size], random, setting.flows.has_overnight)
-        paths = RatePaths(setting, schedule, draws, task.deadline, tilt=0.0)
-        batches.append([paths.clean[0][0], paths.discount[0]])
-    clean, discount = np.concatenate(batches, axis=1)
-    uncovered = evaluate(query.uncovered, {clean_value(): clean[:, None]})[..., 0] + np.zeros_like(clean)
-    positive, negative = np.maximum(uncovered, 0.0), np.maximum(-uncovered, 0.0)
+        clean = valued(slice(first, first + size))
+        figures = [each.ravel() for each in tape(clean.inputs(names))]
+        batches.append(np.broadcast_arrays(*figures, clean.paths.discount[0]))
+    positive, negative, uncovered, discount = np.concatenate(batches, axis=1)
     pfe = np.quantile(positive, query.quantile, method="hazen")
     samples = np.array([discount * positive, discount * negative, positive <= pfe])
     values, errors = mean_of(samples.reshape(3, -1, REPLICATES).mean(axis=1).T)
     # The share of paths below the quantile is uncertain by so much, and by one path at least.
-    doubt = max(errors[2], 1 / len(clean))
+    doubt = max(errors[2], 1 / len(discount))
     ends = np.quantile(positive, np.clip([query.quantile - doubt, query.quantile + doubt], 0.0, 1.0), method="hazen")
     # So is the mean, by what no path has reached.
-    errors += clean.std() / len(clean)
+    errors += uncovered.std() * unseen_share(setting.widest_price, len(discount))
     values[2], errors[2] = pfe, np.abs(ends - pfe).max()
     return np.array([values, errors])
+
+
+def _modes(setting: Setting, schedule: Schedule, factor: int) -> Array:
+    """By step: the factor's move within any margin period, its whole move, and then waves along the way."""
+    deviations = np.sqrt(np.maximum(np.diff(setting.law.deviations(schedule.nodes)[factor] ** 2), 0.0))
+    places = (np.arange(len(deviations)) + 0.5) * (math.pi / len(deviations))
+    waves = np.cos(np.outer(places, np.arange(tuning.SOBOL_MODES)))
+    if len(schedule.times) > 1:
+        waves = np.column_stack([schedule.nodes[1:] > schedule.times[0], waves[:, :-1]])
+    return deviations[:, None] * waves

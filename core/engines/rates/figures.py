@@ -32,7 +32,8 @@ class AdjustmentEstimate:
     `orders` has a row for each order from 0, with the value, then a delta and then a gamma for each factor.
 
     `numerical` and `truncation` are the errors of their sum, and `lasting` is the part of the value's numerical error
-    that no further work would reduce. `crosses` are the mixed second derivatives, pair by pair.
+    that no further work would reduce. `motion` is the drift that the state's moves give the adjustment, where the
+    deltas and gammas do not tell it.
     `sensitivities` are by bump, `marginals` by leg, and `buckets` by curve and bucket.
     """
 
@@ -44,7 +45,7 @@ class AdjustmentEstimate:
     scheme: Scheme
     warnings: tuple[Notice, ...] = ()
     cached: list[bool] = field(default_factory=list)
-    crosses: Estimated | None = None
+    motion: Estimated | None = None
     sensitivities: Estimated | None = None
     marginals: Estimated | None = None
     buckets: Estimated | None = None
@@ -71,7 +72,7 @@ def tolerance_of(task: Task, adjustment: AdjustmentEstimate) -> float:
 
 def falls_short(task: Task, setting: Setting, adjustment: AdjustmentEstimate) -> float:
     """The error over what the tolerance allows it, where that is more than 1 and further work would help; else 0."""
-    rounding, allowed = setting.exact.at_start.errors[0], tolerance_of(task, adjustment)
+    rounding, allowed = setting.clean.at_start.errors[0], tolerance_of(task, adjustment)
     error = adjustment.numerical[0] + rounding
     if task.order is None:
         # Where the orders left out use up the tolerance, the error need only be small beside theirs.
@@ -86,5 +87,5 @@ def falls_short(task: Task, setting: Setting, adjustment: AdjustmentEstimate) ->
 def floor_error(setting: Setting, steepest: float | None = None) -> float:
     """What raising a volatility of 0 may do to an exposure or, given the generator's largest slope, to the value."""
     maturity, size = setting.problem.maturity, setting.problem.size or 0.0
-    exposure = setting.is_floored * tuning.LEAST_VOLATILITY * size * maturity**1.5
+    exposure = any(each.is_floored for each in setting.books) * tuning.LEAST_VOLATILITY * size * maturity**1.5
     return exposure if steepest is None else exposure * steepest * maturity / 4

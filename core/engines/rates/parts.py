@@ -7,14 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from core.analysis.clean_value import Amounts
 from core.analysis.flow_values import time_in_buckets
 from core.arrays import Array
 from core.engines.rates.figures import AdjustmentEstimate, Estimated
-from core.engines.rates.setting import Setting, with_short_rate
+from core.engines.rates.setting import Setting, with_currency
 from core.engines.task import Task
 from core.errors import Unsupported
 from core.expansion import BucketQuery, Bump, Outputs
-from core.formulas.piecewise import steps, summed
+from core.formulas.piecewise import Piecewise, line, steps, summed
+from core.formulas.variables import CLEAN_VOLATILITY
 from core.problem import Problem
 
 # The move of the short rate over which a formula's slope in it is taken.
@@ -25,14 +27,14 @@ _MOST_BUMPED_BUCKETS = 60
 
 
 class Adjoint(NamedTuple):
-    """The adjustment's derivatives in the logarithms of each flow's value, and of the discount factor at each row.
+    """The adjustment's derivatives in the logarithms of the `amounts`, and of the discount factor at some `times`.
 
     `integral` gives by row what the generator of another setting would add to the value, and `in_buckets` sums that
     between some times.
     """
 
-    by_flow: Array
-    by_row: Array
+    amounts: Amounts
+    of_discount: Array
     times: Array
     integral: Callable[[Setting], Array]
     in_buckets: Callable[[Array, Sequence[float]], Array]
@@ -43,34 +45,43 @@ class Parts:
 
     def __init__(self, setting: Setting, outputs: Outputs) -> None:
         self._setting, self._query = setting, outputs.buckets or BucketQuery((), ())
-        self.legs = setting.rates.book.legs if outputs.by_leg else 0
+        self.legs = setting.book.part.book.legs if outputs.by_leg else 0
         self.is_asked = bool(outputs.by_leg or outputs.buckets)
         # The hazard rates enter linearly, so their bumps are of 1.
-        self.hazards = [Setting(bump.up, setting) for bump in self._query.bumps[1:]]
-        self._moved = [(_with_higher_rate(setting), _RATE_STEP)] if self._query.bumps else []
-        self._moved += [(each, bump.width) for each, bump in zip(self.hazards, self._query.bumps[1:], strict=True)]
+        self._bumps = self._query.bumps[len(setting.books) :]
+        self.hazards = [Setting(bump.up, setting) for bump in self._bumps]
+        self._higher, self._bumped = setting, bumped_buckets(setting, outputs)
+        if outputs.buckets and "r" in setting.generator.reads:
+            self._higher = Setting(_with_forwards_moved(setting, 0, line(0.0, _RATE_STEP)), setting)
 
     def are_linear(self, task: Task) -> bool:
         """Whether they are those of order 0 or 1. For a higher order those of the limit stand in."""
         return task.order is not None and task.order <= 1 and task.problem.clean_measure is None
 
     def figures(self, adjoint: Adjoint) -> Array:
-        flows, times = self._setting.flows, self._query.times
-        marginals = flows.by_leg(adjoint.by_flow)[: self.legs]
-        if not self._moved:
+        clean, times = self._setting.clean, self._query.times
+        marginals = clean.by_leg(adjoint.amounts)[: self.legs]
+        if not self._query.bumps:
             return marginals
-        base = adjoint.integral(self._setting)
-        buckets = [adjoint.in_buckets(adjoint.integral(each) - base, times) / step for each, step in self._moved]
-        buckets[0] += flows.rate_buckets(adjoint.by_flow, times) - time_in_buckets(adjoint.times, adjoint.by_row, times)
-        return np.concatenate([marginals, *buckets])
+        base, rates = adjoint.integral(self._setting), clean.rate_buckets(adjoint.amounts, times)
+        rates[0] -= time_in_buckets(adjoint.times, adjoint.of_discount, times)
+        if self._higher is not self._setting:
+            rates[0] += adjoint.in_buckets(adjoint.integral(self._higher) - base, times) / _RATE_STEP
+        moved = zip(self.hazards, self._bumps, strict=True)
+        hazards = [adjoint.in_buckets(adjoint.integral(each) - base, times) / bump.width for each, bump in moved]
+        return np.concatenate([marginals, *rates, *hazards])
 
-    def add_to(self, adjustment: AdjustmentEstimate, found: Estimated, of_rate: Estimated | None) -> None:
-        """`of_rate` takes the place of the rate's first buckets."""
+    def bumps(self, steps: Sequence[float]) -> list[Bump]:
+        """For the buckets that the adjoint cannot give, with a step for each currency."""
+        return [bucket_bump(self._setting, self._query.times, place, steps[place[0]]) for place in self._bumped]
+
+    def add_to(self, adjustment: AdjustmentEstimate, found: Estimated, bumped: Estimated | None) -> None:
+        """What the `bumps` gave takes the place of the adjoint's figures."""
         (marginals, buckets), (of_marginals, of_buckets) = map(self._split, found)
-        if of_rate and (count := len(of_rate.values)):
+        if bumped and self._bumped:
             # The adjoint's own errors follow the largest bucket, and so still cover one that is 0 by chance.
-            buckets[0, :count] = of_rate.values
-            of_buckets[0, :count] = np.maximum(of_rate.errors, of_buckets[0, :count])
+            places = tuple(np.transpose(self._bumped))
+            buckets[places], of_buckets[places] = bumped.values, np.maximum(bumped.errors, of_buckets[places])
         adjustment.marginals, adjustment.buckets = Estimated(marginals, of_marginals), Estimated(buckets, of_buckets)
 
     def largest(self, figures: Array) -> Array:
@@ -81,37 +92,53 @@ class Parts:
 
     def by_kind(self, error: float, of_hazards: Array) -> Array:
         """For each figure, what an error of the value means for it. A hazard rate's buckets have one of their own."""
-        curves = [error / self._setting.typical_deviation, *of_hazards][: len(self._moved)]
+        setting = self._setting
+        # Without a volatility a rate acts through the forwards, for as long as the trades last.
+        rates = [
+            1 / each.typical_deviation if each.part.has_factor else 10 * setting.problem.maturity
+            for each in setting.books
+        ]
+        curves = [*np.multiply(error, rates), *of_hazards][: len(self._query.bumps)]
         return np.append(np.full(self.legs, error), np.repeat(curves, len(self._query.times) + 1))
 
     def _split(self, figures: Array) -> tuple[Array, Array]:
         """The marginals, and the buckets by curve."""
-        return figures[: self.legs], figures[self.legs :].reshape(len(self._moved), len(self._query.times) + 1)
+        return figures[: self.legs], figures[self.legs :].reshape(len(self._query.bumps), len(self._query.times) + 1)
 
 
-def bucket_bumps(setting: Setting, outputs: Outputs, step: float) -> list[Bump]:
-    """Moves of the forward rate in each bucket that has cash flows, if there are swaptions.
+def bumped_buckets(setting: Setting, outputs: Outputs) -> list[tuple[int, int]]:
+    """The currency and the number of each bucket that has payments, where the adjoint cannot give it.
 
-    The adjoint leaves out how the rates move a boundary of exercise, across which the adjustment jumps.
+    The adjoint leaves out how a rate moves a boundary of exercise, across which the adjustment jumps; an option's
+    volatility, which initial margin reads; a normal asset's variance; and a price that a formula reads.
     """
-    if not (outputs.buckets and len(setting.swaptions)):
+    if not outputs.buckets:
         return []
-    times, model, last = outputs.buckets.times, setting.rates.short_rate, setting.rates.book.flows.payment.max()
+    has_margin, claims, found = CLEAN_VOLATILITY.names <= setting.generator.reads, setting.rates.claims, []
+    are_all = setting.reads_prices or not setting.law.is_lognormal or (has_margin and not np.isnan(claims.strike).all())
+    for currency, book in enumerate(setting.books):
+        if are_all or len(book.swaptions) or (has_margin and len(book.flows.optional)):
+            count = 1 + bisect_left(
+                outputs.buckets.times, book.part.book.flows.payment.max(initial=setting.problem.maturity)
+            )
+            if count > _MOST_BUMPED_BUCKETS:
+                raise Unsupported(
+                    f"At most {_MOST_BUMPED_BUCKETS} buckets may hold cash flows with physically settled swaptions, "
+                    "with initial margin on options, with margin under bachelier, or where a formula reads a price."
+                )
+            found += [(currency, bucket) for bucket in range(count)]
+    return found
 
-    def moved(bucket: int, move: float) -> Problem:
-        pulse = steps(times[: bucket + 1], [move * (k == bucket) for k in range(min(bucket + 1, len(times)) + 1)])
-        return with_short_rate(setting.problem, replace(model, forwards=summed([model.forwards, pulse])))
 
-    if (count := 1 + bisect_left(times, last)) > _MOST_BUMPED_BUCKETS:
-        raise Unsupported(
-            f"With physically settled swaptions, at most {_MOST_BUMPED_BUCKETS} buckets may hold cash flows."
-        )
-    return [Bump("rate", moved(k, step), moved(k, -step), 2 * step) for k in range(count)]
+def bucket_bump(setting: Setting, times: Sequence[float], place: tuple[int, int], step: float) -> Bump:
+    """The move of a currency's forward rate in one bucket."""
+    currency, bucket = place
+    pulse = steps(times[: bucket + 1], [float(k == bucket) for k in range(min(bucket + 1, len(times)) + 1)])
+    up, down = (_with_forwards_moved(setting, currency, pulse.scaled(move)) for move in (step, -step))
+    return Bump("rate", up, down, 2 * step)
 
 
-def _with_higher_rate(setting: Setting) -> Setting:
-    """For a generator that reads the short rate."""
-    if "r" not in setting.generator.reads:
-        return setting
-    model = setting.rates.short_rate
-    return Setting(with_short_rate(setting.problem, replace(model, forwards=model.forwards.scaled(1.0, _RATE_STEP))))
+def _with_forwards_moved(setting: Setting, currency: int, move: Piecewise) -> Problem:
+    part = setting.rates.currencies[currency]
+    model = replace(part.short_rate, forwards=summed([part.short_rate.forwards, move]))
+    return with_currency(setting.problem, currency, replace(part, short_rate=model))

@@ -3,32 +3,37 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from core.analysis.clean_value import total_of
 from core.analysis.closed_form import ROUNDING
-from core.analysis.flow_values import FlowValues
 from core.analysis.scales import starting_diffusion
 from core.arrays import Array
 from core.engines.figures import error_of_quotient
 from core.engines.rates.figures import AdjustmentEstimate, Estimated, tolerance_of
+from core.engines.rates.parts import bucket_bump, bumped_buckets
 from core.engines.rates.setting import Setting
 from core.engines.task import Task
-from core.formulas.evaluation import evaluate_all
-from core.formulas.expression import Expression
-from core.formulas.variables import SHORT_RATE, TIME, clean_value, martingale_part, state, value
+from core.expansion import Bump
+from core.formulas.evaluation import evaluate, evaluate_all
+from core.formulas.variables import (
+    CLEAN_VOLATILITY,
+    LAGGED_CLEAN,
+    clean_value,
+    martingale_part,
+    value,
+)
 from core.solution import FigureErrors, LegValue, Order, Solution
 
-# Just after time 0, so that a curve has its first value.
-_NOW = 1e-300
+# The move of a rate over which a normal asset's clean value is differenced.
+_RATE_STEP = 1e-5
 
 
 def solution_of(task: Task, setting: Setting, engine: str, adjustment: AdjustmentEstimate) -> Solution:
-    dimension, known = task.problem.process.dimension, setting.exact.at_start
+    dimension, known = task.problem.process.dimension, setting.clean.at_start
     (terms, errors), of_sum = (each.copy() for each in adjustment.orders), adjustment.numerical.copy()
-    places = [0, 1, 1 + dimension]
-    terms[0, places] += known.figures
-    errors[0, places] += known.errors
-    of_sum[places] += known.errors
+    terms[0] += known.figures
+    errors[0] += known.errors
+    of_sum += known.errors
     diffusion, deltas = starting_diffusion(task.problem.process), slice(1, 1 + dimension)
     cached = adjustment.cached or [False] * len(terms)
     z = map(tuple, (terms[:, deltas] @ diffusion).tolist())
@@ -52,56 +57,74 @@ def solution_of(task: Task, setting: Setting, engine: str, adjustment: Adjustmen
         error_of=FigureErrors(of_z, of_deltas, of_gammas, of_shares if is_attributed else None),
     )
     if task.outputs.bumps or task.outputs.time_decay:
-        solution = _with_sensitivities(solution, task, setting, adjustment, Estimated(sums, whole))
-    return _with_parts(solution, task, setting.exact, adjustment)
+        solution = _with_sensitivities(solution, task, setting, adjustment)
+    return _with_parts(solution, task, setting, adjustment)
 
 
-def _with_sensitivities(
-    solution: Solution, task: Task, setting: Setting, adjustment: AdjustmentEstimate, sums: Estimated
-) -> Solution:
-    found, rounding = {}, setting.exact.at_start.errors[0]
+def _with_sensitivities(solution: Solution, task: Task, setting: Setting, adjustment: AdjustmentEstimate) -> Solution:
+    found = {}
     values, errors = adjustment.sensitivities or np.zeros((2, len(task.outputs.bumps)))
     for bump, slope, error in zip(task.outputs.bumps, values, errors, strict=True):
-        up, down = (Setting(each, setting).exact.by_flow for each in (bump.up, bump.down))
-        clean = (up - down).sum() / bump.width
-        found[bump.name] = clean + slope, error + error_of_quotient(clean, rounding, bump.width)
+        task.deadline.check()
+        clean, of_clean = _clean_slope(setting, bump)
+        found[bump.name] = clean + slope, error + of_clean
     if task.outputs.time_decay:
-        found["theta"] = _theta(task, setting, adjustment, sums)
+        found["theta"] = _theta(setting, adjustment)
     figures, of_figures = ({name: float(pair[k]) for name, pair in found.items()} for k in (0, 1))
     return replace(solution, sensitivities=figures, error_of=replace(solution.error_of, sensitivities=of_figures))
 
 
-def _theta(task: Task, setting: Setting, adjustment: AdjustmentEstimate, sums: Estimated) -> tuple[float, float]:
-    """∂V/∂t from the equation itself, with the state held and today's payments made. Overnight coupons accrue."""
-    process, equation, flows = task.problem.process, task.problem.equations[0], setting.exact
-    dimension, diffusion, paid = process.dimension, starting_diffusion(process), flows.by_flow[flows.life == 0].sum()
-    crosses = adjustment.crosses or Estimated(*np.zeros((2, dimension * (dimension - 1) // 2)))
-    figures, errors = (np.append(own, others) for own, others in zip(sums, crosses, strict=True))
+def _clean_slope(setting: Setting, bump: Bump) -> tuple[float, float]:
+    """With its error."""
+    up, down = (Setting(each, setting).clean.amounts for each in (bump.up, bump.down))
+    gaps = [
+        (higher - lower).sum() for higher, lower in zip((*up.flows, up.claims), (*down.flows, down.claims), strict=True)
+    ]
+    slope = sum(gaps) / bump.width
+    return slope, float(error_of_quotient(slope, setting.clean.at_start.errors[0], bump.width))
+
+
+def _theta(setting: Setting, adjustment: AdjustmentEstimate) -> tuple[float, float]:
+    """∂V/∂t from the equation itself, with the state and the collateral held and today's payments made.
+
+    Overnight coupons accrue.
+    """
+    process, equation, clean = setting.problem.process, setting.problem.equations[0], setting.clean.after_payments
+    dimension, diffusion, drift = process.dimension, starting_diffusion(process), evaluate(process.drift, setting.today)
+    covariance, errors = diffusion @ diffusion.T, adjustment.numerical + adjustment.truncation
+    figures, motion = adjustment.orders.values.sum(axis=0), adjustment.motion
+    if motion is None:
+        weights = np.concatenate([[0.0], drift + np.zeros(dimension), covariance.diagonal() / 2])
+        motion = Estimated(figures[None] @ weights, errors[None] @ np.abs(weights))
     # The figures as they are, and then with each moved by its error.
     cases = figures + np.vstack([np.zeros(len(errors)), np.diag(errors)])
-    v, deltas, curvatures = cases[:, :1] - paid, cases[:, 1 : 1 + dimension], cases[:, 1 + dimension :]
-    inputs: dict[Expression, ArrayLike] = {TIME: _NOW, state(dimension): process.start}
-    inputs |= {SHORT_RATE: setting.rates.short_rate.forwards(_NOW)}
-    inputs |= {value(): v, clean_value(): flows.by_flow.sum() - paid, martingale_part(dimension): deltas @ diffusion}
-    discount, generator, drift = evaluate_all((equation.discount, equation.generator, process.drift), inputs)
-    covariance = diffusion @ diffusion.T
-    weights = np.append(np.diag(covariance) / 2, covariance[np.triu_indices(dimension, 1)])
-    thetas: Array = (discount * v - generator)[:, 0] - (deltas * drift).sum(axis=1) - curvatures @ weights
-    return thetas[0], np.abs(thetas[1:] - thetas[0]).sum()
+    v, deltas = clean.value + cases[:, :1], clean.gradient + cases[:, 1 : 1 + dimension]
+    inputs = setting.today | {value(): v, clean_value(): clean.value, martingale_part(dimension): deltas @ diffusion}
+    inputs |= {LAGGED_CLEAN: clean.value, CLEAN_VOLATILITY: np.linalg.norm(clean.gradient @ diffusion)}
+    discount, generator = evaluate_all((equation.discount, equation.generator), inputs)
+    of_clean = np.array([(clean.gradient * drift).sum(), np.vdot(clean.hessian, covariance) / 2])
+    thetas: Array = (discount * v - generator)[:, 0] - of_clean.sum() - motion.values[0]
+    return thetas[0], np.abs(thetas[1:] - thetas[0]).sum() + motion.errors[0] + ROUNDING * np.abs(of_clean).sum()
 
 
-def _with_parts(solution: Solution, task: Task, flows: FlowValues, adjustment: AdjustmentEstimate) -> Solution:
-    of = solution.error_of
+def _with_parts(solution: Solution, task: Task, setting: Setting, adjustment: AdjustmentEstimate) -> Solution:
+    of, clean = solution.error_of, setting.clean
     if task.outputs.by_leg:
-        marginals, errors = adjustment.marginals or np.zeros((2, flows.book.legs))
-        cleans, of_cleans = flows.by_leg(flows.by_flow), ROUNDING * flows.by_leg(np.abs(flows.by_flow))
+        cleans, of_cleans = clean.by_leg(clean.amounts), ROUNDING * clean.by_leg(clean.sizes)
+        marginals, errors = adjustment.marginals or np.zeros((2, len(cleans)))
         errors = errors + of_cleans
         solution = replace(solution, legs=tuple(map(LegValue, cleans.tolist(), marginals.tolist(), of_cleans.tolist())))
         of = replace(of, legs=tuple(errors.tolist()))
     if query := task.outputs.buckets:
         buckets, errors = np.array(adjustment.buckets or np.zeros((2, len(query.bumps), len(query.times) + 1)))
-        buckets[0] += flows.rate_buckets(flows.by_flow, query.times)
-        errors += ROUNDING * np.abs(flows.by_flow).sum() * flows.book.flows.payment.max(initial=0.0)
+        if setting.law.is_lognormal:
+            buckets[: len(setting.books)] += clean.rate_buckets(clean.amounts, query.times)
+        else:
+            for place in bumped_buckets(setting, task.outputs):
+                slope, error = _clean_slope(setting, bucket_bump(setting, query.times, place, _RATE_STEP))
+                buckets[place], errors[place] = buckets[place] + slope, errors[place] + error
+        last = max([each.part.book.flows.payment.max(initial=task.problem.maturity) for each in setting.books])
+        errors += ROUNDING * total_of(clean.sizes) * last
         names = [bump.name for bump in query.bumps]
         solution = replace(solution, buckets=dict(zip(names, map(tuple, buckets.tolist()), strict=True)))
         of = replace(of, buckets=dict(zip(names, map(tuple, errors.tolist()), strict=True)))

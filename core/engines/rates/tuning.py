@@ -8,6 +8,12 @@ LEAST_VOLATILITY = 1e-8
 # The widest deviation of a bond's logarithm. Beyond it the mean of a price rests on states that are never reached.
 WIDEST_BOND = 4.0
 
+# The same for an exchange rate or an asset. At 3, a tenth of its mean lies beyond the furthest of 100,000 paths.
+WIDEST_PRICE = 3.0
+
+# Greeks owe most to early times, so a factor's typical move is that over this share of the maturity.
+TYPICAL_TIME = 0.125
+
 # The relative size of the first term that the clean value's Hermite series leaves out.
 SERIES_PRECISION = 1e-11
 
@@ -84,7 +90,7 @@ SAMPLING_REACH = 2e-5
 # The dates that part its cells. Times are drawn at random within those, so other dates only add noise.
 SAMPLING_DATES = 96
 
-# The paths on which the adjustment is regressed. The noise of the fit then biases the value by about 0.01%.
+# The most paths on which the adjustment is regressed. The noise of the fit then biases the value by about 0.01%.
 PILOT_PATHS = 2048
 
 # The paths of each replicate in the first round, which is enough for most swaps at the default tolerance.
@@ -96,6 +102,25 @@ TILT = 0.5
 
 # The leading modes of each Brownian motion, which come from Sobol points.
 SOBOL_MODES = 12
+
+# The principal components of the Brownian motions that have such modes.
+SOBOL_MOTIONS = 16
+
+# The relative size of the first term that a Hermite series leaves out on paths, far below any sampling error.
+PATH_SERIES_PRECISION = 1e-8
+
+# Many options share one Hermite series of so many terms, for as long as the state's variance is below this share of
+# that at their expiry. What it leaves out then has a mean of 0, and is at most about 1e-4 of a time value.
+OPTION_TERMS, OPTION_VARIANCE = 97, 0.92
+
+# The times at which options may leave that series, which are 4% apart.
+OPTION_LADDER = 176
+
+# With fewer flows of options, the series takes longer than they do. With wider bonds, paths drift into its tail.
+WORTH_AN_OPTION_SERIES, WIDEST_OPTION_SERIES = 100, 1.5
+
+# The replicates' scatter shows most of what a lognormal price's tail holds. This share of it is added to the error.
+OF_A_TAIL = 0.1
 
 # The seconds of one core that the default tolerance is worth, and the other figures beyond the value.
 DEFAULT_EFFORT, SPARE_EFFORT = 24.0, 4.0

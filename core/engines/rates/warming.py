@@ -1,16 +1,23 @@
 """A small problem that calls every kernel."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from core.cash_flows import CashFlows, CurrencyPart, Options, RateBook, RatePart, ShortRate
+from core.cash_flows import CashFlows, CurrencyPart, Options, PriceClaims, RateBook, RatePart, ShortRate
 from core.deadline import Deadline
 from core.engines.rates.choice import solve
 from core.engines.rates.grid.exercise import Restriction
-from core.engines.rates.kernels.flows import NO_ARRAY, Target
-from core.engines.rates.kernels.options import add_interpolated
+from core.engines.rates.kernels.flows import NO_ARRAY, NO_SUMS, Target
+from core.engines.rates.kernels.options import sum_option_series
 from core.engines.rates.kernels.paths import step_square_root
-from core.engines.rates.sampling.paths import RatePaths
-from core.engines.rates.sampling.schedule import Draws, Schedule, karhunen_loeve
+from core.engines.rates.kernels.series import sum_path_series
+from core.engines.rates.sampling.cells import Cells
+from core.engines.rates.sampling.clean import CleanPaths
+from core.engines.rates.sampling.draws import Batch, draw, karhunen_loeve
+from core.engines.rates.sampling.generator import GeneratorTapes
+from core.engines.rates.sampling.paths import MarketPaths
+from core.engines.rates.sampling.schedule import Schedule
 from core.engines.rates.sampling.valuation import PathValuation
 from core.engines.rates.setting import Setting
 from core.engines.task import Task
@@ -24,22 +31,29 @@ from core.store import NoStore
 
 
 def warm_up() -> None:
-    """Compile or load the kernels, on a caplet."""
-    ones, first = np.ones(2), np.zeros(2, dtype=np.int64)
+    """Compile or load the kernels: the grid's on a caplet, and sampling's with a claim on a currency beside it."""
+    ones, first, square = np.ones(2), np.zeros(2, dtype=np.int64), np.eye(2)
     fixings = np.array([0.5, 1.0])
     flows = CashFlows(first, np.array([1.0, -1.0]), fixings, fixings, ones, ones, first > 0, first)
     book = RateBook(flows, Options(fixings[:1], ones[:1], first[:1] > 0), 1)
-    rates = RatePart((CurrencyPart(ShortRate(line(0.0), 0.0, line(0.0, 0.01)), book),))
+    base = CurrencyPart(ShortRate(line(0.0), 0.0, line(0.0, 0.01)), book)
     equation = Equation((), (Term("cva", -0.01 * positive_part(value())),), SHORT_RATE)
-    problem = Problem(Process((0.0,), ZERO, Diffusion(ONE)), (equation,), 1.0, size=1.0, rates=rates)
+    problem = Problem(Process((0.0,), ZERO, Diffusion(ONE)), (equation,), 1.0, size=1.0, rates=RatePart((base,)))
     solve("pde", Task(problem, None, "recursive", 1.0, 0, Outputs(by_leg=True), NoStore(), Deadline()))
-    setting = Setting(problem)
-    schedule = Schedule(setting, np.array([0.25, 0.75]))
-    draws = Draws.of(schedule, karhunen_loeve, np.ones((1, 3, 2)), np.random.default_rng(0), overnight=False)
-    valuation = PathValuation(RatePaths(setting, schedule, draws, Deadline()), ones / 2)
-    valuation.newton(None)
-    valuation.adjoint(None)
     Restriction(0.0, 2)
-    square, target = np.eye(2), Target(np.eye(2), np.eye(2), NO_ARRAY, ones)
-    add_interpolated(target, target, square, square)
+    foreign = replace(base, has_factor=False, fx_volatility=line(0.0, 0.1))
+    rates = RatePart((base, foreign), claims=PriceClaims(first, ones, first, first + 1, ones, square, square, ones))
+    setting = Setting(replace(problem, process=Process((0.0, 1.0), ZERO, Diffusion(ONE)), rates=rates))
+    cells, tapes = Cells(np.array([0.0, 0.5, 1.0]), 0.0), GeneratorTapes(setting.generator)
+    schedule, batch = Schedule(setting, cells.times(ones / 2)), Batch(np.ones((2, 3, 2)), np.random.default_rng(0))
+    draws = draw(setting, schedule, batch, square, karhunen_loeve(schedule.nodes), tilt=0.0)
+    valuation = PathValuation(
+        CleanPaths(MarketPaths(setting, schedule, draws), Deadline()), tapes, cells.lengths, square
+    )
+    valuation.newton(None)
+    valuation.adjoint(None, lambda _: tapes)
+    # These run only for large books, or for a CIR hazard rate.
+    series = setting.book.option_series[1]
+    sum_option_series(Target(square, square, NO_ARRAY, NO_SUMS), series, ones, first[:0], ones, square)
+    sum_path_series(square, square, np.ones((2, 1, 2)), square, ones)
     step_square_root(np.ones((2, 1)), np.ones((1, 1)), np.ones(1), (0.0, 0.0, 0.0))

@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from core.arrays import Array, Indices
+from core.arrays import Array, Indices, power_of_two
 from core.engines.monte_carlo.kernels.sobol import REPLICATES
 from core.engines.monte_carlo.statistics.goal import Goal, Sampled
 from core.engines.monte_carlo.statistics.levels import LevelStatistics
@@ -79,7 +79,7 @@ def _first_count(sampler: Sampler, cell: Cell) -> int:
     usual = _FIRST_COUNTS[cell.level] if cell.level < len(_FIRST_COUNTS) else REPLICATES
     usual = max(usual // 2, REPLICATES) if cell.resolution else usual
     count = max(min(least, _MOST_GROWTH * usual), min(usual, max(most, usual // 4)), REPLICATES)
-    return 1 << count.bit_length() - 1
+    return power_of_two(count)
 
 
 def _is_too_fine(sampler: Sampler, resolution: int) -> bool:

@@ -13,6 +13,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from core.arrays import power_of_two
 from core.deadline import Deadline
 from core.engines.monte_carlo.noise import Noise
 from core.engines.monte_carlo.statistics.tally import Cell
@@ -51,7 +52,7 @@ class Workers:
 
     def streams(self, cell: Cell, samples: range, batch_size: int, stretch: float = 1.0) -> Iterator[Noise]:
         """One for each batch of some samples. Every figure of a solve gets the same ones, and so the same paths."""
-        key, size = (*cell, int(stretch), self._seed), 1 << max(batch_size, 1).bit_length() - 1
+        key, size = (*cell, int(stretch), self._seed), power_of_two(batch_size)
         for first in range(0, len(samples), size):
             yield Noise(key, samples[first : first + size], self._deadline, cell.resolution, stretch=stretch)
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from core.analysis.clean_value import Amounts
 from core.arrays import Array
 from core.engines.rates.grid.level import HermiteLevel
 from core.engines.rates.kernels.pending import DRIFT, FIGURES, VARIANCE
@@ -22,7 +23,7 @@ def adjoint(level: HermiteLevel, adjustment: Array | None) -> Adjoint:
     of_figures = np.zeros((FIGURES, *plain.shape))
     of_figures[VARIANCE], of_figures[DRIFT] = plain * curve / (2 * deflator**2), drifted * slope / deflator
     of_mean = (plain * slope + drifted * level.residual(DRIFT) * curve) / deflator
-    by_flow = np.zeros(len(level.setting.flows.value))
+    by_flow = np.zeros(len(level.setting.book.flows.value))
     for regime in level.regimes:
         regime.add_sums(by_flow, of_mean, of_figures, level.deadline)
     # By Euler's theorem the discount factor acts only on the part of g that does not scale with the amounts.
@@ -39,4 +40,4 @@ def adjoint(level: HermiteLevel, adjustment: Array | None) -> Adjoint:
         totals = np.append(0.0, np.cumsum(np.bincount(level.cells, by_row)))
         return np.diff(np.interp([0.0, *times, np.inf], level.mesh.edges, totals))
 
-    return Adjoint(by_flow, (plain * (whole[0] - scaling)).sum(axis=1), level.at.time, integral, in_buckets)
+    return Adjoint(Amounts([by_flow]), (plain * (whole[0] - scaling)).sum(axis=1), level.at.time, integral, in_buckets)

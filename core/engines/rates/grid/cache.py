@@ -54,9 +54,9 @@ class Cache:
 
 
 def _keys(setting: Setting) -> dict[str, str]:
-    book, digest = setting.rates.book, blake2b(digest_size=16)
+    book, digest = setting.book.part.book, blake2b(digest_size=16)
     # The legs to which the flows belong change no function.
     for column in (*book.flows[1:], *book.options, setting.dates.knots):
         digest.update(len(column).to_bytes(8) + column.tobytes())
-    first = store_key("rates", "0", digest.digest(), setting.rates.short_rate)
+    first = store_key("rates", "0", digest.digest(), setting.book.part.short_rate)
     return {KNOWN: first, _ORDERS: store_key("rates", _ORDERS, first, setting.generator.roots)}

@@ -46,8 +46,8 @@ def estimated(task: Task, plan: OrderPlan, coarse: Reading, fine: Reading) -> Ad
     of_grid = np.abs(smooth[1].shares - smooth[0].shares).sum()
     of_grid = max(of_grid, tuning.LEAST_CLAIM * gross / 4 ** (level.number - 1))
     # An error of the value, spread over a typical deviation of x, stands for those of delta and gamma.
-    units = level.setting.typical_deviation ** -np.arange(3.0)
-    if len(level.setting.flows.optional):
+    units = level.setting.book.typical_deviation ** -np.arange(3.0)
+    if len(level.setting.book.flows.optional):
         units[1:] *= tuning.GREEKS_WITH_OPTIONS
     errors = np.maximum(np.abs(moves), np.abs(fine.terms) * (of_grid / gross))
     errors[1:2] = np.maximum(errors[1:2], of_grid * units) + projection.first * units

@@ -10,9 +10,9 @@ from core.analysis.flow_values import chosen_instants
 from core.arrays import Array
 from core.deadline import Deadline
 from core.engines.rates import tuning
-from core.engines.rates.generator import BoundGenerator, Smoothing
 from core.engines.rates.grid.basis import basis
 from core.engines.rates.grid.exercise import Restriction
+from core.engines.rates.grid.generator import BoundGenerator, Smoothing
 from core.engines.rates.grid.regimes import Regime
 from core.engines.rates.kernels import pending
 from core.engines.rates.kernels.flows import NO_ARRAY
@@ -20,6 +20,7 @@ from core.engines.rates.kernels.march import MarchRows, march, march_adjoint
 from core.engines.rates.kernels.nodes import fill_blurs, fill_slopes, largest_means
 from core.engines.rates.mesh import TimeMesh
 from core.engines.rates.setting import Setting
+from core.formulas.variables import SHORT_RATE, TIME
 from core.lazy import lazy
 
 # The name under which a level's clean value is stored.
@@ -40,20 +41,20 @@ class HermiteLevel:
         self, setting: Setting, mesh: TimeMesh, number: int, deadline: Deadline, stored: Mapping[str, Array]
     ) -> None:
         self.setting, self.mesh, self.number, self.deadline = setting, mesh, number, deadline
-        self.basis = basis(number, math.ceil(4 * setting.widest_bond) / 4, setting.series_terms)
-        at = setting.law.at(mesh.times, setting.flows.has_overnight)
-        self.root = Regime(setting, mesh, at, self.basis)
+        self.basis = basis(number, math.ceil(4 * setting.book.widest_bond) / 4, setting.book.series_terms())
+        at = setting.book.law.at(mesh.times, setting.book.flows.has_overnight)
+        self.root = Regime(setting.book, mesh, at, self.basis)
         self.regimes = [regime for regime in self.root if len(regime.deviations)]
         self.cells = np.concatenate([np.arange(each.cells.start, each.cells.stop) for each in self.regimes])
         self.at, self.size = chosen_instants(at, self.cells), len(self.cells) * len(self.basis.nodes)
         self.deviations = np.sqrt(self.at.variance)[:, None]
         self.stored = stored
         # Between two expiries the first one's jump is carried on more modes than the sources need.
-        count, exercise = len(self.basis.polynomials), setting.flows.exercise
-        self._modes = np.arange(max(count, tuning.JUMP_MODES * 4**number * (len(setting.expiries) > 1)))
+        count, exercise = len(self.basis.polynomials), setting.book.flows.exercise
+        self._modes = np.arange(max(count, tuning.JUMP_MODES * 4**number * (len(setting.book.expiries) > 1)))
         self.restrictions = [
             [Restriction(exercise.boundary[k] / math.sqrt(exercise.variance[k]), len(self._modes)) for k in group]
-            for group in setting.expiries
+            for group in setting.book.expiries
         ]
 
     @lazy
@@ -77,7 +78,7 @@ class HermiteLevel:
 
     @lazy
     def deflator(self) -> Array:
-        return self.setting.law.deflator(self.at, self.deviations * self.basis.nodes)
+        return self.setting.book.law.deflator(self.at, self.deviations * self.basis.nodes)
 
     @lazy
     def generator(self) -> BoundGenerator:
@@ -85,7 +86,10 @@ class HermiteLevel:
 
     def bound(self, setting: Setting, smoothing: Smoothing | None = None) -> BoundGenerator:
         """The generator of a problem, which may be a bumped one, at this level's clean value."""
-        inputs = setting.inputs(self.at, self.deviations * self.basis.nodes)
+        inputs, law = {TIME: self.at.time[:, None, None]}, setting.book.law
+        if "r" in setting.generator.reads:
+            x = law.state(self.at, self.deviations * self.basis.nodes)
+            inputs[SHORT_RATE] = (x + law.forward(self.at.time)[:, None])[..., None]
         return BoundGenerator(setting.generator, inputs, self.clean, smoothing or self._smoothing)
 
     @lazy
@@ -112,7 +116,7 @@ class HermiteLevel:
     @lazy
     def volatility(self) -> Array:
         """That of z, by row."""
-        return self.setting.law.volatility(self.at.time)[:, None]
+        return self.setting.book.law.volatility(self.at.time)[:, None]
 
     def solve(self, sources: Array, slopes: Array | None = None, with_clean: bool = True) -> GridFunction:
         """The adjustment with these sources and slopes, under the problem's own discount.
@@ -127,7 +131,7 @@ class HermiteLevel:
         (value, first, second), deviation = modes[:3].tolist(), self.root.first_deviation
         slope, curve = first / deviation, math.sqrt(2) * second / deviation**2
         # From units of the numeraire, which moves with x.
-        loading = self.setting.law.first_loading
+        loading = self.setting.book.law.first_loading
         figures = value, slope + loading * value, curve + loading * (2 * slope + loading * value)
         return GridFunction(values, np.array(figures))
 

@@ -11,7 +11,7 @@ from core.engines.rates.grid.adjoint import adjoint
 from core.engines.rates.grid.level import KNOWN, HermiteLevel
 from core.engines.rates.grid.projection_error import shape_error
 from core.engines.rates.grid.schemes import OrderPlan, Orders
-from core.engines.rates.parts import Parts, bucket_bumps
+from core.engines.rates.parts import Parts
 from core.engines.rates.setting import Setting
 from core.engines.task import Task
 from core.expansion import Bump
@@ -38,7 +38,7 @@ def add_outputs(task: Task, adjustment: AdjustmentEstimate, plan: OrderPlan, lev
     if parts.are_linear(task):
         truncated = parts.figures(adjoint(level, None)) * plan.asked.order
         fine, errors = truncated, errors + np.abs(fine - truncated)
-    bumps = bucket_bumps(setting, outputs, _BUCKET_STEP)
+    bumps = parts.bumps([_BUCKET_STEP])
     parts.add_to(adjustment, Estimated(fine, errors), _slopes(bumps, plan, levels, relative) if bumps else None)
 
 
@@ -53,7 +53,7 @@ def are_rough(adjustment: AdjustmentEstimate) -> bool:
 def _slopes(bumps: Sequence[Bump], plan: OrderPlan, levels: Sequence[Orders], relative: float) -> Estimated:
     coarse, fine = (np.array([_slope(bump, plan, each.level) for bump in bumps]).T for each in levels)
     (values, limits, projections), moves = fine, np.abs(fine[0] - coarse[0])
-    has_options = len(levels[0].level.setting.flows.optional) > 0
+    has_options = len(levels[0].level.setting.book.flows.optional) > 0
     share = tuning.OF_A_SLOPE * relative + tuning.SLOPES_WITH_OPTIONS * has_options
     errors = moves + np.abs(limits - values) + tuning.SHAPE_MARGIN * np.abs(projections) + share * np.abs(limits)
     return Estimated(values, errors)
@@ -64,7 +64,7 @@ def _slope(bump: Bump, plan: OrderPlan, base: HermiteLevel) -> Array:
     values = []
     for problem in (bump.up, bump.down):
         setting = Setting(problem, base.setting)
-        stored = {KNOWN: base.known} if setting.shares_flows else {}
+        stored = {KNOWN: base.known} if setting.book is base.setting.book else {}
         orders = Orders(HermiteLevel(setting, base.mesh, base.number, base.deadline, stored))
         sums = [orders.terms(*each)[:, 0].sum() for each in (plan.asked, plan.solution)]
         bends = orders.generator_at(*plan.solution).whole[2:]

@@ -9,13 +9,13 @@ from core.analysis.short_rate import Instants
 from core.arrays import Array, Indices
 from core.cash_flows import UNCONDITIONAL
 from core.deadline import Deadline
+from core.engines.rates.book import CurrencyBook, in_pieces
 from core.engines.rates.grid.basis import HermiteBasis
 from core.engines.rates.kernels.flows import NO_ARRAY, NO_SUMS, FlowTable, Target
 from core.engines.rates.kernels.options import add_options
 from core.engines.rates.kernels.pending import FIGURES, Events, Projection, project_pending
 from core.engines.rates.kernels.series import fill_moments, read_moments
 from core.engines.rates.mesh import TimeMesh
-from core.engines.rates.setting import Setting
 from core.lazy import lazy
 
 # Stands for the option of a flow whose swaption was not exercised.
@@ -30,16 +30,16 @@ class Regime:
 
     def __init__(
         self,
-        setting: Setting,
+        book: CurrencyBook,
         mesh: TimeMesh,
         at: Instants,
         basis: HermiteBasis,
         decisions: tuple[int, ...] = (),
         first: int = 0,
     ) -> None:
-        self._setting, self._basis, self.decisions = setting, basis, decisions
-        exercise, count = setting.flows.exercise, len(decisions)
-        firsts = [group[0] for group in setting.expiries]
+        self._book, self._basis, self.decisions = book, basis, decisions
+        exercise, count = book.flows.exercise, len(decisions)
+        firsts = [group[0] for group in book.expiries]
         bounds = np.array([0.0, *exercise.expiry[firsts], np.inf])[count : count + 2]
         self.cells = slice(*np.searchsorted(mesh.times, bounds).tolist())
         self.at, self._edges = chosen_instants(at, self.cells), mesh.edges[self.cells.start : self.cells.stop + 1]
@@ -51,8 +51,8 @@ class Regime:
         self.last_deviation = np.inf
         if count < len(firsts):
             self.last_deviation = np.sqrt(exercise.variance[firsts[count]])
-            for decision in range(len(setting.expiries[count]) + 1):
-                self.children.append(Regime(setting, mesh, at, basis, (*decisions, decision), self.end))
+            for decision in range(len(book.expiries[count]) + 1):
+                self.children.append(Regime(book, mesh, at, basis, (*decisions, decision), self.end))
                 self.end = self.children[-1].end
 
     def __iter__(self) -> Iterator["Regime"]:
@@ -69,7 +69,7 @@ class Regime:
         """Fill its rows of the mean and of the residual's figures, in units of the numeraire."""
         moments, own = np.zeros((len(self.deviations), len(self._basis.series))), np.zeros((FIGURES, *self._z.shape))
         fill_moments(moments, self._table, *self._summed, self.deviations)
-        table = self._table._replace(value=self._setting.netted)
+        table = self._table._replace(value=self._book.netted)
         project_pending(Projection(own, moments, NO_SUMS), table, self._events(table), self.at, self._z)
         mean[self.rows], figures[:, self.rows] = moments @ self._basis.series, own
         self._add_options(Target(mean[self.rows], NO_ARRAY, NO_ARRAY, NO_SUMS), deadline)
@@ -82,9 +82,9 @@ class Regime:
         self._add_options(Target(NO_ARRAY, NO_ARRAY, of_mean[self.rows], sums), deadline)
 
     def _add_options(self, target: Target, deadline: Deadline) -> None:
-        table, optional = self._table, self._setting.flows.optional
+        table, optional = self._table, self._book.flows.optional
         optional = optional[(table.option[optional] >= 0) & (table.last[optional] >= 0)]
-        for chosen in self._setting.in_pieces(optional, self._z.size):
+        for chosen in in_pieces(optional, self._z.size):
             deadline.check()
             add_options(target, table, chosen, 0 * chosen, table.last[chosen], self.at, self._z)
 
@@ -95,20 +95,20 @@ class Regime:
     @lazy
     def _table(self) -> FlowTable:
         """A flow that ends within a cell counts there by the share of the cell that it lives."""
-        flows, edges = self._setting.flows, self._edges
+        flows, edges = self._book.flows, self._edges
         last = np.minimum(np.searchsorted(edges, flows.life), len(edges) - 1) - 1
         share = np.minimum((flows.life - edges[last]) / (edges[last + 1] - edges[last]), 1.0)
         option = flows.option.copy()
-        for group, decision in zip(self._setting.expiries, self.decisions, strict=False):
+        for group, decision in zip(self._book.expiries, self.decisions, strict=False):
             for place, swaption in enumerate(group):
                 is_exercised = (decision > place) == (flows.exercise.direction[swaption] > 0)
                 option[flows.option == swaption] = UNCONDITIONAL if is_exercised else _LAPSED
         last[option == _LAPSED] = -1
-        return self._setting.table(last, share, option)
+        return self._book.table(last, share, option)
 
     @lazy
     def _firsts(self) -> Indices:
-        return self._setting.first_pending(self.at.time)
+        return self._book.first_pending(self.at.time)
 
     @lazy
     def _summed(self) -> tuple[Indices, Indices]:
@@ -118,7 +118,7 @@ class Regime:
         return chosen, tops[chosen]
 
     def _events(self, table: FlowTable) -> Events:
-        flows = self._setting.flows
+        flows = self._book.flows
         opening = np.flatnonzero(((self._firsts <= table.last) & (table.value != 0))[flows.growing])
         at, places = np.array(flows.opens)[:, opening], opening
         if flows.has_overnight:

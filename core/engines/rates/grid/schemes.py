@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Array
-from core.engines.rates.generator import Derivatives
+from core.engines.rates.grid.generator import Derivatives
 from core.engines.rates.grid.level import GridFunction, HermiteLevel
 from core.engines.rates.iteration import converged_tail_share, has_converged, has_failed
 from core.engines.task import Task

@@ -17,18 +17,26 @@ from core.engines.rates.setting import Setting
 from core.engines.task import Task
 from core.errors import NotConverged
 from core.expansion import Scheme
+from core.formulas.variables import MARGIN_NAMES
 
 _HIGHEST_LINEAR_ORDER = 50
 
 
 def objection(task: Task, setting: Setting) -> str | None:
-    if task.problem.process.dimension > 1:
-        return "under hull_white it takes no CIR hazard rate"
+    generator = setting.generator
+    if setting.rates.margin_period or generator.reads & MARGIN_NAMES:
+        return "it takes no margin period or initial margin"
+    if task.problem.process.dimension > setting.law.gaussian:
+        return "with a short rate or currencies it takes no CIR hazard rate"
+    if len(setting.law.spots) > 1:
+        return "under cross_asset it takes one factor, and no buckets where that is a price"
+    if any("clean" in each.names for each in generator.formulas.values()):
+        return "with a short rate it takes no collateral on the clean value"
     if _ways(setting) > 2**tuning.MOST_EXERCISES:
         most = f"{2**tuning.MOST_EXERCISES} ways, as {tuning.MOST_EXERCISES} with different expiries can"
         return f"it takes physically settled swaptions that can be exercised in at most {most}"
     if "z" in setting.generator.reads and (task.outputs.by_leg or task.outputs.buckets):
-        return "under hull_white it gives no by_leg or buckets for a generator that reads z"
+        return "with a short rate it gives no by_leg or buckets for a generator that reads z"
     if task.scheme == "series" and (task.order or 0) > (highest := _highest_order(setting.generator)):
         return f'a series with this generator stops at order {highest}; the scheme "recursive" has every order'
     return None
@@ -62,7 +70,7 @@ def solve(task: Task, setting: Setting) -> AdjustmentEstimate:
 
 def _ways(setting: Setting) -> int:
     """The number of ways in which the swaptions can be exercised."""
-    return math.prod([len(group) + 1 for group in setting.expiries])
+    return math.prod([len(group) + 1 for group in setting.book.expiries])
 
 
 def _highest_order(generator: SplitGenerator) -> int:

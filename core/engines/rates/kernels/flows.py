@@ -37,7 +37,8 @@ class FlowTable(NamedTuple):
 class Target(NamedTuple):
     """Where the values of flows go: into the `values` and any `slopes` in z, by row and sample.
 
-    If there are `weights` of that shape, each flow's weighted values go into its entry of the `sums` instead.
+    If there are `weights` of that shape, each flow's weighted values go into its entry of the `sums` instead, and any
+    `slopes` are the weights of its slopes.
     """
 
     values: Array
@@ -52,6 +53,10 @@ def deposit(target: Target, row: int, flow: int, values: Array, loading: float) 
         weights, total = target.weights[row], 0.0
         for j in range(len(values)):
             total += weights[j] * values[j]
+        if len(target.slopes):
+            weights = target.slopes[row]
+            for j in range(len(values)):
+                total += loading * weights[j] * values[j]
         target.sums[flow] += total
         return
     out = target.values[row]

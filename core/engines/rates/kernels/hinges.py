@@ -19,8 +19,8 @@ _REACH = 4.0
 def fill_hinges(out: Array, values: Array, knots: Array, coefficients: Array, variances: Array, blurs: Array) -> None:
     """c₀ + c₁·v + Σ cₖ₊₂·(v − knotₖ)⁺ and its derivatives, by term, derivative, row and sample.
 
-    The coefficients are by term, k, row and sample, or have one sample for all. With `variances`, a hinge is averaged
-    over a residual, and further by a Gaussian kernel of sixth order whose variance is the `blur`.
+    The coefficients are by term, k, row and sample, or have one sample for all. A hinge is averaged over a residual
+    with those `variances`, and further by a Gaussian kernel of sixth order whose variance is the `blur`.
     """
     terms, derivatives, rows, count = out.shape
     hinge, spread = np.zeros((4, count)), np.empty(count)
@@ -34,11 +34,7 @@ def fill_hinges(out: Array, values: Array, knots: Array, coefficients: Array, va
                 level[j] += slope[j] * v[j]
             out[term, 2:, row] = 0.0
         for k in range(len(knots)):
-            if len(variances):
-                _averaged(hinge, v, knots[k], variances[row], blurs[row], _most_blur(v, knots[k]))
-            else:
-                for j in range(count):
-                    hinge[0, j], hinge[1, j] = max(v[j] - knots[k], 0.0), 0.5 + 0.5 * np.sign(v[j] - knots[k])
+            _averaged(hinge, v, knots[k], variances[row], blurs[row], _most_blur(v, knots[k]))
             for term in range(terms):
                 _spread(spread, coefficients[term, k + 2, row])
                 for derivative in range(derivatives):

@@ -1,10 +1,12 @@
 """The flows of options, whose value given the state is that of the flow times a chance of exercise."""
 
+import math
+
 import numpy as np
 
 from core.analysis.short_rate import Instants
 from core.arrays import Array, Indices
-from core.compiled import kernel, lean_kernel
+from core.compiled import kernel
 from core.engines.rates.kernels.flows import (
     FlowTable,
     Target,
@@ -14,7 +16,9 @@ from core.engines.rates.kernels.flows import (
     normal_law,
     value_in,
 )
+from core.engines.rates.kernels.series import carry
 from core.kernels.elementary import exp
+from core.kernels.normal import UNDERFLOW
 
 
 @kernel
@@ -38,16 +42,57 @@ def add_options(
             deposit(target, row, flow, values, loading)
 
 
-@lean_kernel
-def add_interpolated(target: Target, table: Target, nodes: Array, z: Array) -> None:
-    """From values and slopes on even nodes, by Hermite's cubics."""
-    for row in range(len(z)):
-        low, spacing = nodes[row, 0], nodes[row, 1] - nodes[row, 0]
-        values, slopes = table.values[row], table.slopes[row]
-        for j in range(z.shape[1]):
-            place = (z[row, j] - low) / spacing
-            cell = min(max(int(place), 0), len(values) - 2)
-            share, rise = place - cell, values[cell + 1] - values[cell]
-            left, right = spacing * slopes[cell] - rise, rise - spacing * slopes[cell + 1]
-            target.values[row, j] += values[cell] + share * (rise + (1 - share) * (left + share * (right - left)))
-            target.slopes[row, j] += slopes[cell] + share * (slopes[cell + 1] - slopes[cell])
+@kernel
+def fill_option_moments(moments: Array, flows: FlowTable, chosen: Indices, places: Indices, variances: Array) -> None:
+    """By row, from zeros: the chosen flows' coefficients in the orthonormal Hermite polynomials of that row's variance.
+
+    An option counts in the rows up to its place. Each coefficient follows from the one before by parts.
+    """
+    roots = np.sqrt(np.arange(moments.shape[1] + 1.0))
+    for flow in chosen:
+        option = flows.option[flow]
+        deviation, direction = math.sqrt(flows.exercise.variance[option]), flows.exercise.direction[option]
+        loading, out = flows.loading[flow] * deviation, moments[places[option]]
+        boundary = min(max(flows.exercise.boundary[option] / deviation, -UNDERFLOW), UNDERFLOW)
+        coefficient, height = normal_law(direction * (loading - boundary))
+        before, scale, ratio = 0.0, flows.value[flow], math.sqrt(variances[places[option]]) / deviation
+        for n in range(len(out)):
+            out[n] += scale * coefficient
+            coefficient, scale = (loading * coefficient + direction * height) / roots[n + 1], scale * ratio
+            before, height = height, (boundary * height - roots[n] * before) / roots[n + 1]
+    for row in range(len(moments) - 2, -1, -1):
+        carry(moments[row], moments[row + 1], math.sqrt(variances[row] / variances[row + 1]))
+
+
+@kernel
+def sum_option_series(
+    target: Target, moments: Array, references: Array, places: Indices, variances: Array, z: Array
+) -> None:
+    """Add to each row that has a place the mean, given z, of the series there, which has a later variance."""
+    count, roots = z.shape[1], np.sqrt(np.arange(moments.shape[1] + 1.0))
+    before, latest, y, value, slope = (
+        np.empty(count),
+        np.empty(count),
+        np.empty(count),
+        np.empty(count),
+        np.empty(count),
+    )
+    for row in range(len(places)):
+        series, scale = moments[places[row]], 1 / math.sqrt(references[places[row]])
+        ratio = variances[row] * scale * scale
+        for j in range(count):
+            before[j], latest[j], y[j], value[j], slope[j] = 0.0, 1.0, z[row, j] * scale, 0.0, 0.0
+        # Two terms at a time, which halves the traffic to memory. The last coefficient only gives a slope.
+        for n in range(0, len(series) - 2, 2):
+            first, second, inverse, further = series[n], series[n + 1], 1 / roots[n + 1], 1 / roots[n + 2]
+            rise, later_rise = second * roots[n + 1], series[n + 2] * roots[n + 2]
+            back, later_back = ratio * roots[n], ratio * roots[n + 1]
+            for j in range(count):
+                even = latest[j]
+                odd = (y[j] * even - back * before[j]) * inverse
+                value[j] += first * even + second * odd
+                slope[j] += rise * even + later_rise * odd
+                before[j], latest[j] = odd, (y[j] * odd - later_back * even) * further
+        for j in range(count):
+            target.values[row, j] += value[j]
+            target.slopes[row, j] += slope[j] * scale

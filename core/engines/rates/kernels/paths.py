@@ -1,68 +1,76 @@
-"""Loops along simulated paths: flows that remember the path, a square-root process, and the discounted future."""
+"""Loops along simulated paths: Brownian bridges, the steps of a rate and of a square-root process, and the future."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from core.analysis.short_rate import Instants
+from core.analysis.short_rate import RateSteps
 from core.arrays import Array, Indices
 from core.compiled import kernel, lean_kernel
-from core.engines.rates.kernels.flows import FlowTable, Target, deposit, lost_loading, normal_law, value_in
-from core.kernels.elementary import exp, log
+from core.engines.rates.kernels.flows import normal_law
+from core.kernels.elementary import log
 
 # The squared coefficient of variation at which Andersen's scheme turns from its quadratic to its exponential branch.
 _SWITCH = 1.5
 
 
-class Marks(NamedTuple):
-    """The steps of the paths at which the rows lie, the growing flows' rates open and close, and the options expire."""
+class RowLengths(NamedTuple):
+    """By row: the time that it stands for; and how much of that its future has of its `own` rate, and of the next's."""
 
-    rows: Indices
-    opens: Indices
-    closes: Indices
-    expiries: Indices
+    whole: Array
+    own: Array
+    following: Array
 
 
 @kernel
-def add_remembered(
-    target: Target,
-    flows: FlowTable,
-    chosen: Indices,
-    firsts: Indices,
-    rows: Instants,
-    marks: Marks,
-    z: Array,
-    integral: Array,
+def bridge(normals: Array, totals: Array, shares: Array, ends: Indices) -> None:
+    """Turn free normals, by step and path, into those of a Brownian motion whose moves between some steps are given.
+
+    `totals` are the normals of those moves, and `shares` the root of each step's share in the length of its move.
+    """
+    gaps = np.empty(normals.shape[1])
+    for move in range(len(totals)):
+        for j in range(len(gaps)):
+            gaps[j] = totals[move, j]
+        for step in range(ends[move], ends[move + 1]):
+            for j in range(len(gaps)):
+                gaps[j] -= shares[step] * normals[step, j]
+        for step in range(ends[move], ends[move + 1]):
+            for j in range(len(gaps)):
+                normals[step, j] += shares[step] * gaps[j]
+
+
+@kernel
+def step_rate(
+    out: Array, steps: RateSteps, drifts: Array, loadings: Array, normals: tuple[Array, Array, Indices]
 ) -> None:
-    """Each chosen flow from its first row on, given z and ∫H dz by step and path. Its option, if any, has expired."""
-    count = z.shape[1]
-    values = np.empty(count)
-    for k in range(len(chosen)):
-        flow = chosen[k]
-        place, option, loading = flows.place[flow], flows.option[flow], flows.loading[flow]
-        for row in range(firsts[k], flows.last[flow] + 1):
-            now, value, lost = z[marks.rows[row]], value_in(flows, flow, row), 0.0
-            drift = loading * loading * rows.variance[row] / 2
+    """z and ∫H dz by step and path, from 0 and under the rate's own risk-neutral measure, but for the `drifts`.
+
+    The `normals` are by motion, step and path: the first ones, the second ones, and where each step has those, or −1.
+    """
+    (firsts, seconds, places), count = normals, out.shape[2]
+    along, across, z, integral = np.empty(count), np.empty(count), out[0], out[1]
+    z[0], integral[0] = 0.0, 0.0
+    for step in range(len(places)):
+        has_second, deviation, loading = places[step] >= 0, steps.deviation[step], steps.loading[step]
+        sine, residual = steps.sine[step] * has_second, steps.residual[step] * has_second
+        cosine = math.sqrt(1 - sine * sine)
+        for j in range(count):
+            along[j], across[j] = drifts[step], 0.0
+        for motion in range(len(loadings)):
+            weight = loadings[motion]
+            for j in range(count if weight else 0):
+                along[j] += weight * firsts[motion, step, j]
+            for j in range(count if weight and has_second else 0):
+                across[j] += weight * seconds[motion, places[step], j]
+        for j in range(count):
+            move = deviation * (cosine * along[j] + sine * across[j] - loading * deviation)
+            along[j], across[j] = move, loading * move + residual * (cosine * across[j] - sine * along[j] - residual)
+        for row, moves in ((z, along), (integral, across)):
+            earlier, later = row[step], row[step + 1]
             for j in range(count):
-                values[j] = loading * now[j] - drift
-            if place >= 0 and flows.opens.time[place] < rows.time[row]:
-                lost, first, second = lost_loading(flows, place, rows, row)
-                opened, closed = marks.opens[place], min(marks.closes[place], marks.rows[row])
-                step, at_start, drift = flows.step[place], flows.opens.loading[place], second / 2 - loading * first
-                later, earlier, gained, before = z[closed], z[opened], integral[closed], integral[opened]
-                for j in range(count):
-                    values[j] -= step * (now[j] - later[j]) + drift
-                for j in range(count if closed > opened else 0):
-                    values[j] -= gained[j] - before[j] - at_start * (later[j] - earlier[j])
-            for j in range(count):
-                values[j] = value * exp(values[j])
-            if option >= 0:
-                at_expiry, boundary = z[marks.expiries[option]], flows.exercise.boundary[option]
-                direction = flows.exercise.direction[option]
-                for j in range(count):
-                    values[j] = values[j] if direction * (at_expiry[j] - boundary) > 0 else 0.0
-            deposit(target, row, flow, values, loading - lost)
+                later[j] = earlier[j] + moves[j]
 
 
 @lean_kernel
@@ -85,13 +93,28 @@ def step_square_root(out: Array, normals: Array, lengths: Array, coefficients: t
             later[j] = mean * (quadratic if ratio <= _SWITCH else exponential)
 
 
-@lean_kernel
-def accumulate(out: Array, totals: Array, sources: Array, slopes: Array, discounts: Array, lengths: Array) -> None:
+@kernel
+def accumulate(out: Array, totals: Array, sources: Array, slopes: Array, discounts: Array, lengths: RowLengths) -> None:
     """What is still to come on each path of source + slope × that very amount: at each row, and in total."""
-    for j in range(len(totals)):
-        totals[j] = 0.0
+    later = np.zeros(len(totals))
+    totals[:] = 0.0
     for row in range(len(out) - 1, -1, -1):
-        length, future, source, slope, discount = lengths[row], out[row], sources[row], slopes[row], discounts[row]
+        length, own, following = lengths.whole[row], lengths.own[row], lengths.following[row]
+        future, source, slope, discount = out[row], sources[row], slopes[row], discounts[row]
         for j in range(len(totals)):
-            future[j] = (totals[j] / discount[j] + length / 2 * source[j]) / (1 - length / 2 * slope[j])
-            totals[j] += length * discount[j] * (source[j] + slope[j] * future[j])
+            future[j] = ((totals[j] + following * later[j]) / discount[j] + own * source[j]) / (1 - own * slope[j])
+        for j in range(len(totals)):
+            later[j] = discount[j] * (source[j] + slope[j] * future[j])
+            totals[j] += length * later[j]
+
+
+@kernel
+def weigh_sources(out: Array, slopes: Array, lengths: RowLengths) -> None:
+    """The transpose: the derivative of each path's total in its discounted source at each row."""
+    of_totals, earlier = np.ones(out.shape[1]), np.zeros(out.shape[1])
+    for row in range(len(out)):
+        length, own, following, slope = lengths.whole[row], lengths.own[row], lengths.following[row], slopes[row]
+        for j in range(len(earlier)):
+            out[row, j] = weight = (length * of_totals[j] + earlier[j]) / (1 - own * slope[j])
+            of_totals[j] += slope[j] * weight
+            earlier[j] = following * slope[j] * weight

@@ -21,7 +21,7 @@ def fill_moments(moments: Array, flows: FlowTable, chosen: Indices, tops: Indice
         if share < 1 and top:
             add_powers(moments[top - 1], value * (1 - share), loading * deviations[top - 1])
     for row in range(len(moments) - 2, -1, -1):
-        _carry(moments[row], moments[row + 1], deviations[row] / deviations[row + 1])
+        carry(moments[row], moments[row + 1], deviations[row] / deviations[row + 1])
 
 
 @lean_kernel
@@ -30,7 +30,7 @@ def read_moments(
 ) -> None:
     """The transpose: each flow's part in the moments times their weights, which are overwritten."""
     for row in range(1, len(weights)):
-        _carry(weights[row], weights[row - 1], deviations[row - 1] / deviations[row])
+        carry(weights[row], weights[row - 1], deviations[row - 1] / deviations[row])
     for k in range(len(chosen)):
         flow, top = chosen[k], tops[k]
         value, loading = flows.value[flow], flows.loading[flow]
@@ -53,6 +53,29 @@ def sum_series(values: Array, slopes: Array, moments: Array, z: Array, deviation
             for j in range(count):
                 value[j] += moment * latest[j]
                 slope[j] += following * latest[j]
+            _advance(before, latest, xi, n)
+
+
+@kernel
+def sum_path_series(values: Array, slopes: Array, changes: Array, z: Array, deviations: Array) -> None:
+    """The same with moments for each path. `changes` are theirs from the next row, by row, power and path."""
+    _, terms, count = changes.shape
+    before, latest, xi, moments = np.empty(count), np.empty(count), np.empty(count), np.zeros((terms + 1, count))
+    for row in range(len(z) - 1, -1, -1):
+        ratio, power = deviations[row] / deviations[min(row + 1, len(z) - 1)], 1.0
+        for n in range(terms):
+            moment, change = moments[n], changes[row, n]
+            for j in range(count):
+                moment[j] = moment[j] * power + change[j]
+            power *= ratio
+        _start(before, latest, xi, z[row], deviations[row])
+        value, slope, inverse = values[row], slopes[row], 1 / deviations[row]
+        for n in range(terms):
+            moment, following = moments[n], moments[n + 1]
+            for j in range(count):
+                value[j] += moment[j] * latest[j]
+            for j in range(count):
+                slope[j] += following[j] * inverse * latest[j]
             _advance(before, latest, xi, n)
 
 
@@ -87,7 +110,7 @@ def weighted_powers(weights: Array, base: float) -> float:
 
 
 @inlined
-def _carry(moments: Array, others: Array, ratio: float) -> None:
+def carry(moments: Array, others: Array, ratio: float) -> None:
     power = 1.0
     for n in range(len(moments)):
         moments[n] += power * others[n]

@@ -1,15 +1,18 @@
 """From the replicates to the adjustment and its errors: two standard errors, and the biases that more paths leave."""
 
+from collections.abc import Iterator
+
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from core.arrays import Array
 from core.engines.figures import GREEK_PRECISION
 from core.engines.monte_carlo.kernels.sobol import REPLICATES
 from core.engines.rates import tuning
 from core.engines.rates.figures import AdjustmentEstimate, Estimated, default_share, floor_error
-from core.engines.rates.sampling.bumps import CURVE_BIAS, SLOPE_BIAS
 from core.engines.rates.sampling.replicates import Replicates, mean_of
-from core.engines.rates.sampling.sampler import BatchSampler
+from core.engines.rates.sampling.sampler import BatchSampler, Extra
+from core.engines.rates.sampling.starts import CURVE_BIAS, SLOPE_BIAS
 from core.engines.task import Task
 
 
@@ -18,12 +21,11 @@ def estimated(task: Task, sampler: BatchSampler, replicates: Replicates) -> Adju
     gross = float(np.abs(replicates["limit of shares"].mean(axis=0)).sum())
     of_steps, of_regression = _step_bias(sampler, gross), float(_distance(replicates["regression"]))
     bias = of_steps * (is_adjusted or sampler.is_regressed) + of_regression * sampler.is_regressed
-    # A branch of the generator that no path has reached.
-    unseen = pilot.typical / (replicates.paths * REPLICATES)
+    unseen = pilot.typical * unseen_share(sampler.setting.widest_price, replicates.paths * REPLICATES)
     relative = min((of_steps + of_regression + unseen) / (gross or np.inf), 1.0)
     of_bumps = np.repeat([0.0, SLOPE_BIAS + relative, CURVE_BIAS + relative], [1, dimension, dimension])
     # By replicate, then the value and each greek, then each order and the limit.
-    figures = np.concatenate([replicates["orders"][:, None], sampler.bumps.greeks @ replicates["bumped"]], axis=1)
+    figures = np.concatenate([replicates["orders"][:, None], sampler.starts.greeks @ replicates["started"]], axis=1)
     sums = figures[..., :-1].sum(axis=-1)
     orders, numerical = _widened(figures[..., :-1].swapaxes(1, 2), of_bumps), _widened(sums, of_bumps).errors
     orders.errors[1:2, 0] += of_steps + unseen
@@ -40,43 +42,48 @@ def estimated(task: Task, sampler: BatchSampler, replicates: Replicates) -> Adju
     return adjustment
 
 
-def are_parts_rough(sampler: BatchSampler, replicates: Replicates) -> bool:
-    """Whether a marginal or a bucket has more than half the noise that is promised."""
-    if not sampler.parts.is_asked:
-        return False
-    values, errors = mean_of(replicates["parts"])
-    return bool((errors > default_share(sampler.setting.problem) * sampler.parts.largest(values)).any())
+def rough_extras(sampler: BatchSampler, replicates: Replicates) -> Iterator[Extra]:
+    """Those that have more noise than they may have."""
+    setting, bumps, share = sampler.setting, sampler.bumps, default_share(sampler.setting.problem)
+    if sampler.parts.is_asked:
+        values, errors = mean_of(replicates["parts"])
+        # Half of what is promised, since their biases add to it.
+        if (errors > share * sampler.parts.largest(values)).any():
+            yield "parts"
+    slopes = [mean_of((weights @ replicates["bumped"])[..., -1]) for weights in (bumps.sensitivities, bumps.buckets)]
+    if any((errors > 2 * share * np.abs(values).max(initial=0.0)).any() for values, errors in slopes):
+        yield "bumps"
+    # The deltas, each over a typical move, against the largest.
+    count = setting.law.gaussian
+    steps, clean = sampler.starts.steps[:count], setting.clean.at_start.figures[1 : 1 + count]
+    deltas, errors = mean_of((sampler.starts.greeks[:count] @ replicates["started"])[..., -1])
+    if (errors * steps).max() > GREEK_PRECISION * (np.maximum(np.abs(deltas), np.abs(deltas + clean)) * steps).max():
+        yield "starts"
 
 
-def are_slopes_rough(sampler: BatchSampler, replicates: Replicates) -> bool:
-    """Whether a sensitivity, a bumped bucket or the short rate's delta has more noise than it may have."""
-    bumps, share = sampler.bumps, 2 * default_share(sampler.setting.problem)
-    for weights in (bumps.sensitivities, bumps.buckets):
-        values, errors = mean_of((weights @ replicates["bumped"])[..., -1])
-        if (errors > share * np.abs(values).max(initial=0.0)).any():
-            return True
-    delta, error = mean_of((bumps.greeks[0] @ replicates["bumped"])[..., -1])
-    return bool(error > GREEK_PRECISION * max(abs(delta), abs(delta + sampler.setting.exact.at_start.figures[1])))
+def unseen_share(deviation: float, paths: int) -> float:
+    """That of a typical amount in what no path has reached: a branch of the generator, or a lognormal tail."""
+    return max(1 / paths, tuning.OF_A_TAIL * float(ndtr(deviation + ndtri(1 / paths))))
 
 
 def _step_bias(sampler: BatchSampler, gross: float) -> float:
-    loadings = sampler.setting.problem.process.diffusion.loadings
-    correlation = 0.0 if loadings is None else float(np.abs(loadings[1:, 0]).max())
-    share = sampler.pilot.step_bias + tuning.CIR_BIAS * correlation
+    law = sampler.setting.law
+    correlation = float(np.abs(law.loadings[law.gaussian :, 0]).max(initial=0.0))
+    share = sampler.survey.step_bias + tuning.CIR_BIAS * correlation
     return share * gross + floor_error(sampler.setting, sampler.pilot.steepest)
 
 
 def _add_outputs(
     adjustment: AdjustmentEstimate, sampler: BatchSampler, replicates: Replicates, relative: float, unseen: float
 ) -> None:
-    def slopes(weights: Array, bias: float) -> Estimated:
-        found = weights @ replicates["bumped"]
+    def slopes(weights: Array, bias: float, name: str = "bumped") -> Estimated:
+        found = weights @ replicates[name]
         sums = found[..., :-1].sum(axis=-1)
         values, errors = _widened(sums, bias + tuning.OF_A_SLOPE * relative)
         return Estimated(values, errors + _distance(found[..., -1] - sums))
 
     bumps, parts = sampler.bumps, sampler.parts
-    adjustment.crosses = slopes(bumps.crosses, CURVE_BIAS)
+    adjustment.motion = slopes(sampler.starts.motion, CURVE_BIAS, "started")
     adjustment.sensitivities = slopes(bumps.sensitivities, SLOPE_BIAS * bumps.are_wide)
     if parts.is_asked:
         values, errors = mean_of(replicates["parts"])

@@ -1,128 +1,145 @@
-"""Risk-neutral paths of the short rate and of any CIR hazard rates, and the clean value along them."""
-
-from collections.abc import Iterator
+"""Paths of the rates, exchange rates, assets and any CIR hazard rates, risk-neutral in the base currency."""
 
 import numpy as np
 
-from core.analysis.flow_values import chosen_instants
-from core.arrays import Array, Indices
-from core.deadline import Deadline
-from core.engines.rates import tuning
-from core.engines.rates.kernels.flows import NO_ARRAY, NO_SUMS, Target
-from core.engines.rates.kernels.options import add_interpolated, add_options
-from core.engines.rates.kernels.paths import add_remembered, step_square_root
-from core.engines.rates.kernels.series import fill_moments, read_moments, sum_series, weigh_series
-from core.engines.rates.sampling.schedule import TABLE_NODES, Draws, Schedule
+from core.analysis.kernels.price_claims import GaussPoints, MarketRows
+from core.arrays import Array
+from core.engines.rates.kernels.paths import step_rate, step_square_root
+from core.engines.rates.sampling.draws import Draws
+from core.engines.rates.sampling.schedule import Schedule
 from core.engines.rates.setting import Setting
 from core.formulas.evaluation import evaluate_all
-from core.formulas.variables import TIME, state
+from core.formulas.variables import SHORT_RATE, TIME, state
 from core.lazy import lazy
 from core.problem import Process
 
+# The Gauss points between two nodes, which give a variance nine digits.
+_POINTS = 3
 
-class RatePaths:
-    """A batch for one problem, by row of the schedule and path: the state `z`, and the `discount` along the path.
 
-    With a `tilt` the paths drift towards the horizon's measure, and the discount holds their likelihood ratio.
+class MarketPaths:
+    """A batch for one problem, by time of the schedule and path.
+
+    With `moves` of the start, by factor, group and path, there is a copy of all paths for each group, side by side.
+    `histories` are by currency: z and ∫H dz on every step. The `discount` is by row, and holds the likelihood ratio.
     """
 
-    def __init__(
-        self, setting: Setting, schedule: Schedule, draws: Draws, deadline: Deadline, tilt: float = tuning.TILT
-    ) -> None:
-        self.setting, self._schedule, self._draws, self._deadline = setting, schedule, draws, deadline
-        law, start, rows = setting.law, setting.problem.process.start[0], schedule.marks.rows
-        every = law.at(schedule.steps)
-        deviations = np.sqrt(np.maximum(np.diff(every.variance), 0.0))[:, None]
-        # The mean of H over each step. Over one that is only rounding, the quotient could be anything.
-        means = np.diff(every.first) / (deviations[:, 0] ** 2 + 1e-300)
-        loadings = np.clip(means, every.loading[:-1], every.loading[1:])[:, None]
-        # How far the drifts of the two measures differ, in deviations.
-        gaps = loadings * deviations
-        self._shocks = draws.motions[0] + tilt * gaps
-        moves = deviations * (self._shocks - gaps)
-        gains = loadings * moves
-        # The logarithm of the horizon's measure over the one that is sampled.
-        logs = (1 - tilt) * gaps * (draws.motions[0] - (1 - tilt) * gaps / 2)
-        if draws.residual is not None:
-            variances = np.maximum(np.diff(every.second)[:, None] - gaps**2, 0.0)
-            residuals = np.sqrt(variances) * draws.residual - variances
-            gains += residuals
-            logs += residuals + variances / 2
-        self._states, self._integral = _cumulated(start, moves), _cumulated(0.0, gains)
-        self.at, self.z = chosen_instants(every, rows), self._states[rows]
-        self.deviations, self.deflator = np.sqrt(self.at.variance), law.deflator(self.at, self.z)
-        self.discount = self.deflator * np.exp(_cumulated(law.first_loading * start, logs)[rows])
-        self._table = setting.table(schedule.last, np.ones(len(schedule.last)))
+    def __init__(self, setting: Setting, schedule: Schedule, draws: Draws, moves: Array | None = None) -> None:
+        self.setting, self.schedule, self._draws, self._moves = setting, schedule, draws, moves
+        law, times = setting.law, schedule.times
+        self.count = draws.motions.shape[-1] * (1 if moves is None else moves.shape[1])
+        self.instants = [book.law.at(times) for book in setting.books]
+        self.rows, self._nodes = np.searchsorted(schedule.steps, times), np.searchsorted(schedule.nodes, times)
+        # `_logs` are those of each currency's discount along the path.
+        self.z, self._logs = np.zeros((2, law.currencies, len(times), self.count))
+        self.histories = {currency: self._stepped(currency) for currency in law.random_rates}
+        self.levels = np.empty((len(law.spots), *self.z.shape[1:]))
+        for currency, (book, at) in enumerate(zip(setting.books, self.instants, strict=True)):
+            deflator = book.law.log_deflator(at, self.z[currency])
+            self._logs[currency] += deflator
+            np.negative(deflator, out=self.levels[currency])
+        self.discount = np.exp(self._logs[0] + self._copied(draws.log_ratio))[schedule.now]
+        self._prices = self._stepped_prices() if len(law.spots) > 1 else np.empty((0, *self.z.shape[1:]))
 
     @lazy
-    def clean(self) -> tuple[Array, Array]:
-        """The clean value in currency, and its derivative in z."""
-        schedule, (values, slopes) = self._schedule, np.zeros((2, *self.z.shape))
-        moments = np.zeros((len(self.z), self.setting.series_terms))
-        fill_moments(moments, self._table, schedule.summed, schedule.tops[schedule.summed], self.deviations)
-        sum_series(values, slopes, moments, self.z, self.deviations)
-        target = Target(values, slopes, NO_ARRAY, NO_SUMS)
-        if schedule.nears.any():
-            self._add_tabulated(target)
-        self._add_others(target, schedule.nears)
-        return values / self.deflator, (slopes + self.at.loading[:, None] * values) / self.deflator
+    def gauss_points(self) -> GaussPoints:
+        return self.setting.law.quadrature(self.schedule.nodes, _POINTS)
 
-    def by_flow(self, weights: Array) -> Array:
-        """Each flow's value in currency times the weights, summed."""
-        schedule, weights, sums = self._schedule, weights / self.deflator, np.zeros(len(self._table.value))
-        moments = np.empty((len(self.z), self.setting.series_terms))
-        weigh_series(moments, weights, self.z, self.deviations)
-        read_moments(sums, moments, self._table, schedule.summed, schedule.tops[schedule.summed], self.deviations)
-        self._add_others(Target(NO_ARRAY, NO_ARRAY, weights, sums), 0 * schedule.nears)
-        return sums
+    @property
+    def market(self) -> MarketRows:
+        variances = np.array([at.variance for at in self.instants])
+        return MarketRows(self.schedule.times, _POINTS * self._nodes, self.levels, self.z, variances)
+
+    def coordinates(self) -> Array:
+        """By Gaussian factor, row and path: how far each has moved."""
+        law, now = self.setting.law, self.schedule.now
+        starts = np.log(law.spots[1:]) if law.is_lognormal else law.spots[1:]
+        return np.concatenate([self.z[law.random_rates][:, now], self._prices[:, now] - starts[:, None, None]])
+
+    def short_rate(self) -> Array:
+        """That of the base currency, by row and path."""
+        law, at = self.setting.book.law, self.instants[0]
+        return (law.state(at, self.z[0]) + law.forward(at.time)[:, None])[self.schedule.now]
+
+    def state(self) -> Array:
+        """By row, factor and path."""
+        law, books, now = self.setting.law, self.setting.books, self.schedule.now
+        rates = [books[c].law.state(self.instants[c], self.z[c])[now] for c in law.random_rates]
+        prices = self._prices[:, now]
+        prices = np.exp(prices) if law.is_lognormal else prices * law.growth(self.schedule.times[now])[:, None]
+        return np.stack([*rates, *prices, *self.hazards], axis=1)
 
     @lazy
-    def hazards(self) -> tuple[Array, ...]:
-        """The further factors."""
-        process, motions, found = self.setting.problem.process, [self._shocks, *self._draws.motions[1:]], []
-        loadings, lengths = process.diffusion.loadings, np.diff(self._schedule.steps)
-        for factor in range(1, process.dimension):
-            normals = motions[factor] if loadings is None else np.tensordot(loadings[factor], motions, 1)
-            values = np.full(self._states.shape, process.start[factor])
-            step_square_root(values, normals, lengths, _square_root(process, factor))
-            found.append(values[self._schedule.marks.rows])
-        return tuple(found)
+    def hazards(self) -> list[Array]:
+        """The further factors, by row and path."""
+        process, law, found = self.setting.problem.process, self.setting.law, []
+        for factor in range(law.gaussian, process.dimension):
+            normals = self._copied(np.tensordot(law.loadings[factor, self.schedule.fine], self._draws.fine, 1))
+            values = self._copied(
+                np.full((len(normals) + 1, self._draws.fine.shape[-1]), process.start[factor]), factor
+            )
+            step_square_root(values, normals, np.diff(self.schedule.steps), _square_root(process, factor))
+            found.append(values[self.rows[self.schedule.now]])
+        return found
 
-    def _add_tabulated(self, target: Target) -> None:
-        schedule, margins = self._schedule, 1e-6 * self.deviations
-        nodes = np.linspace(self.z.min(axis=1) - margins, self.z.max(axis=1) + margins, TABLE_NODES).T.copy()
-        table = Target(np.zeros_like(nodes), np.zeros_like(nodes), NO_ARRAY, NO_SUMS)
-        self._add_undecided(table, 0 * schedule.nears, schedule.nears - 1, nodes)
-        add_interpolated(target, table, nodes, self.z)
+    def _stepped(self, currency: int) -> tuple[Array, Array]:
+        """Set its z and its part of the discount, and give its history."""
+        law, book, draws, steps = self.setting.law, self.setting.books[currency], self._draws, self.schedule.steps
+        factor, price = law.rate_factor[currency], law.price_factor[currency]
+        quanto = np.zeros(len(steps) - 1)
+        if correlation := law.correlation[factor, price]:
+            quanto = -correlation * law.volatilities(steps[1:])[price] * np.sqrt(np.diff(steps))
+        out, loadings = np.empty((2, len(steps), draws.fine.shape[-1])), law.loadings[factor, : len(draws.seconds)]
+        # A motion that no rate reads, as under a correlation of 1, is not among the fine ones.
+        chosen = self.schedule.fine[self.schedule.fine < len(loadings)]
+        step_rate(out, book.law.steps(steps), quanto, loadings[chosen], (draws.fine, draws.seconds, draws.places))
+        z = self._copied(out[0], factor)
+        self.z[currency] = z[self.rows]
+        self._logs[currency] = self._copied(out[1][self.rows] + self.instants[currency].second[:, None] / 2)
+        self._logs[currency] += book.law.first_loading * z[0]
+        return z, self._copied(out[1]) if book.flows.has_overnight else z
 
-    def _add_undecided(self, target: Target, firsts: Indices, lasts: Indices, z: Array) -> None:
-        undecided = self._schedule.undecided
-        for part in self._pieces(np.arange(len(undecided))):
-            add_options(target, self._table, undecided[part], firsts[part], lasts[part], self.at, z)
+    def _stepped_prices(self) -> Array:
+        """Complete the levels, and give the coordinate of each price."""
+        law, (weights, volatilities, *_) = self.setting.law, self.gauss_points
+        factors, count = range(law.gaussian)[law.prices], law.currencies
+        deviations = np.sqrt((weights * volatilities**2).reshape(len(volatilities), -1, _POINTS).sum(axis=-1))
+        own = deviations[law.prices]
+        noise = np.tensordot(law.loadings[law.prices], self._draws.motions, 1)
+        if law.is_lognormal:
+            quoted = [-1] * (count - 1) + [law.price_factor[each.currency] for each in law.rates.assets]
+            noise -= (own / 2 + law.correlation[factors, quoted][:, None] * deviations[quoted])[..., None]
+        noise *= own[..., None]
+        noise = np.cumsum(noise, axis=1, out=noise)[:, self._nodes - 1]
+        noise += (np.log(law.spots[1:]) if law.is_lognormal else law.spots[1:])[:, None, None]
+        prices = noise if self._moves is None else np.array(list(map(self._copied, noise, factors)))
+        prices[: count - 1] += self._logs[1:] - self._logs[0]
+        self.levels[1:count] += prices[: count - 1]
+        for number, (asset, price, level) in enumerate(
+            zip(law.rates.assets, prices[count - 1 :], self.levels[count:], strict=True)
+        ):
+            if asset.is_lognormal:
+                price -= self._logs[asset.currency]
+            level[:] = price + prices[asset.currency - 1] if asset.currency else price
+            if asset.is_lognormal:
+                price -= law.dividends(number, self.schedule.times)[:, None]
+        return prices
 
-    def _add_others(self, target: Target, nears: Indices) -> None:
-        """The flows that are in no series: those of options from some rows on, and those that remember the path."""
-        schedule, table = self._schedule, self._table
-        self._add_undecided(target, nears, schedule.tops[schedule.undecided], self.z)
-        for chosen in self._pieces(schedule.remembered):
-            paths = self._states, self._integral
-            add_remembered(target, table, chosen, schedule.firsts[chosen], self.at, schedule.marks, *paths)
-
-    def _pieces(self, chosen: Indices) -> Iterator[Indices]:
-        for piece in self.setting.in_pieces(chosen, self.z.size):
-            self._deadline.check()
-            yield piece
-
-
-def _cumulated(start: float, steps: Array) -> Array:
-    out = np.empty((len(steps) + 1, steps.shape[1]))
-    out[0], out[1:] = start, steps
-    return np.cumsum(out, axis=0, out=out)
+    def _copied(self, values: Array, factor: int | None = None) -> Array:
+        """From an array by time and path to one for all groups, with the moves of a factor's coordinate."""
+        if self._moves is None or values.shape[1] < self._draws.motions.shape[-1]:
+            return values
+        if factor is None:
+            return np.tile(values, self._moves.shape[1])
+        law, moves = self.setting.law, self._moves[factor]
+        if law.is_lognormal and law.prices.start <= factor < law.gaussian:
+            moves = np.log1p(moves / self.setting.problem.process.start[factor])
+        return (values[:, None] + moves).reshape(len(values), -1)
 
 
 def _square_root(process: Process, factor: int) -> tuple[float, float, float]:
     """A CIR factor's inflow, speed and volatility, from its drift and diffusion at 0 and at 1."""
     points = {TIME: np.zeros(1), state(process.dimension): np.outer([0.0, 1.0], np.ones(process.dimension))}
-    parts = evaluate_all((process.drift, process.diffusion.scale), points)
+    parts = evaluate_all((process.drift, process.diffusion.scale), points | {SHORT_RATE: np.zeros(1)})
     drift, scale = (np.broadcast_to(each, (2, process.dimension))[:, factor].tolist() for each in parts)
     return drift[0], drift[0] - drift[1], scale[1]

@@ -1,63 +1,101 @@
 """The pilot: paths of its own on which each iterate is regressed, so that later paths are judged without foresight."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from core.arrays import Array
+from core.arrays import Array, power_of_two
+from core.engines.monte_carlo.statistics.workers import Workers
 from core.engines.rates import tuning
+from core.engines.rates.figures import default_share
 from core.engines.rates.iteration import converged_tail_share, has_converged, has_failed
-from core.engines.rates.sampling.paths import RatePaths
-from core.engines.rates.sampling.regression import Regression
+from core.engines.rates.sampling.cells import Cells
+from core.engines.rates.sampling.clean import CleanPaths
+from core.engines.rates.sampling.draws import Batch, Directions, draw, karhunen_loeve
+from core.engines.rates.sampling.generator import GeneratorTapes, PathGenerator
+from core.engines.rates.sampling.paths import MarketPaths
+from core.engines.rates.sampling.regression import TYPICAL, Regression, finer_features
 from core.engines.rates.sampling.replicates import leading_normals
-from core.engines.rates.sampling.schedule import Draws, Schedule, karhunen_loeve
+from core.engines.rates.sampling.schedule import Schedule
 from core.engines.rates.sampling.valuation import PathValuation
 from core.engines.rates.setting import Setting
 from core.engines.task import Task
 from core.errors import NotConverged
+from core.formulas.variables import LAGGED_CLEAN, clean_value
 
 # Each batch takes another time in every cell, so that a fit holds throughout the cell.
 _BATCHES = 8
 
-# The numbers in one array of all the pilot's paths, their nanoseconds, and the fewest paths of a batch.
-_MOST_NUMBERS, _MOST_WORK, _LEAST_PATHS = 8_000_000, 1e9, 32
+# The paths of the survey, which only sizes things up, and the fewest of a batch.
+_SURVEY_PATHS, _LEAST_PATHS = 32, 32
+
+# The numbers in the largest arrays of all its paths; and the nanoseconds that it may take in any case, and at most.
+_MOST_NUMBERS, _FREE_WORK, _MOST_WORK = 8_000_000, 5e7, 1e9
+
+# The paths that it needs, times the tolerance over the gross adjustment. The fit's bias is then a tenth of that.
+_PATHS_BY_SHARE = 2.0
 
 # A fit is kept once the iterates change by less than this share. Further fits would only flip single paths to and fro.
 _SETTLED = 0.002
 
-# The mesh is refined until the midpoint rule's bias is this share of the gross adjustment, or this many times.
+# The mesh is refined until the bias of its cells is this share of the gross adjustment, or this many times.
 _STEP_BIAS, _MOST_LEVELS = 3e-4, 3
 
 
-class Pilot(NamedTuple):
-    """What the pilot finds: the `edges` of the cells, a typical `schedule` in them, and the regressions.
+class Survey(NamedTuple):
+    """What a first few paths show: the `cells`, a typical `schedule` in them, and the `directions` that matter.
 
-    `fits` has the regression of each iterate from 0, and `rough` another of the solution. The iteration has converged
-    at the order `limit`, and `tail` bounds the rest. `step_bias` is a share of the gross adjustment. `steepest` is the
-    generator's largest slope, and `typical` the adjustment of a typical exposure at such a slope.
+    `step_bias` and `tolerance` are shares of the gross adjustment.
     """
 
-    edges: Array
+    cells: Cells
     schedule: Schedule
+    directions: Directions
+    step_bias: float
+    tolerance: float
+
+
+class Pilot(NamedTuple):
+    """`fits` has the regression of each iterate from 0, and `rough` another of the solution.
+
+    The iteration has converged at the order `limit`, and `tail` bounds the rest. `steepest` is the generator's largest
+    slope, and `typical` the adjustment of a typical exposure at such a slope.
+    """
+
     fits: list[Array | None]
     rough: Array
     limit: int
     tail: float
-    step_bias: float
     steepest: float
     typical: float
 
 
-def run_pilot(task: Task, setting: Setting) -> Pilot:
+def run_survey(task: Task, setting: Setting, tapes: GeneratorTapes) -> Survey:
+    # The 1 and the 4 keep their numbers apart from those of the later paths.
+    leading, lag = (
+        leading_normals((task.seed, 4), len(setting.law.loadings), range(_SURVEY_PATHS)),
+        setting.rates.margin_period,
+    )
     for level in range(_MOST_LEVELS + 1):
-        edges, times = setting.dates.mesh(level, tuning.SAMPLING_DATES >> level)
-        schedule = Schedule(setting, times)
-        batches = _batches(task, setting, edges, schedule)
-        slopes = np.abs(batches[0].newton(None)[1])
-        weights = batches[0].exposure_weighted(slopes)
-        step_bias = float(weights @ (slopes.mean(axis=1) * np.diff(edges)) ** 2 / 12 / (weights.sum() or 1.0))
-        if not step_bias > _STEP_BIAS:
+        cells = Cells(setting.dates.mesh(level, tuning.SAMPLING_DATES >> level).edges, lag)
+        batch = Batch(leading, np.random.default_rng((task.seed, 4)))
+        schedule = Schedule(setting, cells.times(batch.random.random(cells.rows)))
+        valuation = _valuation(task, setting, tapes, (cells, schedule, Directions.plain(setting.law)), batch)
+        slopes = np.abs(valuation.newton(None)[1])
+        weights = valuation.integrated(slopes * valuation.features[:, TYPICAL])
+        step_bias = float(weights @ cells.biases(slopes.mean(axis=1)) / (weights.sum() or 1.0))
+        tolerance = default_share(task.problem)
+        if not task.has_default_tolerance:
+            tolerance = task.tolerance / (np.abs(valuation.shares(valuation.first, None)).sum() + 1e-300)
+        if not step_bias > max(_STEP_BIAS, min(tolerance, 1.0) / 20 * (lag > 0)):
             break
+    directions = Directions.of(setting.law, valuation.clean.moves * np.sqrt(cells.lengths.whole)[:, None])
+    return Survey(cells, schedule, directions, step_bias, tolerance)
+
+
+def run_pilot(task: Task, setting: Setting, tapes: GeneratorTapes, survey: Survey, workers: Workers) -> Pilot:
+    batches = _batches(task, setting, tapes, survey, workers)
     features = [each.features for each in batches]
     regression, iterates = Regression(features), [each.first for each in batches]
     fits = [None if batches[0].generator.spread is None else regression.fit([each.future for each in iterates])]
@@ -74,26 +112,50 @@ def run_pilot(task: Task, setting: Setting) -> Pilot:
         limit = limit or len(changes) * has_converged(task, changes, size)
         is_settled = fits[-1] is not None and changes[-1] < _SETTLED * size
         fits.append(fits[-1] if is_settled else regression.fit([each.future for each in iterates]))
-    rough = Regression(features, is_rough=True).fit([each.future for each in iterates])
+    rough = Regression(features, finer_features(survey.directions.factors)).fit([each.future for each in iterates])
     tail = changes[limit - 1] * converged_tail_share(changes[:limit])
-    typical = float(batches[0].exposure_weighted(batches[0].generator.steepest()).sum())
-    return Pilot(edges, schedule, fits, rough, limit, tail, step_bias, float(slopes.max()), typical)
+    steepest = float(np.abs(batches[0].newton(None)[1]).max())
+    return Pilot(fits, rough, limit, tail, steepest, _typical(batches[0], tapes))
 
 
-def _batches(task: Task, setting: Setting, edges: Array, typical: Schedule) -> list[PathValuation]:
-    count = tuning.PILOT_PATHS // _BATCHES
-    while (
-        count > _LEAST_PATHS
-        and count * _BATCHES * max(len(typical.steps) / _MOST_NUMBERS, typical.work(count) / _MOST_WORK) > 1
-    ):
-        count //= 2
-    # The 1 keeps its numbers apart from those of the later paths.
-    key, lengths, batches = (task.seed, 1), np.diff(edges), []
-    leading = leading_normals(key, task.problem.process.dimension, range(count * _BATCHES))
-    random = np.random.default_rng(key)
-    for batch in range(_BATCHES):
-        schedule = Schedule(setting, edges[:-1] + lengths * (batch + 0.5) / _BATCHES)
-        own = leading[..., batch::_BATCHES]
-        draws = Draws.of(schedule, karhunen_loeve, own, random, setting.flows.has_overnight)
-        batches.append(PathValuation(RatePaths(setting, schedule, draws, task.deadline), lengths))
-    return batches
+def _typical(valuation: PathValuation, tapes: GeneratorTapes) -> float:
+    """Collateral follows the clean value, so under a margin period a typical move of both may change little.
+
+    The move within that period is new at every row, so a rare one is that many times less likely to go unseen.
+    """
+    generator, clean, size = valuation.generator, valuation.clean, valuation.features[:, TYPICAL]
+    if not (lag := clean.paths.setting.rates.margin_period):
+        return float(valuation.integrated(generator.steepest() * size).sum())
+    changes = []
+    for move in (size, -size):
+        moved = {clean_value(): (clean.value + move)[:, None], LAGGED_CLEAN: (clean.lagged + move)[:, None]}
+        changes.append(np.abs(PathGenerator(tapes, {**valuation.inputs, **moved}).at(None)[0] - generator.at(None)[0]))
+    within = generator.steepest() * clean.volatility * math.sqrt(lag) / len(size)
+    return float(valuation.integrated(np.maximum(*changes) + within).sum())
+
+
+def _batches(
+    task: Task, setting: Setting, tapes: GeneratorTapes, survey: Survey, workers: Workers
+) -> list[PathValuation]:
+    cells, work = survey.cells, survey.schedule.work()
+    wanted = min(max(_PATHS_BY_SHARE / survey.tolerance, _FREE_WORK / work), _MOST_WORK / work)
+    wanted = min(wanted, tuning.PILOT_PATHS, _MOST_NUMBERS / survey.schedule.width)
+    count, key = max(power_of_two(wanted / _BATCHES), _LEAST_PATHS), (task.seed, 1)
+    leading = leading_normals(key, len(setting.law.loadings), range(count * _BATCHES))
+    shares = np.random.default_rng(key).random(cells.rows)
+
+    def valued(number: int) -> PathValuation:
+        schedule = Schedule(setting, cells.times((shares + number / _BATCHES) % 1))
+        batch = Batch(leading[..., number::_BATCHES], np.random.default_rng((*key, 1 + number)))
+        return _valuation(task, setting, tapes, (cells, schedule, survey.directions), batch)
+
+    return list(workers.map(valued, iter(range(_BATCHES)), work * count * _BATCHES))
+
+
+def _valuation(
+    task: Task, setting: Setting, tapes: GeneratorTapes, plan: tuple[Cells, Schedule, Directions], batch: Batch
+) -> PathValuation:
+    cells, schedule, directions = plan
+    draws = draw(setting, schedule, batch, directions.motions, karhunen_loeve(schedule.nodes), tuning.TILT)
+    clean = CleanPaths(MarketPaths(setting, schedule, draws), task.deadline)
+    return PathValuation(clean, tapes, cells.lengths, directions.factors)

@@ -5,36 +5,49 @@ from collections.abc import Sequence
 import numpy as np
 
 from core.arrays import Array
-from core.engines.rates.sampling.paths import RatePaths
+from core.engines.rates.sampling.clean import CleanPaths
 
 # The features that are the clean value and its typical size.
 CLEAN, TYPICAL = 2, 3
 
-# A rough regression, which shows how far the full one may be off, leaves out this many of the last features.
-_FINER = 2
+# The principal components that have features of their own. More would add more noise to a pilot than they take out.
+_COMPONENTS = 5
 
 # Added to the diagonal of the normal equations, which are scaled to 1 there. Some features are nearly the same, and
 # without it their coefficients would be large and cancel only at the times that were fitted.
 _RIDGE = 1e-6
 
 
-def features_of(paths: RatePaths) -> Array:
-    """By row, feature and path. The clean value's move over one deviation tells which trades are alive."""
-    clean, slope = paths.clean
-    move, xi = slope * paths.deviations[:, None], paths.z / paths.deviations[:, None]
-    size, typical = np.abs(move), np.sqrt(clean * clean + move * move)
-    features = [np.ones_like(xi), xi, clean, typical, size, move]
-    features += [hazard * each for hazard in paths.hazards for each in (clean, typical, size)]
-    return np.stack([*features, size * xi, xi * xi], axis=1)
+def features_of(clean: CleanPaths, directions: Array) -> Array:
+    """By row, feature and path. The clean value's move over one deviation tells which trades are alive.
+
+    `directions` are the principal components of those moves, by factor.
+    """
+    paths, value, leading = clean.paths, clean.value, directions[:, :_COMPONENTS].T
+    # A moved start must not be far out in the first cells, where the deviation is next to nothing.
+    deviations = paths.setting.law.deviations(clean.times + paths.setting.problem.maturity / 1000)[..., None] + 1e-100
+    (xi, *places), (move, *moves) = (
+        np.tensordot(leading, each, 1) for each in (paths.coordinates() / deviations, clean.moves)
+    )
+    size = clean.combined(clean.moves)
+    typical = np.sqrt(value * value + size * size)
+    features = [np.ones_like(xi), xi, value, typical, size, move]
+    features += [hazard * each for hazard in paths.hazards for each in (value, typical, size)]
+    return np.stack([*features, size * xi, xi * xi, *places, *moves], axis=1)
+
+
+def finer_features(directions: Array) -> int:
+    """The number of the last features that a rough regression leaves out, to show how far the full one may be off."""
+    return 2 * min(directions.shape[1], _COMPONENTS)
 
 
 class Regression:
     """Weighted least squares on some batches, in which the paths far from a value of 0 count for less."""
 
-    def __init__(self, batches: Sequence[Array], is_rough: bool = False) -> None:
-        """A rough one takes every other batch, and fewer features."""
-        self._stride = 1 + is_rough
-        features = np.concatenate(batches[:: self._stride], axis=-1)[:, : -_FINER if is_rough else None]
+    def __init__(self, batches: Sequence[Array], left_out: int = 0) -> None:
+        """A rough one has some features `left_out`, and takes every other batch."""
+        self._stride = 2 if left_out else 1
+        features = np.concatenate(batches[:: self._stride], axis=-1)[:, : -left_out or None]
         scales = features[:, TYPICAL].mean(axis=-1, keepdims=True) + 1e-100
         self._weighted = features / (1 + (features[:, CLEAN] / scales) ** 2)[:, None]
         gram = self._weighted @ features.swapaxes(1, 2)

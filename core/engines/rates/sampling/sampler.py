@@ -1,25 +1,38 @@
 """The figures of one batch of paths."""
 
-from collections.abc import Iterator
+from collections.abc import Set
+from typing import Literal
 
 import numpy as np
 
-from core.arrays import Array
+from core.arrays import Array, power_of_two
+from core.cash_flows import Flags
+from core.engines.monte_carlo.statistics.workers import Workers
+from core.engines.rates import tuning
 from core.engines.rates.parts import Parts
 from core.engines.rates.sampling.bumps import Bumps
-from core.engines.rates.sampling.paths import RatePaths
-from core.engines.rates.sampling.pilot import run_pilot
-from core.engines.rates.sampling.replicates import Batch, batch_size
-from core.engines.rates.sampling.schedule import Draws, Schedule, karhunen_loeve
+from core.engines.rates.sampling.clean import CleanPaths
+from core.engines.rates.sampling.draws import Batch, Draws, draw, karhunen_loeve
+from core.engines.rates.sampling.generator import GeneratorTapes
+from core.engines.rates.sampling.paths import MarketPaths
+from core.engines.rates.sampling.pilot import run_pilot, run_survey
+from core.engines.rates.sampling.schedule import Schedule
+from core.engines.rates.sampling.starts import Starts
 from core.engines.rates.sampling.valuation import Iterate, PathValuation
 from core.engines.rates.setting import Setting
 from core.engines.task import Task
 
-# The nanoseconds of one order in one cell of a path, of the rest of a valuation there, and of a batch's Python.
-_ORDER_WORK, _CELL_WORK, _BATCH_WORK = 15.0, 80.0, 2e6
+# The nanoseconds of one order in one row of a path, of the rest of a valuation there, and of a valuation's Python.
+_ORDER_WORK, _ROW_WORK, _PYTHON_WORK = 15.0, 80.0, 2e6
 
-# A time keeps this share of its cell from both ends, at which flows are paid.
-_MARGIN = 1e-6
+# The numbers in the largest arrays of a batch; the fewest paths, which fill the vector units; and the most.
+_BATCH_NUMBERS, _LEAST_PATHS, _MOST_PATHS = 500_000, 16, 512
+
+# The moved starts of a batch may take as long as its own paths do, or so many nanoseconds.
+_STARTS_WORK = 8e6
+
+# What a batch may give beside the orders and the shares. The `checks` are of the regression.
+Extra = Literal["checks", "starts", "bumps", "parts"]
 
 Figures = dict[str, Array]
 
@@ -30,68 +43,105 @@ class BatchSampler:
     | Name | Holds |
     |---|---|
     | `orders` | the terms up to the `order`, and then the iteration's limit |
-    | `bumped` | the same for each setting of the `bumps` |
+    | `started`, `bumped` | the same for each group of the `starts`, and for each setting of the `bumps` |
     | `shares`, `parts` | those of the sum of the terms; with `limit of` before it, those of the limit |
     | `regression`, `rough parts` | how the value and the parts move with a rougher regression |
     """
 
-    def __init__(self, task: Task, setting: Setting) -> None:
-        self._task, self.setting, self.pilot = task, setting, run_pilot(task, setting)
-        self.bumps, self.parts = Bumps(task, setting), Parts(setting, task.outputs)
+    def __init__(self, task: Task, setting: Setting, workers: Workers) -> None:
+        self._task, self.setting, self._tapes = task, setting, dict[tuple[object, ...], GeneratorTapes]()
+        self.survey = run_survey(task, setting, self._tapes_of(setting))
+        self.pilot = run_pilot(task, setting, self._tapes_of(setting), self.survey, workers)
+        self.starts, self.parts = Starts(setting, task.outputs.time_decay), Parts(setting, task.outputs)
+        self.bumps = Bumps(task, setting, self.parts)
         self.order = self.pilot.limit if task.order is None else task.order
         self._is_series = task.scheme == "series" and self.order == 2
         self._fits = self.pilot.fits[: max(self.pilot.limit, self.order)]
         self.is_regressed = (self.order > 1 and not self._is_series) or self._fits[0] is not None
+        schedule, rows = self.survey.schedule, self.survey.cells.rows
+        self._set_up, self._of_path = (
+            _PYTHON_WORK + schedule.set_up,
+            schedule.work() + rows * (_ROW_WORK + _ORDER_WORK * len(self._fits)),
+        )
+        self._room = max(_BATCH_NUMBERS // schedule.width, _LEAST_PATHS)
+        # Each batch has times of its own, so it is kept as small as its set-up allows.
+        self.most_paths = power_of_two(
+            min(max(3 * self._set_up / self._of_path, _LEAST_PATHS), _MOST_PATHS, self._room)
+        )
 
-    def work(self, paths: int) -> float:
-        """The nanoseconds of one valuation on each of so many paths of a replicate."""
-        schedule = self.pilot.schedule
-        of_orders = len(schedule.times) * (_CELL_WORK + _ORDER_WORK * len(self._fits))
-        size = batch_size(len(schedule.steps), paths)
-        return schedule.work(size) + of_orders + _BATCH_WORK / size
+    def work(self, paths: int, extras: Set[Extra]) -> float:
+        """The nanoseconds of a batch."""
+        plain = self._set_up + paths * self._of_path
+        work = plain * (1 + (len(self.bumps.settings) - 1) * ("bumps" in extras))
+        if "starts" in extras:
+            lanes = self.starts.groups * self._started_paths(paths)
+            work += lanes * (self._of_path + self._set_up / self._room) + self._set_up
+        if "parts" in extras and self.parts.is_asked:
+            work += (1 + ("checks" in extras)) * (plain + paths * self.survey.schedule.work(by_flow=True))
+        return work
 
-    def plain(self, batch: Batch) -> Figures:
-        return self._figures(next(self._valuations(batch)))
-
-    def with_parts(self, batch: Batch) -> Figures:
-        valuation = next(self._valuations(batch))
-        return self._figures(valuation) | self._parts(valuation)
-
-    def with_bumps(self, batch: Batch) -> Figures:
-        valuations, pilot = self._valuations(batch), self.pilot
-        found = self._figures(base := next(valuations)) | self._parts(base)
-        found["bumped"] = np.array([found["orders"], *[self._orders(each)[0] for each in valuations]])
-        found["regression"] = np.array(base.newton(pilot.rough)[0].value - base.newton(pilot.fits[-1])[0].value)
-        if self.parts.is_asked:
-            found["rough parts"] = self.parts.figures(base.adjoint(pilot.rough)) - found["limit of parts"]
+    def sample(self, extras: Set[Extra], batch: Batch, shares: Array) -> Figures:
+        """The time in a cell is random, which leaves the integral unbiased."""
+        schedule, pilot = Schedule(self.setting, self.survey.cells.times(shares)), self.pilot
+        modes = karhunen_loeve(schedule.nodes)
+        draws = draw(self.setting, schedule, batch, self.survey.directions.motions, modes, tuning.TILT)
+        base = self._valuation(MarketPaths(self.setting, schedule, draws))
+        found = self._figures(base) | (self._parts(base) if "parts" in extras else {})
+        if "checks" in extras:
+            fine, rough = (base.newton(fit)[0].totals.mean() for fit in (pilot.fits[-1], pilot.rough))
+            found["regression"] = np.array(rough - fine)
+            if "parts" in found:
+                found["rough parts"] = (
+                    self.parts.figures(base.adjoint(pilot.rough, self._tapes_of)) - found["limit of parts"]
+                )
+        if "bumps" in extras:
+            others = (self._valuation(MarketPaths(each, schedule, draws)) for each in self.bumps.settings[1:])
+            found["bumped"] = np.array([found["orders"], *[self._orders(each)[0].mean(axis=-1) for each in others]])
+        if "starts" in extras:
+            found["started"] = self._started(schedule, draws, batch.random)
         return found
 
-    def _valuations(self, batch: Batch) -> Iterator[PathValuation]:
-        """Of each setting, on the same paths. The time in a cell is random, which leaves the integral unbiased."""
-        edges, lengths = self.pilot.edges, np.diff(self.pilot.edges)
-        times = edges[:-1] + lengths * batch.random.uniform(_MARGIN, 1 - _MARGIN, len(lengths))
-        schedule = Schedule(self.setting, times)
-        draws = Draws.of(schedule, karhunen_loeve, *batch, self.setting.flows.has_overnight)
-        for setting in self.bumps.settings:
-            yield PathValuation(RatePaths(setting, schedule, draws, self._task.deadline), lengths)
+    def _tapes_of(self, setting: Setting) -> GeneratorTapes:
+        if (key := tuple(setting.generator.roots)) not in self._tapes:
+            self._tapes[key] = GeneratorTapes(setting.generator)
+        return self._tapes[key]
+
+    def _valuation(self, paths: MarketPaths, is_held: Flags | None = None) -> PathValuation:
+        clean, survey = CleanPaths(paths, self._task.deadline, is_held), self.survey
+        return PathValuation(clean, self._tapes_of(paths.setting), survey.cells.lengths, survey.directions.factors)
+
+    def _started_paths(self, paths: int) -> int:
+        return min(power_of_two(max(paths, _STARTS_WORK / self._of_path) / self.starts.groups), paths)
+
+    def _started(self, schedule: Schedule, draws: Draws, random: np.random.Generator) -> Array:
+        """On the first of the paths, with as many groups at once as there is room for."""
+        paths = self._started_paths(draws.motions.shape[-1])
+        draws, moves, found = draws.first(paths), self.starts.moves(paths, random), []
+        for first in range(0, self.starts.groups, size := max(self._room // paths, 1)):
+            chosen = slice(first, first + size)
+            started = MarketPaths(self.setting, schedule, draws, moves[:, chosen])
+            terms = self._orders(self._valuation(started, self.starts.is_held[chosen].repeat(paths)))[0]
+            found.append(terms.reshape(len(terms), -1, paths).mean(axis=-1).T)
+        return np.concatenate(found)
 
     def _orders(self, valuation: PathValuation) -> tuple[Array, list[Iterate]]:
+        """By order and path."""
         iterates = list(valuation.iterates(self._fits))
-        values = [each.value for each in iterates]
-        terms = np.diff(values[: self.order + 1], prepend=0.0)
+        terms = np.diff([each.totals for each in iterates[: self.order + 1]], axis=0, prepend=0.0)
         if self._is_series:
-            terms[2] = valuation.second_order(iterates[1])
-        return np.append(terms, values[self.pilot.limit]), iterates
+            terms[2] = valuation.second_order(iterates[1]).totals
+        return np.vstack([terms, iterates[self.pilot.limit].totals]), iterates
 
     def _figures(self, valuation: PathValuation) -> Figures:
         (orders, iterates), before, limit = self._orders(valuation), max(self.order - 1, 0), self.pilot.limit
         shares = valuation.shares(iterates[before], self._fits[before], self._is_series)
         at_limit = shares if self._task.order is None else valuation.shares(iterates[limit - 1], self._fits[limit - 1])
-        return {"orders": orders, "shares": shares * (self.order > 0), "limit of shares": at_limit}
+        return {"orders": orders.mean(axis=-1), "shares": shares * (self.order > 0), "limit of shares": at_limit}
 
     def _parts(self, valuation: PathValuation) -> Figures:
         if not self.parts.is_asked:
             return {}
-        limit = self.parts.figures(valuation.adjoint(self.pilot.fits[-1]))
-        own = self.parts.figures(valuation.adjoint(None)) * self.order if self.parts.are_linear(self._task) else limit
+        own = limit = self.parts.figures(valuation.adjoint(self.pilot.fits[-1], self._tapes_of))
+        if self.parts.are_linear(self._task):
+            own = self.parts.figures(valuation.adjoint(None, self._tapes_of)) * self.order
         return {"parts": own, "limit of parts": limit}

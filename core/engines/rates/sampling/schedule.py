@@ -1,84 +1,94 @@
-"""The steps of a batch of paths, and its random numbers."""
+"""The times of a batch of paths: where it is valued, and where it must step to get there."""
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from core.arrays import Array
 from core.cash_flows import UNCONDITIONAL
 from core.engines.rates import tuning
-from core.engines.rates.kernels.paths import Marks
+from core.engines.rates.book import CurrencyBook
+from core.engines.rates.kernels.remembered import LEAST_SERIES_ROWS
+from core.engines.rates.mesh import SAME_TIME
 from core.engines.rates.setting import Setting
 
-# Many options are valued on this many nodes and interpolated, for as long as the variance at their expiry is this
-# multiple of the row's. Their kinks are then wider than a cell, and a cubic errs by under 1e-4 of their time value.
-TABLE_NODES, _FAR_FROM_EXPIRY = 32, 1.15
+# Just after today's payments.
+TODAY = 2 * SAME_TIME
 
-# With fewer flows of options than this, the rest of a valuation takes longer than they do.
-_WORTH_A_TABLE = 100
-
-# From the times of the steps, the leading modes of a Brownian motion's increments, by step and mode.
-Modes = Callable[[Array], Array]
+# The nanoseconds that one path takes for: a step of a motion, a factor at one time, a term of a series at one time, a
+# flow or a claim that is valued by itself, and the flow of an option; and that a batch takes for each flow.
+_STEP, _FACTOR, _TERM, _FLOW, _CLAIM, _OPTION, _SET_UP = 10.0, 25.0, 0.3, 2.0, 8.0, 5.0, 100.0
 
 
 class Schedule:
-    """The `steps` that paths must take to give the clean value at some rising `times`, and which flows count when."""
+    """The clean value is found at the `times`. Those of the rows are at the places `now`, and their lags at `before`.
 
-    def __init__(self, setting: Setting, times: Array, with_hazards: bool = True) -> None:
-        flows, self.times = setting.flows, times
-        self.last, pending = np.searchsorted(times, flows.life) - 1, setting.first_pending(times)
+    All Brownian motions step to the `nodes`. Those that move a rate or a hazard rate are `fine`, and take the `steps`.
+    """
+
+    def __init__(self, setting: Setting, rows: Array, others: Array | None = None) -> None:
+        """With `others`, which are further nodes, the hazard rates are left out."""
+        law, lags = setting.law, np.maximum(rows - setting.rates.margin_period, TODAY)
+        self.times = times = np.union1d(rows, lags) if setting.rates.margin_period else np.unique(rows)
+        self.now = np.searchsorted(times, rows)
+        self.before = np.searchsorted(times, lags) if setting.rates.margin_period else self.now
+        self.books = [BookSchedule(book, times) for book in setting.books]
+        self.nodes = np.unique(
+            np.minimum(np.concatenate([law.nodes, times, () if others is None else others]), times[-1])
+        )
+        needed, moved = [self.books[currency].needed for currency in law.random_rates], law.loadings[: law.prices.start]
+        if others is None and len(law.loadings) > law.gaussian:
+            needed.append(np.linspace(0, times[-1], min(max(math.ceil(tuning.CIR_STEPS * times[-1]), 64), 2000)))
+            moved = np.vstack([moved, law.loadings[law.gaussian :]])
+        self.steps = np.unique(np.minimum(np.concatenate([self.nodes, *needed]), times[-1]))
+        self.fine = np.flatnonzero(moved.any(axis=0))
+        self._claims, self._factors = int(np.searchsorted(times, setting.rates.claims.time).sum()), len(law.loadings)
+
+    @property
+    def width(self) -> int:
+        """About how many numbers one path holds in its largest arrays."""
+        return len(self.steps) * max(len(self.fine), 1) + len(self.nodes) * self._factors
+
+    @property
+    def set_up(self) -> float:
+        """About the nanoseconds that a batch takes, however few its paths are."""
+        return _SET_UP * (sum([len(each.last) for each in self.books]) + len(self.steps) * len(self.fine))
+
+    def work(self, by_flow: bool = False) -> float:
+        """About the nanoseconds of the clean value on one path, or of its parts by flow."""
+        steps = _STEP * len(self.steps) * len(self.fine) + _FACTOR * len(self.nodes) * self._factors
+        return steps + _CLAIM * self._claims + sum([each.work(by_flow) for each in self.books])
+
+
+class BookSchedule:
+    """How each flow of one book counts at some times, up to its `last`. A rate is open from its time in `pending`.
+
+    Up to its top a flow's value depends on the state alone: it is `summed` in a series, or is an `undecided` option,
+    which has a series too before its entry in `nears`. From its first on, it is `remembered` and depends on the path.
+    """
+
+    def __init__(self, book: CurrencyBook, times: Array) -> None:
+        flows, self._terms = book.flows, book.series_terms(tuning.PATH_SERIES_PRECISION)
+        self.last, self.pending = np.searchsorted(times, flows.life) - 1, book.first_pending(times)
         expired = np.append(np.searchsorted(times, flows.exercise.expiry), 0)[flows.option]
         is_sure = flows.option == UNCONDITIONAL
-        # Before this row a flow's value depends on the state alone, and from it on the path.
-        self.firsts = np.where(is_sure, pending, expired)
+        self.firsts = np.where(is_sure, self.pending, expired)
         self.tops = np.minimum(self.last, self.firsts - 1)
         self.summed, self.undecided = (np.flatnonzero(kind & (self.tops >= 0)) for kind in (is_sure, ~is_sure))
-        # By undecided flow: the first row that is not interpolated.
-        self.nears = np.zeros_like(self.undecided)
-        if len(self.undecided) >= _WORTH_A_TABLE:
-            at_expiry = flows.exercise.variance[flows.option[self.undecided]]
-            nears = np.searchsorted(setting.law.variance(times) * _FAR_FROM_EXPIRY, at_expiry)
-            self.nears = np.minimum(nears, self.tops[self.undecided] + 1)
+        self.nears = np.searchsorted(times, book.series_ends, side="right")[flows.option[self.undecided]]
         self.remembered = np.flatnonzero(self.firsts <= self.last)
-        is_set = (pending <= self.last)[flows.growing]
-        options = np.unique(flows.option[self.remembered])
-        needed = [flows.opens.time[is_set], flows.closes.time[is_set], flows.exercise.expiry[options[options >= 0]]]
-        if with_hazards and setting.problem.process.dimension > 1:
-            needed.append(np.linspace(0, times[-1], min(max(math.ceil(tuning.CIR_STEPS * times[-1]), 64), 2000)))
-        self.steps = np.unique(np.minimum(np.concatenate([[0.0], times, *needed]), times[-1]))
-        events = times, flows.opens.time, flows.closes.time, flows.exercise.expiry
-        self.marks = Marks(*[np.searchsorted(self.steps, each) for each in events])
+        self._runs, self._rows = (self.last - self.firsts + 1)[self.remembered], len(times)
+        saved = np.maximum(self._runs - LEAST_SERIES_ROWS, 0).sum()
+        self.has_path_series = bool(_FLOW * saved > 3 * _TERM * self._terms * len(times))
+        is_set, options = (self.pending <= self.last)[flows.growing], flows.option[self.remembered]
+        dates = flows.opens.time[is_set], flows.closes.time[is_set], flows.exercise.expiry[options[options >= 0]]
+        self.needed = np.concatenate(dates)
 
-    def work(self, paths: int) -> float:
-        """About the nanoseconds that the clean value takes on each of so many paths of one batch."""
-        remembered = (self.last - self.firsts + 1)[self.remembered].sum()
-        options = (self.tops[self.undecided] + 1 - self.nears).sum() + self.nears.sum() * TABLE_NODES / paths
-        return float(
-            30 * len(self.steps) + 20 * len(self.times) + 2 * remembered + 7 * options + 100 * len(self.last) / paths
-        )
-
-
-class Draws(NamedTuple):
-    """Normal numbers by step and path: for each Brownian motion, and for what the steps leave open of ∫r dt."""
-
-    motions: list[Array]
-    residual: Array | None
-
-    @classmethod
-    def of(
-        cls, schedule: Schedule, modes: Modes, leading: Array, random: np.random.Generator, overnight: bool
-    ) -> "Draws":
-        """`leading` has the coordinates in the modes, by Brownian motion, mode and path."""
-        shape, directions = (len(schedule.steps) - 1, leading.shape[-1]), np.linalg.qr(modes(schedule.steps))[0]
-        motions = [random.standard_normal(shape) for _ in leading]
-        for normals, coordinates in zip(motions, leading, strict=True):
-            normals += directions @ (coordinates[: directions.shape[1]] - directions.T @ normals)
-        return cls(motions, random.standard_normal(shape) if overnight else None)
-
-
-def karhunen_loeve(steps: Array) -> Array:
-    """The principal components of a Brownian motion."""
-    middles, orders = (steps[1:] + steps[:-1]) / 2, np.arange(tuning.SOBOL_MODES) + 0.5
-    return np.sqrt(np.diff(steps))[:, None] * np.cos(np.outer(middles * (math.pi / steps[-1]), orders))
+    def work(self, by_flow: bool) -> float:
+        if not len(self.last):
+            return 0.0
+        is_short = self.has_path_series and not by_flow
+        runs = np.minimum(self._runs, LEAST_SERIES_ROWS) if is_short else self._runs
+        options = (self.tops[self.undecided] + 1 - self.nears * (not by_flow)).sum()
+        terms = self._rows * self._terms * (1 + 3 * is_short) + tuning.OPTION_TERMS * self.nears.max(initial=0)
+        return float(_TERM * terms + _FLOW * runs.sum() + _OPTION * options)

@@ -1,20 +1,19 @@
 """A task on paths: a pilot, a first round with every bump, and rounds of twice the paths until the errors are small."""
 
 import math
+from functools import partial
+from typing import get_args
 
 from core.analysis.structure import has_jumps
 from core.engines.monte_carlo.kernels.sobol import REPLICATES
 from core.engines.monte_carlo.statistics.workers import SECOND, Workers
 from core.engines.rates import tuning
 from core.engines.rates.figures import AdjustmentEstimate, falls_short
-from core.engines.rates.sampling.errors import are_parts_rough, are_slopes_rough, estimated
+from core.engines.rates.sampling.errors import estimated, rough_extras
 from core.engines.rates.sampling.replicates import Replicates
-from core.engines.rates.sampling.sampler import BatchSampler
+from core.engines.rates.sampling.sampler import BatchSampler, Extra
 from core.engines.rates.setting import Setting
 from core.engines.task import Task
-
-# The adjoint's work, in valuations.
-_PARTS_WORK = 1.5
 
 # The fewest paths of a replicate in the first round. With fewer, a batch's own set-up would be most of its work.
 _LEAST_PATHS = 8
@@ -27,8 +26,8 @@ def objection(task: Task, setting: Setting) -> str | None:
     generator = setting.generator
     if task.scheme == "newton":
         return 'it has no scheme "newton"'
-    if "z" in generator.reads or has_jumps(generator.formulas.values(), {"v"}):
-        return "under hull_white it takes no generator that reads z, or that jumps in v"
+    if generator.reads & {"z", "gradient"} or has_jumps(generator.formulas.values(), {"v"}):
+        return "with a short rate or margin it takes no generator that reads z, or that jumps in v"
     highest = 1 if task.problem.clean_measure else 2
     if task.scheme == "series" and (task.order is None or task.order > highest):
         return f'its series stops at order {highest} here; the scheme "recursive" has every order'
@@ -37,31 +36,35 @@ def objection(task: Task, setting: Setting) -> str | None:
 
 def solve(task: Task, setting: Setting, rival: float = math.inf) -> AdjustmentEstimate:
     """It stops early if it has no hope of an error below that of a `rival` answer."""
-    workers, sampler = Workers(task.seed, task.deadline), BatchSampler(task, setting)
-    replicates, steps = Replicates(task, workers), len(sampler.pilot.schedule.steps)
+    workers = Workers(task.seed, task.deadline)
+    sampler = BatchSampler(task, setting, workers)
+    replicates = Replicates(task, workers, sampler.survey.cells.rows)
     effort = min(tuning.DEFAULT_EFFORT * SECOND, workers.capacity)
     budget = effort if task.has_default_tolerance else workers.capacity
-    # What each kind of round costs, in valuations.
-    with_parts = 1 + _PARTS_WORK * sampler.parts.is_asked
-    with_bumps = 2 * with_parts + len(sampler.bumps.settings) - 2
-    paths = tuning.FIRST_PATHS
-    while paths > _LEAST_PATHS and with_bumps * sampler.work(paths) * paths * REPLICATES > effort / 3:
+
+    def work_of(paths: int, extras: set[Extra]) -> float:
+        size = min(paths, sampler.most_paths)
+        return sampler.work(size, extras) * paths / size * REPLICATES
+
+    def add(paths: int, extras: set[Extra]) -> None:
+        size = min(paths, sampler.most_paths)
+        replicates.add(partial(sampler.sample, extras), paths, size, sampler.work(size, extras))
+
+    paths, everything = min(tuning.FIRST_PATHS, sampler.most_paths), set(get_args(Extra))
+    while paths > _LEAST_PATHS and work_of(paths, everything) > effort / 3:
         paths //= 2
-    replicates.add(sampler.with_bumps, paths, steps, with_bumps * sampler.work(paths))
+    add(paths, everything)
     spare = workers.spent + tuning.SPARE_EFFORT * SECOND
     while True:
         adjustment, paths = estimated(task, sampler, replicates), replicates.paths
-        work, excess = sampler.work(paths), falls_short(task, setting, adjustment)
-        plain = work * paths * REPLICATES
+        plain, excess = work_of(paths, set()), falls_short(task, setting, adjustment)
         if adjustment.numerical[0] * (plain / budget) ** _RATE > rival:
             return adjustment
         # Errors fall no faster than 1/paths, so a stated tolerance that is beyond even that is not approached.
         is_affordable = workers.spent + plain * (1.0 if task.has_default_tolerance else max(excess - 1, 1.0)) <= budget
-        if workers.spent + with_bumps * plain <= spare and are_slopes_rough(sampler, replicates):
-            replicates.add(sampler.with_bumps, paths, steps, with_bumps * work)
-        elif workers.spent + with_parts * plain <= spare and are_parts_rough(sampler, replicates):
-            replicates.add(sampler.with_parts, paths, steps, with_parts * work)
-        elif excess and is_affordable:
-            replicates.add(sampler.plain, paths, steps, work)
-        else:
+        extras: set[Extra] = set()
+        for extra in rough_extras(sampler, replicates):
+            extras |= {extra} if workers.spent + work_of(paths, extras | {extra}) <= spare else set()
+        if not (extras or (excess and is_affordable)):
             return adjustment
+        add(paths, extras | {"checks"} if "parts" not in extras else extras)

@@ -4,45 +4,45 @@ Each path sums its own future, which is an unbiased estimate of the adjustment t
 a regression of that sum, and read at the sum itself. So the regression's error enters only squared.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from core.arrays import Array
-from core.engines.rates.generator import BoundGenerator
-from core.engines.rates.kernels.paths import accumulate
+from core.engines.rates.kernels.paths import RowLengths, accumulate, weigh_sources
 from core.engines.rates.parts import Adjoint
-from core.engines.rates.sampling.paths import RatePaths
-from core.engines.rates.sampling.regression import TYPICAL, features_of
+from core.engines.rates.sampling.clean import CleanPaths
+from core.engines.rates.sampling.generator import GeneratorTapes, PathGenerator
+from core.engines.rates.sampling.regression import features_of
 from core.engines.rates.setting import Setting
+from core.formulas.variables import CLEAN_VOLATILITY, SHORT_RATE
 from core.lazy import lazy
 
 
 class Iterate(NamedTuple):
-    """What is still to come on each path, by row and path; and its mean at the start."""
+    """What is still to come on each path: by row and path, and from the start."""
 
     future: Array
-    value: float
+    totals: Array
 
 
 class PathValuation:
-    """One problem on one batch, whose rows stand for cells of the given `lengths`.
+    """One problem on one batch. A fit has the regression's coefficients by row and feature."""
 
-    A fit has the regression's coefficients by row and feature.
-    """
-
-    def __init__(self, paths: RatePaths, lengths: Array) -> None:
-        self._paths, self._lengths, self._clean = paths, lengths, paths.clean[0]
-        self.generator = self._bound(paths.setting)
-        self._spread = np.zeros_like(self._clean) if self.generator.spread is None else self.generator.spread
+    def __init__(self, clean: CleanPaths, tapes: GeneratorTapes, lengths: RowLengths, directions: Array) -> None:
+        self.clean, self._lengths, self._directions = clean, lengths, directions
+        self._discount, self.inputs = clean.paths.discount, clean.inputs(tapes.generator.reads)
+        self.generator = PathGenerator(tapes, self.inputs)
+        self._spread = np.zeros_like(clean.value) if self.generator.spread is None else self.generator.spread
+        self._last: tuple[Array | None, Array | None, list[Array]] | None = None
 
     @lazy
     def first(self) -> Iterate:
         """Iterate 0, which is what a spread in the discount makes of the clean value."""
         if self.generator.spread is None:
-            return Iterate(self._spread, 0.0)
-        return self._solved(np.zeros_like(self._clean))
+            return Iterate(self._spread, self._spread[0])
+        return self._solved(np.zeros_like(self._spread))
 
     def iterates(self, fits: Sequence[Array | None]) -> Iterator[Iterate]:
         """Those of Picard's iteration from iterate 0, which has the first fit."""
@@ -51,78 +51,89 @@ class PathValuation:
             yield (iterate := self.following(iterate, fit))
 
     def following(self, iterate: Iterate, fit: Array | None) -> Iterate:
-        proxy = self.proxy(fit)
-        whole, in_value = self.generator.at(proxy, 2)
-        return self._solved(whole[0] if proxy is None else whole[0] + in_value[1] * (iterate.future - proxy))
+        proxy, (rate, slope) = self._linearised(fit)
+        return self._solved(rate if proxy is None else rate + slope * (iterate.future - proxy))
 
-    def second_order(self, first: Iterate) -> float:
-        """That of the series."""
-        return self._solved(self.generator.at(None, 2).in_value[1] * first.future).value
+    def second_order(self, first: Iterate) -> Iterate:
+        """That term of the series."""
+        return self._solved(self._linearised(None)[1][1] * first.future)
 
     def shares(self, iterate: Iterate, fit: Array | None, is_second_order: bool = False) -> Array:
         """Each term's part in the iterate that follows one or, after iterate 1, in the series to order 2."""
-        proxy = None if is_second_order else self.proxy(fit)
-        whole, in_value = self.generator.at(proxy, 2, by_term=True)
-        rest = iterate.future if proxy is None else iterate.future - proxy
+        proxy = self._linearised(None if is_second_order else fit)[0]
         weights = self._weights(-self._spread)
-        return np.tensordot(whole[:, 0], weights) + np.tensordot(in_value[:, 1], weights * rest)
+        rest = weights * (iterate.future if proxy is None else iterate.future - proxy)
+        return np.array(
+            [np.vdot(rate, weights) + np.vdot(slope, rest) for rate, slope in self.generator.by_term(proxy)]
+        )
 
     def newton(self, fit: Array | None) -> tuple[Iterate, Array]:
         """The solution of the problem that is linearised at a fit, and the generator's slope there."""
-        proxy = self.proxy(fit)
-        whole, in_value = self.generator.at(proxy, 2)
-        return self._solved(whole[0] if proxy is None else whole[0] - in_value[1] * proxy, in_value[1]), in_value[1]
+        proxy, (rate, slope) = self._linearised(fit)
+        return self._solved(rate if proxy is None else rate - slope * proxy, slope), slope
 
-    def adjoint(self, fit: Array | None) -> Adjoint:
+    def adjoint(self, fit: Array | None, tapes_of: Callable[[Setting], GeneratorTapes]) -> Adjoint:
         """At the solution that a fit stands for or, with none, that of order 1."""
-        proxy, times = self.proxy(fit), self._paths.at.time
-        whole, in_value = self.generator.at(proxy, 2)
+        clean, schedule, (proxy, (rate, slope)) = self.clean, self.clean.paths.schedule, self._linearised(fit)
         rest = 0.0 if proxy is None else self.newton(fit)[0].future - proxy
-        weights = self._weights(in_value[1] * (proxy is not None) - self._spread)
+        weights = self._weights(slope * (proxy is not None) - self._spread)
+        in_clean, in_lagged, in_volatility = (weights * each for each in self.generator.slopes_in_clean(proxy))
+        by_time, has_volatility = np.zeros_like(clean.by_time), CLEAN_VOLATILITY in self.inputs
+        np.add.at(by_time, schedule.now, in_clean + weights * slope)
+        np.add.at(by_time, schedule.before, in_lagged)
         # By Euler's theorem the discount factor acts only on the part of g that does not scale with the amounts.
-        constant = whole[0] - self._clean * whole[1] - (0.0 if proxy is None else proxy * in_value[1])
+        constant = weights * (rate if proxy is None else rate - proxy * slope)
+        constant -= in_volatility * clean.volatility if has_volatility else 0.0
+        of_discount = np.bincount(schedule.now, constant.sum(axis=1), len(by_time)) - (by_time * clean.by_time).sum(
+            axis=1
+        )
+        np.subtract.at(by_time, schedule.now, weights * self._spread)
 
         def integral(setting: Setting) -> Array:
-            found = (self.generator if setting is self._paths.setting else self._bound(setting)).at(proxy, 2)
-            return (weights * (found.whole[0] + found.in_value[1] * rest)).sum(axis=1)
+            inputs = dict(clean.inputs(setting.generator.reads))
+            if SHORT_RATE in inputs:
+                gap = setting.book.law.forward(clean.times) - clean.paths.setting.book.law.forward(clean.times)
+                inputs[SHORT_RATE] = inputs[SHORT_RATE] + gap[:, None, None]
+            moved, its_slope = PathGenerator(tapes_of(setting), inputs).at(proxy)
+            return (weights * (moved + its_slope * rest)).sum(axis=1)
 
         def in_buckets(by_row: Array, ends: Sequence[float]) -> Array:
-            return np.bincount(np.searchsorted(ends, times), by_row, len(ends) + 1).astype(float)
+            return np.bincount(np.searchsorted(ends, clean.times), by_row, len(ends) + 1).astype(float)
 
-        by_flow = self._paths.by_flow(weights * (whole[1] - self._spread))
-        return Adjoint(by_flow, (weights * constant).sum(axis=1), times, integral, in_buckets)
-
-    def proxy(self, fit: Array | None) -> Array | None:
-        return None if fit is None else (fit[:, None] @ self.features[:, : fit.shape[1]])[:, 0]
+        amounts = clean.amounts(by_time, in_volatility if has_volatility else None)
+        return Adjoint(amounts, of_discount, schedule.times, integral, in_buckets)
 
     def norm(self, values: Array) -> float:
         """The largest discounted mean size on any row."""
-        return float((np.abs(values) * self._paths.discount).mean(axis=1).max())
+        return float((np.abs(values) * self._discount).mean(axis=1).max())
 
-    def exposure_weighted(self, by_sample: Array) -> Array:
-        """By row: the discounted mean of something times the clean value's typical size, over the row's cell."""
-        return (by_sample * self.features[:, TYPICAL] * self._paths.discount).mean(axis=1) * self._lengths
+    def integrated(self, rates: Array) -> Array:
+        """By row: the discounted mean of some rates, over the time that the row stands for."""
+        return (rates * self._discount).mean(axis=1) * self._lengths.whole
 
     @lazy
     def features(self) -> Array:
-        return features_of(self._paths)
+        return features_of(self.clean, self._directions)
 
-    def _bound(self, setting: Setting) -> BoundGenerator:
-        paths = self._paths
-        return BoundGenerator(setting.generator, setting.inputs(paths.at, paths.z, paths.hazards), self._clean)
+    def _linearised(self, fit: Array | None) -> tuple[Array | None, list[Array]]:
+        """What a fit makes of the adjustment, and g and its slope there. The later iterates all have the same fit."""
+        if self._last is None or self._last[0] is not fit:
+            proxy = None if fit is None else (fit[:, None] @ self.features[:, : fit.shape[1]])[:, 0]
+            self._last = fit, proxy, self.generator.at(proxy)
+        return self._last[1:]
 
     def _solved(self, sources: Array, slopes: Array | None = None) -> Iterate:
         if self.generator.spread is not None:
-            sources, slopes = sources - self._spread * self._clean, (0.0 if slopes is None else slopes) - self._spread
+            sources, slopes = (
+                sources - self._spread * self.clean.value,
+                (0.0 if slopes is None else slopes) - self._spread,
+            )
         future, totals = np.empty_like(sources), np.empty(sources.shape[1])
-        accumulate(
-            future, totals, sources, self._spread if slopes is None else slopes, self._paths.discount, self._lengths
-        )
-        return Iterate(future, float(totals.mean()))
+        accumulate(future, totals, sources, self._spread if slopes is None else slopes, self._discount, self._lengths)
+        return Iterate(future, totals)
 
     def _weights(self, slopes: Array) -> Array:
         """The derivative of the batch's mean in the source on each path."""
-        lengths = self._lengths[:, None]
-        weights = lengths / (1 - lengths / 2 * slopes)
-        weights[1:] *= np.cumprod(1 + slopes * weights, axis=0)[:-1]
-        return weights * self._paths.discount / slopes.shape[1]
+        weights = np.empty_like(slopes)
+        weigh_sources(weights, slopes, self._lengths)
+        return weights * self._discount / slopes.shape[1]

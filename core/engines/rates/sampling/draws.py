@@ -1,0 +1,97 @@
+"""The random numbers of a batch of paths."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from core.analysis.market_law import MarketLaw
+from core.arrays import Array, Indices
+from core.engines.rates import tuning
+from core.engines.rates.kernels.paths import bridge
+from core.engines.rates.sampling.schedule import Schedule
+from core.engines.rates.setting import Setting
+
+# A step of fewer years than this, and fewer times of mean reversion, has no second normal. That takes under 1e-8 a year
+# from the variance of ∫r dt at a volatility of 1%.
+_SHORT_STEP = 0.02
+
+
+class Directions(NamedTuple):
+    """The principal components of the clean value's moves, as columns: by Brownian motion, and by factor."""
+
+    motions: Array
+    factors: Array
+
+    @classmethod
+    def plain(cls, law: MarketLaw) -> "Directions":
+        """The axes themselves."""
+        return cls(np.eye(len(law.loadings))[:, : tuning.SOBOL_MOTIONS], np.eye(law.gaussian))
+
+    @classmethod
+    def of(cls, law: MarketLaw, moves: Array) -> "Directions":
+        """From the moves over a deviation of each factor, by factor and then by sample."""
+        moves, loadings = np.nan_to_num(moves.reshape(len(moves), -1)), law.loadings[: law.gaussian]
+        moves = moves / (np.abs(moves).max() or 1.0)
+        of_factors = moves @ moves.T
+        motions, factors = (
+            np.linalg.eigh(each)[1][:, ::-1] for each in (loadings.T @ of_factors @ loadings, of_factors)
+        )
+        return cls(motions[:, : tuning.SOBOL_MOTIONS], factors)
+
+
+class Batch(NamedTuple):
+    """The coordinates of some paths' leading modes, by direction, mode and path; and a stream for the rest."""
+
+    leading: Array
+    random: np.random.Generator
+
+
+class Draws(NamedTuple):
+    """Normal numbers by motion, step and path: between nodes for all `motions`, and on each step for the `fine`.
+
+    `seconds` are for what a step leaves open of a rate, at its entry in `places`. `log_ratio` is that of the
+    risk-neutral measure to the one that is sampled, by time and path.
+    """
+
+    motions: Array
+    fine: Array
+    seconds: Array
+    places: Indices
+    log_ratio: Array
+
+    def first(self, paths: int) -> "Draws":
+        motions, fine, seconds = (np.ascontiguousarray(each[..., :paths]) for each in self[:3])
+        return Draws(motions, fine, seconds, self.places, self.log_ratio[:, :paths])
+
+
+def draw(setting: Setting, schedule: Schedule, batch: Batch, directions: Array, modes: Array, tilt: float) -> Draws:
+    """The `modes` are by step between nodes. With a `tilt` the paths drift towards the measure of the last payment."""
+    (leading, random), law, nodes = batch, setting.law, schedule.nodes
+    paths, modes = leading.shape[-1], np.linalg.qr(modes)[0]
+    motions = random.standard_normal((len(law.loadings), len(nodes) - 1, paths))
+    gaps = leading[:, : modes.shape[1]] - np.tensordot(directions.T, modes.T @ motions, 1)
+    motions += modes @ np.tensordot(directions, gaps, 1)
+    log_ratio = np.zeros((len(schedule.times), 1))
+    if tilt and law.rate_factor[0] == 0:
+        steps = setting.book.law.steps(nodes)
+        drifts = (tilt * steps.loading * steps.deviation)[:, None]
+        log_ratio = np.cumsum(-drifts * (motions[0] + drifts / 2), axis=0)[np.searchsorted(nodes, schedule.times) - 1]
+        motions[0] += drifts
+    lengths, fine = np.diff(schedule.steps), motions[schedule.fine]
+    if len(schedule.steps) > len(nodes):
+        ends, totals = np.searchsorted(schedule.steps, nodes), fine
+        shares = np.sqrt(lengths / np.diff(nodes).repeat(np.diff(ends)))
+        fine = random.standard_normal((len(totals), len(lengths), paths))
+        for normals, total in zip(fine, totals, strict=True):
+            bridge(normals, total, shares, ends)
+    speeds = [abs(setting.rates.currencies[c].short_rate.mean_reversion) for c in law.random_rates]
+    is_long = lengths * max([1.0, *speeds]) > _SHORT_STEP
+    seconds = random.standard_normal((len(speeds), int(is_long.sum()), paths))
+    return Draws(motions, fine, seconds, np.where(is_long, is_long.cumsum() - 1, -1), log_ratio)
+
+
+def karhunen_loeve(nodes: Array) -> Array:
+    """The principal components of a Brownian motion."""
+    middles, orders = (nodes[1:] + nodes[:-1]) / 2, np.arange(tuning.SOBOL_MODES) + 0.5
+    return np.sqrt(np.diff(nodes))[:, None] * np.cos(np.outer(middles * (math.pi / nodes[-1]), orders))

@@ -1,0 +1,80 @@
+"""The cash flows of one currency along a batch of paths, in units of that currency's numeraire."""
+
+import numpy as np
+
+from core.arrays import Array, Indices
+from core.deadline import Deadline
+from core.engines.rates import tuning
+from core.engines.rates.book import in_pieces
+from core.engines.rates.kernels.flows import NO_ARRAY, NO_SUMS, Target
+from core.engines.rates.kernels.options import add_options, sum_option_series
+from core.engines.rates.kernels.remembered import History, add_remembered
+from core.engines.rates.kernels.series import fill_moments, read_moments, sum_path_series, sum_series, weigh_series
+from core.engines.rates.sampling.paths import MarketPaths
+
+_NO_SERIES = np.empty((0, 0, 0))
+
+
+class FlowPaths:
+    """One book on one batch."""
+
+    def __init__(self, paths: MarketPaths, currency: int, deadline: Deadline) -> None:
+        self._book, self._schedule = paths.setting.books[currency], paths.schedule.books[currency]
+        self._at, self._z, self._deadline = paths.instants[currency], paths.z[currency], deadline
+        self._deviations, self._terms = (
+            np.sqrt(self._at.variance),
+            self._book.series_terms(tuning.PATH_SERIES_PRECISION),
+        )
+        self._table, flows = self._book.table(self._schedule.last, np.ones(len(self._schedule.last))), self._book.flows
+        events = self._at.time, flows.opens.time, flows.closes.time, flows.exercise.expiry
+        if currency in paths.histories:
+            steps, (z, integral) = paths.schedule.steps, paths.histories[currency]
+        else:
+            # A rate that is no factor stays at 0, so one step holds all of its history.
+            steps, z, integral = NO_SUMS, *np.zeros((2, 1, paths.count))
+        self._history = History(z, integral, *[np.searchsorted(steps, each) for each in events])
+
+    def values(self) -> Array:
+        """Their sum and its derivative in z, each by time and path."""
+        schedule, found = self._schedule, np.zeros((2, *self._z.shape))
+        moments, target = np.zeros((len(self._z), self._terms)), Target(*found, NO_ARRAY, NO_SUMS)
+        fill_moments(moments, self._table, schedule.summed, schedule.tops[schedule.summed], self._deviations)
+        sum_series(*found, moments, self._z, self._deviations)
+        if rows := schedule.nears.max(initial=0):
+            ends, series = self._book.option_series
+            places = np.searchsorted(ends, self._at.time[:rows])
+            sum_option_series(target, series, self._book.law.variance(ends), places, self._at.variance, self._z)
+        changes = np.zeros((*moments.shape, self._z.shape[1])) if schedule.has_path_series else _NO_SERIES
+        self._add_others(target, schedule.nears, changes)
+        if schedule.has_path_series:
+            sum_path_series(*found, changes, self._z, self._deviations)
+        return found
+
+    def by_flow(self, of_values: Array, of_slopes: Array | None) -> Array:
+        """Each flow's part in those two, times their weights and summed."""
+        sums = self._of_series(of_values)
+        if of_slopes is not None:
+            sums += self._table.loading * self._of_series(of_slopes)
+        target = Target(NO_ARRAY, NO_ARRAY if of_slopes is None else of_slopes, of_values, sums)
+        self._add_others(target, 0 * self._schedule.nears, _NO_SERIES)
+        return sums
+
+    def _of_series(self, weights: Array) -> Array:
+        schedule, sums, moments = (
+            self._schedule,
+            np.zeros(len(self._table.value)),
+            np.empty((len(self._z), self._terms)),
+        )
+        weigh_series(moments, weights, self._z, self._deviations)
+        read_moments(sums, moments, self._table, schedule.summed, schedule.tops[schedule.summed], self._deviations)
+        return sums
+
+    def _add_others(self, target: Target, nears: Indices, changes: Array) -> None:
+        """The flows of options from some rows on, and those that remember the path."""
+        schedule, table, undecided = self._schedule, self._table, self._schedule.undecided
+        for part in in_pieces(np.arange(len(undecided)), self._z.size):
+            self._deadline.check()
+            add_options(target, table, undecided[part], nears[part], schedule.tops[undecided[part]], self._at, self._z)
+        for chosen in in_pieces(schedule.remembered, self._z.size):
+            self._deadline.check()
+            add_remembered(target, changes, table, chosen, (schedule.firsts, schedule.pending), self._at, self._history)

@@ -1,0 +1,78 @@
+"""Derivatives in the state, each a weighted sum of the adjustments of paths that start a little elsewhere."""
+
+import math
+
+import numpy as np
+
+from core.analysis.scales import starting_diffusion
+from core.arrays import Array
+from core.engines.rates import tuning
+from core.engines.rates.setting import Setting
+from core.formulas.evaluation import evaluate
+
+# A factor is moved by this share of its deviation, or a volatility of itself. Less would let few paths cross a kink or
+# a boundary of exercise, and more would bias the derivative.
+SHARE = 0.12
+
+# The bias that such moves leave in a first and in a second derivative, as a share of it.
+SLOPE_BIAS, CURVE_BIAS = 0.004, 0.05
+
+# The least move of a hazard rate, and the least and the most of a price as shares of it.
+_LEAST_STEP, _LEAST_SHARE, _MOST_SHARE = 1e-5, 1e-4, 0.25
+
+# Early exposure under a margin period bends within the move over that period, so the deviation is that over a few.
+_PERIODS = 5
+
+
+class Starts:
+    """So many `groups` of starts, of which the first is the problem's own, and the weights of each derivative on those.
+
+    The `greeks` are a delta and then a gamma for each factor. The `motion` is the rate at which the mean adjustment
+    changes as the state moves on and time does not. Theta needs it, and its groups hold the collateral: `is_held`.
+    """
+
+    def __init__(self, setting: Setting, with_motion: bool) -> None:
+        self._setting, process, maturity = setting, setting.problem.process, setting.problem.maturity
+        self._time = maturity * tuning.TYPICAL_TIME
+        if setting.rates.margin_period:
+            self._time = min(self._time, max(_PERIODS * setting.rates.margin_period, self._time / 25))
+        self.steps, count = self._steps(), process.dimension
+        self.groups = 1 + 2 * count + 2 * with_motion
+        self._moves, self.greeks = np.zeros((count, self.groups)), np.zeros((2 * count, self.groups))
+        for factor, step in enumerate(self.steps.tolist()):
+            # A hazard rate at 0 cannot fall.
+            second = -1 if factor < setting.law.gaussian or process.start[factor] >= step else 2
+            groups, moves = [0, 1 + 2 * factor, 2 + 2 * factor], np.array([0, 1, second])
+            _, slope, half_curve = np.linalg.inv(np.vander(moves, increasing=True))
+            self._moves[factor, groups] = step * moves
+            self.greeks[factor, groups], self.greeks[count + factor, groups] = slope / step, 2 * half_curve / step**2
+        self.is_held = np.arange(self.groups) > 2 * count
+        # Over this time the factors move by about their steps.
+        deviations = np.linalg.norm(starting_diffusion(process), axis=1)[: setting.law.gaussian]
+        self._span = min(SHARE**2 * self._time, ((self.steps[: len(deviations)] / (deviations + 1e-100)) ** 2).min())
+        self.motion = (self.is_held / 2 - (np.arange(self.groups) == 0))[None] * with_motion / self._span
+
+    def moves(self, paths: int, random: np.random.Generator) -> Array:
+        """By factor, group and path. For the motion each path takes a step of its own, and the opposite one."""
+        moves = np.repeat(self._moves[..., None], paths, axis=-1)
+        if self.is_held.any():
+            process, gaussian = self._setting.problem.process, self._setting.law.gaussian
+            drift = self._span * evaluate(process.drift, self._setting.today)[:, None]
+            noise = (
+                math.sqrt(self._span) * starting_diffusion(process) @ random.choice([-1.0, 1.0], (len(moves), paths))
+            )
+            room = np.maximum(np.array(process.start)[:, None] + drift, 0.0)[gaussian:]
+            noise[gaussian:] = np.clip(noise[gaussian:], -room, room)
+            moves[:, -2], moves[:, -1] = drift + noise, drift - noise
+        return moves
+
+    def _steps(self) -> Array:
+        setting, law, start = self._setting, self._setting.law, np.array(self._setting.problem.process.start)
+        shrinking = math.sqrt(self._time / (setting.problem.maturity * tuning.TYPICAL_TIME))
+        rates = [SHARE * shrinking * setting.books[currency].typical_deviation for currency in law.random_rates]
+        prices, spots = SHARE * law.deviations(np.array([self._time]))[law.prices, 0], start[law.prices]
+        if law.is_lognormal:
+            prices = spots * np.clip(prices, _LEAST_SHARE, _MOST_SHARE)
+        else:
+            prices = np.maximum(prices, _LEAST_SHARE * np.abs(spots) + 1e-3 * _LEAST_STEP)
+        return np.concatenate([rates, prices, np.maximum(SHARE * start[law.gaussian :], _LEAST_STEP)])
