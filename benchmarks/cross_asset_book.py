@@ -50,7 +50,7 @@ _CORRELATIONS = {
 
 CREDIT = {"counterparty": {"hazard_rate": 0.02, "recovery": 0.4}, "own": {"hazard_rate": 0.01, "recovery": 0.4}}
 FUNDING = {"borrowing_spread": 0.008, "lending_spread": 0.003}
-COLLATERAL = {"margin_period": "14D", "counterparty_threshold": 2e6, "own_threshold": 2e6}
+COLLATERAL = {"margin_period": "14D", "counterparty_threshold": 5e5, "own_threshold": 5e5}
 
 
 def request(count: int) -> Request:
