@@ -12,9 +12,6 @@ from core.engines.figures import summing_to
 from core.problem import Problem
 from core.solution import LegValue, Solution, Vector
 
-# The sensitivities to parallel moves of the curves that have other names.
-_PARALLEL = {"rate": "rho"}
-
 
 def reconciled(solution: Solution, problem: Problem) -> Solution:
     """Each part is moved in proportion to its error, and the move is added to that."""
@@ -24,9 +21,14 @@ def reconciled(solution: Solution, problem: Problem) -> Solution:
         return solution
     buckets, errors = {}, {}
     for name, parts in solution.buckets.items():
-        whole = solution.sensitivities[_PARALLEL.get(name, name)]
+        whole = solution.sensitivities[_parallel(name)]
         buckets[name], errors[name] = _summing_to(whole, parts, solution.error_of.buckets[name])
     return replace(solution, buckets=buckets, error_of=replace(solution.error_of, buckets=errors))
+
+
+def _parallel(curve: str) -> str:
+    """The name of the sensitivity to a parallel move of the curve."""
+    return "rho" if curve == "rate" else f"rho.{curve}" if curve.startswith("rate:") else curve
 
 
 def _with_legs_summed(solution: Solution, legs: Sequence[LegValue], problem: Problem) -> Solution:

@@ -17,6 +17,7 @@ import numpy as np
 
 from core.arrays import Array
 from core.cash_flows import RatePart
+from core.embedding import Embedding
 from core.formulas.expression import ONE, ZERO, Expression, constant, total
 from core.formulas.functions import pick, stack
 from core.formulas.piecewise import Piecewise
@@ -184,8 +185,10 @@ class CleanMeasure:
 class Problem:
     """A forward-backward SDE. `size` is a typical amount of V, from which the default tolerance follows.
 
-    Only a price has a `size` and may have a `known` part, or `rates`. With those, the first factor is the short rate's
-    x, whose drift leaves out y; the payments are the book's cash flows; and the other parts may read `SHORT_RATE`.
+    Only a price has a `size` and may have a `known` part, or `rates`. With those, the state is as `RatePart` says,
+    the drift of a rate's x leaves out y, the payments are its cash flows and claims, and the equation may read
+    `SHORT_RATE`. An `embedding` places the factors among those of a larger model. With `rates`, or if it `has_margin`,
+    the default tolerance follows the adjustment.
 
     `warnings` are about the inputs from which it was made, and are passed on to its solution.
     """
@@ -201,6 +204,8 @@ class Problem:
     warnings: tuple[Notice, ...] = field(default=(), compare=False)
     known: KnownPart | None = None
     rates: RatePart | None = None
+    embedding: Embedding | None = field(default=None, compare=False)
+    has_margin: bool = field(default=False, compare=False)
 
     @property
     def is_coupled(self) -> bool:

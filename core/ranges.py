@@ -18,6 +18,9 @@ NOT_A_SWITCH = "must be true or false"
 NOT_A_LIST = "must be a list"
 EMPTY = "has 0 entries but needs at least 1"
 
+# A market may have hundreds of names, and a message must stay readable.
+_MOST_NAMED, _LONGEST_ECHO = 12, 80
+
 
 @dataclass(frozen=True, slots=True)
 class Range:
@@ -96,6 +99,18 @@ def choice_fault(value: object, choices: Sequence[str]) -> str:
 def require_choice(value: object, choices: Sequence[str], field: str) -> None:
     if not isinstance(value, str) or value not in choices:
         raise InvalidInput(field, choice_fault(value, choices))
+
+
+def some_of(names: Sequence[str]) -> str:
+    """The first few names, for a message."""
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more or "none"
+
+
+def unknown_name(name: object, known: Sequence[str], among: str) -> str:
+    """What to say of a name that a list, which is called `among`, does not have."""
+    hint = suggestion(name, known) if isinstance(name, str) else ""
+    return f"{repr(name)[:_LONGEST_ECHO]} is not among {among}, which has {some_of(known)}{hint}"
 
 
 def require_switch(value: object, field: str) -> None:

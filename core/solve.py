@@ -54,7 +54,7 @@ def solve_system(
     """As `solve`, with a solution for each equation."""
     Range(*problem.process.bounds(0)).require_each(outputs.spots, "outputs.spots")
     try:
-        solutions = _solutions(problem, expansion, store, outputs, deadline)
+        solutions = _reviewed_solutions(problem, expansion, store, outputs, deadline)
     except (NotConverged, Unsupported) as refusal:
         # A volatility typed as 20 is a common cause.
         for warning in problem.warnings:
@@ -71,6 +71,22 @@ def warm_up() -> None:
     for engine in ENGINES.values():
         engine.warm_up()
     rates.warm_up()
+
+
+def _reviewed_solutions(
+    problem: Problem, expansion: Expansion, store: Store | None, outputs: Outputs, deadline: Deadline | None
+) -> tuple[Solution, ...]:
+    """In all the factors of the problem's model."""
+    embedding = problem.embedding
+    try:
+        solutions = _solutions(problem, expansion, store, outputs, deadline)
+    except NotConverged as refusal:
+        if embedding:
+            refusal.orders = embedding.rotated_orders(refusal.orders)
+        raise
+    if embedding:
+        return (embedding.expanded(_reviewed(embedding.rotated(solutions[0]), problem, expansion)),)
+    return tuple([_reviewed(solution, problem, expansion) for solution in solutions])
 
 
 def _solutions(
@@ -98,7 +114,7 @@ def _solutions(
     solutions = with_immediate(solutions, problem, later)
     if legs or outputs.by_leg or outputs.buckets:
         solutions = (reconciled(with_immediate_legs(solutions[0], legs, problem), problem),)
-    return tuple([_reviewed(solution, problem, expansion) for solution in solutions])
+    return solutions
 
 
 def _prepared_outputs(outputs: Outputs, expansion: Expansion) -> Outputs:
@@ -115,8 +131,10 @@ def _prepared_outputs(outputs: Outputs, expansion: Expansion) -> Outputs:
 
 
 def _prepared(problem: Problem, expansion: Expansion) -> Problem:
-    """The problem with ε applied, and without what it pays at once or its warnings, which would enter cache keys."""
-    problem = split_immediate(replace(problem, warnings=()) if problem.warnings else problem)
+    """The problem with ε applied, and without what it pays at once or its notes, which would enter cache keys."""
+    if problem.warnings or problem.embedding or problem.has_margin:
+        problem = replace(problem, warnings=(), embedding=None, has_margin=False)
+    problem = split_immediate(problem)
     if (epsilon := expansion.generator_epsilon) != 1:
         equations = [
             replace(equation, terms=tuple([Term(term.name, term.rate * epsilon) for term in equation.terms]))

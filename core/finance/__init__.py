@@ -8,6 +8,7 @@ from core.finance.adjustments.credit import Credit, Party
 from core.finance.adjustments.custom import Custom
 from core.finance.adjustments.differential_rates import DifferentialRates
 from core.finance.adjustments.funding import Funding
+from core.finance.adjustments.initial_margin import InitialMargin
 from core.finance.calibration import SwaptionQuote, volatility_from_swaptions
 from core.finance.cds import hazard_from_cds
 from core.finance.cir import Cir
@@ -18,6 +19,7 @@ from core.finance.legs import Call, Cash, DigitalCall, DigitalPut, Forward, Payo
 from core.finance.models.bachelier import Bachelier
 from core.finance.models.black_scholes import BlackScholes
 from core.finance.models.cev import Cev
+from core.finance.models.cross_asset import Asset, Correlation, CrossAsset, Currency, ExchangeRate
 from core.finance.models.heston import Heston
 from core.finance.models.hull_white import HullWhite
 from core.finance.models.local_volatility import LocalVolatility, VolatilityTable
@@ -27,6 +29,7 @@ from core.finance.netting_set import NettingSet
 from core.finance.trades.legs import Cap, FixedLeg, FloatingLeg, Floor, Swap, Swaption
 
 __all__ = [
+    "Asset",
     "Bachelier",
     "BlackScholes",
     "Calendar",
@@ -36,12 +39,16 @@ __all__ = [
     "Cev",
     "Cir",
     "Collateral",
+    "Correlation",
     "Credit",
+    "CrossAsset",
+    "Currency",
     "Curve",
     "Custom",
     "DifferentialRates",
     "DigitalCall",
     "DigitalPut",
+    "ExchangeRate",
     "FixedLeg",
     "FloatingLeg",
     "Floor",
@@ -50,6 +57,7 @@ __all__ = [
     "Heston",
     "HullWhite",
     "Index",
+    "InitialMargin",
     "LocalVolatility",
     "Merton",
     "MultiAsset",

@@ -74,7 +74,8 @@ class Book:
             amount = leg.quantity * leg.amount
             return _ResolvedLeg(time, None, amount, abs(amount), self._claims(time, line(0.0, amount), 0))
         paid = self._formula(leg)
-        return _ResolvedLeg(time, None, leg.quantity * paid, abs(leg.quantity * self._typical(paid)), ())
+        typical = typical_amount(paid, self._market.state, self._price_scales)
+        return _ResolvedLeg(time, None, leg.quantity * paid, abs(leg.quantity * typical), ())
 
     def _claims(self, time: float, payoff: Piecewise, underlying: Underlying) -> tuple[Claim, ...]:
         """A payoff as claims on single assets, or none if it has no closed form. A basket's forward has one."""
@@ -99,10 +100,11 @@ class Book:
         maturity = constant(leg.maturity)
         return self._market.read(leg.formula, "payoff", s=s, t=maturity, T=maturity)
 
-    def _typical(self, amount: Expression) -> float:
-        state = np.resize(self._price_scales, self._market.state.size)
-        paid = np.abs(evaluate(amount, {self._market.state: state * _PROBES}))
-        return float(paid[np.isfinite(paid)].max(initial=0.0)) or 1.0
+
+def typical_amount(amount: Expression, state: Expression, price_scales: Sequence[float]) -> float:
+    """The most that a formula in the state pays near those prices."""
+    paid = np.abs(evaluate(amount, {state: np.resize(price_scales, state.size) * _PROBES}))
+    return float(paid[np.isfinite(paid)].max(initial=0.0)) or 1.0
 
 
 def _by_date(legs: Sequence[_ResolvedLeg]) -> tuple[Payment, ...]:

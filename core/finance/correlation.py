@@ -26,13 +26,18 @@ def loadings_of(correlation: float | Matrix, size: int) -> Matrix | None:
     matrix = _checked(correlation, size)
     if np.count_nonzero(matrix) == size:
         return None
-    lower = np.zeros((size, size))
-    for j in range(size):
+    return cholesky(matrix).tolist()
+
+
+def cholesky(matrix: Array) -> Array:
+    """The lower factor of a positive semi-definite correlation matrix."""
+    lower = np.zeros_like(matrix)
+    for j in range(len(matrix)):
         column = matrix[j:, j] - lower[j:, :j] @ lower[j, :j]
         # A factor that the earlier ones already span needs no Brownian motion of its own.
         if column[0] > _ROUNDING:
             lower[j:, j] = column / math.sqrt(column[0])
-    return (lower / np.linalg.norm(lower, axis=1, keepdims=True)).tolist()
+    return lower / np.linalg.norm(lower, axis=1, keepdims=True)
 
 
 def complement(correlation: float) -> float:
@@ -53,9 +58,14 @@ def _checked(correlation: float | Matrix, size: int) -> Array:
         raise InvalidInput(_FIELD, f"must be one number or a {size} by {size} matrix, a row and a column per asset")
     if np.abs(matrix - matrix.T).max() > _ROUNDING or np.abs(np.diag(matrix) - 1).max() > _ROUNDING:
         raise InvalidInput(_FIELD, "must be symmetric, with ones on its diagonal")
-    if (least := np.linalg.eigvalsh(matrix)[0]) < -_PRINTING * size:
+    return semi_definite(matrix, _FIELD)
+
+
+def semi_definite(matrix: Array, field: str) -> Array:
+    """A symmetric matrix, repaired if only rounding keeps it from being one of correlations."""
+    if (least := np.linalg.eigvalsh(matrix)[0]) < -_PRINTING * len(matrix):
         raise InvalidInput(
-            _FIELD, f"is not positive semi-definite (it has the eigenvalue {least:.3g}); move the correlations toward 0"
+            field, f"is not positive semi-definite (it has the eigenvalue {least:.3g}); move the correlations toward 0"
         )
     return matrix if least >= -_ROUNDING else _repaired(matrix)
 

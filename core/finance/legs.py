@@ -1,4 +1,8 @@
-"""The payments of which a netting set is made. Each leg pays `quantity` times its payoff at its `maturity`."""
+"""The payments of which a netting set is made. Each leg pays `quantity` times its payoff at its `maturity`.
+
+Under `CrossAsset` it pays in its `currency`, by default its asset's or else the base, and its `underlying` is the name
+of an asset or the code of another currency.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass
@@ -23,6 +27,7 @@ class Vanilla(ABC):
     maturity: float
     quantity: float = 1.0
     underlying: Underlying = None
+    currency: str | None = None
 
     @abstractmethod
     def payoff(self) -> Piecewise:
@@ -93,6 +98,7 @@ class Cash:
     _: KW_ONLY
     maturity: float
     quantity: float = 1.0
+    currency: str | None = None
 
 
 @dataclass(slots=True)
@@ -104,6 +110,7 @@ class Payoff:
     maturity: float
     quantity: float = 1.0
     underlying: Underlying = None
+    currency: str | None = None
 
 
 Leg = Vanilla | Cash | Payoff
@@ -111,6 +118,13 @@ Leg = Vanilla | Cash | Payoff
 
 def require_leg(leg: Leg) -> None:
     """Raises `InvalidInput`, which names a field of the leg."""
+    require_terms(leg)
+    if not isinstance(leg, Cash) and leg.underlying is not None:
+        require_underlying(leg.underlying)
+
+
+def require_terms(leg: Leg) -> None:
+    """As `require_leg`, but for the underlying."""
     if isinstance(leg, Vanilla):
         AMOUNT.require(leg.strike, "strike")
     elif isinstance(leg, Cash):
@@ -121,5 +135,3 @@ def require_leg(leg: Leg) -> None:
         raise InvalidInput("type", "must be Call, Put, Forward, DigitalCall, DigitalPut, Cash or Payoff")
     AMOUNT.require(leg.quantity, "quantity")
     YEARS.require(leg.maturity, "maturity")
-    if not isinstance(leg, Cash) and leg.underlying is not None:
-        require_underlying(leg.underlying)

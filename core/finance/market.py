@@ -17,12 +17,16 @@ from core.formulas.variables import SHORT_RATE, TIME
 
 
 class Shift(NamedTuple):
-    """Parallel moves of the inputs, named after the sensitivities that they measure."""
+    """Parallel moves of the inputs, named after the sensitivities that they measure.
+
+    Under a model of several currencies, `only` names the factor or the rate that moves, as in "rate:EUR".
+    """
 
     vega: float = 0.0
     rho: float = 0.0
     counterparty_hazard: float = 0.0
     own_hazard: float = 0.0
+    only: str | None = None
 
 
 @dataclass(slots=True)
@@ -30,7 +34,7 @@ class Market:
     """The state of one problem.
 
     `state` holds the model's own `factors`, which start with the prices of the `assets`, and then the `extra_factors`
-    that adjustments bring. Where it `has_short_rate`, formulas read r in place of s.
+    that adjustments bring. Formulas may read the `variables`, such as s or r, and a generator's also `z`.
     """
 
     state: Expression
@@ -42,12 +46,11 @@ class Market:
     maturity: float
     reader: FormulaReader
     shift: Shift
-    has_short_rate: bool = False
+    variables: Mapping[str, Expression]
+    z: Expression
 
     @property
     def rate(self) -> Operand:
-        if self.has_short_rate:
-            return SHORT_RATE
         return self.quoted_rate + self.shift.rho if self.shift.rho else self.quoted_rate
 
     def spread_of(self, rate: Rate) -> Operand:
@@ -56,14 +59,15 @@ class Market:
 
     def read(self, formula: Formula, field: str, **variables: Expression) -> Expression:
         """A formula in t, s or r, and any further variables."""
-        level = {"r": SHORT_RATE} if self.has_short_rate else {"s": self.assets}
-        return self.reader.read(formula, field, {"t": TIME, "T": constant(self.maturity)} | level | variables)
+        return self.reader.read(
+            formula, field, {"t": TIME, "T": constant(self.maturity), **self.variables, **variables}
+        )
 
     def read_level(self, formula: Formula, field: str) -> Expression:
         """A volatility or a hazard rate, as a formula in t and s or r. It must not start out negative."""
         level = self.read(formula, field)
         start: dict[Expression, ArrayLike] = {TIME: 0.0, self.state: np.resize(self.prices, self.state.size)}
-        if self.has_short_rate:
+        if "r" in self.variables:
             start[SHORT_RATE] = evaluate(lift(self.quoted_rate), start)
         now = evaluate(level, start).item()
         if now < 0 or math.isnan(now):

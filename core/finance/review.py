@@ -15,6 +15,8 @@ USUAL_RATE_VOLATILITY = 0.05
 SPREAD_UNITS = "spreads are decimals: write 120 basis points as 0.012"
 
 _HIGHEST_VOLATILITY = 1_000.0
+# From here on, a margin period is more likely a count of days than of years.
+_USUAL_PERIOD = 1.0
 # Forward rates are differences of zero rates, so one that should be 0 may fall short of it by rounding.
 _ROUNDING = 1e-12
 
@@ -56,6 +58,12 @@ class Review:
         if (highest := max(_quotes(volatility, ranges.RATE_VOLATILITY, field))) > USUAL_RATE_VOLATILITY:
             units = "It is a normal volatility: write 90 basis points as 0.009."
             self.warn("suspicious_input", f"{field} comes to {highest * 1e4:,.0f} basis points a year. {units}")
+
+    def short_period(self, years: float, field: str) -> None:
+        """One that is usually some days long."""
+        ranges.YEARS.require(years, field)
+        if years >= _USUAL_PERIOD:
+            self.warn("suspicious_input", f"{field} is {years:g}, in years. Write ten business days as 0.04.")
 
     def suspect(self, figure: float, usual: float, field: str) -> None:
         if abs(figure) > usual or abs(figure) == usual >= 1:

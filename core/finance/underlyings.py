@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Literal
 
 from core import ranges
 from core.errors import InvalidInput
@@ -10,7 +9,10 @@ from core.formulas.expression import Expression
 from core.formulas.functions import pick, reduced, smooth, stack
 
 # An asset's index, a statistic of all assets, or the weights of a basket. `None` suits a model of one asset.
-Underlying = int | Literal["min", "max", "geometric_mean"] | tuple[float, ...] | None
+# Under the cross-asset model it is an asset's name or a currency's code.
+Underlying = int | str | tuple[float, ...] | None
+
+STATISTICS = ("min", "max", "geometric_mean")
 
 
 def require_underlying(underlying: object) -> None:
@@ -18,7 +20,7 @@ def require_underlying(underlying: object) -> None:
     if isinstance(underlying, tuple):
         ranges.AMOUNT.require_each(underlying, "underlying.weights")
     elif isinstance(underlying, str):
-        ranges.require_choice(underlying, ("min", "max", "geometric_mean"), "underlying")
+        ranges.require_choice(underlying, STATISTICS, "underlying")
     elif isinstance(underlying, bool) or not isinstance(underlying, int):
         raise InvalidInput("underlying", 'must be an index, "min", "max", "geometric_mean" or a tuple of weights')
 

@@ -6,7 +6,7 @@ from typing import Literal, get_args
 
 from core import ranges
 from core.errors import InvalidInput
-from core.finance.adjustments.adjustment import VALUE, Adjustment, Uncovered, negative_part
+from core.finance.adjustments.adjustment import VALUE, Adjustment, Cover, negative_part
 from core.finance.cir import Cir
 from core.finance.curves import Rate, in_time
 from core.finance.market import Market
@@ -68,18 +68,21 @@ class Credit(Adjustment):
                 raise InvalidInput(f"adjustments.credit.{role}", "must be a Party")
         ranges.require_choice(self.close_out, get_args(CloseOut), "adjustments.credit.close_out")
 
-    def terms(self, market: Market, uncovered: Uncovered) -> list[Term]:
-        exposure = uncovered(_CLEAN if self.close_out == "risk_free" else VALUE)
+    def terms(self, market: Market, cover: Cover) -> list[Term]:
+        exposure = cover.uncovered(_CLEAN if self.close_out == "risk_free" else VALUE)
         terms, hazards = [], []
         if party := self.counterparty:
             hazards.append(party.hazard("counterparty", market) + market.shift.counterparty_hazard)
-            terms.append(Term("cva", (party.recovery - 1) * hazards[-1] * positive_part(exposure)))
+            terms.append(Term("cva", (party.recovery - 1) * hazards[-1] * positive_part(exposure - cover.received)))
         if party := self.own:
             hazards.append(party.hazard("own", market) + market.shift.own_hazard)
-            terms.append(Term("dva", (1 - party.recovery) * hazards[-1] * negative_part(exposure)))
+            terms.append(Term("dva", (1 - party.recovery) * hazards[-1] * negative_part(exposure + cover.posted)))
         if self.close_out == "risk_free":
             terms.append(Term("close_out", total(hazards) * (_CLEAN - VALUE)))
         return terms
+
+    def has_formula(self) -> bool:
+        return any(each and isinstance(each.hazard_rate, str) for each in (self.counterparty, self.own))
 
     def extra_factors(self) -> Mapping[str, Cir]:
         parties = {"counterparty": self.counterparty, "own": self.own}

@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 
-from core.finance.adjustments.adjustment import VALUE, Adjustment, Uncovered
+from core.finance.adjustments.adjustment import VALUE, Adjustment, Cover
 from core.finance.market import Market
 from core.finance.review import Review, require_formula
 from core.formulas.reader import Formula
-from core.formulas.variables import martingale_part
 from core.problem import Term
 
 
@@ -19,6 +18,8 @@ class Custom(Adjustment):
     def check(self, review: Review) -> None:
         require_formula(self.formula, "adjustments.custom")
 
-    def terms(self, market: Market, uncovered: Uncovered) -> list[Term]:
-        z = martingale_part(market.state.size)
-        return [Term("custom", market.read(self.formula, "adjustments.custom", v=VALUE, z=z))]
+    def has_formula(self) -> bool:
+        return True
+
+    def terms(self, market: Market, cover: Cover) -> list[Term]:
+        return [Term("custom", market.read(self.formula, "adjustments.custom", v=VALUE, z=market.z))]

@@ -7,7 +7,7 @@ from typing import Literal, get_args
 
 from core import ranges
 from core.errors import InvalidInput
-from core.finance.adjustments.adjustment import VALUE, Adjustment, Uncovered, negative_part
+from core.finance.adjustments.adjustment import VALUE, Adjustment, Cover, negative_part
 from core.finance.adjustments.funding import Funding
 from core.finance.curves import Rate, levels
 from core.finance.market import Market
@@ -51,7 +51,7 @@ class DifferentialRates(Adjustment):
         if any(isinstance(each, Funding) for each in others):
             review.warn("funding_counted_twice", "funding and differential_rates both charge for borrowing.")
 
-    def terms(self, market: Market, uncovered: Uncovered) -> list[Term]:
+    def terms(self, market: Market, cover: Cover) -> list[Term]:
         loan = _signed_loan(market.state, market.assets.size, self.side or "seller")
         return [Term("differential_rates", market.spread_of(self.borrowing_rate) * loan)]
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from core.finance.adjustments.adjustment import VALUE, Adjustment, Uncovered, negative_part
+from core.finance.adjustments.adjustment import VALUE, Adjustment, Cover, negative_part
 from core.finance.curves import Rate, in_time
 from core.finance.market import Market
 from core.finance.review import Review
@@ -24,8 +24,8 @@ class Funding(Adjustment):
         review.rate(self.borrowing_spread, "adjustments.funding.borrowing_spread")
         review.rate(self.lending_spread, "adjustments.funding.lending_spread")
 
-    def terms(self, market: Market, uncovered: Uncovered) -> list[Term]:
-        exposure = uncovered(VALUE)
+    def terms(self, market: Market, cover: Cover) -> list[Term]:
+        exposure = cover.uncovered(VALUE)
         return [
             Term("fca", -in_time(self.borrowing_spread) * positive_part(exposure)),
             Term("fba", in_time(self.lending_spread) * negative_part(exposure)),

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from core import ranges
+from core.cash_flows import AssetPart
 from core.finance.curves import Rate, in_time, levels
 from core.finance.dynamics import Dynamics
-from core.finance.market import Market
-from core.finance.models.model import ClosedFormLaw, SingleAsset, steps_around
+from core.finance.market import Market, Shift
+from core.finance.models.model import ClosedFormLaw, SingleAsset, asset_part, steps_around
 from core.finance.review import Review
 from core.formulas.expression import lift
 from core.problem import UNBOUNDED
@@ -37,6 +38,9 @@ class Bachelier(SingleAsset):
 
     def closed_form_law(self, maturity: float) -> ClosedFormLaw:
         return "normal"
+
+    def asset_parts(self, shift: Shift) -> tuple[AssetPart, ...]:
+        return (asset_part(self.volatility, self.dividend_yield, shift, is_lognormal=False),)
 
     def vega_steps(self) -> tuple[float, float]:
         volatilities = levels(self.volatility)

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
+from core.cash_flows import AssetPart
 from core.finance.curves import Rate, in_time, levels
 from core.finance.dynamics import POSITIVE, Dynamics
-from core.finance.market import Market
-from core.finance.models.model import ClosedFormLaw, SingleAsset, steps_around
+from core.finance.market import Market, Shift
+from core.finance.models.model import ClosedFormLaw, SingleAsset, asset_part, steps_around
 from core.finance.review import Review
 from core.formulas.expression import Expression
 
@@ -47,6 +48,9 @@ class BlackScholes(Lognormal):
         super().check(review)
         if self.drift is not None:
             review.rate(self.drift, "model.drift")
+
+    def asset_parts(self, shift: Shift) -> tuple[AssetPart, ...]:
+        return (asset_part(self.volatility, self.dividend_yield, shift),)
 
     def risk_premium(self, market: Market) -> Expression | None:
         if self.drift is None:

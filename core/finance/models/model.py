@@ -1,14 +1,15 @@
 """What every model has."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
 from core import ranges
-from core.finance.curves import Rate, in_time
+from core.cash_flows import AssetPart
+from core.finance.curves import Rate, as_steps, in_time
 from core.finance.dynamics import Dynamics
-from core.finance.market import Market
+from core.finance.market import Market, Shift
 from core.finance.review import Review
 from core.formulas.expression import Expression, Operand
 
@@ -50,6 +51,13 @@ class Model(ABC):
         """The law of each asset, if its options have a closed form up to the maturity; see `KnownPart`."""
         return None
 
+    def asset_parts(self, shift: Shift) -> tuple[AssetPart, ...]:
+        """The assets of a problem with margin; none unless each is normal or lognormal, with no jumps."""
+        return ()
+
+    def formula_variables(self, assets: Expression) -> Mapping[str, Expression]:
+        return {"s": assets}
+
     def vega_steps(self) -> tuple[float, float]:
         """How far to move the volatility up and down to measure vega."""
         return 1e-4, 1e-4
@@ -74,6 +82,10 @@ class SingleAsset(Model):
 
     def prices(self) -> Sequence[float]:
         return (self.spot,)
+
+
+def asset_part(volatility: Rate, dividend_yield: Rate, shift: Shift, is_lognormal: bool = True) -> AssetPart:
+    return AssetPart(0, as_steps(volatility).scaled(1.0, shift.vega), as_steps(dividend_yield), is_lognormal)
 
 
 def steps_around(lowest_volatility: float, step: float = 1e-4) -> tuple[float, float]:

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from core import ranges
+from core.cash_flows import AssetPart
 from core.errors import InvalidInput
 from core.finance.correlation import Matrix, loadings_of
 from core.finance.curves import Rate, in_time, levels
 from core.finance.dynamics import POSITIVE, Dynamics
-from core.finance.market import Market
-from core.finance.models.model import ClosedFormLaw, Model, steps_around
+from core.finance.market import Market, Shift
+from core.finance.models.model import ClosedFormLaw, Model, asset_part, steps_around
 from core.finance.review import Review
 from core.formulas.expression import Expression, Operand, lift
 from core.formulas.functions import stack
@@ -57,6 +58,10 @@ class MultiAsset(Model):
 
     def closed_form_law(self, maturity: float) -> ClosedFormLaw:
         return "lognormal"
+
+    def asset_parts(self, shift: Shift) -> tuple[AssetPart, ...]:
+        yields = self.dividend_yields or [self.dividend_yield] * len(self.spots)
+        return tuple([asset_part(*each, shift) for each in zip(self.volatilities, yields, strict=True)])
 
     def vega_steps(self) -> tuple[float, float]:
         return steps_around(min(min(levels(each)) for each in self.volatilities))

@@ -1,4 +1,4 @@
-"""From the legs of a netting set under Hull–White to its cash flows."""
+"""From interest-rate trades and cash to their cash flows."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -26,43 +26,57 @@ _OTHER_LEG = "must be a swap, fixed_leg, floating_leg, cap, floor, swaption or c
 _Payment = tuple[int, float, float]
 
 
-def rate_book(
-    legs: Sequence[RateLeg | Leg], rate: Rate, indices: Mapping[str, Index], calendar: Calendar | None, review: Review
-) -> tuple[RateBook, float]:
-    """The legs' cash flows, and their size: the root sum of squares of quantity times largest notional.
+class BookReader:
+    """The reader of a netting set of so many `legs`, a currency at a time. With no `calendar`, times are years."""
 
-    `rate` is the discount curve, and it and the `indices` have been checked. With no `calendar`, times are years. A leg
-    that is wholly past has no flows and no size, and adds a warning to the `review`. Raises `InvalidInput`.
-    """
-    timeline = Undated() if calendar is None else Dated(calendar)
-    streams, payments = _read(legs, TermsReader(timeline, indices, review))
-    sizes = {number: abs(amount) for number, amount, _ in payments}
-    parts, options = [], NO_OPTIONS
-    if streams:
-        periods = periods_of(streams, timeline)
-        payments += _first_exchanges(streams, periods, timeline)
-        if (is_unpaid := periods.payment >= timeline.today).sum() < len(is_unpaid):
-            periods = AccrualPeriods._make([column[is_unpaid] for column in periods])
-        coupons, options = _coupons(streams, periods, rate, indices, timeline)
-        parts.append(coupons)
-        live = [streams[number].trade for number in np.bincount(periods.stream).nonzero()[0].tolist()]
-        sizes |= {trade.number: trade.size for trade in live}
-    if payments or not parts:
-        leg, amount, time = np.array(payments).reshape(-1, 3).T.copy()
-        parts.append(fixed_flows(leg.astype(np.int64), amount, time))
-    for number, each in enumerate(legs):
-        if number not in sizes and isinstance(each, RateLeg):
-            review.warn("expired_leg", f"contract.legs.{number}{label_of(each.id)} {_ending(each)} and is left out.")
-    flows = parts[0] if len(parts) == 1 else CashFlows._make(map(np.concatenate, zip(*parts, strict=True)))
-    return RateBook(flows, options, len(legs)), math.hypot(*sorted(sizes.values()))
+    def __init__(self, legs: int, calendar: Calendar | None, review: Review) -> None:
+        if not isinstance(calendar, Calendar | None):
+            raise InvalidInput("calendar", "must be a Calendar")
+        self._legs, self._review = legs, review
+        self._timeline = Undated() if calendar is None else Dated(calendar)
+        self._terms = TermsReader(self._timeline, review)
+
+    def book(
+        self, legs: Mapping[int, RateLeg | Leg], rate: Rate, indices: Mapping[str, Index]
+    ) -> tuple[RateBook, float]:
+        """The cash flows of some legs, by number, and the root sum of squares of quantity times largest notional.
+
+        `rate` is the discount curve, and it and the `indices` have been checked. A leg that is wholly past has no flows
+        and no size, and adds a warning to the review. Raises `InvalidInput`.
+        """
+        timeline, review = self._timeline, self._review
+        streams, payments = _read(legs, self._terms, indices)
+        sizes = {number: abs(amount) for number, amount, _ in payments}
+        parts, options = [], NO_OPTIONS
+        if streams:
+            periods = periods_of(streams, timeline)
+            payments += _first_exchanges(streams, periods, timeline)
+            if (is_unpaid := periods.payment >= timeline.today).sum() < len(is_unpaid):
+                periods = AccrualPeriods._make([column[is_unpaid] for column in periods])
+            coupons, options = _coupons(streams, periods, rate, indices, timeline)
+            parts.append(coupons)
+            live = [streams[number].trade for number in np.bincount(periods.stream).nonzero()[0].tolist()]
+            sizes |= {trade.number: trade.size for trade in live}
+        if payments or not parts:
+            leg, amount, time = np.array(payments).reshape(-1, 3).T.copy()
+            parts.append(fixed_flows(leg.astype(np.int64), amount, time))
+        for number, each in legs.items():
+            if number not in sizes and isinstance(each, RateLeg):
+                review.warn(
+                    "expired_leg", f"contract.legs.{number}{label_of(each.id)} {_ending(each)} and is left out."
+                )
+        flows = parts[0] if len(parts) == 1 else CashFlows._make(map(np.concatenate, zip(*parts, strict=True)))
+        return RateBook(flows, options, self._legs), math.hypot(*sorted(sizes.values()))
 
 
-def _read(legs: Sequence[RateLeg | Leg], reader: TermsReader) -> tuple[list[Stream], list[_Payment]]:
+def _read(
+    legs: Mapping[int, RateLeg | Leg], reader: TermsReader, indices: Mapping[str, Index]
+) -> tuple[list[Stream], list[_Payment]]:
     streams, payments = [], []
-    for number, leg in enumerate(legs):
+    for number, leg in legs.items():
         try:
             if isinstance(leg, RateLeg):
-                streams += reader.streams(number, leg)
+                streams += reader.streams(number, leg, indices)
             elif isinstance(leg, Cash):
                 require_leg(leg)
                 payments.append((number, float(leg.quantity) * float(leg.amount), leg.maturity + 0.0))

@@ -22,7 +22,8 @@ class _Scheduled:
     """The terms of every trade. It runs from `start`, by default today, to `maturity` or for a `tenor`.
 
     `notional` is a number, or has an entry for each period. `payment_lag` is in business days of the `calendar`, which
-    is a name such as "TARGET" or "US+UK". Errors name the trade by its `id`.
+    is a name such as "TARGET" or "US+UK". Errors name the trade by its `id`. Under `CrossAsset` it pays in its
+    `currency`, by default the base, whose curves and indices it reads.
     """
 
     notional: float | Sequence[float]
@@ -35,6 +36,7 @@ class _Scheduled:
     payment_lag: int = 0
     quantity: float = 1.0
     id: str | int | None = None
+    currency: str | None = None
 
 
 @dataclass(kw_only=True)

@@ -29,7 +29,6 @@ from core.finance.trades.legs import (
 )
 from core.finance.trades.streams import Stream, Trade
 from core.finance.trades.timelines import Dated, Timeline
-from core.formulas.language import suggestion
 
 # Daily periods for fifty years fit in a stream, and 5,000 thirty-year swaps with a monthly side in a netting set.
 MOST_PERIODS = 20_000
@@ -46,20 +45,20 @@ _NEEDS_DATES = "needs valuation_date; without one, times are years and no days a
 class TermsReader:
     """The reader of one netting set's trades. It raises `InvalidInput`, which names a field of the leg."""
 
-    def __init__(self, timeline: Timeline, indices: Mapping[str, Index], review: Review) -> None:
-        self._timeline, self._indices, self._review = timeline, indices, review
+    def __init__(self, timeline: Timeline, review: Review) -> None:
+        self._timeline, self._review = timeline, review
         self._is_dated = isinstance(timeline, Dated)
         self._calendars: dict[str, BusinessDays] = {}
         self._periods = 0
 
-    def streams(self, number: int, leg: RateLeg) -> list[Stream]:
+    def streams(self, number: int, leg: RateLeg, indices: Mapping[str, Index]) -> list[Stream]:
         """The fixed stream comes first. A swaption that has expired has none."""
         trade = self._trade(number, leg)
         if isinstance(leg, SwapTerms):
             ranges.require_choice(leg.side, _SIDES, "side")
             sign = 1 if leg.side == "payer" else -1
             fixed = self._stream(trade, "fixed_", -sign, self._rate(trade, "fixed_rate"))
-            floating = self._floating(self._stream(trade, "floating_", sign, self._rate(trade, "spread")), leg)
+            floating = self._floating(self._stream(trade, "floating_", sign, self._rate(trade, "spread")), leg, indices)
             return [] if isinstance(leg, Swaption) and self._has_expired(trade, leg) else [fixed, floating]
         if isinstance(leg, FixedLeg | FloatingLeg):
             ranges.require_choice(leg.exchange_notional, _EXCHANGES, "exchange_notional")
@@ -67,11 +66,11 @@ class TermsReader:
                 trade, "", 1, self._rate(trade, "spread" if isinstance(leg, Floating) else "fixed_rate")
             )
             stream.exchange = leg.exchange_notional
-            return [self._floating(stream, leg) if isinstance(leg, Floating) else stream]
+            return [self._floating(stream, leg, indices) if isinstance(leg, Floating) else stream]
         ranges.require_choice(leg.fixing, ("term",), "fixing")
         stream = self._stream(trade, "", 1, -self._rate(trade, "strike"))
         stream.option_sign = 1 if isinstance(leg, Cap) else -1
-        return [self._floating(stream, leg)]
+        return [self._floating(stream, leg, indices)]
 
     def _trade(self, number: int, leg: RateLeg) -> Trade:
         ranges.AMOUNT.require(leg.quantity, "quantity")
@@ -165,12 +164,10 @@ class TermsReader:
         weight = sign * float(trade.leg.quantity)
         return Stream(trade, frequency, periods, day_count or timeline.day_count, weight, margin)
 
-    def _floating(self, stream: Stream, leg: Floating) -> Stream:
+    def _floating(self, stream: Stream, leg: Floating, indices: Mapping[str, Index]) -> Stream:
         ranges.require_choice(leg.fixing, _FIXINGS, "fixing")
-        if leg.index is not None and not (isinstance(leg.index, str) and leg.index in self._indices):
-            hint = suggestion(leg.index, list(self._indices)) if isinstance(leg.index, str) else ""
-            known = ", ".join(self._indices) or "none"
-            raise InvalidInput("index", f"{leg.index!r} is not among model.indices, which has {known}{hint}")
+        if leg.index is not None and not (isinstance(leg.index, str) and leg.index in indices):
+            raise InvalidInput("index", ranges.unknown_name(leg.index, list(indices), "model.indices"))
         stream.fixing, stream.index = leg.fixing, leg.index
         stream.fixing_days = self._lag(leg.fixing_days, "fixing_days")
         if stream.fixing_days and leg.fixing == "overnight":

@@ -1,0 +1,1 @@
+"""The ways in which a netting set becomes a problem, one a file."""
