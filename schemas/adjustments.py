@@ -4,14 +4,28 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Discriminator, Field, Tag
 
-from core import InvalidInput, finance
+from core import InvalidInput, finance, ranges
 from core.errors import inside
 from core.finance import curves
 from core.finance.adjustments.adjustment import Adjustment
 from core.finance.adjustments.credit import CloseOut
 from core.finance.adjustments.differential_rates import Side
 from schemas.curves import CdsSpreads, Rate, RateCurve
-from schemas.fields import NUMBER, OBJECT, Correlation, Formula, FormulaText, Magnitude, Share, Speed, Strict, shape_of
+from schemas.fields import (
+    NUMBER,
+    OBJECT,
+    Amount,
+    Correlation,
+    Duration,
+    Formula,
+    FormulaText,
+    Magnitude,
+    Share,
+    Speed,
+    Strict,
+    shape_of,
+    within,
+)
 from schemas.market_data import MarketData
 
 _SPREAD = "over `rate`, a decimal a year, or a curve."
@@ -26,7 +40,7 @@ class CirHazard(Strict):
     long_run: Speed = Field(description="θ, a decimal a year.")
     volatility: Speed = Field(description="η, a decimal a year.")
     correlation: Correlation = Field(
-        default=0.0, description="Correlation of B with the first asset or the short rate, from −1 to 1."
+        default=0.0, description="Correlation of B with the model's first factor, from −1 to 1."
     )
 
     def resolve(self) -> finance.Cir:
@@ -54,7 +68,8 @@ class Party(Strict):
     hazard_rate: _Hazard | None = Field(
         default=None,
         description="Default intensity, a decimal a year: a number, a curve, a formula in `t` and `s`, or CIR. "
-        "Under `hull_white` a formula reads the short rate `r` in place of `s`.",
+        "Under `hull_white` a formula reads the short rate `r` in place of `s`; under `cross_asset` it reads the base "
+        "short rate `r`, the assets `s` and the exchange rates `fx`.",
     )
     cds_spreads: CdsSpreads | None = Field(
         default=None,
@@ -111,7 +126,7 @@ class Funding(Strict):
 
 
 class Collateral(Strict):
-    """Continuous margining, which shrinks the credit and funding terms, and its interest: the term `colva`."""
+    """Variation margin, which shrinks the credit and funding terms, and its interest: the term `colva`."""
 
     counterparty_threshold: Magnitude | None = Field(
         default=0.0, description="In currency: the counterparty posts what it owes above this. `null`: it never posts."
@@ -124,11 +139,64 @@ class Collateral(Strict):
     )
     received_spread: Rate = Field(default=0.0, description=f"Paid on collateral received: {_SPREAD}")
     posted_spread: Rate = Field(default=0.0, description=f"Earned on collateral posted: {_SPREAD}")
+    on: Literal["adjusted", "clean"] | None = Field(
+        default=None,
+        description="The value on which collateral is called. By default `adjusted`; with a margin period it is "
+        "always `clean`.",
+    )
+    margin_period: Duration = Field(
+        default=0.0,
+        description="The margin period of risk, in years or as a tenor such as `14D`. The collateral held is that "
+        "which was called this long before.",
+    )
+    balance: Amount | None = Field(
+        default=None,
+        description="In currency: the collateral held until the first margin period has passed; negative if posted. "
+        "By default what today's clean value calls for.",
+    )
+    counterparty_minimum_transfer: Magnitude = Field(
+        default=0.0, description="In currency: the least that the counterparty transfers. It is added to its threshold."
+    )
+    own_minimum_transfer: Magnitude = Field(
+        default=0.0, description="In currency: the least that the holder transfers. It is added to its threshold."
+    )
 
     def resolve(self, data: MarketData, rate: curves.Rate) -> finance.Collateral:
         received = data.rate(self.received_spread, "adjustments.collateral.received_spread")
         posted = data.rate(self.posted_spread, "adjustments.collateral.posted_spread")
-        return finance.Collateral(self.counterparty_threshold, self.own_threshold, self.fraction, received, posted)
+        return finance.Collateral(
+            self.counterparty_threshold,
+            self.own_threshold,
+            self.fraction,
+            received,
+            posted,
+            on=self.on,
+            margin_period=data.duration(self.margin_period, "adjustments.collateral.margin_period"),
+            balance=self.balance,
+            counterparty_minimum_transfer=self.counterparty_minimum_transfer,
+            own_minimum_transfer=self.own_minimum_transfer,
+        )
+
+
+class InitialMargin(Strict):
+    """Segregated margin against a move of the clean value, which shrinks the credit terms, and its cost: `mva`."""
+
+    quantile: Annotated[float, within(ranges.PROBABILITY)] = Field(
+        default=0.99, description="The probability that the margin covers the move, a decimal."
+    )
+    horizon: Duration = Field(default=0.04, description="The length of the move, in years or as a tenor such as `14D`.")
+    spread: Rate = Field(default=0.0, description=f"Paid to fund the margin that is posted: {_SPREAD}")
+    posted: bool = Field(default=True, description="Whether the holder posts it, which shrinks `dva` and costs `mva`.")
+    received: bool = Field(default=True, description="Whether the counterparty posts it, which shrinks `cva`.")
+
+    def resolve(self, data: MarketData, rate: curves.Rate) -> finance.InitialMargin:
+        return finance.InitialMargin(
+            quantile=self.quantile,
+            horizon=data.duration(self.horizon, "adjustments.initial_margin.horizon"),
+            spread=data.rate(self.spread, "adjustments.initial_margin.spread"),
+            posted=self.posted,
+            received=self.received,
+        )
 
 
 class DifferentialRates(Strict):
@@ -151,17 +219,19 @@ class Adjustments(Strict):
     credit: Credit | None = Field(default=None, description="Default of either party.")
     funding: Funding | None = Field(default=None, description="Spreads on the uncollateralised value.")
     collateral: Collateral | None = Field(default=None, description="A collateral agreement.")
+    initial_margin: InitialMargin | None = Field(default=None, description="Initial margin, posted or received.")
     differential_rates: DifferentialRates | None = Field(
-        default=None, description="Different rates to borrow and to lend. Not for `hull_white`."
+        default=None, description="Different rates to borrow and to lend. Not for `hull_white` or `cross_asset`."
     )
     custom: Formula | None = Field(
         default=None,
         description="A further term, in currency a year: a formula in `t`, `s`, `v` and `z`. Positive adds value. "
-        "Under `hull_white` it reads the short rate `r` in place of `s`.",
+        "Under `hull_white` it reads the short rate `r` in place of `s`; under `cross_asset` it reads the base short "
+        "rate `r`, the assets `s` and the exchange rates `fx`.",
     )
 
     def resolve(self, data: MarketData, rate: curves.Rate) -> list[Adjustment]:
-        given = (self.credit, self.funding, self.collateral, self.differential_rates)
+        given = (self.credit, self.funding, self.collateral, self.initial_margin, self.differential_rates)
         adjustments: list[Adjustment] = [each.resolve(data, rate) for each in given if each]
         if self.custom is not None:
             adjustments.append(finance.Custom(self.custom))

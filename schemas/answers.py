@@ -77,6 +77,12 @@ class Sensitivities(_Part):
     theta: float = Field(description="∂V/∂t, currency a year.")
     counterparty_hazard: float = Field(description="Currency per unit of hazard rate; 0 if the party cannot default.")
     own_hazard: float = Field(description="Currency per unit of hazard rate; 0 if the party cannot default.")
+    vega_by_factor: dict[str, float] | None = Field(
+        default=None, description="Under `cross_asset`: the part of `vega` from each factor's volatility, by its name."
+    )
+    rho_by_currency: dict[str, float] | None = Field(
+        default=None, description="Under `cross_asset`: the part of `rho` from each currency's curves, by its code."
+    )
 
 
 class LegAnswer(_Part):
@@ -92,7 +98,11 @@ class Buckets(_Part):
     """Of the whole non-linear value, for a move of 1 in an instantaneous curve between one time and the next.
 
     The first entry is for the time up to the first of `outputs.buckets`, and the last for all time after the last.
+    Under `cross_asset` each currency's curves have a key such as `rate:EUR`, and `rate` is the sum of those.
     """
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, list[float]]
 
     rate: list[float] = Field(description="Currency per unit of `rate`, with spreads over it and hazard rates fixed.")
     counterparty_hazard: list[float] = Field(description="Currency per unit of hazard rate; 0 if it cannot default.")
@@ -127,10 +137,22 @@ class CalibratedCurve(_Part):
     values: list[float] = Field(description="Decimals per square root of a year. Each holds up to its time.")
 
 
+class CurrencyCalibration(_Part):
+    """What one currency's quotes imply."""
+
+    volatility: CalibratedCurve = Field(description="The volatility σ of its short rate that reprices every swaption.")
+
+
 class Calibration(_Part):
     """What the model's quotes imply."""
 
-    volatility: CalibratedCurve = Field(description="The volatility σ of the short rate that reprices every swaption.")
+    volatility: CalibratedCurve = Field(
+        description="The volatility σ of the short rate that reprices every swaption. Under `cross_asset` it is the "
+        "base currency's, and its lists are empty if that has no quotes."
+    )
+    currencies: dict[str, CurrencyCalibration] | None = Field(
+        default=None, description="Under `cross_asset`: each currency that has quotes, by its code."
+    )
 
 
 class Answer(_Part):
@@ -142,6 +164,9 @@ class Answer(_Part):
     delta: list[float] = Field(description="∂V/∂x per state variable, in units of V per unit of it.")
     gamma: list[float] | None = Field(
         description="∂²V/∂x² per state variable, in units of V per its unit squared; `null` if the engine has none."
+    )
+    factors: list[str] | None = Field(
+        default=None, description="Under `cross_asset`: the names of the state variables, in the sequence of `delta`."
     )
     orders: list[OrderAnswer] = Field(description="The terms, from order 0.")
     error: ErrorEstimate = Field(description="Estimated absolute errors of `value`.")

@@ -2,16 +2,17 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, WithJsonSchema, field_validator
+from pydantic_core import PydanticCustomError
 
 from core import InvalidInput, finance
 from core.finance.legs import Leg, Vanilla
 from core.finance.trades.legs import RateLeg
 from core.finance.trades.streams import label_of
-from core.finance.underlyings import Underlying
+from core.finance.underlyings import STATISTICS, Underlying
 from core.solution import Notice
 from schemas import limits
-from schemas.fields import NUMBER, OBJECT, TEXT, WHOLE, Amount, Formula, Id, Strict, Time, by_shape, entries
+from schemas.fields import NUMBER, OBJECT, TEXT, WHOLE, Amount, Formula, Id, Name, Strict, Time, by_shape, entries
 from schemas.market_data import MarketData
 from schemas.trades import TRADE_TYPES, CapFloorLeg, FixedLeg, FloatingLeg, SwapLeg, SwaptionLeg, Trade
 
@@ -31,11 +32,18 @@ class Basket(Strict):
     weights: Annotated[list[Amount], entries(limits.ASSETS)] = Field(description="Units of each asset, of any sign.")
 
 
+# Which words are known depends on the model, so the core judges them. The schema still lists the statistics.
+_WORDS = WithJsonSchema(
+    {
+        "anyOf": [
+            {"type": "string", "enum": list(STATISTICS)},
+            {"type": "string", "minLength": 1, "maxLength": limits.NAME_LENGTH},
+        ]
+    }
+)
 _Underlying = Annotated[
-    Annotated[int, Field(ge=0), WHOLE, NUMBER]
-    | Annotated[Literal["min", "max", "geometric_mean"], TEXT]
-    | Annotated[Basket, OBJECT],
-    by_shape('an index, "min", "max", "geometric_mean" or {"weights": [...]}'),
+    Annotated[int, Field(ge=0), WHOLE, NUMBER] | Annotated[Name, _WORDS, TEXT] | Annotated[Basket, OBJECT],
+    by_shape('a name, a currency\'s code, an index, "min", "max", "geometric_mean" or {"weights": [...]}'),
 ]
 
 
@@ -48,7 +56,13 @@ class _Leg(Strict):
     )
     underlying: _Underlying | None = Field(
         default=None,
-        description="Under `multi_asset`, what S is: an asset's index from 0, a statistic of all, or a basket.",
+        description="Under `multi_asset`, what S is: an asset's index from 0, a statistic of all, or a basket. "
+        "Under `cross_asset`, an asset's name, or a currency's code for that currency's price in the leg's.",
+    )
+    currency: Name | None = Field(
+        default=None,
+        description="Under `cross_asset`, the code of the currency in which it pays. By default the base; a leg on an "
+        "asset pays in that asset's currency, and in no other.",
     )
 
     def _underlying(self) -> Underlying:
@@ -64,8 +78,13 @@ class StruckLeg(_Leg):
     strike: Amount = Field(description="The strike K, in currency.")
 
     def resolve(self, maturity: float) -> Leg:
-        kind = _VANILLAS[self.type]
-        return kind(self.strike, maturity=maturity, quantity=self.quantity, underlying=self._underlying())
+        return _VANILLAS[self.type](
+            self.strike,
+            maturity=maturity,
+            quantity=self.quantity,
+            underlying=self._underlying(),
+            currency=self.currency,
+        )
 
 
 class CashLeg(_Leg):
@@ -74,8 +93,16 @@ class CashLeg(_Leg):
     type: Literal["cash"] = Field(description="Pays `amount`.")
     amount: Amount = Field(description="In currency; negative if paid away.")
 
+    @field_validator("underlying")
+    @classmethod
+    def _no_name(cls, underlying: object) -> object:
+        """A cash leg ignores its underlying, so a code here would be paid in the base currency unnoticed."""
+        if isinstance(underlying, str) and underlying not in STATISTICS:
+            raise PydanticCustomError("cash", "has no meaning on a cash leg; a currency's code goes in currency")
+        return underlying
+
     def resolve(self, maturity: float) -> Leg:
-        return finance.Cash(self.amount, maturity=maturity, quantity=self.quantity)
+        return finance.Cash(self.amount, maturity=maturity, quantity=self.quantity, currency=self.currency)
 
 
 class FormulaLeg(_Leg):
@@ -85,7 +112,13 @@ class FormulaLeg(_Leg):
     payoff: Formula = Field(description="In currency: a formula in `s`, the underlying or else the vector of assets.")
 
     def resolve(self, maturity: float) -> Leg:
-        return finance.Payoff(self.payoff, maturity=maturity, quantity=self.quantity, underlying=self._underlying())
+        return finance.Payoff(
+            self.payoff,
+            maturity=maturity,
+            quantity=self.quantity,
+            underlying=self._underlying(),
+            currency=self.currency,
+        )
 
 
 _AnyLeg = StruckLeg | CashLeg | FormulaLeg | SwapLeg | FixedLeg | FloatingLeg | CapFloorLeg | SwaptionLeg

@@ -36,8 +36,9 @@ class Expansion(Strict):
         default=None,
         description="Wanted absolute error, in the unit of `value`; with a numeric order, of each term and their sum. "
         "By default about five digits of the problem's size; when sampling three, and for a price at most 1% of the "
-        "gross adjustment. Under `hull_white` it is 0.5% of the gross adjustment, or 2% with a CIR hazard rate. "
-        "The default is relaxed, with a warning, where it is out of reach.",
+        "gross adjustment. Under `hull_white`, `cross_asset`, a margin period or initial margin it is 0.5% of the "
+        "gross adjustment, or 2% with several factors. The default is relaxed, with a warning, where it is out of "
+        "reach.",
     )
     engine: Literal["auto", EngineName] = Field(
         default="auto", description="The numerical method. `auto` takes the fastest that can meet the tolerance."

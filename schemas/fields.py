@@ -71,6 +71,9 @@ Time = Annotated[
     Annotated[Years, NUMBER] | Annotated[Name, TEXT],
     by_shape('a number of years, a date such as "2027-06-30" or a tenor such as "6M"'),
 ]
+Duration = Annotated[
+    Annotated[Years, NUMBER] | Annotated[Name, TEXT], by_shape('a number of years or a tenor such as "14D"')
+]
 
 FormulaText = Annotated[str, Field(max_length=MAX_LENGTH), TEXT]
 FormulaNumber = Annotated[float, NUMBER]

@@ -1,6 +1,6 @@
-"""The `hull_white` model of a price request."""
+"""The `hull_white` model of a price request, whose fields each currency of `cross_asset` has too."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Protocol
 
 from pydantic import Discriminator, Field, Tag
 
@@ -79,12 +79,13 @@ class SwaptionQuotes(Strict):
         description="One quote for each expiry, by rising expiry."
     )
 
-    def resolve(self, data: MarketData, rate: curves.Rate, mean_reversion: float) -> finance.Curve:
-        quotes = [each.resolve(data, f"model.volatility.swaptions.{i}") for i, each in enumerate(self.swaptions)]
+    def resolve(self, data: MarketData, rate: curves.Rate, mean_reversion: float, owner: str) -> finance.Curve:
+        """`owner` is the path of the model or currency whose volatility this is."""
+        quotes = [each.resolve(data, f"{owner}.volatility.swaptions.{i}") for i, each in enumerate(self.swaptions)]
         try:
             return finance.volatility_from_swaptions(quotes, rate, mean_reversion)
         except InvalidInput as error:
-            parent = "model.volatility" if error.field.startswith("swaptions") else "model"
+            parent = f"{owner}.volatility" if error.field.startswith("swaptions") else owner
             raise InvalidInput(f"{parent}.{error.field}", error.message) from None
 
 
@@ -93,14 +94,45 @@ def _volatility_form(value: Any) -> str | None:
     return _QUOTES.tag if is_quoted else shape_of(value)
 
 
-_Volatility = Annotated[
+RateVolatility = Annotated[
     Annotated[Magnitude, NUMBER] | Annotated[VolatilityCurve, OBJECT] | Annotated[SwaptionQuotes, _QUOTES],
     Discriminator(
         _volatility_form,
         custom_error_type="shape",
         custom_error_message='must be a number, a curve or {"swaptions": [...]}',
     ),
+    Field(
+        description="σ, a decimal per square root of a year (0.01 is 100 basis points), a curve, or swaption quotes."
+    ),
 ]
+MeanReversion = Annotated[
+    float, within(ranges.MEAN_REVERSION), Field(description="a, per year. It may be 0, or slightly negative.")
+]
+Indices = Annotated[
+    dict[Name, Index],
+    Field(default_factory=dict, max_length=limits.INDICES, description="The indices that floating legs name."),
+]
+
+
+class _ShortRate(Protocol):
+    """The fields that `hull_white` has in common with a currency of `cross_asset`."""
+
+    rate: Rate
+    mean_reversion: MeanReversion
+    volatility: RateVolatility
+    indices: Indices
+
+
+def short_rate_terms(given: _ShortRate, data: MarketData, field: str, code: str | None = None) -> dict[str, Any]:
+    """The library's keywords for the short rate at `field`. `code` names its currency, where the model has codes."""
+    rate = data.rate(given.rate, f"{field}.rate")
+    volatility: curves.Rate
+    if isinstance(given.volatility, SwaptionQuotes):
+        volatility = data.calibrated[code] = given.volatility.resolve(data, rate, given.mean_reversion, field)
+    else:
+        volatility = data.curve(given.volatility, f"{field}.volatility")
+    indices = {name: index.resolve(data, f"{field}.indices.{name}") for name, index in given.indices.items()}
+    return {"rate": rate, "mean_reversion": given.mean_reversion, "volatility": volatility, "indices": indices}
 
 
 class HullWhite(Strict):
@@ -108,22 +140,9 @@ class HullWhite(Strict):
 
     type: Literal["hull_white"] = Field(description="r = f(t) + x, dx = (y − a x) dt + σ dW, y′ = σ² − 2 a y.")
     rate: Rate = Field(description="Today's discount curve, with forward rates f: a decimal a year, or a curve.")
-    mean_reversion: Annotated[float, within(ranges.MEAN_REVERSION)] = Field(
-        description="a, per year. It may be 0, or slightly negative."
-    )
-    volatility: _Volatility = Field(
-        description="σ, a decimal per square root of a year (0.01 is 100 basis points), a curve, or swaption quotes."
-    )
-    indices: dict[Name, Index] = Field(
-        default_factory=dict, max_length=limits.INDICES, description="The indices that floating legs name."
-    )
+    mean_reversion: MeanReversion
+    volatility: RateVolatility
+    indices: Indices
 
     def resolve(self, data: MarketData) -> finance.HullWhite:
-        rate = data.rate(self.rate, "model.rate")
-        volatility: curves.Rate
-        if isinstance(self.volatility, SwaptionQuotes):
-            volatility = data.calibrated = self.volatility.resolve(data, rate, self.mean_reversion)
-        else:
-            volatility = data.curve(self.volatility, "model.volatility")
-        indices = {name: index.resolve(data, f"model.indices.{name}") for name, index in self.indices.items()}
-        return finance.HullWhite(rate=rate, mean_reversion=self.mean_reversion, volatility=volatility, indices=indices)
+        return finance.HullWhite(**short_rate_terms(self, data, "model"))

@@ -2,6 +2,9 @@
 
 LEGS = 100_000
 ASSETS = 500
+CURRENCIES = 30
+# Enough for every pair among the most rates, exchange rates and assets.
+CORRELATIONS = 160_000
 FACTORS = 10_000
 MATRIX_ROWS = 500
 EQUATIONS = 64

@@ -6,7 +6,7 @@ from typing import TypeVar
 from core import InvalidInput, finance, ranges
 from core.errors import inside
 from core.finance.curves import Rate
-from core.finance.dates import DayCount, iso_date
+from core.finance.dates import DayCount, iso_date, tenor_of
 from core.solution import Notice
 from schemas.curves import CdsCurve, RateCurve, VolatilityCurve
 
@@ -18,8 +18,8 @@ class MarketData:
 
     def __init__(self, valuation_date: str | None, day_count: DayCount) -> None:
         self.warnings: list[Notice] = []
-        # The volatility that the model's quotes imply, where it has quotes.
-        self.calibrated: finance.Curve | None = None
+        # The volatilities that the model's quotes imply, by currency code. The one currency of hull_white has none.
+        self.calibrated: dict[str | None, finance.Curve] = {}
         self._years: dict[str, float] = {}
         try:
             self.calendar = None if valuation_date is None else finance.Calendar(iso_date(valuation_date), day_count)
@@ -33,6 +33,16 @@ class MarketData:
         if time not in self._years:
             self._years[time] = self._counted(time, field)
         return self._years[time]
+
+    def duration(self, length: float | str, field: str) -> float:
+        """A length of time in years. A tenor counts from the valuation date, if there is one."""
+        if not isinstance(length, str):
+            return length
+        if not (tenor := tenor_of(length)):
+            raise InvalidInput(field, 'must be a length of time: years, without quotes, or a tenor such as "14D"')
+        # Under 30/360 tomorrow can be 0 years away, which would turn a short period into none.
+        counted = self.maturity(length, field) if self.calendar else 0.0
+        return counted or tenor.months / 12 + tenor.days / 365
 
     def times(self, times: Sequence[float | str], field: str) -> list[float]:
         years = [self.maturity(time, f"{field}.{index}") for index, time in enumerate(times)]

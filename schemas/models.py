@@ -7,6 +7,7 @@ from pydantic import Field
 from core import finance, ranges
 from core.errors import inside
 from schemas import limits
+from schemas.cross_asset import CrossAsset
 from schemas.curves import Rate, Volatility
 from schemas.fields import (
     LIST,
@@ -180,6 +181,6 @@ class MultiAsset(_Model):
 
 
 Model = Annotated[
-    BlackScholes | Bachelier | Cev | LocalVolatility | Heston | Merton | MultiAsset | HullWhite,
+    BlackScholes | Bachelier | Cev | LocalVolatility | Heston | Merton | MultiAsset | HullWhite | CrossAsset,
     Field(discriminator="type"),
 ]

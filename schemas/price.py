@@ -15,6 +15,7 @@ from core.solution import Notice
 from schemas import limits
 from schemas.adjustments import Adjustments
 from schemas.contract import Contract
+from schemas.cross_asset import CrossAsset
 from schemas.expansion import PriceExpansion
 from schemas.fields import Amount, Name, Request, Strict, Time, entries, within
 from schemas.market_data import MarketData
@@ -43,7 +44,8 @@ class PriceOutputs(Strict):
     attribution: bool = Field(default=False, description="Adds each named term's share of the value, in currency.")
     spots: Annotated[list[Amount], entries(limits.OUTPUT_POINTS, least=0)] | None = Field(
         default=None,
-        description="Other prices of the (first) asset, in currency, for a `ladder`. Not for `hull_white`.",
+        description="Other prices of the (first) asset, in currency, for a `ladder`. Not for `hull_white` or "
+        "`cross_asset`.",
     )
     exposure: ExposureQuery | None = Field(default=None, description="Adds the exposure profile, in currency.")
     sensitivities: bool = Field(default=False, description="Adds vega, rho, theta and both hazard sensitivities.")
@@ -64,7 +66,7 @@ class PriceRequest(Request):
         json_schema_extra={"format": "date"},
     )
     day_count: DayCount = Field(default="ACT/365F", description="How dates and tenors become years.")
-    model: Model = Field(description="The law of the assets or of the short rate, and the risk-free rate.")
+    model: Model = Field(description="The law of the assets or of the interest rates, and the risk-free rate.")
     contract: Contract = Field(description="The legs of one netting set.")
     adjustments: Adjustments | None = Field(default=None, description="What makes the price non-linear.")
     expansion: PriceExpansion | None = Field(default=None, description="Order, tolerance and method.")
@@ -109,6 +111,7 @@ class PriceRequest(Request):
             times,
             legs=labels,
             calibrated=data.calibrated,
+            base_currency=self.model.currencies[0].code if isinstance(self.model, CrossAsset) else None,
         )
 
     def _outputs(self, netting_set: finance.NettingSet, exposure_times: list[float], data: MarketData) -> Outputs:

@@ -1,13 +1,14 @@
 """A request that is ready for `core`, and the way back from its solution."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from math import fsum
 from typing import Any, TypeVar
 
 from core import Expansion, InvalidInput, Outputs, Problem, Solution
 from core.finance import Curve
 from core.solution import Exposure, FigureErrors, LegValue, Notice
-from schemas.answers import VERSION, Buckets, Sensitivities, order_answers
+from schemas.answers import VERSION, order_answers
 from schemas.validation import InvalidRequest
 
 Json = dict[str, Any]
@@ -15,6 +16,7 @@ Json = dict[str, Any]
 _Figure = TypeVar("_Figure")
 
 _MATURED = LegValue(0.0, 0.0)
+_HAZARDS = ("counterparty_hazard", "own_hazard")
 
 
 @dataclass(slots=True)
@@ -31,8 +33,9 @@ class Resolved:
     is_system: bool = False
     # Each leg's id, and whether the problem has it. One that has matured is worth nothing.
     legs: Sequence[tuple[str | int | None, bool]] = ()
-    # The volatility that swaption quotes imply.
-    calibrated: Curve | None = None
+    # The volatilities that swaption quotes imply, by currency code. The one currency of hull_white has none.
+    calibrated: Mapping[str | None, Curve] = field(default_factory=dict)
+    base_currency: str | None = None
 
     @property
     def warnings(self) -> list[Notice]:
@@ -57,6 +60,7 @@ class Resolved:
             "z": list(solution.z),
             "delta": list(solution.delta),
             "gamma": None if solution.gamma is None else list(solution.gamma),
+            **({} if solution.factors is None else {"factors": list(solution.factors)}),
             "orders": order_answers(solution.orders),
             "error": {"numerical": solution.numerical_error, "truncation": solution.truncation_error},
             "error_of": {
@@ -80,10 +84,9 @@ class Resolved:
         if figures.attribution is not None:
             named["attribution"] = {self._term_name(name): share for name, share in figures.attribution.items()}
         if figures.sensitivities is not None:
-            named["sensitivities"] = _with_absent_parties(figures.sensitivities)
+            named["sensitivities"] = _sensitivities(figures.sensitivities)
         if figures.buckets is not None:
-            absent = [0.0] * len(figures.buckets["rate"])
-            named["buckets"] = {name: list(figures.buckets.get(name, absent)) for name in Buckets.model_fields}
+            named["buckets"] = _buckets(figures.buckets)
         return named
 
     def _with_matured_legs(self, figures: Sequence[_Figure], nothing: _Figure) -> list[_Figure]:
@@ -103,9 +106,15 @@ class Resolved:
             extras["exposure"] = self._exposure(solution.exposure)
         if solution.paths is not None:
             extras["paths"] = {name: getattr(solution.paths, name).tolist() for name in solution.paths.__slots__}
-        if (curve := self.calibrated) is not None:
-            extras["calibration"] = {"volatility": {"times": list(curve.times), "values": list(curve.values)}}
+        if self.calibrated:
+            extras["calibration"] = self._calibration()
         return extras
+
+    def _calibration(self) -> Json:
+        calibration = _fitted(self.calibrated.get(self.base_currency))
+        if self.base_currency is not None:
+            calibration["currencies"] = {code: _fitted(curve) for code, curve in self.calibrated.items()}
+        return calibration
 
     def _term_name(self, name: str) -> str:
         """In a system the name starts with the number of its equation."""
@@ -119,6 +128,26 @@ class Resolved:
         return {**asked, "error": exposure.error}
 
 
-def _with_absent_parties(sensitivities: Mapping[str, float]) -> Json:
-    known = {"counterparty_hazard": 0.0, "own_hazard": 0.0, **sensitivities}
-    return {name: known[name] for name in Sensitivities.model_fields}
+def _sensitivities(figures: Mapping[str, float]) -> Json:
+    """A party that cannot default has a zero. Under cross_asset, the parts of vega and of rho are an object each."""
+    answer: Json = {name: figures[name] for name in ("vega", "rho", "theta")}
+    answer |= {name: figures.get(name, 0.0) for name in _HAZARDS}
+    if by_currency := _under("rho.rate:", figures):
+        answer |= {"vega_by_factor": _under("vega.", figures), "rho_by_currency": by_currency}
+    return answer
+
+
+def _under(prefix: str, figures: Mapping[str, float]) -> dict[str, float]:
+    return {name.removeprefix(prefix): figure for name, figure in figures.items() if name.startswith(prefix)}
+
+
+def _buckets(figures: Mapping[str, Sequence[float]]) -> Json:
+    """Every answer has `rate`, which the schema promises. Under cross_asset it moves all currencies, as rho does."""
+    rates = {name: list(entries) for name, entries in figures.items() if name not in _HAZARDS}
+    total = [fsum(entries) for entries in zip(*rates.values(), strict=True)]
+    return {"rate": total, **rates} | {name: list(figures.get(name, [0.0] * len(total))) for name in _HAZARDS}
+
+
+def _fitted(volatility: Curve | None) -> Json:
+    times, values = (volatility.times, volatility.values) if volatility else ((), ())
+    return {"volatility": {"times": list(times), "values": list(values)}}

@@ -7,7 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from core import finance
+from core.finance.curves import levels
 from core.finance.legs import Leg
+from core.finance.review import USUAL_RATE
 from core.formulas.evaluation import evaluate
 from core.formulas.variables import state
 
@@ -18,6 +20,10 @@ _SOURCES = {
     "generator.cva": "adjustments.credit.counterparty.hazard_rate",
     "generator.dva": "adjustments.credit.own.hazard_rate",
     "generator.close_out": "adjustments.credit",
+    "generator.fca": "adjustments.funding",
+    "generator.fba": "adjustments.funding",
+    "generator.colva": "adjustments.collateral",
+    "generator.mva": "adjustments.initial_margin",
     "generator.custom": "adjustments.custom",
 }
 
@@ -27,11 +33,25 @@ _MOVES = np.linspace(0, 4, 512)[:, None]
 
 def source_of(netting_set: finance.NettingSet, places: Sequence[int], part: str) -> str:
     """`places` are the numbers in the request of the netting set's legs."""
+    model = netting_set.model
     if part == "terminal":
-        return _undefined_payoff(netting_set, places)
-    if part == "diffusion" and hasattr(netting_set.model, "volatility"):
+        # Under cross_asset every payoff is piecewise linear, and so defined everywhere.
+        return "contract.legs" if isinstance(model, finance.CrossAsset) else _undefined_payoff(netting_set, places)
+    if part == "discount" and isinstance(model, finance.CrossAsset):
+        return _wildest_rate(model)
+    if part == "diffusion" and hasattr(model, "volatility"):
         return "model.volatility"
     return _SOURCES.get(part, "adjustments" if part.startswith("generator") else part)
+
+
+def _wildest_rate(model: finance.CrossAsset) -> str:
+    """An engine does not say whose curve overflowed, so take the farthest from 0, if any is unusual."""
+    rates = {f"model.currencies.{i}.rate": each.rate for i, each in enumerate(model.currencies)}
+    for i, each in enumerate(model.currencies):
+        rates |= {f"model.currencies.{i}.indices.{name}.rate": it.rate or 0.0 for name, it in each.indices.items()}
+    sizes = {field: max(map(abs, levels(rate))) for field, rate in rates.items()}
+    wildest = max(sizes, key=sizes.__getitem__)
+    return wildest if sizes[wildest] > USUAL_RATE else "model.currencies"
 
 
 def _undefined_payoff(netting_set: finance.NettingSet, places: Sequence[int]) -> str:

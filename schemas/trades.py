@@ -46,6 +46,9 @@ class Trade(Strict):
     type: str
     id: Id | None = Field(default=None, description="Any label. `by_leg` echoes it, and errors name the trade by it.")
     quantity: Amount = Field(default=1.0, description="Multiplies every payment; negative if sold or paid.")
+    currency: Name | None = Field(
+        default=None, description="Under `cross_asset`, the code of the currency of its payments. By default the base."
+    )
     notional: _Notional = Field(
         description="In currency, not negative: a number, or a list with an entry per period (a swap's fixed period)."
     )
@@ -83,7 +86,9 @@ class Trade(Strict):
 
 class _Floating(Trade):
     index: Name | None = Field(
-        default=None, description="The name of one of `model.indices`. By default the discount curve sets the rate."
+        default=None,
+        description="The name of one of the `indices` of the model, or of the leg's currency. By default the discount "
+        "curve sets the rate.",
     )
     fixing: Fixing = Field(
         default="term", description="`term`: the rate is set before its period. `overnight`: it compounds through it."
