@@ -41,36 +41,49 @@ def _level(given, t, s=None):
 
 
 def _curve_times(part):
-    if not isinstance(part, dict):
-        return []
-    return part["times"] if "times" in part else [time for each in part.values() for time in _curve_times(each)]
+    if isinstance(part, dict):
+        return part["times"] if "times" in part else _curve_times(list(part.values()))
+    return [time for each in part for time in _curve_times(each)] if isinstance(part, list) else []
 
 
 def _plus(a):
     return np.maximum(a, 0)
 
 
-def _terms(adjustments, t, s, rate, v, clean, stock):
-    agreement = adjustments.get("collateral")
+def _collateral(agreement, amount):
+    if agreement is None:
+        return 0 * amount
 
-    def collateral(amount):
-        if agreement is None:
-            return 0 * amount
-        theirs, ours = agreement.get("counterparty_threshold", 0), agreement.get("own_threshold", 0)
-        received = 0 * amount if theirs is None else _plus(amount - theirs)
-        return agreement.get("fraction", 1) * (received - (0 if ours is None else _plus(-amount - ours)))
+    def posted_by(role, owed):
+        threshold = agreement.get(f"{role}_threshold", 0)
+        return 0 * owed if threshold is None else _plus(owed - threshold - agreement.get(f"{role}_minimum_transfer", 0))
+
+    return agreement.get("fraction", 1) * (posted_by("counterparty", amount) - posted_by("own", -amount))
+
+
+def _at_risk(adjustments, sign, claim, margin):
+    """What is lost if the counterparty defaults (`sign` 1) or we do (−1), beyond the initial margin."""
+    is_covered = (adjustments.get("initial_margin") or {}).get("received" if sign > 0 else "posted", True)
+    return _plus(sign * claim - is_covered * margin)
+
+
+def _terms(adjustments, t, s, rate, v, clean, stock, held=None, margin=0):
+    """The terms of g. `held` is the collateral where that does not follow V, and `margin` the initial margin."""
+    agreement, held_at_close_out = adjustments.get("collateral"), held
+    if held is None:
+        held, held_at_close_out = _collateral(agreement, v), _collateral(agreement, clean)
 
     def spread(part, name):
         return _level(part.get(name, 0), t)
 
-    terms, held = {}, collateral(v)
+    terms = {}
     if credit := adjustments.get("credit"):
         risk_free = credit.get("close_out") == "risk_free"
-        claim, hazards = clean - collateral(clean) if risk_free else v - held, 0
+        claim, hazards = clean - held_at_close_out if risk_free else v - held, 0
         for name, role, sign in (("cva", "counterparty", 1), ("dva", "own", -1)):
             if party := credit.get(role):
                 hazard = _level(party["hazard_rate"], t, s)
-                terms[name] = -sign * (1 - party["recovery"]) * hazard * _plus(sign * claim)
+                terms[name] = -sign * (1 - party["recovery"]) * hazard * _at_risk(adjustments, sign, claim, margin)
                 hazards = hazards + hazard
         if risk_free:
             terms["close_out"] = -hazards * (v - clean)
@@ -80,6 +93,8 @@ def _terms(adjustments, t, s, rate, v, clean, stock):
     if agreement is not None:
         terms["colva"] = spread(agreement, "posted_spread") * _plus(-held)
         terms["colva"] -= spread(agreement, "received_spread") * _plus(held)
+    if (initial := adjustments.get("initial_margin")) and initial.get("posted", True):
+        terms["mva"] = -spread(initial, "spread") * margin
     if rates := adjustments.get("differential_rates"):
         sign = -1 if rates.get("side") == "holder" else 1
         terms["differential_rates"] = sign * (spread(rates, "borrowing_rate") - rate) * _plus(sign * (stock - v))

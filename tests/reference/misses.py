@@ -19,13 +19,20 @@ def answered(case):
 
 def figures_of(case, result):
     """Each figure of the answer against its true value, less what that is itself uncertain by. The value is first."""
-    given, truths = with_errors(result), _of_reference(case) if case.reference else _truths(case)
+    truths = case.simulated() if case.simulated else _of_reference(case) if case.reference else _truths(case)
+    given = with_errors(result) | _exposure(result)
     return [
         Figure(name, error / max(given[name][1], 1e-300), error / max(abs(true), 1e-300))
         for name, (true, doubt) in truths.items()
         if name in given and not (case.ignored and case.ignored in name)
         for error in [max(abs(given[name][0] - true) - doubt, 0.0)]
     ]
+
+
+def _exposure(result):
+    profile = result.get("exposure")
+    names = ("epe", "ene", "pfe") if profile else ()
+    return {f"exposure.{name}.{i}": (each, profile["error"]) for name in names for i, each in enumerate(profile[name])}
 
 
 def _of_reference(case):

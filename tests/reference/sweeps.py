@@ -7,12 +7,15 @@ value is the clean one discounted by the loss rate.
 import math
 import random
 from collections.abc import Callable
+from copy import deepcopy
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from tests.reference import closed_forms
+from tests.reference import closed_forms, margin_books
 from tests.reference.books import equity_book, random_request
+from tests.reference.bumps import simulated_figures
 from tests.reference.misses import derivatives
 from tests.reference.pricing import default_risk, leg, price_request
 from tests.reference.rate_books import LINEAR, log_uniform, rate_request
@@ -25,7 +28,8 @@ class Case(NamedTuple):
 
     `others` are further figures by their dotted path. Where there is no closed form, `value` is `None`, and all figures
     are set against those of the `reference`, which is the same request on another engine or an equivalent one
-    that is linear. Figures with `ignored` in their name are left out.
+    that is linear, or against those that `simulated` gives, each with its doubt. Figures with `ignored` in their name
+    are left out.
     """
 
     request: dict
@@ -36,6 +40,7 @@ class Case(NamedTuple):
     others: dict[str, float] | None = None
     reference: dict | None = None
     ignored: str | None = None
+    simulated: Callable[[], dict[str, tuple[float, float]]] | None = None
 
 
 def _market(rng, kind, **fields):
@@ -367,7 +372,46 @@ def sampled_swaps(rng):
     return _any_swaps(rng, "monte_carlo", "pde")
 
 
+def _simulated(request, twin=None, **options):
+    return Case(request, None, [], [], simulated=partial(simulated_figures, twin or request, **options))
+
+
+def cross_asset(rng):
+    """Any trades in up to four currencies and two assets, with the shares and exposure, and at times wrong-way risk."""
+    request = margin_books.book(rng, "cross_asset")
+    twin, model = deepcopy(request), request["model"]
+    if rng.random() < 0.25:
+        level, slope, power = log_uniform(rng, 0.005, 0.05), rng.uniform(-15, 15), rng.uniform(-1, 1)
+        name, spot = (
+            ("s", model["assets"][0]["spot"]) if model["assets"] else ("fx", model["currencies"][1]["fx"]["spot"])
+        )
+        formula = f"{level}*exp({slope}*(r - 0.03))*({name}[0]/{spot})^({power})"
+
+        def hazard_rate(t, r, s, fx):
+            return level * np.exp(slope * (r - 0.03)) * ((s or fx)[0] / spot) ** power
+
+        request["adjustments"]["credit"]["counterparty"]["hazard_rate"] = formula
+        twin["adjustments"]["credit"]["counterparty"]["hazard_rate"] = hazard_rate
+    return _simulated(request, twin)
+
+
+def _margined(kind, rng):
+    return _simulated(margin_books.margined_book(rng, kind))
+
+
+def bumped_books(rng):
+    """Every derivative of a book in several currencies or with margin. Its simulations take about a minute."""
+    is_margined = rng.random() < 0.7
+    kind = rng.choice(margin_books.MODELS) if is_margined else "cross_asset"
+    request = (margin_books.margined_book if is_margined else margin_books.book)(rng, kind)
+    request["outputs"] = {"sensitivities": True, "by_leg": True, "buckets": [round(rng.uniform(0.3, 3), 2)]}
+    return _simulated(request, greeks=True, steps=12, scramblings=8)
+
+
+_MARGINED = {f"margined_{kind}": partial(_margined, kind) for kind in margin_books.MODELS}
+SIMULATED = ("cross_asset", *_MARGINED, "bumped_books")
 SAMPLED = ("monte_carlo", "sampled_book", "sampled_against_the_grid", "sampled_on_two_assets", "sampled_swaps")
+SAMPLED += SIMULATED
 
 FAMILIES = {
     family.__name__: family
@@ -376,9 +420,9 @@ FAMILIES = {
         *(quadratic_control, heston, cir_hazard, collateral_in_two_factors, worst_or_best_of_two, basket_or_spread),
         *(geometric_mean, analytic, asymptotic, monte_carlo, legs_and_buckets),
         *(sampled_book, sampled_against_the_grid, sampled_on_two_assets),
-        *(linear_swaps, swaps_against_sampling, sampled_swaps),
+        *(linear_swaps, swaps_against_sampling, sampled_swaps, cross_asset, bumped_books),
     )
-}
+} | _MARGINED
 
 
 def case_of(family, seed):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.reference.hull_white import simulate
+from tests.reference.cross_asset import simulate
 from tests.reference.pricing import answer, claimed_error
 
 # Standard errors allowed to the simulation, whose own error comes from only eight scramblings.
@@ -55,7 +55,7 @@ BOOK = {
 
 @pytest.fixture(scope="module")
 def reference():
-    return simulate(BOOK, paths=4096, steps=30)
+    return simulate(BOOK, paths=4096, steps=10, scramblings=8)
 
 
 @pytest.mark.parametrize("engine", ["pde", "monte_carlo"])
@@ -64,8 +64,8 @@ def test_a_book_with_set_rates_and_an_exercise_agrees_with_the_simulation(engine
     result = answer("price", BOOK | {"expansion": {"engine": engine}})
 
     def assert_near(figure, name, within):
-        mean, error = reference[name]
-        assert np.all(np.abs(figure - mean) <= within + DEVIATIONS * error), f"{name}: {figure} for {mean} ± {error}"
+        mean, doubt = reference[name].mean, reference[name].doubt(DEVIATIONS)
+        assert np.all(np.abs(figure - mean) <= within + doubt), f"{name}: {figure} for {mean} ± {doubt}"
 
     gross = sum(abs(reference[term].mean) for term in TERMS)
     peak = max(*reference["epe"].mean, *reference["ene"].mean)
