@@ -230,6 +230,11 @@ class Adjustments(Strict):
         "rate `r`, the assets `s` and the exchange rates `fx`.",
     )
 
+    @property
+    def needs_closed_form(self) -> bool:
+        """Whether they read the clean value along each path."""
+        return bool(self.initial_margin or (self.collateral and self.collateral.margin_period))
+
     def resolve(self, data: MarketData, rate: curves.Rate) -> list[Adjustment]:
         given = (self.credit, self.funding, self.collateral, self.initial_margin, self.differential_rates)
         adjustments: list[Adjustment] = [each.resolve(data, rate) for each in given if each]

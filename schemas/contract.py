@@ -134,8 +134,12 @@ class Contract(Strict):
         min_length=1, max_length=limits.LEGS, description="The payments and trades, in any sequence."
     )
 
-    def live_legs(self, data: MarketData) -> tuple[dict[int, Leg | RateLeg], list[Notice]]:
-        """By their place in the request, and a warning for each of the others. The library finds past trades."""
+    def live_legs(self, data: MarketData, keep_places: bool) -> tuple[dict[int, Leg | RateLeg], list[Notice]]:
+        """By their place in the request, and a warning for each of the others. The library finds past trades.
+
+        The library's messages about trades and closed forms count the legs. So among trades, or with `keep_places`,
+        a leg that has matured stays as a payment of nothing.
+        """
         has_trades = any(leg.type in TRADE_TYPES for leg in self.legs)
         if self.maturity is not None and not has_trades:
             data.maturity(self.maturity, "contract.maturity")
@@ -152,8 +156,7 @@ class Contract(Strict):
             else:
                 message = f"contract.legs.{index} matured on {leg.maturity or self.maturity} and is left out."
                 expired.append(Notice("expired_leg", message))
-                if has_trades:
-                    # The library's messages about trades count the legs, so this one keeps its place.
+                if has_trades or keep_places:
                     live[index] = finance.Cash(0.0, maturity=0.0)
         # A netting set needs a leg, and one whose legs have all matured is worth nothing.
         return live or {0: finance.Cash(0.0, maturity=0.0)}, expired

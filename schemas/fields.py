@@ -13,7 +13,8 @@ from schemas import limits
 class Strict(BaseModel):
     """Takes no unknown field, no number that is not finite, and no text or boolean in place of a number."""
 
-    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+    # Frozen, since requests with equal models share one object.
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
 
 
 NUMBER, TEXT, LIST, MATRIX, OBJECT = (Tag(f"<{name}>") for name in ("number", "text", "list", "matrix", "object"))

@@ -16,13 +16,17 @@ _Quote = TypeVar("_Quote")
 class MarketData:
     """Reads one request's dates and curves."""
 
-    def __init__(self, valuation_date: str | None, day_count: DayCount) -> None:
+    def __init__(self, calendar: finance.Calendar | None) -> None:
+        self.calendar = calendar
         self.warnings: list[Notice] = []
         # The volatilities that the model's quotes imply, by currency code. The one currency of hull_white has none.
         self.calibrated: dict[str | None, finance.Curve] = {}
         self._years: dict[str, float] = {}
+
+    @classmethod
+    def on(cls, valuation_date: str | None, day_count: DayCount) -> "MarketData":
         try:
-            self.calendar = None if valuation_date is None else finance.Calendar(iso_date(valuation_date), day_count)
+            return cls(None if valuation_date is None else finance.Calendar(iso_date(valuation_date), day_count))
         except ValueError as error:
             raise InvalidInput("valuation_date", str(error)) from None
 

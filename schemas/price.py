@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import Field, WrapValidator
 
 from core import InvalidInput, finance, ranges
 from core.expansion import Outputs
@@ -18,6 +18,7 @@ from schemas.contract import Contract
 from schemas.cross_asset import CrossAsset
 from schemas.expansion import PriceExpansion
 from schemas.fields import Amount, Name, Request, Strict, Time, entries, within
+from schemas.market_cache import MarketCache
 from schemas.market_data import MarketData
 from schemas.models import Model
 from schemas.resolved import Resolved
@@ -27,6 +28,7 @@ from schemas.validation import InvalidRequest
 _NO_ADJUSTMENTS = Adjustments()
 _DEFAULT_EXPANSION = PriceExpansion()
 _NO_OUTPUTS = Outputs()
+_MARKETS = MarketCache()
 
 
 class ExposureQuery(Strict):
@@ -66,17 +68,24 @@ class PriceRequest(Request):
         json_schema_extra={"format": "date"},
     )
     day_count: DayCount = Field(default="ACT/365F", description="How dates and tenors become years.")
-    model: Model = Field(description="The law of the assets or of the interest rates, and the risk-free rate.")
+    model: Annotated[Model, WrapValidator(_MARKETS.validated)] = Field(
+        description="The law of the assets or of the interest rates, and the risk-free rate."
+    )
     contract: Contract = Field(description="The legs of one netting set.")
     adjustments: Adjustments | None = Field(default=None, description="What makes the price non-linear.")
     expansion: PriceExpansion | None = Field(default=None, description="Order, tolerance and method.")
     outputs: PriceOutputs | None = Field(default=None, description="What to report beside the value.")
 
     def resolve(self) -> Resolved:
-        """Raises `InvalidRequest` where fields that are each well formed do not fit together."""
+        """Raises `InvalidRequest` where fields that are each well formed do not fit together.
+
+        Raises `Unsupported` where the clean value must have a closed form, and has none.
+        """
+        adjustments = self.adjustments or _NO_ADJUSTMENTS
+        needs_closed_form = isinstance(self.model, CrossAsset) or adjustments.needs_closed_form
         try:
-            data = MarketData(self.valuation_date, self.day_count)
-            legs, expired = self.contract.live_legs(data)
+            data = MarketData.on(self.valuation_date, self.day_count)
+            legs, expired = self.contract.live_legs(data, keep_places=needs_closed_form)
         except InvalidInput as error:
             raise InvalidRequest.at(error.field, error.message) from None
         try:
@@ -85,7 +94,7 @@ class PriceRequest(Request):
             raise InvalidRequest.at(self._as_requested(error.field, list(legs)), error.message) from None
 
     def _resolved(self, data: MarketData, legs: Mapping[int, Leg | RateLeg], expired: list[Notice]) -> Resolved:
-        model, expansion = self.model.resolve(data), self.expansion or _DEFAULT_EXPANSION
+        model, expansion = _MARKETS.resolved(self.model, data), self.expansion or _DEFAULT_EXPANSION
         netting_set = finance.NettingSet(
             model,
             list(legs.values()),

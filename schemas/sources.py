@@ -36,7 +36,9 @@ def source_of(netting_set: finance.NettingSet, places: Sequence[int], part: str)
     model = netting_set.model
     if part == "terminal":
         # Under cross_asset every payoff is piecewise linear, and so defined everywhere.
-        return "contract.legs" if isinstance(model, finance.CrossAsset) else _undefined_payoff(netting_set, places)
+        if isinstance(model, finance.CrossAsset):
+            return "contract.legs"
+        return _undefined_payoff(netting_set, places, model.price_scales()[0])
     if part == "discount" and isinstance(model, finance.CrossAsset):
         return _wildest_rate(model)
     if part == "diffusion" and hasattr(model, "volatility"):
@@ -46,27 +48,24 @@ def source_of(netting_set: finance.NettingSet, places: Sequence[int], part: str)
 
 def _wildest_rate(model: finance.CrossAsset) -> str:
     """An engine does not say whose curve overflowed, so take the farthest from 0, if any is unusual."""
-    rates = {f"model.currencies.{i}.rate": each.rate for i, each in enumerate(model.currencies)}
-    for i, each in enumerate(model.currencies):
-        rates |= {f"model.currencies.{i}.indices.{name}.rate": it.rate or 0.0 for name, it in each.indices.items()}
-    sizes = {field: max(map(abs, levels(rate))) for field, rate in rates.items()}
-    wildest = max(sizes, key=sizes.__getitem__)
-    return wildest if sizes[wildest] > USUAL_RATE else "model.currencies"
+    sizes = [max(map(abs, levels(each.rate))) for each in model.currencies]
+    return f"model.currencies.{sizes.index(max(sizes))}.rate" if max(sizes) > USUAL_RATE else "model.currencies"
 
 
-def _undefined_payoff(netting_set: finance.NettingSet, places: Sequence[int]) -> str:
+def _undefined_payoff(netting_set: finance.NettingSet, places: Sequence[int], scale: float) -> str:
     """An engine sees only the sum of the legs, so look for the formula that fails nearest to the market."""
     formulas = {i: leg for i, leg in zip(places, netting_set.legs, strict=True) if isinstance(leg, finance.Payoff)}
-    distances = {place: _first_failure(netting_set, leg) for place, leg in formulas.items()}
+    distances = {place: _first_failure(netting_set, leg, scale) for place, leg in formulas.items()}
     suspects = [place for place, distance in distances.items() if distance < math.inf or len(distances) == 1]
     return f"contract.legs.{min(suspects, key=distances.__getitem__)}.payoff" if suspects else "contract.legs"
 
 
-def _first_failure(netting_set: finance.NettingSet, leg: Leg) -> float:
+def _first_failure(netting_set: finance.NettingSet, leg: Leg, scale: float) -> float:
+    """`scale` is a typical size of a price that may have either sign."""
     problem = replace(netting_set, legs=[leg], adjustments=()).problem()
     start = np.array(problem.process.start)
     moves = _MOVES * np.random.default_rng(0).uniform(-2, 2, (len(_MOVES), len(start)))
     is_positive = problem.process.bounds(0)[0] == 0
-    points = start * np.exp(moves) if is_positive else start + netting_set.model.price_scales()[0] * np.sinh(moves)
+    points = start * np.exp(moves) if is_positive else start + scale * np.sinh(moves)
     amounts = evaluate(problem.equations[0].payments[0].amount, {state(len(start)): points})
     return float(np.where(np.isfinite(amounts), math.inf, np.abs(moves).max(axis=1, keepdims=True)).min())
