@@ -1,12 +1,13 @@
 """Batches and jobs. These classes document them; their items are read and written one at a time."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
+from core.finance.dates import DayCount
 from schemas.answers import Answer, AnswerWarning
-from schemas.fields import Strict
+from schemas.fields import Id, Name, Strict
 from schemas.price import PriceRequest
 from schemas.refusal import ProblemDetails
 
@@ -17,11 +18,36 @@ JobState = Literal["queued", "running", "done", "failed", "cancelled"]
 # The warnings that say why a job cannot advance.
 STALL_CODES = NO_WORKER, STORE_UNWRITABLE = "no_worker", "store_unwritable"
 
+# The parts of a body of multipart/form-data.
+PORTFOLIO_PART, COMMON_PART = "portfolio", "common"
 
-class PortfolioRequest(Strict):
-    """Netting sets, each priced on its own."""
+_Terms = dict[str, Any] | None
+_IN_PART = "As in `PriceRequest`, whole or in part."
 
-    items: list[PriceRequest] = Field(min_length=1, description="A request of `/v1/price` for each netting set.")
+
+class _PartialRequest(Strict):
+    valuation_date: Name | None = Field(default=None, description="Today, as year-month-day.")
+    day_count: DayCount | None = Field(default=None, description="How dates and tenors become years.")
+    model: _Terms = Field(default=None, description=f"The market. {_IN_PART}")
+    contract: _Terms = Field(default=None, description=f"The legs and their maturity. {_IN_PART}")
+    adjustments: _Terms = Field(default=None, description=f"What makes the price non-linear. {_IN_PART}")
+    expansion: _Terms = Field(default=None, description=f"Order, tolerance and method. {_IN_PART}")
+    outputs: _Terms = Field(default=None, description=f"What to report beside the value. {_IN_PART}")
+    parameters: _Terms = Field(default=None, description=f"What the formulas use by name. {_IN_PART}")
+
+
+class PartialItem(_PartialRequest):
+    """A netting set that takes the rest from the common fields. Its own fields win, and `null` removes a common one."""
+
+    id: Id | None = Field(default=None, description="Any label. It is echoed in the results.")
+
+
+class PortfolioRequest(_PartialRequest):
+    """Netting sets, each priced on its own. Every field beside `items` is common: it holds for all of them."""
+
+    items: list[PriceRequest | PartialItem] = Field(
+        min_length=1, description="A request of `/v1/price` for each netting set, less what is common."
+    )
 
 
 class PricedItem(BaseModel):

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import closing, suppress
+from dataclasses import replace
 from itertools import islice
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
@@ -13,6 +14,7 @@ from queue import LifoQueue
 from app.batch.allowance import Allowance, not_reached
 from app.batch.outcomes import Outcome, crashed, priced
 from app.batch.processes import child_pricer, start_process
+from app.files.common import Common
 from app.files.reading import Item
 from app.pricer import Pricer
 from app.settings import Settings
@@ -116,11 +118,16 @@ class _Process:
         self._settings = settings
         self._pipe: Connection | None = None
         self._process: BaseProcess | None = None
+        self._common: Common | None = None
         self._is_closed = False
 
     def price(self, chunk: list[Item], allowance: Allowance) -> list[Outcome]:
+        """The process keeps the last common fields, so they are sent and parsed only when they change."""
         pipe, self._pipe = self._pipe or self._start(), None
-        pipe.send((chunk, allowance))
+        if chunk and chunk[0].common != self._common:
+            self._common = chunk[0].common
+            pipe.send(self._common and Common(self._common.text))
+        pipe.send(([Item(item.request, item.origin) for item in chunk], allowance))
         outcomes = pipe.recv()
         self._pipe = pipe
         return outcomes
@@ -133,6 +140,7 @@ class _Process:
     def _start(self) -> Connection:
         if self._is_closed:
             raise EOFError
+        self._common = None
         ours, theirs = Pipe()
         with theirs:
             self._process = start_process(_serve, self._settings, theirs)
@@ -140,9 +148,15 @@ class _Process:
 
 
 def _serve(settings: Settings, pipe: Connection) -> None:
+    common: Common | None = None
     with closing(child_pricer(settings)) as pricer, suppress(EOFError, ConnectionError):
         while True:
-            pipe.send(list(_for_a_while(pricer, *pipe.recv())))
+            match pipe.recv():
+                case (chunk, allowance):
+                    items = [replace(item, common=common) for item in chunk]
+                    pipe.send(list(_for_a_while(pricer, items, allowance)))
+                case changed:
+                    common = changed
 
 
 def _for_a_while(pricer: Pricer, chunk: list[Item], allowance: Allowance) -> Iterator[Outcome]:

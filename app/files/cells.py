@@ -67,6 +67,8 @@ class CellReader:
                 return None
             case Kind.TIME:
                 return self._times.time(text)
+            case Kind.PERIOD:
+                return self._times.period(text)
         return self._figure(text, column)
 
     def _figure(self, text: str, column: Column) -> object:

@@ -24,6 +24,7 @@ class Kind(Enum):
     SIDE = auto()
     FREQUENCY = auto()
     DAY_COUNT = auto()
+    PERIOD = auto()
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -44,13 +45,14 @@ def _group(parent: str, prefix: str = "", **kinds: Kind) -> list[Column]:
     return [Column(prefix + field, parent, field, kind) for field, kind in kinds.items()]
 
 
-_TEXT, _KEYWORD, _SWITCH, _DIRECTION, _NUMBER, _AMOUNT, _RATIO, _THRESHOLD, _TIME, _SIDE, _FREQUENCY, _DAY_COUNT = Kind
+_TEXT, _KEYWORD, _SWITCH, _DIRECTION, _NUMBER, _AMOUNT, _RATIO, _THRESHOLD, *_LATER_KINDS = Kind
+_TIME, _SIDE, _FREQUENCY, _DAY_COUNT, _PERIOD = _LATER_KINDS
 _PARTY = {"hazard_rate": _RATIO, "cds_spreads": _RATIO, "recovery": _RATIO}
 
 _ALL = [
     *_group("", id=_TEXT, valuation_date=_TIME, day_count=_DAY_COUNT),
     *_group(LEGS, type=_KEYWORD, strike=_AMOUNT, amount=_AMOUNT, payoff=_TEXT, underlying=_NUMBER),
-    *_group(LEGS, quantity=_AMOUNT, maturity=_TIME),
+    *_group(LEGS, quantity=_AMOUNT, maturity=_TIME, currency=_TEXT),
     *_group(LEGS, notional=_AMOUNT, fixed_rate=_RATIO, spread=_RATIO, exchange_notional=_KEYWORD),
     *_group(LEGS, start=_TIME, tenor=_TIME, expiry=_TIME, settlement=_KEYWORD),
     *_group(LEGS, frequency=_FREQUENCY, fixed_frequency=_FREQUENCY, floating_frequency=_FREQUENCY),
@@ -66,19 +68,30 @@ _ALL = [
     *_group("model", mean_reversion=_RATIO, volatility_of_variance=_RATIO),
     *_group("model", jump_intensity=_RATIO, jump_mean=_RATIO, jump_volatility=_RATIO),
     *_group("model", spots=_NUMBER, volatilities=_RATIO, dividend_yields=_RATIO, indices=_NUMBER),
+    *_group("model", currencies=_NUMBER, assets=_NUMBER, correlations=_NUMBER),
     *_group("adjustments.credit.counterparty", "counterparty_", **_PARTY),
     *_group("adjustments.credit.own", "own_", **_PARTY),
     *_group("adjustments.credit", close_out=_KEYWORD),
     *_group("adjustments.funding", "funding_", borrowing_spread=_RATIO, lending_spread=_RATIO),
     *_group("adjustments.collateral", counterparty_threshold=_THRESHOLD, own_threshold=_THRESHOLD),
     *_group("adjustments.collateral", "collateral_", fraction=_RATIO, received_spread=_RATIO, posted_spread=_RATIO),
+    *_group("adjustments.collateral", "collateral_", on=_KEYWORD, balance=_AMOUNT),
+    *_group("adjustments.collateral", margin_period=_PERIOD),
+    *_group("adjustments.collateral", counterparty_minimum_transfer=_AMOUNT, own_minimum_transfer=_AMOUNT),
+    *_group("adjustments.initial_margin", "initial_margin_", quantile=_RATIO, horizon=_PERIOD, spread=_RATIO),
+    *_group("adjustments.initial_margin", "initial_margin_", posted=_SWITCH, received=_SWITCH),
     *_group("adjustments.differential_rates", borrowing_rate=_RATIO, side=_KEYWORD),
     *_group("adjustments", custom=_TEXT),
     *_group("expansion", order=_NUMBER, scheme=_KEYWORD, tolerance=_NUMBER, engine=_KEYWORD, epsilon=_NUMBER),
     *_group("expansion", seed=_NUMBER, linear_spread=_RATIO, risk_premium=_KEYWORD),
     *_group("outputs", attribution=_SWITCH, sensitivities=_SWITCH, by_leg=_SWITCH, buckets=_NUMBER),
 ]
-COLUMNS = {column.name: column for column in _ALL}
+# These say whether there is such an agreement at all, and fill no field of it.
+AGREEMENTS = (
+    Column("collateralised", "adjustments", "collateral", _SWITCH),
+    Column("initial_margin", "adjustments", "initial_margin", _SWITCH),
+)
+COLUMNS = {column.name: column for column in (*_ALL, *AGREEMENTS)}
 # On the row of an interest-rate trade, the side is the trade's own and a strike is a rate.
 RATE_TRADE_COLUMNS = COLUMNS | {column.name: column for column in _group(LEGS, side=_SIDE, strike=_RATIO)}
 
@@ -86,6 +99,9 @@ _ALIASES = {
     **dict.fromkeys(("netting_set", "netting_set_id"), "id"),
     **dict.fromkeys(("buy_sell", "buy_or_sell", "bought_sold", "b_s", "long_short", "l_s"), "direction"),
     **dict.fromkeys(("pay_rec", "payer_receiver", "pay_or_receive"), "pay_receive"),
+    **dict.fromkeys(("collateral_margin_period", "margin_period_of_risk", "mpor", "mpo_r"), "margin_period"),
+    "ccy": "currency",
+    "collateralized": "collateralised",
 }
 # What other systems call a column. These are only hints, since a size in lots, say, is not a quantity in units.
 _OTHER_NAMES = {
@@ -115,6 +131,19 @@ _OTHER_NAMES = {
     "counterparty_cds_spreads": ("cds", "cds_spread", "cds_spreads", "credit_spread"),
     "counterparty_recovery": ("recovery", "recovery_rate"),
     "counterparty_threshold": ("threshold",),
+    "currency": ("cur", "curr", "currency_code", "leg_currency", "trade_currency", "pay_currency", "notional_currency"),
+    "underlying": ("asset", "ticker", "symbol", "underlier", "currency_pair", "ccy_pair", "pair"),
+    "collateralised": ("collateral", "csa"),
+    "collateral_balance": ("balance", "collateral_held", "variation_margin", "vm"),
+    "margin_period": ("cure_period", "close_out_period"),
+    "counterparty_minimum_transfer": ("mta", "minimum_transfer", "minimum_transfer_amount", "counterparty_mta"),
+    "own_minimum_transfer": ("own_mta",),
+    "initial_margin": ("im",),
+    "initial_margin_quantile": ("im_quantile", "quantile", "confidence", "confidence_level"),
+    "initial_margin_horizon": ("im_horizon", "horizon"),
+    "initial_margin_spread": ("im_spread", "mva_spread"),
+    "initial_margin_posted": ("im_posted",),
+    "initial_margin_received": ("im_received",),
     "funding_borrowing_spread": ("funding_spread", "borrowing_spread"),
     "funding_lending_spread": ("lending_spread",),
 }

@@ -9,8 +9,10 @@ from itertools import groupby
 from typing import IO, Any
 
 from app.files.cells import CellReader
-from app.files.columns import COLUMNS, LEGS, RATE_TRADE_COLUMNS, Column, snake_case
+from app.files.columns import AGREEMENTS, COLUMNS, LEGS, RATE_TRADE_COLUMNS, Column, Kind, snake_case
+from app.files.common import Common
 from app.files.directions import BOUGHT, SOLD
+from app.files.markets import Market, sign_fault
 from app.files.messages import placed
 from app.files.notes import AmbiguousCell, BadCell, Notes
 from app.files.rate_trades import require_fit
@@ -20,18 +22,21 @@ from schemas.contract import LEG_TYPES
 from schemas.trades import TRADE_TYPES
 
 _MOST_FAULTS = 20
+# A quantity counts the underlying, which may be another currency than the leg's.
+_IN_CURRENCY = {name for name, it in COLUMNS.items() if it.kind in (Kind.AMOUNT, Kind.THRESHOLD)} - {"quantity"}
 _BY_NETTING_SET = """
     SELECT min(number) OVER (PARTITION BY id) AS first, number, content FROM rows ORDER BY first, number"""
 _SIMILAR_IDS = "SELECT min(id), max(id) FROM rows GROUP BY plain(id) HAVING min(id) < max(id)"
 
 
 def csv_items(
-    text: IO[str], options: ReadingOptions, longest_item: int, warnings: list[dict[str, str]]
+    text: IO[str], options: ReadingOptions, longest_item: int, warnings: list[dict[str, str]], common: Common | None
 ) -> Iterator[Item]:
     """The netting sets in the order of their first rows. A set's rows need not be adjacent."""
     notes = Notes()
     sheet = Sheet(text, notes)
     reader = CellReader(options, sheet.separator, notes)
+    common_market = _market_of(common.fields) if common else None
     # SQLite groups the rows in a temporary file, so that memory does not grow with the portfolio.
     with closing(sqlite3.connect("", check_same_thread=False)) as db:
         db.execute("CREATE TABLE rows (number INTEGER PRIMARY KEY, id TEXT, content TEXT)")
@@ -43,15 +48,20 @@ def csv_items(
                 for row in rows:
                     note_total(notes, row)
                 continue
-            netting_set = _NettingSet(reader, notes)
+            netting_set = _NettingSet(reader, notes, common)
             for row in rows:
                 netting_set.add(row)
-            yield netting_set.item()
+            yield netting_set.item(common_market)
         db.create_function("plain", 1, _plain, deterministic=True)
         if similar := db.execute(_SIMILAR_IDS).fetchone():
             message = "The ids {!r:.80} and {!r:.80} were taken as two netting sets. If they are one, spell them alike."
             notes.add("similar_ids", message.format(*similar))
     warnings.extend(notes.warnings())
+
+
+def _market_of(request: dict[str, Any]) -> Market | None:
+    model = request.get("model", {})
+    return Market(model) if model.get("type") == "cross_asset" else None
 
 
 def _within(most_bytes: int, records: Iterable[tuple[int, int, str]]) -> Iterator[Row]:
@@ -84,23 +94,26 @@ def _surveyed(sheet: Sheet, reader: CellReader) -> Iterator[tuple[int, str, str]
 class _NettingSet:
     """A leg's columns are read from each row. Any other may stand on one row or on several, where they must agree."""
 
-    def __init__(self, reader: CellReader, notes: Notes) -> None:
+    def __init__(self, reader: CellReader, notes: Notes, common: Common | None) -> None:
         self._reader = reader
+        self._common = common
         self._notes = notes
         self._id = ""
         self._default_model = "black_scholes"
         self._legs: list[dict[str, Any]] = []
         self._rows: list[int] = []
+        self._cells: list[dict[str, str]] = []
         self._shared: dict[str, tuple[object, int]] = {}
         self._faults: list[dict[str, str]] = []
 
     def add(self, row: Row) -> None:
         self._id = row.cells.pop("id")
-        leg = f"{LEGS}.{len(self._legs)}"
+        index = len(self._legs)
         self._legs.append({})
         self._rows.append(row.number)
+        self._cells.append({} if row.fault else row.cells)
         if row.fault:
-            self._faults.append({"field": leg, "message": placed(row.number, None, row.fault)})
+            self._faults.append({"field": f"{LEGS}.{index}", "message": placed(row.number, None, row.fault)})
             return
         leg_type, columns = snake_case(row.cells.get("type", "")), COLUMNS
         # A misspelt swap is then refused for its type, and not for lacking a spot.
@@ -116,23 +129,60 @@ class _NettingSet:
             except AmbiguousCell as error:
                 raise InvalidFile(name, placed(row.number, name, error)) from None
             except BadCell as error:
-                path = f"{leg}.{column.field}" if column.parent == LEGS else column.path
-                self._faults.append({"field": path, "message": placed(row.number, name, error)})
+                self._fault(column, index, error)
         if row.mentions and "direction" not in row.cells:
             self._warn_of_mentions(row)
 
-    def item(self) -> Item:
-        model = {"type": self._default_model}
-        request: dict[str, Any] = {"id": self._id, "model": model, "contract": {"legs": self._legs}}
+    def item(self, common_market: Market | None) -> Item:
+        has_type = self._common and "type" in self._common.fields.get("model", ())
+        model = {} if has_type else {"model": {"type": self._default_model}}
+        request: dict[str, Any] = {"id": self._id, **model, "contract": {"legs": self._legs}}
         for name, (value, _) in self._shared.items():
+            if COLUMNS[name] in AGREEMENTS:
+                continue
             *parents, field = COLUMNS[name].path.split(".")
             holder = request
             for parent in parents:
                 holder = holder.setdefault(parent, {})
             holder[field] = value
+        self._switch_agreements(request)
+        whole = self._common.completed(request) if self._common and "model" in request else request
+        if market := _market_of(whole) if "model" in request else common_market:
+            self._read_in(market)
         later = {name: row for name, (_, row) in self._shared.items() if row != self._rows[0]}
         origin = {"rows": self._rows, "later": later, "faults": self._faults[:_MOST_FAULTS]}
-        return Item(json.dumps(request, separators=(",", ":")).encode(), {k: v for k, v in origin.items() if v})
+        text = json.dumps(request, separators=(",", ":")).encode()
+        return Item(text, {k: v for k, v in origin.items() if v}, self._common)
+
+    def _fault(self, column: Column, index: int, cause: object) -> None:
+        path = f"{LEGS}.{index}.{column.field}" if column.parent == LEGS else column.path
+        self._faults.append({"field": path, "message": placed(self._rows[index], column.name, cause)})
+
+    def _switch_agreements(self, request: dict[str, Any]) -> None:
+        """`yes` gives an agreement on the common or the default terms, and `no` removes a common one."""
+        for column in AGREEMENTS:
+            if column.name in self._shared:
+                is_wanted, row = self._shared[column.name]
+                adjustments = request.setdefault("adjustments", {})
+                if is_wanted is True:
+                    adjustments.setdefault(column.field, {})
+                elif is_wanted is not False:
+                    self._fault(column, self._rows.index(row), "must be yes or no")
+                elif adjustments.setdefault(column.field, None):
+                    cause = "says no, but other cells give the agreement's terms; empty those or this"
+                    self._fault(column, self._rows.index(row), cause)
+
+    def _read_in(self, market: Market) -> None:
+        """What the cells mean once the model's currencies and assets are known."""
+        for index, (leg, cells) in enumerate(zip(self._legs, self._cells, strict=True)):
+            if "currency" in leg:
+                leg["currency"] = market.code(cells["currency"])
+            if "underlying" in leg and not isinstance(leg["underlying"], dict):
+                leg["underlying"] = market.underlying(cells["underlying"])
+            for column in (COLUMNS[name] for name in cells if name in _IN_CURRENCY):
+                code = market.currency_of(leg) if column.parent == LEGS else market.base
+                if cause := sign_fault(cells[column.name], code):
+                    self._fault(column, index, cause)
 
     def _take(self, column: Column, value: object, row: int) -> None:
         if column.name == "direction":

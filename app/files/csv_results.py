@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import re
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -9,10 +10,13 @@ from typing import Any
 _SHARES = ("cva", "dva", "close_out", "fca", "fba", "colva", "differential_rates", "custom")
 _MOVED_SHARES = ("linear_spread", "risk_premium")
 _SENSITIVITIES = ("vega", "rho", "theta", "counterparty_hazard", "own_hazard")
+_BY_NAME = ("vega_by_factor", "rho_by_currency")
 _COLUMNS = (
     *("id", "value", "order_0", "adjustment", "numerical_error", "truncation_error", "tolerance", "converged"),
     *("delta", "gamma", "z", "orders", "engine", "scheme", *_SHARES, *_MOVED_SHARES, *_SENSITIVITIES),
     *("warnings", "error_code", "error"),
+    # New columns go last, so that a sheet that reads the others by position still can.
+    *("mva", "factors", *_BY_NAME),
 )
 CSV_HEADER = ",".join(_COLUMNS) + "\r\n"
 
@@ -37,6 +41,7 @@ def _row(entry: Mapping[str, Any]) -> dict[str, object]:
     if "error" in entry:
         return identity | {"error_code": entry["error"]["code"], "error": _inert(refusal_text(entry["error"]))}
     answer = entry["result"]
+    sensitivities = answer.get("sensitivities") or {}
     terms = [order["value"] for order in answer["orders"]]
     return {
         **identity,
@@ -44,7 +49,9 @@ def _row(entry: Mapping[str, Any]) -> dict[str, object]:
         **{name: _vector(answer.get(name) or []) for name in ("delta", "gamma", "z")},
         **{f"{name}_error": answer["error"][name] for name in ("numerical", "truncation")},
         **(answer.get("attribution") or {}),
-        **(answer.get("sensitivities") or {}),
+        **sensitivities,
+        **{name: _json(sensitivities.get(name)) for name in _BY_NAME},
+        "factors": _json(answer.get("factors")),
         "order_0": terms[0],
         "adjustment": answer["value"] - terms[0],
         "orders": terms,
@@ -56,6 +63,11 @@ def _row(entry: Mapping[str, Any]) -> dict[str, object]:
 def _vector(components: list[float]) -> object:
     """One component is a number, and several are a JSON list."""
     return components[0] if len(components) == 1 else components or None
+
+
+def _json(names: object) -> str | None:
+    """Names are users' text. Spelt as an escape, a semicolon in one cannot begin a cell, and the JSON stays true."""
+    return json.dumps(names, ensure_ascii=False).replace(";", "\\u003b") if names else None
 
 
 def _inert(text: str) -> str:

@@ -1,10 +1,15 @@
-"""The items of `{"items": [...]}`, read one at a time so that memory does not grow with the file."""
+"""`{"items": [...]}` and the common fields beside them, read so that memory does not grow with the file."""
 
 import json
 import re
+import sys
 from collections.abc import Iterator
+from contextlib import suppress
+from itertools import takewhile
 from typing import IO
 
+from app.files.common import Common, Fields, in_common
+from app.files.common_reading import common_fields, require_common, too_long_in_common
 from app.files.reading import InvalidFile, Item, MalformedFile, too_long
 from app.refusals import Refusal
 
@@ -16,19 +21,68 @@ _SHAPE = 'send {"items": [price request, ...]}'
 _DECODER = json.JSONDecoder(parse_float=len, parse_int=len)
 
 
-def json_items(text: IO[str], longest_item: int) -> Iterator[Item]:
-    scanner = _Scanner(text, longest_item)
+def json_fields(text: IO[str], longest_value: int) -> Fields:
+    """The common fields, which may stand before the items or after them."""
+    members = _members(text, longest_value)
+    # No common field is a list, so where the object ends with one, the items need not be read twice.
+    if _ends_with_a_list(text):
+        members = takewhile(lambda member: member[0] != "items", members)
+    pairs = ",".join(f'"{key}":{value}' for key, value in members if key != "items")
+    return common_fields(f"{{{pairs}}}".encode())
+
+
+def json_items(text: IO[str], longest_item: int, common: Common | None = None) -> Iterator[Item]:
+    return (Item(value.encode(), common=common) for key, value in _members(text, longest_item) if key == "items")
+
+
+def has_items(text: IO[str]) -> bool:
+    """Whether the text is an object with the key `items`, as far as it is valid JSON."""
+    scanner = _Scanner(text, sys.maxsize)
+    with suppress(MalformedFile):
+        for _ in scanner.members("}") if scanner.skip("{") else ():
+            if scanner.key() == "items":
+                return True
+            scanner.value()
+    return False
+
+
+def _members(text: IO[str], longest_value: int) -> Iterator[tuple[str, str]]:
+    """Each key with the text of its value. The key `items` comes once for each item."""
+    scanner, keys = _Scanner(text, longest_value), set[str]()
     if not scanner.skip("{"):
         raise _not_an_object(scanner)
-    has_items = False
     for _ in scanner.members("}"):
-        _require_items_key(scanner, is_second=has_items)
-        has_items = True
-        for _ in scanner.members("]"):
-            yield Item(scanner.value().encode())
+        if (key := scanner.key()) in keys:
+            raise scanner.fault(f'The key "{key}" is given twice')
+        keys.add(key)
+        if key != "items":
+            yield key, _common_value(scanner, key, longest_value)
+        elif scanner.skip("["):
+            yield from ((key, scanner.value()) for _ in scanner.members("]"))
+        else:
+            raise InvalidFile("items", f"must be a list; {_SHAPE}")
     scanner.require_end()
-    if not has_items:
+    if "items" not in keys:
         raise InvalidFile("items", f"is missing; {_SHAPE}")
+
+
+def _common_value(scanner: "_Scanner", key: str, longest_value: int) -> str:
+    require_common(key, "items")
+    if scanner.peek() == "[":
+        raise InvalidFile(key, in_common("must not be a list; write it as in a price request"))
+    try:
+        return scanner.value()
+    except InvalidFile:
+        raise too_long_in_common(key, longest_value) from None
+
+
+def _ends_with_a_list(text: IO[str]) -> bool:
+    text.seek(0)
+    last_two = ""
+    while chunk := text.read(_CHUNK):
+        so_far = (last_two + chunk).rstrip()
+        last_two = so_far[:-1].rstrip()[-1:] + so_far[-1:]
+    return last_two == "]}"
 
 
 def _not_an_object(scanner: "_Scanner") -> Refusal:
@@ -40,23 +94,11 @@ def _not_an_object(scanner: "_Scanner") -> Refusal:
     return InvalidFile("items", f"the body is not an object; {_SHAPE}")
 
 
-def _require_items_key(scanner: "_Scanner", *, is_second: bool) -> None:
-    if scanner.peek() != '"':
-        raise scanner.fault("Expecting property name enclosed in double quotes")
-    key = json.loads(scanner.value())
-    scanner.require(":")
-    if key != "items":
-        raise InvalidFile(key[:80].encode(errors="replace").decode(), f'is unknown; did you mean "items"? {_SHAPE}')
-    if is_second:
-        raise scanner.fault('The key "items" is given twice')
-    if not scanner.skip("["):
-        raise InvalidFile("items", f"must be a list; {_SHAPE}")
-
-
 class _Scanner:
-    """A window that slides over JSON text."""
+    """A window that slides over JSON text, from its start."""
 
     def __init__(self, text: IO[str], longest_value: int) -> None:
+        text.seek(0)
         self._text = text
         self._longest_value = longest_value
         self._window = ""
@@ -92,6 +134,14 @@ class _Scanner:
                 self.require(",")
                 if self.peek() == closing:
                     raise self.fault(f"A comma before '{closing}'")
+
+    def key(self) -> str:
+        """The next key of an object that is open. Its value comes next."""
+        if self.peek() != '"':
+            raise self.fault("Expecting property name enclosed in double quotes")
+        key = json.loads(self.value())
+        self.require(":")
+        return key
 
     def value(self) -> str:
         """The text of the next value."""

@@ -4,10 +4,10 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from app.files.columns import COLUMNS, LEGS, RATE_TRADE_COLUMNS
+from app.files.columns import AGREEMENTS, COLUMNS, LEGS, RATE_TRADE_COLUMNS
 
 # A swap's side has two headings, and is told by the field's own name.
-_COLUMNS = [RATE_TRADE_COLUMNS["side"], *COLUMNS.values()]
+_COLUMNS = [RATE_TRADE_COLUMNS["side"], *(column for column in COLUMNS.values() if column not in AGREEMENTS)]
 
 # Advice that is right for JSON, and what a spreadsheet's user needs in its place.
 _REWORDINGS = [
@@ -22,16 +22,15 @@ _REWORDINGS = [
         r"must be true or false": "must be yes or no",
         r"is required, unless contract\.maturity is given": "is required",
         r"unless tenor or contract\.maturity": "unless tenor",
-        r"among model\.indices": "in the column indices",
-        r"of model\.indices": "of the column indices",
         r"must be an object$": 'must be written in braces, such as {"SOFR": {"rate": 0.04}}',
         r"is not a known field.*": "does not apply to this row's type or model; leave the cell empty",
     }.items()
 ]
+_INDICES = {"among model.indices": "in the column indices", "of model.indices": "of the column indices"}
 _OTHER_LEG = re.compile(r"(?<=, which )leg ([0-9]{1,9})")
 
 
-def located(field: str, message: str, origin: Mapping[str, Any]) -> str:
+def located(field: str, message: str, origin: Mapping[str, Any], *, has_common_model: bool = False) -> str:
     """The message of an error in a request, led by the row and column from which the field came."""
     row, parts = origin["rows"][0], field.split(".")
     if field.startswith(f"{LEGS}.") and parts[2].isdigit():
@@ -42,6 +41,8 @@ def located(field: str, message: str, origin: Mapping[str, Any]) -> str:
     if column is None or field == column.path:
         for pattern, replacement in _REWORDINGS:
             message = pattern.sub(replacement, message)
+        for words, replacement in () if has_common_model else _INDICES.items():
+            message = message.replace(words, replacement)
     message = _OTHER_LEG.sub(lambda leg: _row_named(leg, origin["rows"]), message)
     if column is None:
         return placed(row, None, message)

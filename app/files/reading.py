@@ -5,8 +5,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from app.files.common import Common
 from app.refusals import Refusal, summary_of
 from schemas.portfolio import DateOrder, DecimalMark
+
+# Leads a packed item that is incomplete without the common fields. A worker of format 1 expects JSON here, so it stops
+# and loses its lease, where it would otherwise price the item without them.
+_NEEDS_COMMON = b"common"
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,18 +49,26 @@ class Item:
 
     `origin` has `rows`, the row of each leg; `later`, the row of each shared column that the first row left empty; and
     `faults`, a list of `{field, message}`. Jobs store items, so this form is versioned with theirs.
+
+    `common` is the portfolio's, and is not packed with each item.
     """
 
     request: bytes
     origin: dict[str, Any] = field(default_factory=dict)
+    common: Common | None = None
 
     def packed(self) -> bytes:
-        return (json.dumps(self.origin).encode() if self.origin else b"") + b"\n" + self.request
+        origin = json.dumps(self.origin).encode() if self.origin else b""
+        return (_NEEDS_COMMON if self.common else b"") + origin + b"\n" + self.request
 
     @classmethod
-    def unpacked(cls, packed: bytes) -> "Item":
-        origin, _, request = packed.partition(b"\n")
-        return cls(request, json.loads(origin) if origin else {})
+    def unpacked(cls, packed: bytes, common: Common | None = None) -> "Item":
+        origin, _, request = packed.removeprefix(_NEEDS_COMMON).partition(b"\n")
+        return cls(request, json.loads(origin) if origin else {}, common)
+
+
+def needs_common(packed: bytes) -> bool:
+    return packed.startswith(_NEEDS_COMMON)
 
 
 @dataclass(frozen=True, slots=True)

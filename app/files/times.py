@@ -23,6 +23,9 @@ _SURELY_A_MONTH = re.compile(r"0[1-9][.,]20\d\d")
 _PERHAPS_A_MONTH = re.compile(r"([1-9]|1[0-2])\.20\d\d|0[1-9]\.[2-4]\d")
 _YEARS_WITH_A_FRACTION = re.compile(r"\d{0,3}\.\d+")
 
+_UNIT_IN_WORDS = re.compile(r"(?<=\d)(?:CALENDAR)?(D)AYS?$|(?<=\d)(W)EEKS?$|(?<=\d)(M)ONTHS?$")
+_BUSINESS_DAYS = re.compile(r"\d+(BD?|(BUSINESS|WORKING)DAYS?)")
+
 # Spreadsheets count days from here. No maturity in years is as large as their numbers for 1954 to 2173.
 _DAY_ZERO = datetime.date(1899, 12, 30)
 _DAY_NUMBERS = range(20_000, 100_000)
@@ -69,6 +72,16 @@ class TimeNotation:
         date = (_DAY_ZERO + datetime.timedelta(days=int(years))).isoformat()
         self.notes.add("day_number_read", f"{text} was read as a spreadsheet's day number, which is {date}.")
         return date
+
+    def period(self, text: str) -> str | float:
+        """A short length of time, such as a margin period: years, or else the text as a tenor would be written."""
+        if (years := self.numbers.number(text)) is None:
+            if _BUSINESS_DAYS.fullmatch(tenor := text.upper().replace(" ", "")):
+                raise BadCell(f"{text[:40]!r} is in business days; write calendar days, such as 14D for ten of them")
+            return _UNIT_IN_WORDS.sub(r"\1\2\3", tenor)
+        if years >= 1:
+            raise BadCell(f"{text!r} may be days or years; write a tenor, such as 14D for 14 calendar days")
+        return years
 
     def _date(self, text: str) -> str | None:
         if match := _year_first(text):

@@ -11,7 +11,7 @@ from itertools import islice
 
 from app.batch.outcomes import refused
 from app.files.reading import Item, Portfolio
-from app.jobs.store import ITEMS_AT_ONCE, Job, JobStore, StoreUnavailable, in_parts
+from app.jobs.store import COMMON_POSITION, ITEMS_AT_ONCE, Job, JobStore, StoreUnavailable, in_parts
 from app.refusals import Refusal
 
 _BYTES_AT_ONCE = 1 << 20
@@ -89,17 +89,20 @@ class Ledger:
             yield [result or _unpriced(item, job) for result, item in zip(results, items, strict=True)]
 
     def _stage(self, job_id: str, items: Iterator[Item]) -> int:
-        total = 0
-        while packed := list(_next_few(items)):
-            self._store.stage(job_id, total, packed)
-            total += len(packed)
+        total, common = 0, None
+        while few := list(_next_few(items)):
+            self._store.stage(job_id, total, [item.packed() for item in few])
+            total, common = total + len(few), few[0].common
+        if common:
+            self._store.stage(job_id, COMMON_POSITION, [common.text])
+            self._store.raise_format()
         return total
 
 
-def _next_few(items: Iterator[Item]) -> Iterator[bytes]:
+def _next_few(items: Iterator[Item]) -> Iterator[Item]:
     size = 0
     for item in islice(items, ITEMS_AT_ONCE):
-        yield item.packed()
+        yield item
         if (size := size + len(item.request)) > _BYTES_AT_ONCE:
             return
 

@@ -2,7 +2,7 @@
 --
 --   fbsde-jobs:format          the version of this layout
 --   fbsde-jobs:job:ID          hash: the fields of a Job
---   fbsde-jobs:items:ID        hash: position -> item
+--   fbsde-jobs:items:ID        hash: position -> item, and -1 -> the common fields
 --   fbsde-jobs:results:ID      hash: position -> result
 --   fbsde-jobs:key:HASH        the id of the job that has this idempotency key
 --   fbsde-jobs:queue           sorted set: slice ("ID:START:STOP") by turn
@@ -65,6 +65,11 @@ function steps.accept(id, idempotency_key, fields, slices)
   local turn = first_turn()
   for number, slice in ipairs(cjson.decode(slices)) do redis.call('ZADD', queue, turn + number - 1, slice) end
   return id
+end
+
+function steps.raise_format(version)
+  local marked = tonumber(redis.call('GET', key('format')) or 0)
+  if marked < tonumber(version) then redis.call('SET', key('format'), version) end
 end
 
 function steps.discard(id)

@@ -14,7 +14,15 @@ from pydantic import TypeAdapter
 from app.batch.outcomes import Outcome, id_of
 from app.files.reading import Item
 from app.jobs.broker import broker_client, fault_of
-from app.jobs.store import FORMAT_VERSION, STAGING_SECONDS, Job, Lease, StoreUnavailable, in_parts
+from app.jobs.store import (
+    FORMAT_VERSION,
+    FORMAT_WITHOUT_COMMON,
+    STAGING_SECONDS,
+    Job,
+    Lease,
+    StoreUnavailable,
+    in_parts,
+)
 from core.solution import Notice
 from schemas.portfolio import NO_WORKER, STORE_UNWRITABLE, JobState
 
@@ -41,6 +49,9 @@ class RedisJobStore:
         with self._reaching():
             pipeline = self._client.pipeline()
             pipeline.hset(name, mapping=dict(enumerate(items, start))).expire(name, STAGING_SECONDS).execute()
+
+    def raise_format(self) -> None:
+        self._step("raise_format", FORMAT_VERSION)
 
     def discard(self, job_id: str) -> None:
         self._step("discard", job_id)
@@ -172,7 +183,7 @@ class RedisJobStore:
     def _require_known_format(self) -> None:
         version = self._client.get(_key("format"))
         if version is None:
-            self._client.set(_key("format"), FORMAT_VERSION, nx=True)
+            self._client.set(_key("format"), FORMAT_WITHOUT_COMMON, nx=True)
         elif int(version) > FORMAT_VERSION:
             raise StoreUnavailable(f"the broker holds format {int(version)}, from a later release; upgrade this one")
 

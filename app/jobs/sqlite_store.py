@@ -9,7 +9,7 @@ from dataclasses import asdict, fields
 from pathlib import Path
 
 from app.batch.outcomes import Outcome
-from app.jobs.store import FORMAT_VERSION, STAGING_SECONDS, Job, Lease, StoreUnavailable
+from app.jobs.store import FORMAT_VERSION, FORMAT_WITHOUT_COMMON, STAGING_SECONDS, Job, Lease, StoreUnavailable
 from schemas.portfolio import JobState
 
 _SCHEMA = (
@@ -26,7 +26,7 @@ _SCHEMA = (
         job TEXT REFERENCES jobs ON DELETE CASCADE, start INTEGER, stop INTEGER, turn INTEGER,
         leased_until REAL DEFAULT 0, attempt INTEGER DEFAULT 0, PRIMARY KEY (job, start))""",
     "CREATE INDEX slices_by_turn ON slices (turn)",
-    f"PRAGMA user_version = {FORMAT_VERSION}",
+    f"PRAGMA user_version = {FORMAT_WITHOUT_COMMON}",
 )
 _JOB_COLUMNS = [field.name for field in fields(Job)]
 _SELECT_JOB = f"SELECT {', '.join(_JOB_COLUMNS)} FROM jobs WHERE state != 'staged' AND coalesce(expires_at > ?, 1)"
@@ -51,6 +51,11 @@ class SqliteJobStore:
                 (job_id, time.time() + STAGING_SECONDS),
             )
             db.executemany("INSERT INTO items VALUES (?, ?, ?)", [(job_id, *row) for row in enumerate(items, start)])
+
+    def raise_format(self) -> None:
+        with self._writing() as db:
+            if db.execute("PRAGMA user_version").fetchone()[0] < FORMAT_VERSION:
+                db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
     def discard(self, job_id: str) -> None:
         with self._writing() as db:

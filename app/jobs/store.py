@@ -10,7 +10,13 @@ from core.solution import Notice
 from schemas.portfolio import JobState
 
 # Raise this with any change to the tables, keys or items that another release would misread, and convert older formats.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# Format 2 only adds jobs with common fields. A store keeps this mark until its first, so that until then the processes
+# of an earlier release can still share it.
+FORMAT_WITHOUT_COMMON = 1
+
+# A job's common fields are kept among its items, and so come and go with them.
+COMMON_POSITION = -1
 
 # How long the items of an upload that never became a job are kept.
 STAGING_SECONDS = 86_400
@@ -66,6 +72,9 @@ class JobStore(Protocol):
 
     def stage(self, job_id: str, start: int, items: Sequence[bytes]) -> None:
         """Keep items of a job that is still being read."""
+
+    def raise_format(self) -> None:
+        """Mark the store with `FORMAT_VERSION`, so that an earlier release no longer opens it."""
 
     def discard(self, job_id: str) -> None:
         """Drop staged items. Does nothing to a job that was accepted."""

@@ -5,10 +5,12 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from functools import lru_cache, partial
 
 from app.batch.outcomes import Outcome, crashed, priced
-from app.files.reading import Item
-from app.jobs.store import JobStore, Lease, StoreUnavailable
+from app.files.common import Common
+from app.files.reading import Item, needs_common
+from app.jobs.store import COMMON_POSITION, JobStore, Lease, StoreUnavailable
 from app.pricer import Pricer
 from app.settings import Settings
 from core import Deadline, DeadlineExceeded
@@ -18,29 +20,42 @@ _log = logging.getLogger(__name__)
 _SAVE_SECONDS = 0.25
 # A slice that has lost this many workers in a row, with nothing saved between, holds an item that kills them.
 _MOST_ATTEMPTS = 4
+# Jobs take turns, so a process keeps the parsed common fields of a few.
+_JOBS_REMEMBERED = 4
 
 
 def work(store: JobStore, pricer: Pricer, settings: Settings, is_stopping: Callable[[], bool]) -> None:
     """Price slices until none is left to lease. If the store fails, what was not saved is priced again later."""
+    common_of = lru_cache(_JOBS_REMEMBERED)(partial(_common_of, store))
     try:
         while not is_stopping() and (lease := store.lease(settings.job_lease_seconds)):
-            _work_on(lease, store, pricer, settings, is_stopping)
+            _work_on(lease, common_of(lease.job_id), store, pricer, settings, is_stopping)
     except StoreUnavailable as error:
         _log.warning("A slice of a job was put off: %s", error)
 
 
+def _common_of(store: JobStore, job_id: str) -> Common | None:
+    (text,) = store.items(job_id, range(COMMON_POSITION, COMMON_POSITION + 1))
+    return Common(text) if text else None
+
+
 def _work_on(
-    lease: Lease, store: JobStore, pricer: Pricer, settings: Settings, is_stopping: Callable[[], bool]
+    lease: Lease,
+    common: Common | None,
+    store: JobStore,
+    pricer: Pricer,
+    settings: Settings,
+    is_stopping: Callable[[], bool],
 ) -> None:
     results, items = store.results(lease.job_id, lease.positions), store.items(lease.job_id, lease.positions)
     left = [(at, item) for at, item, result in zip(lease.positions, items, results, strict=True) if result is None]
     with _Keeper(store, lease, is_stopping) as keeper:
         for position, packed in left:
-            if packed is None:
+            if packed is None or (needs_common(packed) and common is None):
                 _log.error("Job %s failed: its store has lost item %d", lease.job_id, position)
                 store.end(lease.job_id, "failed")
                 break
-            item, deadline = Item.unpacked(packed), _ItemDeadline(settings.deadline_seconds, keeper)
+            item, deadline = Item.unpacked(packed, common), _ItemDeadline(settings.deadline_seconds, keeper)
             is_fatal = lease.attempt > _MOST_ATTEMPTS and position == left[0][0]
             outcome = crashed(item) if is_fatal else priced(item, pricer, deadline)
             if keeper.is_interrupted:

@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 from app.batch import FEW_ITEMS
-from tests.support.portfolios import CSV, EXAMPLES, assert_as_single_requests, assert_same_answer, spreads
+from tests.support.portfolios import CSV, EXAMPLES, assert_as_single_requests, assert_same_answer, spreads, with_common
 from tests.support.requests import CALL_SPREAD_PRICE, cached_flags, call_spread, endless, unseen
 from tests.support.server import Server
 
@@ -38,6 +38,16 @@ def test_results_equal_the_single_requests_and_a_bad_item_fails_alone(tight, ser
 
 
 @SIZES
+def test_each_batch_has_its_own_common_fields(tight, size):
+    items = spreads(size)
+    plain = results(tight, items)
+    assert_same_answer(tight.price(with_common(items), ROUTE)["results"], plain)
+    clean = tight.price(with_common(items) | {"expansion": {"order": 0}}, ROUTE)["results"]
+    assert {len(entry["result"]["orders"]) for entry in clean} == {1}
+    assert all("error" in entry for entry in results(tight, with_common(items)["items"]))
+
+
+@SIZES
 def test_items_share_their_lower_orders(tight, size):
     item = call_spread(volatility=unseen(0.22), order=1)
     items = [item | {"adjustments": {"funding": {"borrowing_spread": 0.01 + n / 1e4}}} for n in range(size)]
@@ -55,12 +65,12 @@ def test_an_item_that_uses_up_the_time_fails_alone(tight, size):
 
 def test_a_batch_outlives_its_processes(tight):
     items = spreads(2 * FEW_ITEMS)
-    before = results(tight, items)
+    before = tight.price(with_common(items), ROUTE)["results"]
     forked = [process for child in psutil.Process(tight.process.pid).children() for process in child.children()]
     assert len(forked) == 2
     for process in forked:
         process.kill()
-    assert_same_answer(results(tight, items), before)
+    assert_same_answer(tight.price(with_common(items), ROUTE)["results"], before)
 
 
 def test_faults_that_only_json_text_can_hold_stay_in_their_item(server):
@@ -79,7 +89,7 @@ def test_faults_that_only_json_text_can_hold_stay_in_their_item(server):
         ({"json": {"items": [{}] * 201}}, 422, "over 200"),
         ({"content": b" " * 160_001}, 413, "160,000"),
         ({"content": PORTFOLIO}, 400, "text/csv"),
-        ({"files": {"file": PORTFOLIO.encode()}}, 415, "file itself"),
+        ({"files": {"file": PORTFOLIO.encode()}}, 422, "the part portfolio"),
         ({"content": PORTFOLIO, "headers": CSV, "params": {"encoding": "idna"}}, 422, "not a character set"),
         ({"content": PORTFOLIO.replace("2027-06-18", "03/04/2027"), "headers": CSV}, 422, "row 4, column maturity"),
     ],

@@ -17,7 +17,7 @@ import pytest
 from app.batch import FEW_ITEMS
 from app.cli import main
 from schemas import examples
-from tests.support.portfolios import EXAMPLES, assert_as_single_requests, assert_same_answer, spreads
+from tests.support.portfolios import EXAMPLES, assert_as_single_requests, assert_same_answer, spreads, with_common
 from tests.support.processes import eventually, free_port
 from tests.support.requests import CALL_SPREAD_PRICE, call_spread, endless
 from tests.support.server import environment
@@ -64,6 +64,33 @@ def test_every_kind_of_request_is_written_in_every_form(price, server, route, co
     rows = csv.DictReader(price(content, "--format", "csv")[1].splitlines())
     assert [float(row["value"]) for row in rows] == pytest.approx(values)
     assert price(content)[1].count("\nvalue ") == len(values)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "id,type,strike,maturity\na,call,100,1",
+        {"items": [{"contract": {"legs": [{"type": "call", "strike": 100, "maturity": 1}]}}]},
+        {"contract": {"legs": [{"type": "call", "strike": 100, "maturity": 1}]}},
+    ],
+    ids=["csv", "batch", "one request"],
+)
+def test_the_market_may_come_in_a_file_of_its_own(price, tmp_path, content):
+    model = {"type": "black_scholes", "spot": 100, "volatility": 0.2, "rate": 0.05}
+    (market := tmp_path / "market.json").write_text(json.dumps({"model": model}), "utf-16")
+    code, output, _ = price(content, "--common", market, "--format", "csv")
+    (row,) = csv.DictReader(output.splitlines())
+    assert (code, float(row["value"])) == (0, pytest.approx(10.450584, abs=1e-3))  # Black and Scholes
+    market.write_text(json.dumps({"model": model | {"spot": -1}}))
+    code, _, messages = price(content, "--common", market)
+    assert code == 2
+    assert "model.spot: in the common fields: " in messages
+    assert price(content, "--common", market, "-o", market)[0] == 2
+
+
+def test_a_batch_is_told_by_its_items_wherever_they_stand(price, server):
+    output = price(json.dumps(with_common(items := spreads(2)), sort_keys=True), "--format", "json")[1]
+    assert_as_single_requests(json.loads(output)["results"], items, server)
 
 
 def test_a_portfolio_as_windows_saves_it_gives_the_clean_result(price, tmp_path):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from app.files.columns import COLUMNS
+from app.files.columns import AGREEMENTS, COLUMNS
 from app.files.messages import located
 from app.files.reading import InvalidFile, MalformedFile
 from schemas import PriceRequest
@@ -182,7 +182,7 @@ def test_the_columns_keep_up_with_the_request():
             yield path + name
             yield from paths(member, f"{path}{name}.")
 
-    fields, columns = set(paths(schema)), {column.path for column in COLUMNS.values()}
+    fields, columns = set(paths(schema)), {column.path for column in COLUMNS.values() if column not in AGREEMENTS}
     reached = {
         field
         for field in fields

@@ -12,7 +12,7 @@ from app.cli import main
 from app.jobs.redis_store import RedisJobStore
 from app.jobs.sqlite_store import SqliteJobStore
 from tests.support.jobs import Job, deployed
-from tests.support.portfolios import CSV, EXAMPLES, assert_as_single_requests, spreads
+from tests.support.portfolios import CSV, EXAMPLES, assert_as_single_requests, spreads, with_common
 from tests.support.processes import eventually
 from tests.support.requests import cached_flags, call_spread, endless, unseen
 from tests.support.server import Server
@@ -49,6 +49,12 @@ def test_results_equal_the_single_requests_and_a_bad_item_fails_alone(client, se
     assert (status["state"], status["total"], status["failed"]) == ("done", 13, 2)
     kept = datetime.fromisoformat(status["expires_at"]) - datetime.fromisoformat(status["finished_at"])
     assert abs(kept - timedelta(days=7)) < timedelta(seconds=1)
+
+
+def test_every_slice_of_a_job_has_its_common_fields(client, server):
+    job = Job(client, json=with_common(items := spreads(20)))
+    job.wait_for(len(items))
+    assert_as_single_requests(job.results()["results"], items, server)
 
 
 def test_neighbours_share_their_lower_orders(client):

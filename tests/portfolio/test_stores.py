@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from app.batch.outcomes import Outcome
+from app.files.common import Common
 from app.files.reading import InvalidFile, Item, Portfolio
 from app.jobs.ledger import Ledger
 from app.jobs.redis_store import RedisJobStore
@@ -22,6 +23,8 @@ from tests.support.processes import eventually
 # What version 1 wrote for a job that was cut off after its first item. Never regenerate these: add a folder.
 FORMAT_1 = Path(__file__).parent / "format_1"
 NO_TIME = 1e-6
+MARKET = Common.of({"model": {"type": "black_scholes", "spot": 100, "volatility": 0.2, "rate": 0.05}})
+CALL = b'{"contract": {"legs": [{"type": "call", "strike": 100, "maturity": 1}]}}'
 
 
 class Sqlite:
@@ -38,6 +41,13 @@ class Sqlite:
 
     def claim_format(self, version):
         self.run(f"PRAGMA user_version = {version}")
+
+    def format(self):
+        with closing(sqlite3.connect(self.folder / "jobs.sqlite3")) as db:
+            return db.execute("PRAGMA user_version").fetchone()[0]
+
+    def lose_common(self, job):
+        self.run("DELETE FROM items WHERE position = -1")
 
     def lose_items(self, job):
         self.run("DELETE FROM items")
@@ -58,6 +68,12 @@ class Redis:
 
     def claim_format(self, version):
         self.client.set("fbsde-jobs:format", version)
+
+    def format(self):
+        return int(self.client.get("fbsde-jobs:format"))
+
+    def lose_common(self, job):
+        self.client.hdel(f"fbsde-jobs:items:{job.id}", -1)
 
     def lose_items(self, job):
         self.client.delete(f"fbsde-jobs:items:{job.id}")
@@ -82,6 +98,10 @@ def submit(store, count, key=None, retention=60):
     """Items that are refused at once, which to a store are as good as any."""
     items = (Item(b'{"id": %d}' % n) for n in range(count))
     return Ledger(store, retention).submit(Portfolio(items, []), "owner", "fingerprint", key)
+
+
+def submit_with_common(store, count):
+    return Ledger(store, 60).submit(Portfolio(iter([Item(CALL, common=MARKET)] * count), []), "owner", "print", None)
 
 
 def finish(store, pricer, job):
@@ -198,9 +218,42 @@ def test_a_job_stored_in_format_1_is_found_and_finished(place, store, pricer):
     assert call["result"]["value"] == pytest.approx(10.450584, abs=call["result"]["tolerance"])  # Black and Scholes
 
 
+def test_a_store_becomes_format_2_with_its_first_common_fields_and_still_finishes_older_jobs(place, store, pricer):
+    place.load_format_1()
+    old = submit(store, 4, "key")
+    assert place.format() == 1
+    new = submit_with_common(store, 1)
+    assert place.format() == 2
+    for job in (old, new):
+        job, (*_, call) = finish(store, pricer, job)
+        assert job.state == "done"
+        assert call["result"]["value"] == pytest.approx(10.450584, abs=call["result"]["tolerance"])
+
+
+def test_common_fields_are_stored_once_and_deleted_with_their_job(place, store):
+    job = submit_with_common(store, 600)
+    assert b"".join(store.items(job.id, range(-1, 600))).count(b"black_scholes") == 1
+    store.end(job.id, "cancelled")
+    assert json.loads(next(Ledger(store, 60).entries(store.find(job.id), range(1)))[0])["error"]["code"] == "cancelled"
+    store.delete(job.id)
+    assert store.items(job.id, range(-1, 0)) == [None]
+
+
+def test_a_worker_of_format_1_cannot_read_an_item_without_its_common_fields(store):
+    (packed,) = store.items(submit_with_common(store, 1).id, range(1))
+    # Such a worker parses the first line unless it is empty, before it prices or saves anything.
+    with pytest.raises(json.JSONDecodeError, match="Expecting value"):
+        json.loads(packed.partition(b"\n")[0] or b"{}")
+
+
+def test_a_job_whose_common_fields_are_lost_is_not_priced_without_them(place, store, pricer):
+    place.lose_common(job := submit_with_common(store, 1))
+    assert finish(store, pricer, job)[0].state == "failed"
+
+
 def test_a_later_format_is_refused(place, store):
-    place.claim_format(2)
-    with pytest.raises(StoreUnavailable, match="format 2"):
+    place.claim_format(3)
+    with pytest.raises(StoreUnavailable, match="format 3"):
         submit(store, 1)
 
 

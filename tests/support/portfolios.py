@@ -38,6 +38,12 @@ def spreads(count: int) -> list[dict[str, Any]]:
     return [{"id": n, **call_spread(spot=100 + n / 1000, order=1, tolerance=1e-3)} for n in range(count)]
 
 
+def with_common(items: list[dict[str, Any]]) -> dict[str, Any]:
+    """These `spreads` as a portfolio whose items have only an id and a spot. The common fields come last."""
+    common = {name: value for name, value in items[0].items() if name != "id"}
+    return {"items": [{"id": item["id"], "model": {"spot": item["model"]["spot"]}} for item in items], **common}
+
+
 def assert_same_answer(answer: Any, expected: Any) -> None:
     """Warm and cold answers agree to 1e-10, and differ in what was cached."""
     if isinstance(expected, dict):

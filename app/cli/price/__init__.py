@@ -13,6 +13,9 @@ wrong; 3 the service cannot be used; 130 interrupted."""
 def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
     parser = commands.add_parser("price", help="price a file", description=_DESCRIPTION, epilog=_EPILOG)
     parser.add_argument("file", metavar="FILE", help="the file, or - for standard input")
+    parser.add_argument(
+        "--common", type=Path, metavar="JSON", help="a file with the model and other fields that all netting sets share"
+    )
     parser.add_argument("--url", help="the service to use; its key, if it needs one, is read from FBSDE_API_KEY")
     parser.add_argument("-o", "--output", type=Path, metavar="PATH", help="write here, not to standard output")
     parser.add_argument(

@@ -63,9 +63,12 @@ def _price(arguments: argparse.Namespace, settings: Settings) -> Exit:
     form = arguments.format or {".json": "json", ".csv": "csv"}.get(path.suffix.lower() if path else "", "table")
     if path and arguments.file != "-" and path.exists() and path.samefile(arguments.file):
         raise OSError("--output would overwrite the file that is priced")
+    common_text = arguments.common.read_bytes() if arguments.common else None
+    if path and arguments.common and path.exists() and path.samefile(arguments.common):
+        raise OSError("--output would overwrite the file of common fields")
     options = ReadingOptions(False, arguments.encoding, arguments.decimal, arguments.date_order)
     backend: Backend = RemoteBackend(arguments.url, _warn) if arguments.url else LocalBackend(settings)
-    with closing(backend), opened(arguments.file, options) as source, destination(path) as output:
+    with closing(backend), opened(arguments.file, options, common_text) as source, destination(path) as output:
         if isinstance(source, SingleRequest):
             return _price_one(source, backend, form, output)
         return _price_many(source, backend, form, output)

@@ -28,14 +28,15 @@ class LocalBackend:
 
     def results(self, portfolio: PortfolioFile, progress: Progress) -> Results:
         """The whole file is read first, into a temporary one, so that a fault in its last row costs no pricing."""
-        read = read_portfolio(portfolio.file, portfolio.options, math.inf, self._settings.max_body_bytes)
+        limits = math.inf, self._settings.max_body_bytes
+        read = read_portfolio(portfolio.file, portfolio.options, *limits, common_text=portfolio.common_text)
         spool = self._resources.enter_context(TemporaryFile())  # noqa: SIM115
-        total = 0
+        total, common = 0, None
         for item in read.items:
             marshal.dump(item.packed(), spool)
-            total += 1
+            total, common = total + 1, item.common
         spool.seek(0)
-        items = (Item.unpacked(marshal.load(spool)) for _ in range(total))
+        items = (Item.unpacked(marshal.load(spool), common) for _ in range(total))
 
         def entries() -> Iterator[bytes]:
             progress(0, total)

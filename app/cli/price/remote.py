@@ -15,7 +15,7 @@ from app.cli.price.source import PortfolioFile, SingleRequest
 from app.pricer import Reply
 from app.refusals import CODES, Refusal
 from schemas import PriceRequest, SolveRequest, SystemRequest
-from schemas.portfolio import STALL_CODES
+from schemas.portfolio import COMMON_PART, PORTFOLIO_PART, STALL_CODES
 
 _ROUTES = {PriceRequest: "/v1/price", SolveRequest: "/v1/solve", SystemRequest: "/v1/solve/system"}
 _PAGE = 1000
@@ -69,11 +69,18 @@ class RemoteBackend:
         options = portfolio.options
         stated = {name: value for name in ("encoding", "decimal", "date_order") if (value := getattr(options, name))}
         media_type = "text/csv" if options.is_csv else "application/json"
-        headers = {"Content-Type": media_type, "Idempotency-Key": secrets.token_hex(16)}
+        headers = {"Idempotency-Key": secrets.token_hex(16)}
 
         def send() -> httpx.Response:
             portfolio.file.seek(0)
-            return self._client.post("/v1/jobs", content=portfolio.file, params=stated, headers=headers)
+            if portfolio.common_text is None:
+                typed = headers | {"Content-Type": media_type}
+                return self._client.post("/v1/jobs", content=portfolio.file, params=stated, headers=typed)
+            parts: dict[str, Any] = {
+                COMMON_PART: ("common.json", portfolio.common_text, "application/json"),
+                PORTFOLIO_PART: ("portfolio", portfolio.file, media_type),
+            }
+            return self._client.post("/v1/jobs", files=parts, params=stated, headers=headers)
 
         return self._patiently(send)
 

@@ -61,9 +61,12 @@ def _order_rows(orders: Sequence[Json], tolerance: float) -> Iterator[Sequence[s
 
 
 def _output_tables(answer: Json) -> Iterator[list[Sequence[str]]]:
+    if factors := answer.get("factors"):
+        greeks = [name for name in ("delta", "gamma") if answer[name]]
+        figures = ([f"{figure:,.6g}" for figure in answer[name]] for name in greeks)
+        yield [("factor", *greeks), *zip(map(printable, factors), *figures, strict=False)]
     for name in ("attribution", "sensitivities"):
-        if answer.get(name):
-            yield [(name, ""), *((printable(part), f"{size:,.6g}") for part, size in answer[name].items())]
+        yield from _named_tables(name, answer.get(name) or {})
     if ladder := answer.get("ladder"):
         yield [list(ladder[0]), *([f"{figure:,.7g}" for figure in rung.values()] for rung in ladder)]
     if exposure := answer.get("exposure"):
@@ -73,10 +76,22 @@ def _output_tables(answer: Json) -> Iterator[list[Sequence[str]]]:
         yield [("leg", "clean", "marginal"), *_leg_rows(legs, answer["tolerance"])]
     if buckets := answer.get("buckets"):
         rows = enumerate(zip(*buckets.values(), strict=True))
-        yield [("bucket", *buckets), *((str(number), *(f"{size:,.6g}" for size in row)) for number, row in rows)]
+        yield [
+            ("bucket", *map(printable, buckets)),
+            *((str(number), *(f"{size:,.6g}" for size in row)) for number, row in rows),
+        ]
     if calibration := answer.get("calibration"):
         steps = zip(calibration["volatility"]["times"], calibration["volatility"]["values"], strict=True)
         yield [("until", "calibrated volatility"), *((f"{time:.6g}", f"{value:.6g}") for time, value in steps)]
+
+
+def _named_tables(title: str, figures: Json) -> Iterator[list[Sequence[str]]]:
+    """A table of the numbers, and one for each object among them, such as `vega_by_factor`."""
+    if rows := [(printable(name), f"{size:,.6g}") for name, size in figures.items() if not isinstance(size, dict)]:
+        yield [(title, ""), *rows]
+    for name, parts in figures.items():
+        if isinstance(parts, dict):
+            yield from _named_tables(name, parts)
 
 
 def _leg_rows(legs: Sequence[Json], tolerance: float) -> Iterator[Sequence[str]]:
