@@ -13,7 +13,8 @@ from schemas import limits
 class Strict(BaseModel):
     """Takes no unknown field, no number that is not finite, and no text or boolean in place of a number."""
 
-    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+    # Frozen, since requests with equal models share one object.
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
 
 
 NUMBER, TEXT, LIST, MATRIX, OBJECT = (Tag(f"<{name}>") for name in ("number", "text", "list", "matrix", "object"))
@@ -70,6 +71,9 @@ Name = Annotated[str, Field(min_length=1, max_length=limits.NAME_LENGTH)]
 Time = Annotated[
     Annotated[Years, NUMBER] | Annotated[Name, TEXT],
     by_shape('a number of years, a date such as "2027-06-30" or a tenor such as "6M"'),
+]
+Duration = Annotated[
+    Annotated[Years, NUMBER] | Annotated[Name, TEXT], by_shape('a number of years or a tenor such as "14D"')
 ]
 
 FormulaText = Annotated[str, Field(max_length=MAX_LENGTH), TEXT]

@@ -7,7 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from core import finance
+from core.finance.curves import levels
 from core.finance.legs import Leg
+from core.finance.review import USUAL_RATE
 from core.formulas.evaluation import evaluate
 from core.formulas.variables import state
 
@@ -18,6 +20,10 @@ _SOURCES = {
     "generator.cva": "adjustments.credit.counterparty.hazard_rate",
     "generator.dva": "adjustments.credit.own.hazard_rate",
     "generator.close_out": "adjustments.credit",
+    "generator.fca": "adjustments.funding",
+    "generator.fba": "adjustments.funding",
+    "generator.colva": "adjustments.collateral",
+    "generator.mva": "adjustments.initial_margin",
     "generator.custom": "adjustments.custom",
 }
 
@@ -27,26 +33,39 @@ _MOVES = np.linspace(0, 4, 512)[:, None]
 
 def source_of(netting_set: finance.NettingSet, places: Sequence[int], part: str) -> str:
     """`places` are the numbers in the request of the netting set's legs."""
+    model = netting_set.model
     if part == "terminal":
-        return _undefined_payoff(netting_set, places)
-    if part == "diffusion" and hasattr(netting_set.model, "volatility"):
+        # Under cross_asset every payoff is piecewise linear, and so defined everywhere.
+        if isinstance(model, finance.CrossAsset):
+            return "contract.legs"
+        return _undefined_payoff(netting_set, places, model.price_scales()[0])
+    if part == "discount" and isinstance(model, finance.CrossAsset):
+        return _wildest_rate(model)
+    if part == "diffusion" and hasattr(model, "volatility"):
         return "model.volatility"
     return _SOURCES.get(part, "adjustments" if part.startswith("generator") else part)
 
 
-def _undefined_payoff(netting_set: finance.NettingSet, places: Sequence[int]) -> str:
+def _wildest_rate(model: finance.CrossAsset) -> str:
+    """An engine does not say whose curve overflowed, so take the farthest from 0, if any is unusual."""
+    sizes = [max(map(abs, levels(each.rate))) for each in model.currencies]
+    return f"model.currencies.{sizes.index(max(sizes))}.rate" if max(sizes) > USUAL_RATE else "model.currencies"
+
+
+def _undefined_payoff(netting_set: finance.NettingSet, places: Sequence[int], scale: float) -> str:
     """An engine sees only the sum of the legs, so look for the formula that fails nearest to the market."""
     formulas = {i: leg for i, leg in zip(places, netting_set.legs, strict=True) if isinstance(leg, finance.Payoff)}
-    distances = {place: _first_failure(netting_set, leg) for place, leg in formulas.items()}
+    distances = {place: _first_failure(netting_set, leg, scale) for place, leg in formulas.items()}
     suspects = [place for place, distance in distances.items() if distance < math.inf or len(distances) == 1]
     return f"contract.legs.{min(suspects, key=distances.__getitem__)}.payoff" if suspects else "contract.legs"
 
 
-def _first_failure(netting_set: finance.NettingSet, leg: Leg) -> float:
+def _first_failure(netting_set: finance.NettingSet, leg: Leg, scale: float) -> float:
+    """`scale` is a typical size of a price that may have either sign."""
     problem = replace(netting_set, legs=[leg], adjustments=()).problem()
     start = np.array(problem.process.start)
     moves = _MOVES * np.random.default_rng(0).uniform(-2, 2, (len(_MOVES), len(start)))
     is_positive = problem.process.bounds(0)[0] == 0
-    points = start * np.exp(moves) if is_positive else start + netting_set.model.price_scales()[0] * np.sinh(moves)
+    points = start * np.exp(moves) if is_positive else start + scale * np.sinh(moves)
     amounts = evaluate(problem.equations[0].payments[0].amount, {state(len(start)): points})
     return float(np.where(np.isfinite(amounts), math.inf, np.abs(moves).max(axis=1, keepdims=True)).min())
