@@ -20,7 +20,7 @@ from core.analysis.kernels.claims import (
     value_on_forwards,
 )
 from core.arrays import Array, Indices
-from core.compiled import inlined, kernel
+from core.compiled import inlined, kernel, lean_kernel
 from core.kernels.elementary import exp, log
 
 
@@ -92,16 +92,31 @@ def add_holdings(
     holdings: Holdings, sums: Array, claims: ClaimTable, chosen: Indices, market: MarketRows, quadrature: GaussPoints
 ) -> None:
     """Add the chosen claims' holdings. With `sums`, by side and claim, those are weights and the sums are added to."""
-    block, paths = new_block(), market.levels.shape[2]
+    block = new_block()
     for claim in chosen:
-        left, begun = claims.variances[claim], 0
-        for row in range(np.searchsorted(market.times, claims.payoffs[claim, TIME])):
-            left, begun = left - _variance(claims, claim, quadrature, begun, market.points[row]), market.points[row]
-            for first in range(0, paths, BLOCK):
-                count = min(BLOCK, paths - first)
-                _begin(block, count, claims, claim, market, row, first)
-                value_on_forwards(block, count, claims.payoffs[claim], max(left, 0.0), claims.is_lognormal)
-                _deposit(holdings, sums, block, count, claims, claim, row, first)
+        _add_claim(holdings, sums, block, claims, claim, market, quadrature)
+
+
+@lean_kernel
+def _add_claim(
+    holdings: Holdings,
+    sums: Array,
+    block: Array,
+    claims: ClaimTable,
+    claim: int,
+    market: MarketRows,
+    quadrature: GaussPoints,
+) -> None:
+    left, begun, paths = claims.variances[claim], 0, market.levels.shape[2]
+    for row in range(len(market.times)):
+        if market.times[row] >= claims.payoffs[claim, TIME]:
+            break
+        left, begun = left - _variance(claims, claim, quadrature, begun, market.points[row]), market.points[row]
+        for first in range(0, paths, BLOCK):
+            count = min(BLOCK, paths - first)
+            _begin(block, count, claims, claim, market, row, first)
+            value_on_forwards(block, count, claims.payoffs[claim], max(left, 0.0), claims.is_lognormal)
+            _deposit(holdings, sums, block, count, claims, claim, row, first)
 
 
 @inlined

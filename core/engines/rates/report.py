@@ -80,8 +80,8 @@ def _clean_slope(setting: Setting, bump: Bump) -> tuple[float, float]:
     gaps = [
         (higher - lower).sum() for higher, lower in zip((*up.flows, up.claims), (*down.flows, down.claims), strict=True)
     ]
-    slope = sum(gaps) / bump.width
-    return slope, float(error_of_quotient(slope, setting.clean.at_start.errors[0], bump.width))
+    slope = np.array(sum(gaps) / bump.width)
+    return float(slope), float(error_of_quotient(slope, setting.clean.at_start.errors[0], bump.width))
 
 
 def _theta(setting: Setting, adjustment: AdjustmentEstimate) -> tuple[float, float]:

@@ -86,7 +86,9 @@ class Regime:
         optional = optional[(table.option[optional] >= 0) & (table.last[optional] >= 0)]
         for chosen in in_pieces(optional, self._z.size):
             deadline.check()
-            add_options(target, table, chosen, 0 * chosen, table.last[chosen], self.at, self._z)
+            add_options(
+                target, table, chosen, 0 * chosen, table.last[chosen], self.at, self._z, np.empty(self._z.shape[1])
+            )
 
     @lazy
     def _z(self) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from core.analysis.short_rate import Instants
 from core.arrays import Array, Indices
-from core.compiled import kernel
+from core.compiled import kernel, lean_kernel
 from core.engines.rates.kernels.flows import (
     FlowTable,
     Target,
@@ -21,12 +21,21 @@ from core.kernels.elementary import exp
 from core.kernels.normal import UNDERFLOW
 
 
-@kernel
+@lean_kernel
 def add_options(
-    target: Target, flows: FlowTable, chosen: Indices, firsts: Indices, lasts: Indices, rows: Instants, z: Array
+    target: Target,
+    flows: FlowTable,
+    chosen: Indices,
+    firsts: Indices,
+    lasts: Indices,
+    rows: Instants,
+    z: Array,
+    values: Array,
 ) -> None:
-    """Each chosen flow from its first to its last row. After the expiry that is its mean given z, for a caplet."""
-    values = np.empty(z.shape[1])
+    """Each chosen flow from its first to its last row. After the expiry that is its mean given z, for a caplet.
+
+    `values` are scratch, by sample.
+    """
     for k in range(len(chosen)):
         flow = chosen[k]
         place = flows.place[flow]

@@ -4,13 +4,12 @@ Each is worth a factor that the path has fixed, times the exponential of a loadi
 that factor stays the same, the flow can join a Hermite series with moments for each path.
 """
 
+import math
 from typing import NamedTuple
-
-import numpy as np
 
 from core.analysis.short_rate import Instants
 from core.arrays import Array, Indices
-from core.compiled import inlined, kernel
+from core.compiled import inlined, lean_kernel
 from core.engines.rates.kernels.flows import FlowTable, Target, deposit, lost_loading
 from core.kernels.elementary import exp
 
@@ -29,7 +28,7 @@ class History(NamedTuple):
     expiries: Indices
 
 
-@kernel
+@lean_kernel
 def add_remembered(
     target: Target,
     changes: Array,
@@ -38,13 +37,13 @@ def add_remembered(
     spans: tuple[Indices, Indices],
     rows: Instants,
     history: History,
+    values: Array,
 ) -> None:
     """Each chosen flow from its first row on. `spans` are by flow: that row, and the first at which its rate is open.
 
-    If there are `changes`, as `sum_path_series` reads them, a long run of rows goes there.
+    If there are `changes`, as `sum_path_series` reads them, a long run of rows goes there. `values` are scratch.
     """
-    (firsts, pending), count, deviations = spans, history.z.shape[1], np.sqrt(rows.variance)
-    values = np.empty(count)
+    (firsts, pending), count = spans, len(values)
     for flow in chosen:
         row, last = firsts[flow], flows.last[flow]
         while row <= last:
@@ -58,9 +57,9 @@ def add_remembered(
                     values[j] += loading * now[j] - drift
             _exponentiate(values, flows, flow, history)
             if is_series:
-                _add_powers(changes[end], values, 1.0, loading * deviations[end])
+                _add_powers(changes[end], values, 1.0, loading * math.sqrt(rows.variance[end]))
                 if row:
-                    _add_powers(changes[row - 1], values, -1.0, loading * deviations[row - 1])
+                    _add_powers(changes[row - 1], values, -1.0, loading * math.sqrt(rows.variance[row - 1]))
             else:
                 deposit(target, row, flow, values, loading)
             row = end + 1
@@ -103,6 +102,7 @@ def _exponentiate(values: Array, flows: FlowTable, flow: int, history: History) 
 @inlined
 def _add_powers(moments: Array, values: Array, power: float, base: float) -> None:
     for n in range(len(moments)):
+        moment = moments[n]
         for j in range(len(values)):
-            moments[n, j] += power * values[j]
+            moment[j] += power * values[j]
         power *= base

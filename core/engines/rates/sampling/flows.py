@@ -31,15 +31,15 @@ class FlowPaths:
             steps, (z, integral) = paths.schedule.steps, paths.histories[currency]
         else:
             # A rate that is no factor stays at 0, so one step holds all of its history.
-            steps, z, integral = NO_SUMS, *np.zeros((2, 1, paths.count))
+            steps, (z, integral) = NO_SUMS, np.zeros((2, 1, paths.count))
         self._history = History(z, integral, *[np.searchsorted(steps, each) for each in events])
 
     def values(self) -> Array:
         """Their sum and its derivative in z, each by time and path."""
         schedule, found = self._schedule, np.zeros((2, *self._z.shape))
-        moments, target = np.zeros((len(self._z), self._terms)), Target(*found, NO_ARRAY, NO_SUMS)
+        moments, target = np.zeros((len(self._z), self._terms)), Target(found[0], found[1], NO_ARRAY, NO_SUMS)
         fill_moments(moments, self._table, schedule.summed, schedule.tops[schedule.summed], self._deviations)
-        sum_series(*found, moments, self._z, self._deviations)
+        sum_series(target.values, target.slopes, moments, self._z, self._deviations)
         if rows := schedule.nears.max(initial=0):
             ends, series = self._book.option_series
             places = np.searchsorted(ends, self._at.time[:rows])
@@ -47,7 +47,7 @@ class FlowPaths:
         changes = np.zeros((*moments.shape, self._z.shape[1])) if schedule.has_path_series else _NO_SERIES
         self._add_others(target, schedule.nears, changes)
         if schedule.has_path_series:
-            sum_path_series(*found, changes, self._z, self._deviations)
+            sum_path_series(target.values, target.slopes, changes, self._z, self._deviations)
         return found
 
     def by_flow(self, of_values: Array, of_slopes: Array | None) -> Array:
@@ -72,9 +72,14 @@ class FlowPaths:
     def _add_others(self, target: Target, nears: Indices, changes: Array) -> None:
         """The flows of options from some rows on, and those that remember the path."""
         schedule, table, undecided = self._schedule, self._table, self._schedule.undecided
+        scratch = np.empty(self._z.shape[1])
         for part in in_pieces(np.arange(len(undecided)), self._z.size):
             self._deadline.check()
-            add_options(target, table, undecided[part], nears[part], schedule.tops[undecided[part]], self._at, self._z)
+            add_options(
+                target, table, undecided[part], nears[part], schedule.tops[undecided[part]], self._at, self._z, scratch
+            )
         for chosen in in_pieces(schedule.remembered, self._z.size):
             self._deadline.check()
-            add_remembered(target, changes, table, chosen, (schedule.firsts, schedule.pending), self._at, self._history)
+            add_remembered(
+                target, changes, table, chosen, (schedule.firsts, schedule.pending), self._at, self._history, scratch
+            )
