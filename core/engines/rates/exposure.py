@@ -16,7 +16,7 @@ from core.engines.monte_carlo.statistics.workers import SECOND, Workers
 from core.engines.rates import tuning
 from core.engines.rates.figures import floor_error
 from core.engines.rates.sampling.clean import CleanPaths
-from core.engines.rates.sampling.draws import Batch, Directions, draw
+from core.engines.rates.sampling.draws import Batch, PrincipalAxes, draw
 from core.engines.rates.sampling.errors import unseen_share
 from core.engines.rates.sampling.paths import MarketPaths
 from core.engines.rates.sampling.replicates import leading_normals, mean_of
@@ -33,11 +33,15 @@ _SURVEY_PATHS, _FIRST_PATHS, _MOST_PATHS, _BATCH_NUMBERS = 64, 4096, 2**18, 1_00
 # The steps at whose ends the paths follow Sobol points, so that those also place the rates that have been set.
 _NODES = 8
 
+# Stands for time 0, at which the state has no deviation to divide by.
+_NOW = 1e-30
+
 
 def exposure(task: Task, setting: Setting, query: ExposureQuery) -> Exposure:
     workers, count, maturity = Workers(task.seed, task.deadline), _FIRST_PATHS, task.problem.maturity
     # Just after each date's payments. Collateral outlasts the last of them by the margin period.
-    times, end = np.array(query.times) + TODAY, maturity and maturity + setting.rates.margin_period
+    times = np.array([time + TODAY if time else _NOW for time in query.times])
+    end = maturity and maturity + setting.rates.margin_period
     found, wanted = np.zeros((len(times), 2, 3)), np.flatnonzero(times < end)
     while len(wanted):
         leading = leading_normals((task.seed, 2), len(setting.law.loadings), range(count))
@@ -63,7 +67,7 @@ def _at(task: Task, setting: Setting, query: ExposureQuery, leading: Array, sche
     tape, names, directions = (
         Tape([*sides, query.uncovered]),
         sides[0].names | sides[1].names,
-        Directions.plain(setting.law),
+        PrincipalAxes.plain(setting.law),
     )
 
     def valued(chosen: slice) -> CleanPaths:
@@ -72,7 +76,7 @@ def _at(task: Task, setting: Setting, query: ExposureQuery, leading: Array, sche
         return CleanPaths(MarketPaths(setting, schedule, draws), task.deadline)
 
     if setting.law.gaussian > 1:
-        directions = Directions.of(setting.law, valued(slice(-_SURVEY_PATHS, None)).moves)
+        directions = PrincipalAxes.of(setting.law, valued(slice(-_SURVEY_PATHS, None)).moves)
     batches = []
     for first in range(0, leading.shape[-1], size):
         clean = valued(slice(first, first + size))

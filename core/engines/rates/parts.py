@@ -123,8 +123,8 @@ def bumped_buckets(setting: Setting, outputs: Outputs) -> list[tuple[int, int]]:
             )
             if count > _MOST_BUMPED_BUCKETS:
                 raise Unsupported(
-                    f"At most {_MOST_BUMPED_BUCKETS} buckets may hold cash flows with physically settled swaptions, "
-                    "with initial margin on options, with margin under bachelier, or where a formula reads a price."
+                    f"Here the rate's buckets are found one by one, so at most {_MOST_BUMPED_BUCKETS} buckets may hold "
+                    "cash flows. Ask for fewer."
                 )
             found += [(currency, bucket) for bucket in range(count)]
     return found

@@ -17,19 +17,19 @@ from core.engines.rates.setting import Setting
 _SHORT_STEP = 0.02
 
 
-class Directions(NamedTuple):
+class PrincipalAxes(NamedTuple):
     """The principal components of the clean value's moves, as columns: by Brownian motion, and by factor."""
 
     motions: Array
     factors: Array
 
     @classmethod
-    def plain(cls, law: MarketLaw) -> "Directions":
+    def plain(cls, law: MarketLaw) -> "PrincipalAxes":
         """The axes themselves."""
         return cls(np.eye(len(law.loadings))[:, : tuning.SOBOL_MOTIONS], np.eye(law.gaussian))
 
     @classmethod
-    def of(cls, law: MarketLaw, moves: Array) -> "Directions":
+    def of(cls, law: MarketLaw, moves: Array) -> "PrincipalAxes":
         """From the moves over a deviation of each factor, by factor and then by sample."""
         moves, loadings = np.nan_to_num(moves.reshape(len(moves), -1)), law.loadings[: law.gaussian]
         moves = moves / (np.abs(moves).max() or 1.0)

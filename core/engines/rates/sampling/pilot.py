@@ -12,7 +12,7 @@ from core.engines.rates.figures import default_share
 from core.engines.rates.iteration import converged_tail_share, has_converged, has_failed
 from core.engines.rates.sampling.cells import Cells
 from core.engines.rates.sampling.clean import CleanPaths
-from core.engines.rates.sampling.draws import Batch, Directions, draw, karhunen_loeve
+from core.engines.rates.sampling.draws import Batch, PrincipalAxes, draw, karhunen_loeve
 from core.engines.rates.sampling.generator import GeneratorTapes, PathGenerator
 from core.engines.rates.sampling.paths import MarketPaths
 from core.engines.rates.sampling.regression import TYPICAL, Regression, finer_features
@@ -43,7 +43,7 @@ _SETTLED = 0.002
 _STEP_BIAS, _MOST_LEVELS = 3e-4, 3
 
 
-class Survey(NamedTuple):
+class CellSurvey(NamedTuple):
     """What a first few paths show: the `cells`, a typical `schedule` in them, and the `directions` that matter.
 
     `step_bias` and `tolerance` are shares of the gross adjustment.
@@ -51,7 +51,7 @@ class Survey(NamedTuple):
 
     cells: Cells
     schedule: Schedule
-    directions: Directions
+    directions: PrincipalAxes
     step_bias: float
     tolerance: float
 
@@ -71,7 +71,7 @@ class Pilot(NamedTuple):
     typical: float
 
 
-def run_survey(task: Task, setting: Setting, tapes: GeneratorTapes) -> Survey:
+def run_survey(task: Task, setting: Setting, tapes: GeneratorTapes) -> CellSurvey:
     # The 1 and the 4 keep their numbers apart from those of the later paths.
     leading, lag = (
         leading_normals((task.seed, 4), len(setting.law.loadings), range(_SURVEY_PATHS)),
@@ -81,7 +81,7 @@ def run_survey(task: Task, setting: Setting, tapes: GeneratorTapes) -> Survey:
         cells = Cells(setting.dates.mesh(level, tuning.SAMPLING_DATES >> level).edges, lag)
         batch = Batch(leading, np.random.default_rng((task.seed, 4)))
         schedule = Schedule(setting, cells.times(batch.random.random(cells.rows)))
-        valuation = _valuation(task, setting, tapes, (cells, schedule, Directions.plain(setting.law)), batch)
+        valuation = _valuation(task, setting, tapes, (cells, schedule, PrincipalAxes.plain(setting.law)), batch)
         slopes = np.abs(valuation.newton(None)[1])
         weights = valuation.integrated(slopes * valuation.features[:, TYPICAL])
         step_bias = float(weights @ cells.biases(slopes.mean(axis=1)) / (weights.sum() or 1.0))
@@ -90,11 +90,11 @@ def run_survey(task: Task, setting: Setting, tapes: GeneratorTapes) -> Survey:
             tolerance = task.tolerance / (np.abs(valuation.shares(valuation.first, None)).sum() + 1e-300)
         if not step_bias > max(_STEP_BIAS, min(tolerance, 1.0) / 20 * (lag > 0)):
             break
-    directions = Directions.of(setting.law, valuation.clean.moves * np.sqrt(cells.lengths.whole)[:, None])
-    return Survey(cells, schedule, directions, step_bias, tolerance)
+    directions = PrincipalAxes.of(setting.law, valuation.clean.moves * np.sqrt(cells.lengths.whole)[:, None])
+    return CellSurvey(cells, schedule, directions, step_bias, tolerance)
 
 
-def run_pilot(task: Task, setting: Setting, tapes: GeneratorTapes, survey: Survey, workers: Workers) -> Pilot:
+def run_pilot(task: Task, setting: Setting, tapes: GeneratorTapes, survey: CellSurvey, workers: Workers) -> Pilot:
     batches = _batches(task, setting, tapes, survey, workers)
     features = [each.features for each in batches]
     regression, iterates = Regression(features), [each.first for each in batches]
@@ -135,7 +135,7 @@ def _typical(valuation: PathValuation, tapes: GeneratorTapes) -> float:
 
 
 def _batches(
-    task: Task, setting: Setting, tapes: GeneratorTapes, survey: Survey, workers: Workers
+    task: Task, setting: Setting, tapes: GeneratorTapes, survey: CellSurvey, workers: Workers
 ) -> list[PathValuation]:
     cells, work = survey.cells, survey.schedule.work()
     wanted = min(max(_PATHS_BY_SHARE / survey.tolerance, _FREE_WORK / work), _MOST_WORK / work)
@@ -153,7 +153,7 @@ def _batches(
 
 
 def _valuation(
-    task: Task, setting: Setting, tapes: GeneratorTapes, plan: tuple[Cells, Schedule, Directions], batch: Batch
+    task: Task, setting: Setting, tapes: GeneratorTapes, plan: tuple[Cells, Schedule, PrincipalAxes], batch: Batch
 ) -> PathValuation:
     cells, schedule, directions = plan
     draws = draw(setting, schedule, batch, directions.motions, karhunen_loeve(schedule.nodes), tuning.TILT)

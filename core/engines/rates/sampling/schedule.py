@@ -28,7 +28,7 @@ class Schedule:
 
     def __init__(self, setting: Setting, rows: Array, others: Array | None = None) -> None:
         """With `others`, which are further nodes, the hazard rates are left out."""
-        law, lags = setting.law, np.maximum(rows - setting.rates.margin_period, TODAY)
+        law, lags = setting.law, np.minimum(np.maximum(rows - setting.rates.margin_period, TODAY), rows)
         self.times = times = np.union1d(rows, lags) if setting.rates.margin_period else np.unique(rows)
         self.now = np.searchsorted(times, rows)
         self.before = np.searchsorted(times, lags) if setting.rates.margin_period else self.now
