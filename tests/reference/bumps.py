@@ -14,7 +14,7 @@ from tests.reference.markets import Market, forwards
 # Bumps of the adjustment are wide, since its estimate jumps where a path changes sides. This share of a derivative is
 # allowed for their width. The clean value is smooth, and takes bumps of `NARROW` times the width.
 WIDTH_ERROR, NARROW = 0.003, 0.01
-RATE_BUMP, QUANTITY_BUMP = 5e-4, 0.03
+RATE_BUMP, QUANTITY_BUMP = 5e-4, 0.005
 # As shares of a volatility, and of a year's standard deviation.
 VOLATILITY_BUMP, STATE_BUMP = 0.03, 0.04
 
@@ -133,14 +133,17 @@ class _Bumps:
         return _total(parts)
 
     def marginals(self):
+        """Legs that nearly cancel make a sharp bend in a quantity, so the width's error is measured."""
+
         def scaled(request, size, i):
             leg = request["contract"]["legs"][i]
             leg["quantity"] = leg.get("quantity", 1) * (1 + size)
 
-        return {
-            f"legs.{i}.marginal": (0, *self._slope(lambda *given, i=i: scaled(*given, i), QUANTITY_BUMP)[1:])
-            for i in range(len(self.request["contract"]["legs"]))
-        }
+        found = {}
+        for i in range(len(self.request["contract"]["legs"])):
+            narrow, wide = (self._slope(partial(scaled, i=i), k * QUANTITY_BUMP)[1] for k in (1, 2))
+            found[f"legs.{i}.marginal"] = 0, narrow, abs((wide - narrow)[:, 0].mean())
+        return found
 
     def vegas(self):
         def raised(request, size, name):
@@ -175,7 +178,7 @@ class _Bumps:
             names = (f"rate:{code}", f"rho_by_currency.{code}") if self.is_cross_asset else ("rate", "rho")
             found |= self._buckets(*names, lambda request, i=i: rate(request, i))
             rhos.append(found[f"sensitivities.{names[1]}"])
-        for role in {"counterparty", "own"} & set(self.request["adjustments"].get("credit", {})):
+        for role in sorted({"counterparty", "own"} & set(self.request["adjustments"].get("credit", {}))):
             found |= self._buckets(
                 *[f"{role}_hazard"] * 2, lambda q, role=role: [(q["adjustments"]["credit"][role], "hazard_rate")]
             )
