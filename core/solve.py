@@ -5,23 +5,29 @@ from dataclasses import astuple, replace
 
 from core.allocation import reconciled
 from core.analysis import closed_form
+from core.analysis.structure import is_linear
 from core.deadline import Deadline
 from core.engines import rates
 from core.engines.choice import ENGINES, solve_with
 from core.engines.figures import rough_figures
+from core.engines.rates.figures import default_share
 from core.engines.task import Task
 from core.errors import InvalidInput, NotConverged, Unsupported
 from core.expansion import Bump, Expansion, Outputs
 from core.formulas.expression import ZERO
 from core.immediate import split_immediate, with_immediate, with_immediate_legs, worthless
+from core.one_factor import OnePrice, suits_the_grid
 from core.problem import Diffusion, Problem, Term
 from core.ranges import Range
 from core.solution import Solution
 from core.store import NoStore, Store
-from core.tolerance import default_tolerance, relaxed
+from core.tolerance import bounded_error, default_tolerance, following_the_adjustment, relaxed
 
 _DEFAULT_EXPANSION = Expansion()
 _NO_OUTPUTS = Outputs()
+
+# The first solve shows the gross adjustment, unless that is lost in its error; then the second does.
+_MOST_SOLVES = 3
 
 
 def solve(
@@ -79,7 +85,7 @@ def _reviewed_solutions(
     """In all the factors of the problem's model."""
     embedding = problem.embedding
     try:
-        solutions = _solutions(problem, expansion, store, outputs, deadline)
+        solutions = _routed(problem, expansion, store, outputs, deadline)
     except NotConverged as refusal:
         if embedding:
             refusal.orders = embedding.rotated_orders(refusal.orders)
@@ -89,9 +95,47 @@ def _reviewed_solutions(
     return tuple([_reviewed(solution, problem, expansion) for solution in solutions])
 
 
-def _solutions(
+def _routed(
     problem: Problem, expansion: Expansion, store: Store | None, outputs: Outputs, deadline: Deadline | None
 ) -> tuple[Solution, ...]:
+    """A problem with rates may go to the general engines, if its only factor is one price."""
+    if problem.rates and suits_the_grid(problem, outputs, expansion.engine):
+        ordinary = OnePrice(problem, problem.rates, outputs)
+        solution = _to_the_adjustment(ordinary.problem, expansion, store, ordinary.outputs, deadline)
+        return (ordinary.with_whole_legs(solution),)
+    if problem.has_margin and not problem.rates:
+        return (_to_the_adjustment(problem, expansion, store, outputs, deadline),)
+    return _solutions(problem, expansion, store, outputs, deadline)
+
+
+def _to_the_adjustment(
+    problem: Problem, expansion: Expansion, store: Store | None, outputs: Outputs, deadline: Deadline | None
+) -> Solution:
+    """On the general engines, with the default tolerance of those for rates: a share of the gross adjustment."""
+    if expansion.tolerance or is_linear(problem):
+        return _solutions(problem, expansion, store, outputs, deadline)[0]
+    with_shares, loosest = replace(outputs, attribution=True), math.inf
+    for _ in range(_MOST_SOLVES):
+        (solution,) = _solutions(problem, expansion, store, with_shares, deadline, loosest)
+        gross, error = sum(map(abs, (solution.attribution or {}).values())), bounded_error(solution, expansion.order)
+        loosest = following_the_adjustment(solution.tolerance, gross, default_share(problem))
+        # An engine that missed one tolerance would do no better for a tighter one.
+        if not loosest < error <= solution.tolerance:
+            break
+    if not outputs.attribution:
+        solution = replace(solution, attribution=None, error_of=replace(solution.error_of, attribution=None))
+    return replace(solution, tolerance=loosest)
+
+
+def _solutions(
+    problem: Problem,
+    expansion: Expansion,
+    store: Store | None,
+    outputs: Outputs,
+    deadline: Deadline | None,
+    loosest: float = math.inf,
+) -> tuple[Solution, ...]:
+    """A default tolerance is at most the `loosest`."""
     later = _prepared(problem, expansion)
     scheme = expansion.scheme or ("recursive" if expansion.order is None else "series")
     has_default_tolerance = expansion.tolerance is None
@@ -99,7 +143,7 @@ def _solutions(
     legs, outputs = outputs.legs, _prepared_outputs(outputs, expansion)
 
     def task_for(engine: str) -> Task:
-        tolerance = expansion.tolerance or default_tolerance(problem, sampling=engine == "monte_carlo")
+        tolerance = expansion.tolerance or min(default_tolerance(problem, sampling=engine == "monte_carlo"), loosest)
         means = (expansion.seed, outputs, store or NoStore(), deadline or Deadline())
         return Task(later, expansion.order, scheme, tolerance, *means, has_default_tolerance, has_default_scheme)
 

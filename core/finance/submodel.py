@@ -20,6 +20,9 @@ from core.problem import UNBOUNDED
 # A factor's drift, less y for a rate, and its volatility.
 Motion = tuple[Expression, Expression]
 
+# A rotation's entries are at most 1, and least squares leaves less than this where one should be 0.
+_ROUNDING = 1e-14
+
 
 class Submodel:
     """Some `currencies` and `assets` of a model, by their numbers there, with the base and those assets' currencies.
@@ -114,6 +117,7 @@ class Submodel:
         elif not self.is_hidden:
             # Both sets of Brownian motions must give each factor that is kept the same noise.
             rotation[:kept, :count] = np.linalg.lstsq(self._loadings(), table.loadings[self._in_model], rcond=None)[0]
+            rotation[np.abs(rotation) < _ROUNDING] = 0.0
         places = (*([None] if self.is_hidden else self._in_model), *range(count, count + extras))
         hazards = tuple([f"hazard:{role}" for role in extra_factors])
         return Embedding(tuple(table.factors), hazards, tuple(table.currencies), places, rotation)
