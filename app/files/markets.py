@@ -1,6 +1,7 @@
 """The currencies and assets of a `cross_asset` model, as the cells of a CSV portfolio refer to them."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -27,11 +28,11 @@ class Market:
 
     def code(self, cell: str) -> str:
         """As the model spells it."""
-        return self._codes.get(cell.casefold(), cell)
+        return self._codes.get(_folded(cell), cell)
 
     def underlying(self, cell: str) -> str:
         """As the model spells it. It is a name even where it looks like a number or a keyword, as 7203 and MAX do."""
-        return self._underlyings.get(cell.casefold(), cell)
+        return self._underlyings.get(_folded(cell), cell)
 
     def currency_of(self, leg: dict[str, Any]) -> object:
         underlying = leg.get("underlying")
@@ -55,8 +56,13 @@ def _named(entries: object, key: str) -> list[dict[str, Any]]:
 
 
 def _spellings(names: Iterable[str]) -> dict[str, str]:
-    """Each name by its lower case, but for those that differ only in case."""
+    """Each name by its folded form, but for those that share one."""
     alike: dict[str, set[str]] = {}
     for name in names:
-        alike.setdefault(name.casefold(), set()).add(name)
+        alike.setdefault(_folded(name), set()).add(name)
     return {folded: spelt.pop() for folded, spelt in alike.items() if len(spelt) == 1}
+
+
+def _folded(name: str) -> str:
+    """Two programs wrote the model and the trades, and may differ in case or in how they store an accent."""
+    return unicodedata.normalize("NFKC", name).casefold()

@@ -15,6 +15,7 @@ _REWORDINGS = [
     for pattern, replacement in {
         r"; write a number without quotes.*": "",
         r"must be a number of years, without quotes;": "must be a number of years, since",
+        r"years, without quotes, or a tenor": "years, or a tenor",
         r"must be a number or an object": "must be a number",
         r"must be text": "must be a date, written as YYYY-MM-DD",
         r"must be a list$": "must be a list in brackets, such as [100, 95]",

@@ -56,7 +56,7 @@ def test_an_agreement_is_switched_on_or_off():
 
 
 @pytest.mark.parametrize(
-    ("cell", "name"), [("spx", "SPX"), ("7203", "7203"), ("MAX", "MAX"), ("usd", "USD"), ("DAX", "DAX")]
+    ("cell", "name"), [("spx", "SPX"), ("7203", "7203"), ("MAX", "MAX"), ("ｕｓｄ", "USD"), ("DAX", "DAX")]
 )
 def test_an_underlying_is_a_name_of_the_model(cell, name):
     (leg,) = request_of({"underlying": cell, "Ccy": "gbp"})["contract"]["legs"]
