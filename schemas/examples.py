@@ -286,6 +286,72 @@ PRICE: Menu = {
         adjustments=_BOTH_DEFAULT,
         outputs={"by_leg": True},
     ),
+    "cross_currency": _example(
+        "Two currencies: a cross-currency swap, an FX option and an equity put",
+        "The value is in euros, the first currency. The answer's `factors` names the entries of `delta`.",
+        model={
+            "type": "cross_asset",
+            "currencies": [
+                {"code": "EUR", "rate": 0.02, "mean_reversion": 0.03, "volatility": 0.008},
+                {
+                    "code": "USD",
+                    "rate": 0.04,
+                    "mean_reversion": 0.03,
+                    "volatility": 0.01,
+                    "fx": {"spot": 0.92, "volatility": 0.09},
+                },
+            ],
+            "assets": [{"name": "SPX", "currency": "USD", "spot": 5000, "volatility": 0.2, "dividend_yield": 0.015}],
+            "correlations": [
+                {"between": ["rate:EUR", "rate:USD"], "value": 0.5},
+                {"between": ["fx:USD", "asset:SPX"], "value": -0.2},
+            ],
+        },
+        contract={
+            "maturity": 5,
+            "legs": [
+                {
+                    "id": "dollars received",
+                    "type": "fixed_leg",
+                    "currency": "USD",
+                    "notional": 10_000_000,
+                    "fixed_rate": 0.041,
+                    "exchange_notional": "both",
+                },
+                {
+                    "id": "euros paid",
+                    "type": "floating_leg",
+                    "currency": "EUR",
+                    "notional": 9_200_000,
+                    "quantity": -1,
+                    "exchange_notional": "both",
+                },
+                {"id": "FX put", "type": "put", "underlying": "USD", "strike": 0.88, "quantity": 4e6, "maturity": 2},
+                {"id": "SPX put", "type": "put", "underlying": "SPX", "strike": 4800, "quantity": -500, "maturity": 3},
+            ],
+        },
+        adjustments=_BOTH_DEFAULT,
+        outputs={"attribution": True, "by_leg": True},
+    ),
+    "margined_swap": _example(
+        "A margined swap: a margin period of risk, and initial margin with its cost",
+        "Collateral is 14 days old at default, so the exposure has a spike after each payment. `mva` funds the margin.",
+        model={"type": "hull_white", "rate": 0.03, "mean_reversion": 0.03, "volatility": 0.009},
+        contract={
+            "legs": [{"type": "swap", "side": "payer", "notional": 100_000_000, "fixed_rate": 0.0305, "maturity": 5}]
+        },
+        adjustments={
+            **_BOTH_DEFAULT,
+            "collateral": {
+                "margin_period": "14D",
+                "counterparty_minimum_transfer": 250_000,
+                "own_minimum_transfer": 250_000,
+                "balance": 0,
+            },
+            "initial_margin": {"quantile": 0.99, "horizon": "14D", "spread": 0.006},
+        },
+        outputs={"attribution": True},
+    ),
 }
 
 SOLVE: Menu = {

@@ -16,7 +16,7 @@ from schemas.models import Model
 # A model of a few numbers is read in microseconds, and would only push the large ones out.
 _SMALLEST_BYTES = 512
 _MOST_MODELS = 8
-# A model takes about twenty times its key's size in memory. The latest is kept whatever its size.
+# A model takes about fifteen times its key's size in memory. The latest is kept whatever its size.
 _MOST_BYTES = 2 * 2**20
 # Later versions write shared and interned objects in another way, so equal models could have different keys.
 _MARSHAL_VERSION = 2

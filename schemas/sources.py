@@ -9,6 +9,7 @@ import numpy as np
 from core import finance
 from core.finance.curves import levels
 from core.finance.legs import Leg
+from core.finance.models.model import Model
 from core.finance.review import USUAL_RATE
 from core.formulas.evaluation import evaluate
 from core.formulas.variables import state
@@ -16,7 +17,6 @@ from core.formulas.variables import state
 _SOURCES = {
     "drift": "model",
     "diffusion": "model",
-    "discount": "model.rate",
     "generator.cva": "adjustments.credit.counterparty.hazard_rate",
     "generator.dva": "adjustments.credit.own.hazard_rate",
     "generator.close_out": "adjustments.credit",
@@ -39,17 +39,26 @@ def source_of(netting_set: finance.NettingSet, places: Sequence[int], part: str)
         if isinstance(model, finance.CrossAsset):
             return "contract.legs"
         return _undefined_payoff(netting_set, places, model.price_scales()[0])
-    if part == "discount" and isinstance(model, finance.CrossAsset):
+    if part == "discount":
         return _wildest_rate(model)
     if part == "diffusion" and hasattr(model, "volatility"):
         return "model.volatility"
     return _SOURCES.get(part, "adjustments" if part.startswith("generator") else part)
 
 
-def _wildest_rate(model: finance.CrossAsset) -> str:
-    """An engine does not say whose curve overflowed, so take the farthest from 0, if any is unusual."""
-    sizes = [max(map(abs, levels(each.rate))) for each in model.currencies]
-    return f"model.currencies.{sizes.index(max(sizes))}.rate" if max(sizes) > USUAL_RATE else "model.currencies"
+def _wildest_rate(model: Model | finance.CrossAsset) -> str:
+    """An engine does not say which curve overflowed, so take the farthest from 0, if any is unusual."""
+    if isinstance(model, finance.CrossAsset):
+        otherwise = "model.currencies"
+        rates = {f"model.currencies.{i}.rate": each.rate for i, each in enumerate(model.currencies)}
+        rates |= {f"model.assets.{i}.dividend_yield": each.dividend_yield for i, each in enumerate(model.assets)}
+    else:
+        otherwise, yields = "model.rate", getattr(model, "dividend_yields", None) or ()
+        rates = {"model.rate": model.rate, "model.dividend_yield": model.dividend_yield}
+        rates |= {f"model.dividend_yields.{i}": each for i, each in enumerate(yields)}
+    sizes = {field: max(map(abs, levels(rate))) for field, rate in rates.items()}
+    wildest = max(sizes, key=sizes.__getitem__)
+    return wildest if sizes[wildest] > USUAL_RATE else otherwise
 
 
 def _undefined_payoff(netting_set: finance.NettingSet, places: Sequence[int], scale: float) -> str:

@@ -8,6 +8,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from schemas import examples
+from tests.support.edits import changed
 from tests.support.requests import unseen
 from tests.support.server import Server
 
@@ -147,6 +148,25 @@ def test_a_book_of_trades_is_drawn_to_the_end_of_its_longest_tenor(explorer, nam
     assert explorer.locator("#exposure text").all_text_contents()[-2:] == ["8", "years"]
     expect(explorer.locator("#legs tbody tr")).to_have_count(3)
     expect(explorer.locator("#calibration svg")).to_have_count(int(name == "rate_options"))
+    assert "NaN" not in explorer.content()
+    assert "Not available" not in explorer.content()
+
+
+def test_a_margined_cross_currency_book_names_its_factors_and_calibrations(explorer):
+    quotes = {"swaptions": [{"expiry": 1, "tenor": 4, "normal_volatility": 0.01}]}
+    request = changed(examples.PRICE["cross_currency"]["value"], "model.currencies.1.volatility", quotes)
+    # One short leg and few times keep the solves quick.
+    request["contract"]["legs"] = [{"type": "forward", "underlying": "USD", "strike": 0.9, "maturity": 0.5}]
+    request |= {"adjustments": {"initial_margin": {"spread": 0.01}}, "outputs": {"exposure": {"times": [0.1, 0.4]}}}
+    explorer.click("#show-json")
+    explorer.fill("#json", json.dumps(request))
+    price_with(explorer, {})
+
+    factors = explorer.locator("#factors tbody td:first-child")
+    expect(factors).to_have_text(["rate:EUR", "rate:USD", "fx:USD", "asset:SPX"])
+    expect(explorer.locator("#answer > :first-child")).to_have_id("exposure")
+    expect(explorer.locator("#calibration-USD svg")).to_be_visible()
+    expect(explorer.locator("#attribution")).to_contain_text("mva")
     assert "NaN" not in explorer.content()
     assert "Not available" not in explorer.content()
 

@@ -4,7 +4,7 @@ import pytest
 
 from core import InvalidInput, Unsupported
 from schemas import InvalidRequest, examples, limits
-from tests.reference.pricing import HESTON, STOCK, leg, price_request
+from tests.reference.pricing import HESTON, STOCK, answer, leg, price_request
 from tests.schemas.markets import CROSS_ASSET, resolved
 from tests.support.edits import ABSENT, changed
 
@@ -125,21 +125,33 @@ def test_a_leg_with_no_closed_form_keeps_its_number_after_an_expired_one(model, 
 
 
 @pytest.mark.parametrize(
-    ("part", "change", "field"),
+    ("part", "field"),
     [
-        ("generator.mva", None, INITIAL),
-        ("generator.colva", None, COLLATERAL),
-        ("generator.cva", None, "adjustments.credit.counterparty.hazard_rate"),
-        ("terminal", None, "contract.legs"),
-        ("diffusion", None, "model"),
-        ("discount", None, "model.currencies"),
-        ("discount", f"{GBP}.rate", f"{GBP}.rate"),
+        ("generator.mva", INITIAL),
+        ("generator.colva", COLLATERAL),
+        ("generator.cva", "adjustments.credit.counterparty.hazard_rate"),
+        ("terminal", "contract.legs"),
+        ("diffusion", "model"),
+        ("discount", "model.currencies"),
     ],
 )
-def test_a_fault_that_an_engine_finds_is_laid_on_its_source(part, change, field):
-    request = changed(CROSS_ASSET, change, -900) if change else CROSS_ASSET
+def test_a_fault_that_an_engine_finds_is_laid_on_its_source(part, field):
+    assert resolved(CROSS_ASSET).blame(InvalidInput(part, "is not finite")).errors[0]["field"] == field
 
-    assert resolved(request).blame(InvalidInput(part, "is not finite")).errors[0]["field"] == field
+
+@pytest.mark.parametrize(
+    ("example", "path"),
+    [
+        ("cross_currency", f"{USD}.rate"),
+        ("cross_currency", "model.assets.0.dividend_yield"),
+        ("equity_book", "model.dividend_yield"),
+    ],
+)
+def test_a_curve_that_overflows_is_named(example, path):
+    request = examples.PRICE[example]["value"] | {"adjustments": {"initial_margin": {}}, "expansion": None}
+
+    with pytest.raises(InvalidRequest, match=rf"^{path}: overflows"):
+        answer("price", changed(request, path, -900))
 
 
 def test_the_limit_on_correlations_covers_every_pair():

@@ -1,8 +1,8 @@
-// What one answer shows by itself: its value, its orders, its legs and its calibration.
+// What one answer shows by itself: its value, its orders, its factors, its legs and its calibration.
 
 import { lineChart } from "./charts.js";
 import { html } from "./dom.js";
-import { error, vector, within } from "./format.js";
+import { error, short, vector, within } from "./format.js";
 
 export const note = (text) => html("p", { class: "note" }, text);
 
@@ -45,7 +45,7 @@ export function summary(answer, milliseconds, deltaName) {
     { class: "headline" },
     figure("Value", within(answer.value, Math.min(wholeError(answer), answer.tolerance)), { id: "value" }),
     figure("Error", `± ${error(wholeError(answer))}`),
-    figure(deltaName, vector(answer.delta)),
+    answer.factors ? [] : figure(deltaName, vector(answer.delta)),
     figure("Z", vector(answer.z)),
     html("div", { class: "row" }, badges),
   );
@@ -88,6 +88,16 @@ function convergence({ orders, tolerance }) {
   return card("convergence", "Convergence", "The size of each term, on a log scale.", chart);
 }
 
+function byFactor({ factors, delta, gamma, sensitivities }) {
+  const vegas = sensitivities?.vega_by_factor;
+  const columns = Object.entries({ Delta: delta, Gamma: gamma, Vega: vegas && factors.map((name) => vegas[name]) });
+  const given = columns.filter(([, figures]) => figures);
+  const cell = (number) => (number === undefined ? "" : short(number));
+  const rows = factors.map((name, index) => [name, ...given.map(([, figures]) => cell(figures[index]))]);
+  const content = table("factors", ["Factor", ...given.map(([heading]) => heading)], rows);
+  return card("by-factor", "By factor", "In the base currency, for a move of 1 in the factor.", content);
+}
+
 function byLeg({ legs, tolerance }) {
   const row = ({ id, clean, marginal }, index) => [
     String(id ?? index + 1),
@@ -98,16 +108,23 @@ function byLeg({ legs, tolerance }) {
   return card("by-leg", "By leg", "Each leg's clean value, and its part in the adjustment.", content);
 }
 
-function calibration({ times, values }) {
+function calibration({ times, values }, code) {
   const step = (value, index) => [times[index - 1] ?? 0, times[index]].map((x) => ({ x, y: value * 1e4 }));
   const chart = lineChart([{ name: "σ", tone: "blue", points: values.flatMap(step) }], { xLabel: "years" });
-  return card("calibration", "Calibrated volatility", "Of the short rate, in basis points a year.", chart);
+  const caption = `Of the ${code ? `${code} ` : ""}short rate, in basis points a year.`;
+  return card(code ? `calibration-${code}` : "calibration", "Calibrated volatility", caption, chart);
 }
+
+const calibrations = ({ volatility, currencies }) =>
+  currencies
+    ? Object.entries(currencies).map(([code, fit]) => calibration(fit.volatility, code))
+    : [calibration(volatility)];
 
 export const answerCards = (answer) => [
   valueByOrder(answer),
   zByOrder(answer),
   convergence(answer),
+  ...(answer.factors ? [byFactor(answer)] : []),
   ...(answer.legs ? [byLeg(answer)] : []),
-  ...(answer.calibration ? [calibration(answer.calibration.volatility)] : []),
+  ...(answer.calibration ? calibrations(answer.calibration) : []),
 ];

@@ -3,7 +3,7 @@ import { answerCards, card, note, ordersTable, summary } from "./cards.js";
 import { loadExamples } from "./catalogue.js";
 import { byId, html } from "./dom.js";
 import { Editor } from "./editor.js";
-import { ATTRIBUTION, isRateModel, pricePanels } from "./outputs.js";
+import { ATTRIBUTION, pricePanels } from "./outputs.js";
 
 const PANELS = { "/v1/price": pricePanels, "/v1/solve": () => [ATTRIBUTION] };
 
@@ -49,7 +49,8 @@ async function show(example, signal) {
   byId("curl").textContent = curlLine(example.route, request);
   const start = performance.now();
   const answer = await ask(request);
-  const head = summary(answer, performance.now() - start, isRateModel(request) ? "Delta to the short rate" : "Delta");
+  const deltaName = request.model?.type === "hull_white" ? "Delta to the short rate" : "Delta";
+  const head = summary(answer, performance.now() - start, deltaName);
   const panels = example.panels ?? PANELS[example.route](request);
   const places = panels.map(({ id, title, caption }) => card(id, title, caption, note("Computing…")));
   const wide = places.filter((_, index) => panels[index].wide);

@@ -13,7 +13,7 @@ const WIDE = { width: 960, height: 240 };
 const evenly = (from, to, steps = STEPS) =>
   Array.from({ length: steps + 1 }, (_, step) => from + ((to - from) * step) / steps);
 
-export const isRateModel = (request) => request.model?.type === "hull_white";
+const isRateModel = (request) => ["hull_white", "cross_asset"].includes(request.model?.type);
 
 function spotsAround(request) {
   const { type, spot, volatility } = request.model;
