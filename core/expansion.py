@@ -65,12 +65,16 @@ class ExposureQuery:
 
 @dataclass(frozen=True, slots=True)
 class Bump:
-    """A sensitivity, taken as (value of `up` − value of `down`) / `width` on one grid or one set of paths."""
+    """A sensitivity, taken as (value of `up` − value of `down`) / `width` on one grid or one set of paths.
+
+    `rise` is the part of the width by which `up` lies above the problem itself, if that is known.
+    """
 
     name: str
     up: Problem
     down: Problem
     width: float
+    rise: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

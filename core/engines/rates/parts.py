@@ -50,7 +50,7 @@ class Parts:
         # The hazard rates enter linearly, so their bumps are of 1.
         self._bumps = self._query.bumps[len(setting.books) :]
         self.hazards = [Setting(bump.up, setting) for bump in self._bumps]
-        self._higher, self._bumped = setting, bumped_buckets(setting, outputs)
+        self._higher, self.bumped = setting, bumped_buckets(setting, outputs)
         if outputs.buckets and "r" in setting.generator.reads:
             self._higher = Setting(_with_forwards_moved(setting, 0, line(0.0, _RATE_STEP)), setting)
 
@@ -73,14 +73,14 @@ class Parts:
 
     def bumps(self, steps: Sequence[float]) -> list[Bump]:
         """For the buckets that the adjoint cannot give, with a step for each currency."""
-        return [bucket_bump(self._setting, self._query.times, place, steps[place[0]]) for place in self._bumped]
+        return [bucket_bump(self._setting, self._query.times, place, steps[place[0]]) for place in self.bumped]
 
     def add_to(self, adjustment: AdjustmentEstimate, found: Estimated, bumped: Estimated | None) -> None:
         """What the `bumps` gave takes the place of the adjoint's figures."""
         (marginals, buckets), (of_marginals, of_buckets) = map(self._split, found)
-        if bumped and self._bumped:
+        if bumped and self.bumped:
             # The adjoint's own errors follow the largest bucket, and so still cover one that is 0 by chance.
-            places = tuple(np.transpose(self._bumped))
+            places = tuple(np.transpose(self.bumped))
             buckets[places], of_buckets[places] = bumped.values, np.maximum(bumped.errors, of_buckets[places])
         adjustment.marginals, adjustment.buckets = Estimated(marginals, of_marginals), Estimated(buckets, of_buckets)
 
@@ -135,7 +135,7 @@ def bucket_bump(setting: Setting, times: Sequence[float], place: tuple[int, int]
     currency, bucket = place
     pulse = steps(times[: bucket + 1], [float(k == bucket) for k in range(min(bucket + 1, len(times)) + 1)])
     up, down = (_with_forwards_moved(setting, currency, pulse.scaled(move)) for move in (step, -step))
-    return Bump("rate", up, down, 2 * step)
+    return Bump("rate", up, down, 2 * step, step)
 
 
 def _with_forwards_moved(setting: Setting, currency: int, move: Piecewise) -> Problem:

@@ -50,7 +50,7 @@ class Formulation(ABC):
         up, down = (
             self._shifted(Shift(**{moved: move}, only=only)) if move else self.problem for move in (steps[0], -steps[1])
         )
-        return Bump(name, up, down, sum(steps))
+        return Bump(name, up, down, sum(steps), steps[0])
 
     def _hazard_bumps(self, steps: tuple[float, float]) -> list[Bump]:
         return [self._bump(name, name, steps) for name in self._equation.hazards()]

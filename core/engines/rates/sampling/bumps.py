@@ -22,7 +22,7 @@ class Bumps:
 
     The derivatives are the `sensitivities`, and the `buckets` that the adjoint cannot give. A small move takes no path
     across a boundary of exercise, but for a rare one that then swamps all. So where there are swaptions, the moves of
-    their currency `are_wide`.
+    their currency are wide.
     """
 
     def __init__(self, task: Task, setting: Setting, parts: Parts) -> None:
@@ -31,12 +31,16 @@ class Bumps:
         self._steps = [
             SHARE * each.typical_deviation if c in self._wide else _RATE_STEP for c, each in enumerate(setting.books)
         ]
-        groups = [self._widened(bump) for bump in task.outputs.bumps], parts.bumps(self._steps)
+        buckets = zip(parts.bumps(self._steps), parts.bumped, strict=True)
+        groups = (
+            [self._widened(bump) or self._one_sided(bump) for bump in task.outputs.bumps],
+            [bump if currency in self._wide else self._one_sided(bump) for bump, (currency, _) in buckets],
+        )
         for problem in (each for group in groups for bump in group for each in (bump.up, bump.down)):
             if self._places.setdefault(id(problem), len(self.settings)) == len(self.settings):
                 task.deadline.check()
                 self.settings.append(Setting(problem, setting))
-        self.are_wide, (self.sensitivities, self.buckets) = bool(self._wide), map(self._matrix, groups)
+        self.sensitivities, self.buckets = map(self._matrix, groups)
 
     def _matrix(self, bumps: list[Bump]) -> Array:
         weights = np.zeros((len(bumps), len(self.settings)))
@@ -45,7 +49,11 @@ class Bumps:
             row[self._places[id(bump.down)]] -= 1 / bump.width
         return weights
 
-    def _widened(self, bump: Bump) -> Bump:
+    def _one_sided(self, bump: Bump) -> Bump:
+        """Half the work, for a bias that is far below the sampling error."""
+        return Bump(bump.name, bump.up, self._base.problem, bump.rise) if bump.rise else bump
+
+    def _widened(self, bump: Bump) -> Bump | None:
         """A parallel move of a currency's forward rates or of one of its volatilities, made as wide as a factor's."""
         for number in self._wide:
             base, up = self._base.rates.currencies[number], rates_of(bump.up).currencies[number]
@@ -67,7 +75,7 @@ class Bumps:
             if parts:
                 higher, lower = (with_currency(self._base.problem, number, each) for each in parts)
                 return Bump(bump.name, higher, lower, moves[0] - moves[1])
-        return bump
+        return None
 
 
 def _moves_of(volatility: Piecewise, least: float) -> tuple[float, float]:

@@ -84,7 +84,7 @@ def _add_outputs(
 
     bumps, parts = sampler.bumps, sampler.parts
     adjustment.motion = slopes(sampler.starts.motion, CURVE_BIAS, "started")
-    adjustment.sensitivities = slopes(bumps.sensitivities, SLOPE_BIAS * bumps.are_wide)
+    adjustment.sensitivities = slopes(bumps.sensitivities, SLOPE_BIAS)
     if parts.is_asked:
         values, errors = mean_of(replicates["parts"])
         errors += _distance(replicates["rough parts"]) + _distance(replicates["parts"] - replicates["limit of parts"])

@@ -25,6 +25,9 @@ from core.engines.task import Task
 # The nanoseconds of one order in one row of a path, of the rest of a valuation there, and of a valuation's Python.
 _ORDER_WORK, _ROW_WORK, _PYTHON_WORK = 15.0, 80.0, 2e6
 
+# That of a bumped valuation, as a share of a plain one.
+_BUMP_WORK = 0.7
+
 # The numbers in the largest arrays of a batch; the fewest paths, which fill the vector units; and the most.
 _BATCH_NUMBERS, _LEAST_PATHS, _MOST_PATHS = 500_000, 16, 512
 
@@ -72,7 +75,7 @@ class BatchSampler:
     def work(self, paths: int, extras: Set[Extra]) -> float:
         """The nanoseconds of a batch."""
         plain = self._set_up + paths * self._of_path
-        work = plain * (1 + (len(self.bumps.settings) - 1) * ("bumps" in extras))
+        work = plain * (1 + _BUMP_WORK * (len(self.bumps.settings) - 1) * ("bumps" in extras))
         if "starts" in extras:
             lanes = self.starts.groups * self._started_paths(paths)
             work += lanes * (self._of_path + self._set_up / self._room) + self._set_up
@@ -95,7 +98,7 @@ class BatchSampler:
                     self.parts.figures(base.adjoint(pilot.rough, self._tapes_of)) - found["limit of parts"]
                 )
         if "bumps" in extras:
-            others = (self._valuation(MarketPaths(each, schedule, draws)) for each in self.bumps.settings[1:])
+            others = (self._bumped(each, base, draws) for each in self.bumps.settings[1:])
             found["bumped"] = np.array([found["orders"], *[self._orders(each)[0].mean(axis=-1) for each in others]])
         if "starts" in extras:
             found["started"] = self._started(schedule, draws, batch.random)
@@ -109,6 +112,12 @@ class BatchSampler:
     def _valuation(self, paths: MarketPaths, is_held: Flags | None = None) -> PathValuation:
         clean, survey = CleanPaths(paths, self._task.deadline, is_held), self.survey
         return PathValuation(clean, self._tapes_of(paths.setting), survey.cells.lengths, survey.directions.factors)
+
+    def _bumped(self, setting: Setting, base: PathValuation, draws: Draws) -> PathValuation:
+        clean, survey = base.clean, self.survey
+        if setting.rates is not self.setting.rates:
+            clean = CleanPaths(MarketPaths(setting, clean.paths.schedule, draws), self._task.deadline)
+        return PathValuation(clean, self._tapes_of(setting), survey.cells.lengths, survey.directions.factors, base)
 
     def _started_paths(self, paths: int) -> int:
         return min(power_of_two(max(paths, _STARTS_WORK / self._of_path) / self.starts.groups), paths)

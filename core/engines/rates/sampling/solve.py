@@ -8,7 +8,7 @@ from core.analysis.structure import has_jumps
 from core.engines.monte_carlo.kernels.sobol import REPLICATES
 from core.engines.monte_carlo.statistics.workers import SECOND, Workers
 from core.engines.rates import tuning
-from core.engines.rates.figures import AdjustmentEstimate, falls_short
+from core.engines.rates.figures import AdjustmentEstimate, falls_short, tolerance_of
 from core.engines.rates.sampling.errors import estimated, rough_extras
 from core.engines.rates.sampling.replicates import Replicates
 from core.engines.rates.sampling.sampler import BatchSampler, Extra
@@ -67,4 +67,7 @@ def solve(task: Task, setting: Setting, rival: float = math.inf) -> AdjustmentEs
             extras |= {extra} if workers.spent + work_of(paths, extras | {extra}) <= spare else set()
         if not (extras or (excess and is_affordable)):
             return adjustment
-        add(paths, extras | {"checks"} if "parts" not in extras else extras)
+        # The noise of the checks counts as a bias, so they go on while that matters.
+        if adjustment.lasting > tolerance_of(task, adjustment) / 10 and "parts" not in extras:
+            extras.add("checks")
+        add(paths, extras)

@@ -28,13 +28,24 @@ class Iterate(NamedTuple):
 
 
 class PathValuation:
-    """One problem on one batch. A fit has the regression's coefficients by row and feature."""
+    """One problem on one batch. A fit has the regression's coefficients by row and feature.
 
-    def __init__(self, clean: CleanPaths, tapes: GeneratorTapes, lengths: RowLengths, directions: Array) -> None:
+    A bumped problem is linearised at the same adjustments as its `base`, which spares it features of its own.
+    """
+
+    def __init__(
+        self,
+        clean: CleanPaths,
+        tapes: GeneratorTapes,
+        lengths: RowLengths,
+        directions: Array,
+        base: "PathValuation | None" = None,
+    ) -> None:
         self.clean, self._lengths, self._directions = clean, lengths, directions
         self._discount, self.inputs = clean.paths.discount, clean.inputs(tapes.generator.reads)
         self.generator = PathGenerator(tapes, self.inputs)
         self._spread = np.zeros_like(clean.value) if self.generator.spread is None else self.generator.spread
+        self._base, self._proxies = base, dict[int, Array]()
         self._last: tuple[Array | None, Array | None, list[Array]] | None = None
 
     @lazy
@@ -118,9 +129,14 @@ class PathValuation:
     def _linearised(self, fit: Array | None) -> tuple[Array | None, list[Array]]:
         """What a fit makes of the adjustment, and g and its slope there. The later iterates all have the same fit."""
         if self._last is None or self._last[0] is not fit:
-            proxy = None if fit is None else (fit[:, None] @ self.features[:, : fit.shape[1]])[:, 0]
+            proxy = None if fit is None else (self._base or self)._proxy(fit)
             self._last = fit, proxy, self.generator.at(proxy)
         return self._last[1:]
+
+    def _proxy(self, fit: Array) -> Array:
+        if id(fit) not in self._proxies:
+            self._proxies[id(fit)] = (fit[:, None] @ self.features[:, : fit.shape[1]])[:, 0]
+        return self._proxies[id(fit)]
 
     def _solved(self, sources: Array, slopes: Array | None = None) -> Iterate:
         if self.generator.spread is not None:
