@@ -46,6 +46,7 @@ class Dates:
         payments, sizes = _payments(books, clean)
         is_inside = (payments > 0) & (payments < self._maturity - SAME_TIME)
         self._payments = payments[is_inside][np.argsort(-sizes[is_inside], kind="stable")]
+        self._has_loose_spikes = self._lag > 0 and len(self._payments) > tuning.SAMPLING_DATES
 
     def mesh(self, level: int, most_dates: int) -> TimeMesh:
         """Each level has twice the cells of the one before, and steps on twice as many of the largest payments."""
@@ -58,7 +59,7 @@ class Dates:
         roots = np.sqrt(np.sort(np.concatenate([[self._maturity], expiries, knots, dates])))
         # A date that is given twice makes a period with no cells.
         lengths, parts = roots[1:] - roots[:-1], 1 << level
-        wanted = lengths * (tuning.CELLS / roots[-1])
+        wanted = lengths * ((tuning.CELLS_AMONG_SPIKES if self._has_loose_spikes else tuning.CELLS) / roots[-1])
         counts = np.minimum(parts * np.ceil(wanted), np.ceil(_MOST_EXCESS * parts * wanted))
         places = np.zeros(len(roots))
         counts.cumsum(out=places[1:])

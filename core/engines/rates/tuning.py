@@ -90,6 +90,10 @@ SAMPLING_REACH = 2e-5
 # The dates that part its cells. Times are drawn at random within those, so other dates only add noise.
 SAMPLING_DATES = 96
 
+# Under a margin period each payment on another date is a spike within a cell, which is most of the noise. For 500
+# trades these cells halve its variance in the same time, while twice the dates would leave it as it is.
+CELLS_AMONG_SPIKES = 108
+
 # The most paths on which the adjustment is regressed. The noise of the fit then biases the value by about 0.01%.
 PILOT_PATHS = 2048
 
