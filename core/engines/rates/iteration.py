@@ -3,6 +3,9 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
+from core.arrays import Array
 from core.engines.rates import tuning
 from core.engines.task import Task
 
@@ -37,3 +40,9 @@ def has_converged(task: Task, changes: Sequence[float], size: float) -> bool:
 def has_failed(changes: Sequence[float], size: float) -> bool:
     is_lost = max(changes) > tuning.CANCELLATION * changes[0] or not math.isfinite(size)
     return is_lost or len(changes) > tuning.MOST_ORDERS
+
+
+def is_diverging(task: Task, terms: Array, truncation: float) -> bool:
+    """Whether the last of the terms from order 1 has not shrunk, and much lies beyond it."""
+    sizes = np.abs(terms)
+    return bool(len(sizes) > 1 and sizes[-1] >= sizes[-2] and truncation > max(sizes[-1] / 2, task.tolerance))

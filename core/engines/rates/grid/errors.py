@@ -13,6 +13,7 @@ from core.engines.rates import tuning
 from core.engines.rates.figures import AdjustmentEstimate, Estimated
 from core.engines.rates.grid.projection_error import ProjectionError, projection_error
 from core.engines.rates.grid.schemes import OrderPlan, Orders, Sum
+from core.engines.rates.iteration import is_diverging
 from core.engines.task import SCHEME_CHANGED, SERIES_DIVERGING, Task
 
 # An adjustment below this share of the contract's size comes from far beyond the grid's reach.
@@ -61,10 +62,10 @@ def estimated(task: Task, plan: OrderPlan, coarse: Reading, fine: Reading) -> Ad
         impulses = tuning.IMPULSE_MOVES * np.abs(moves[3:]) + tuning.IMPULSE_SHARE * np.abs(fine.terms[3:])
         errors[3:] += impulses
         numerical += impulses.sum(axis=0)
-    truncation, is_diverging = _truncation(task, plan, fine)
+    truncation, is_growing = _truncation(task, plan, fine)
     # The limit has the errors that the orders left out would have.
     truncation += (of_grid * (order == 0) + projection.first + projection.higher - lasting) * units
-    warnings = (SCHEME_CHANGED,) * (plan.asked.scheme != task.scheme) + (SERIES_DIVERGING,) * is_diverging
+    warnings = (SCHEME_CHANGED,) * (plan.asked.scheme != task.scheme) + (SERIES_DIVERGING,) * is_growing
     shares = _shares(plan, coarse, fine, of_grid / gross, projection.shares, truncation[0])
     return AdjustmentEstimate(
         Estimated(fine.terms, errors), numerical, lasting, truncation, shares, plan.asked.scheme, warnings
@@ -84,8 +85,7 @@ def _truncation(task: Task, plan: OrderPlan, fine: Reading) -> tuple[Array, bool
         nearby = np.abs([terms[-1], *orders.terms("recursive", plan.asked.order + 2)[-2:]])
         return 2 * np.where(np.isfinite(nearby), nearby, 0.0).max(axis=0), True
     error = np.abs(orders.function(*plan.limit).figures - terms.sum(axis=0)) + orders.tail(*plan.limit)
-    sizes = np.abs(terms[1:, 0])
-    return error, bool(len(sizes) > 1 and sizes[-1] >= sizes[-2] and error[0] > max(sizes[-1] / 2, task.tolerance))
+    return error, is_diverging(task, terms[1:, 0], error[0])
 
 
 def _shares(plan: OrderPlan, coarse: Reading, fine: Reading, relative: float, lasting: Array, tail: float) -> Estimated:

@@ -10,10 +10,12 @@ from core.engines.figures import GREEK_PRECISION
 from core.engines.monte_carlo.kernels.sobol import REPLICATES
 from core.engines.rates import tuning
 from core.engines.rates.figures import AdjustmentEstimate, Estimated, default_share, floor_error
+from core.engines.rates.iteration import is_diverging
 from core.engines.rates.sampling.replicates import Replicates, mean_of
 from core.engines.rates.sampling.sampler import BatchSampler, Extra
 from core.engines.rates.sampling.starts import CURVE_BIAS, SLOPE_BIAS
-from core.engines.task import Task
+from core.engines.task import SCHEME_CHANGED, SERIES_DIVERGING, Task
+from core.expansion import Scheme
 
 
 def estimated(task: Task, sampler: BatchSampler, replicates: Replicates) -> AdjustmentEstimate:
@@ -32,12 +34,19 @@ def estimated(task: Task, sampler: BatchSampler, replicates: Replicates) -> Adju
     # The higher orders' biases alternate and grow as the orders two below do, so they may pass that of their sum.
     growth = np.maximum(np.abs(orders.values[:-2, 0]) / (gross or np.inf), 1.0)
     orders.errors[2:, 0] += 2 * growth * (of_steps + of_regression) * sampler.is_regressed
-    numerical[0] += bias + unseen * is_adjusted
+    of_series = _distance(replicates["series step"])
+    orders.errors[:, 0] += of_series
+    numerical[0] += bias + unseen * is_adjusted + of_series.sum()
     truncation = _distance(figures[..., -1] - sums)
     truncation[0] += pilot.tail + of_steps + of_regression - bias + unseen * (not is_adjusted)
     shares, of_shares = mean_of(replicates["shares"])
     of_shares += _distance(replicates["shares"] - replicates["limit of shares"]) + bias + unseen + pilot.tail
-    adjustment = AdjustmentEstimate(orders, numerical, bias, truncation, Estimated(shares, of_shares), task.scheme)
+    is_changed = task.order is None and pilot.limit.is_newton and task.scheme != "newton"
+    scheme: Scheme = "newton" if is_changed else task.scheme
+    warnings = (SCHEME_CHANGED,) * is_changed + (SERIES_DIVERGING,) * is_diverging(
+        task, orders.values[1:, 0], truncation[0]
+    )
+    adjustment = AdjustmentEstimate(orders, numerical, bias, truncation, Estimated(shares, of_shares), scheme, warnings)
     _add_outputs(adjustment, sampler, replicates, relative, unseen)
     return adjustment
 

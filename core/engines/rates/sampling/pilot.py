@@ -18,6 +18,7 @@ from core.engines.rates.sampling.paths import MarketPaths
 from core.engines.rates.sampling.regression import TYPICAL, Regression, finer_features
 from core.engines.rates.sampling.replicates import leading_normals
 from core.engines.rates.sampling.schedule import Schedule
+from core.engines.rates.sampling.schemes import Iteration, TaylorSeries
 from core.engines.rates.sampling.valuation import PathValuation
 from core.engines.rates.setting import Setting
 from core.engines.task import Task
@@ -57,15 +58,16 @@ class CellSurvey(NamedTuple):
 
 
 class Pilot(NamedTuple):
-    """`fits` has the regression of each iterate from 0, and `rough` another of the solution.
+    """The orders that are `asked` for, and the iteration that has converged at its `limit`, with a `tail` beyond.
 
-    The iteration has converged at the order `limit`, and `tail` bounds the rest. `steepest` is the generator's largest
-    slope, and `typical` the adjustment of a typical exposure at such a slope.
+    `fit` is the regression of the solution, and `rough` another. `steepest` is the generator's largest slope, and
+    `typical` the adjustment of a typical exposure at such a slope.
     """
 
-    fits: list[Array | None]
+    asked: Iteration | TaylorSeries
+    limit: Iteration
+    fit: Array
     rough: Array
-    limit: int
     tail: float
     steepest: float
     typical: float
@@ -96,26 +98,47 @@ def run_survey(task: Task, setting: Setting, tapes: GeneratorTapes) -> CellSurve
 
 def run_pilot(task: Task, setting: Setting, tapes: GeneratorTapes, survey: CellSurvey, workers: Workers) -> Pilot:
     batches = _batches(task, setting, tapes, survey, workers)
-    features = [each.features for each in batches]
-    regression, iterates = Regression(features), [each.first for each in batches]
-    fits = [None if batches[0].generator.spread is None else regression.fit([each.future for each in iterates])]
-    changes: list[float] = []
-    limit = 0
-    while not limit or len(changes) < (task.order or 0):
-        task.deadline.check()
-        before = iterates[0].future
-        iterates = [batch.following(iterate, fits[-1]) for batch, iterate in zip(batches, iterates, strict=True)]
-        changes.append(batches[0].norm(iterates[0].future - before))
-        size = batches[0].norm(iterates[0].future)
-        if not limit and has_failed(changes, size):
-            raise NotConverged("The recursion does not converge on the paths; the pde engine has Newton's iteration.")
-        limit = limit or len(changes) * has_converged(task, changes, size)
-        is_settled = fits[-1] is not None and changes[-1] < _SETTLED * size
-        fits.append(fits[-1] if is_settled else regression.fit([each.future for each in iterates]))
-    rough = Regression(features, finer_features(survey.directions.factors)).fit([each.future for each in iterates])
-    tail = changes[limit - 1] * converged_tail_share(changes[:limit])
+    features, is_newton = [each.features for each in batches], task.scheme == "newton"
+    regression = Regression(features)
+    own = run = _Run(task, batches, regression, is_newton)
+    if not (own.limit or is_newton) and (task.order is not None or task.has_default_scheme):
+        run = _Run(task, batches, regression, is_newton=True)
+    if not run.limit:
+        advice = "the solution may blow up before the maturity" if run.is_newton else 'use the scheme "newton"'
+        raise NotConverged(f"The iteration does not converge on the paths; {advice}.")
+    limit = Iteration(run.is_newton, run.fits[: run.limit])
+    asked: Iteration | TaylorSeries = limit if task.order is None else Iteration(is_newton, own.fits[: task.order])
+    if task.scheme == "series" and task.order and task.order > 1:
+        asked = TaylorSeries(task.order, own.fits[1:3])
+    rough = Regression(features, finer_features(survey.directions.factors)).fit(run.futures)
+    tail = run.changes[run.limit - 1] * converged_tail_share(run.changes[: run.limit])
     steepest = float(np.abs(batches[0].newton(None)[1]).max())
-    return Pilot(fits, rough, limit, tail, steepest, _typical(batches[0], tapes))
+    return Pilot(asked, limit, run.fit, rough, tail, steepest, _typical(batches[0], tapes))
+
+
+class _Run:
+    """One iteration on the pilot's batches, to the order that is asked for and until it has converged or failed.
+
+    `limit` is the order at which it converged, or 0. `fits` are of each iterate from 0, and `fit` is the last of them.
+    """
+
+    def __init__(self, task: Task, batches: list[PathValuation], regression: Regression, is_newton: bool) -> None:
+        self.is_newton, self.limit, self.changes, is_lost = is_newton, 0, list[float](), False
+        iterates, scheme = [each.first for each in batches], Iteration(is_newton, ())
+        self.fits = [
+            None if batches[0].generator.spread is None else regression.fit([each.future for each in iterates])
+        ]
+        while not (self.limit or is_lost) or len(self.changes) < (task.order or 0):
+            task.deadline.check()
+            before, fit = iterates[0].future, self.fits[-1]
+            iterates = [scheme.following(batch, iterate, fit) for batch, iterate in zip(batches, iterates, strict=True)]
+            self.futures = [each.future for each in iterates]
+            self.changes.append(batches[0].norm(self.futures[0] - before))
+            size = batches[0].norm(self.futures[0])
+            is_lost = is_lost or (not self.limit and has_failed(self.changes, size))
+            self.limit = self.limit or len(self.changes) * (not is_lost and has_converged(task, self.changes, size))
+            self.fit = regression.fit(self.futures) if fit is None or self.changes[-1] >= _SETTLED * size else fit
+            self.fits.append(self.fit)
 
 
 def _typical(valuation: PathValuation, tapes: GeneratorTapes) -> float:

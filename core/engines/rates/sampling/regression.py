@@ -25,7 +25,8 @@ def features_of(clean: CleanPaths, directions: Array) -> Array:
     """
     paths, value, leading = clean.paths, clean.value, directions[:, :_COMPONENTS].T
     # A moved start must not be far out in the first cells, where the deviation is next to nothing.
-    deviations = paths.setting.law.deviations(clean.times + paths.setting.problem.maturity / 1000)[..., None] + 1e-100
+    deviations = paths.setting.law.deviations(clean.times + paths.setting.problem.maturity / 1000)[..., None]
+    deviations[deviations == 0] = np.inf
     (xi, *places), (move, *moves) = (
         np.tensordot(leading, each, 1) for each in (paths.coordinates() / deviations, clean.moves)
     )

@@ -17,6 +17,7 @@ from core.engines.rates.sampling.generator import GeneratorTapes
 from core.engines.rates.sampling.paths import MarketPaths
 from core.engines.rates.sampling.pilot import run_pilot, run_survey
 from core.engines.rates.sampling.schedule import Schedule
+from core.engines.rates.sampling.schemes import TaylorSeries
 from core.engines.rates.sampling.starts import Starts
 from core.engines.rates.sampling.valuation import Iterate, PathValuation
 from core.engines.rates.setting import Setting
@@ -34,7 +35,7 @@ _BATCH_NUMBERS, _LEAST_PATHS, _MOST_PATHS = 500_000, 16, 512
 # The moved starts of a batch may take as long as its own paths do, or so many nanoseconds.
 _STARTS_WORK = 8e6
 
-# What a batch may give beside the orders and the shares. The `checks` are of the regression.
+# What a batch may give beside the orders and the shares. The `checks` measure biases.
 Extra = Literal["checks", "starts", "bumps", "parts"]
 
 Figures = dict[str, Array]
@@ -49,6 +50,7 @@ class BatchSampler:
     | `started`, `bumped` | the same for each group of the `starts`, and for each setting of the `bumps` |
     | `shares`, `parts` | those of the sum of the terms; with `limit of` before it, those of the limit |
     | `regression`, `rough parts` | how the value and the parts move with a rougher regression |
+    | `series step` | how each term moves with twice the step in ε |
     """
 
     def __init__(self, task: Task, setting: Setting, workers: Workers) -> None:
@@ -57,14 +59,17 @@ class BatchSampler:
         self.pilot = run_pilot(task, setting, self._tapes_of(setting), self.survey, workers)
         self.starts, self.parts = Starts(setting, task.outputs.time_decay), Parts(setting, task.outputs)
         self.bumps = Bumps(task, setting, self.parts)
-        self.order = self.pilot.limit if task.order is None else task.order
-        self._is_series = task.scheme == "series" and self.order == 2
-        self._fits = self.pilot.fits[: max(self.pilot.limit, self.order)]
-        self.is_regressed = (self.order > 1 and not self._is_series) or self._fits[0] is not None
+        asked, limit = self.pilot.asked, self.pilot.limit
+        self.order = len(limit.fits) if task.order is None else task.order
+        # The series reads no regression before order 3.
+        self.is_regressed = (
+            self.order > 2 if isinstance(asked, TaylorSeries) else any(each is not None for each in asked.fits)
+        )
+        orders = len(limit.fits) + self.order * (asked is not limit)
         schedule, rows = self.survey.schedule, self.survey.cells.rows
         self._set_up, self._of_path = (
             _PYTHON_WORK + schedule.set_up,
-            schedule.work() + rows * (_ROW_WORK + _ORDER_WORK * len(self._fits)),
+            schedule.work() + rows * (_ROW_WORK + _ORDER_WORK * orders),
         )
         self._room = max(_BATCH_NUMBERS // schedule.width, _LEAST_PATHS)
         # Each batch has times of its own, so it is kept as small as its set-up allows.
@@ -85,18 +90,13 @@ class BatchSampler:
 
     def sample(self, extras: Set[Extra], batch: Batch, shares: Array) -> Figures:
         """The time in a cell is random, which leaves the integral unbiased."""
-        schedule, pilot = Schedule(self.setting, self.survey.cells.times(shares)), self.pilot
+        schedule = Schedule(self.setting, self.survey.cells.times(shares))
         modes = karhunen_loeve(schedule.nodes)
         draws = draw(self.setting, schedule, batch, self.survey.directions.motions, modes, tuning.TILT)
         base = self._valuation(MarketPaths(self.setting, schedule, draws))
         found = self._figures(base) | (self._parts(base) if "parts" in extras else {})
         if "checks" in extras:
-            fine, rough = (base.newton(fit)[0].totals.mean() for fit in (pilot.fits[-1], pilot.rough))
-            found["regression"] = np.array(rough - fine)
-            if "parts" in found:
-                found["rough parts"] = (
-                    self.parts.figures(base.adjoint(pilot.rough, self._tapes_of)) - found["limit of parts"]
-                )
+            found = self._checks(base, found)
         if "bumps" in extras:
             others = (self._bumped(each, base, draws) for each in self.bumps.settings[1:])
             found["bumped"] = np.array([found["orders"], *[self._orders(each)[0].mean(axis=-1) for each in others]])
@@ -133,24 +133,35 @@ class BatchSampler:
             found.append(terms.reshape(len(terms), -1, paths).mean(axis=-1).T)
         return np.concatenate(found)
 
-    def _orders(self, valuation: PathValuation) -> tuple[Array, list[Iterate]]:
-        """By order and path."""
-        iterates = list(valuation.iterates(self._fits))
-        terms = np.diff([each.totals for each in iterates[: self.order + 1]], axis=0, prepend=0.0)
-        if self._is_series:
-            terms[2] = valuation.second_order(iterates[1]).totals
-        return np.vstack([terms, iterates[self.pilot.limit].totals]), iterates
+    def _orders(self, valuation: PathValuation) -> tuple[Array, list[Iterate], list[Iterate]]:
+        """The terms and the limit by path; and the iterates that are asked for, and those of the limit."""
+        asked, limit = self.pilot.asked, self.pilot.limit
+        iterates = limit.orders(valuation)
+        sums = iterates if asked is limit else asked.orders(valuation)
+        terms = np.diff([each.totals for each in sums], axis=0, prepend=0.0)
+        return np.vstack([terms, iterates[-1].totals]), sums, iterates
 
     def _figures(self, valuation: PathValuation) -> Figures:
-        (orders, iterates), before, limit = self._orders(valuation), max(self.order - 1, 0), self.pilot.limit
-        shares = valuation.shares(iterates[before], self._fits[before], self._is_series)
-        at_limit = shares if self._task.order is None else valuation.shares(iterates[limit - 1], self._fits[limit - 1])
-        return {"orders": orders.mean(axis=-1), "shares": shares * (self.order > 0), "limit of shares": at_limit}
+        (orders, sums, iterates), asked, limit = self._orders(valuation), self.pilot.asked, self.pilot.limit
+        at_limit = limit.shares(valuation, iterates)
+        shares = at_limit if asked is limit else asked.shares(valuation, sums)
+        return {"orders": orders.mean(axis=-1), "shares": shares, "limit of shares": at_limit}
+
+    def _checks(self, valuation: PathValuation, found: Figures) -> Figures:
+        pilot, of_step = self.pilot, np.zeros(self.order + 1)
+        if "parts" in found:
+            rough_parts = self.parts.figures(valuation.adjoint(pilot.rough, self._tapes_of))
+            found = found | {"rough parts": rough_parts - found["limit of parts"]}
+        if isinstance(pilot.asked, TaylorSeries) and self.is_regressed:
+            sums = pilot.asked._replace(step=2 * pilot.asked.step).orders(valuation)
+            of_step = np.diff([each.totals.mean() for each in sums], prepend=0.0) - found["orders"][:-1]
+        fine, rough = (valuation.newton(fit)[0].totals.mean() for fit in (pilot.fit, pilot.rough))
+        return found | {"regression": np.array(rough - fine), "series step": of_step}
 
     def _parts(self, valuation: PathValuation) -> Figures:
         if not self.parts.is_asked:
             return {}
-        own = limit = self.parts.figures(valuation.adjoint(self.pilot.fits[-1], self._tapes_of))
+        own = limit = self.parts.figures(valuation.adjoint(self.pilot.fit, self._tapes_of))
         if self.parts.are_linear(self._task):
             own = self.parts.figures(valuation.adjoint(None, self._tapes_of)) * self.order
         return {"parts": own, "limit of parts": limit}

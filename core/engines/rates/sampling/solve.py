@@ -12,6 +12,7 @@ from core.engines.rates.figures import AdjustmentEstimate, falls_short, toleranc
 from core.engines.rates.sampling.errors import estimated, rough_extras
 from core.engines.rates.sampling.replicates import Replicates
 from core.engines.rates.sampling.sampler import BatchSampler, Extra
+from core.engines.rates.sampling.schemes import HIGHEST_SERIES_ORDER
 from core.engines.rates.setting import Setting
 from core.engines.task import Task
 
@@ -24,11 +25,9 @@ _RATE = 0.6
 
 def objection(task: Task, setting: Setting) -> str | None:
     generator = setting.generator
-    if task.scheme == "newton":
-        return 'it has no scheme "newton"'
     if generator.reads & {"z", "gradient"} or has_jumps(generator.formulas.values(), {"v"}):
         return "with a short rate or margin it takes no generator that reads z, or that jumps in v"
-    highest = 1 if task.problem.clean_measure else 2
+    highest = 1 if task.problem.clean_measure else HIGHEST_SERIES_ORDER
     if task.scheme == "series" and (task.order is None or task.order > highest):
         return f'its series stops at order {highest} here; the scheme "recursive" has every order'
     return None

@@ -4,7 +4,7 @@ Each path sums its own future, which is an unbiased estimate of the adjustment t
 a regression of that sum, and read at the sum itself. So the regression's error enters only squared.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -53,26 +53,15 @@ class PathValuation:
         """Iterate 0, which is what a spread in the discount makes of the clean value."""
         if self.generator.spread is None:
             return Iterate(self._spread, self._spread[0])
-        return self._solved(np.zeros_like(self._spread))
-
-    def iterates(self, fits: Sequence[Array | None]) -> Iterator[Iterate]:
-        """Those of Picard's iteration from iterate 0, which has the first fit."""
-        yield (iterate := self.first)
-        for fit in fits:
-            yield (iterate := self.following(iterate, fit))
+        return self.solved(np.zeros_like(self._spread))
 
     def following(self, iterate: Iterate, fit: Array | None) -> Iterate:
         proxy, (rate, slope) = self._linearised(fit)
-        return self._solved(rate if proxy is None else rate + slope * (iterate.future - proxy))
+        return self.solved(rate if proxy is None else rate + slope * (iterate.future - proxy))
 
-    def second_order(self, first: Iterate) -> Iterate:
-        """That term of the series."""
-        return self._solved(self._linearised(None)[1][1] * first.future)
-
-    def shares(self, iterate: Iterate, fit: Array | None, is_second_order: bool = False) -> Array:
-        """Each term's part in the iterate that follows one or, after iterate 1, in the series to order 2."""
-        proxy = self._linearised(None if is_second_order else fit)[0]
-        weights = self._weights(-self._spread)
+    def shares(self, iterate: Iterate, fit: Array | None) -> Array:
+        """Each term's part in the integral of the generator, linearised at a fit and read at an iterate."""
+        proxy, weights = None if fit is None else self.proxy(fit), self.weights()
         rest = weights * (iterate.future if proxy is None else iterate.future - proxy)
         return np.array(
             [np.vdot(rate, weights) + np.vdot(slope, rest) for rate, slope in self.generator.by_term(proxy)]
@@ -81,13 +70,13 @@ class PathValuation:
     def newton(self, fit: Array | None) -> tuple[Iterate, Array]:
         """The solution of the problem that is linearised at a fit, and the generator's slope there."""
         proxy, (rate, slope) = self._linearised(fit)
-        return self._solved(rate if proxy is None else rate - slope * proxy, slope), slope
+        return self.solved(rate if proxy is None else rate - slope * proxy, slope), slope
 
     def adjoint(self, fit: Array | None, tapes_of: Callable[[Setting], GeneratorTapes]) -> Adjoint:
         """At the solution that a fit stands for or, with none, that of order 1."""
         clean, schedule, (proxy, (rate, slope)) = self.clean, self.clean.paths.schedule, self._linearised(fit)
         rest = 0.0 if proxy is None else self.newton(fit)[0].future - proxy
-        weights = self._weights(slope * (proxy is not None) - self._spread)
+        weights = self.weights(slope * (proxy is not None))
         in_clean, in_lagged, in_volatility = (weights * each for each in self.generator.slopes_in_clean(proxy))
         by_time, has_volatility = np.zeros_like(clean.by_time), CLEAN_VOLATILITY in self.inputs
         np.add.at(by_time, schedule.now, in_clean + weights * slope)
@@ -114,6 +103,14 @@ class PathValuation:
         amounts = clean.amounts(by_time, in_volatility if has_volatility else None)
         return Adjoint(amounts, of_discount, schedule.times, integral, in_buckets)
 
+    def proxy(self, fit: Array) -> Array:
+        """What a fit makes of the adjustment."""
+        if self._base:
+            return self._base.proxy(fit)
+        if id(fit) not in self._proxies:
+            self._proxies[id(fit)] = (fit[:, None] @ self.features[:, : fit.shape[1]])[:, 0]
+        return self._proxies[id(fit)]
+
     def norm(self, values: Array) -> float:
         """The largest discounted mean size on any row."""
         return float((np.abs(values) * self._discount).mean(axis=1).max())
@@ -126,19 +123,8 @@ class PathValuation:
     def features(self) -> Array:
         return features_of(self.clean, self._directions)
 
-    def _linearised(self, fit: Array | None) -> tuple[Array | None, list[Array]]:
-        """What a fit makes of the adjustment, and g and its slope there. The later iterates all have the same fit."""
-        if self._last is None or self._last[0] is not fit:
-            proxy = None if fit is None else (self._base or self)._proxy(fit)
-            self._last = fit, proxy, self.generator.at(proxy)
-        return self._last[1:]
-
-    def _proxy(self, fit: Array) -> Array:
-        if id(fit) not in self._proxies:
-            self._proxies[id(fit)] = (fit[:, None] @ self.features[:, : fit.shape[1]])[:, 0]
-        return self._proxies[id(fit)]
-
-    def _solved(self, sources: Array, slopes: Array | None = None) -> Iterate:
+    def solved(self, sources: Array, slopes: Array | None = None) -> Iterate:
+        """The linear problem whose rate is the sources plus the slopes times the adjustment."""
         if self.generator.spread is not None:
             sources, slopes = (
                 sources - self._spread * self.clean.value,
@@ -148,8 +134,16 @@ class PathValuation:
         accumulate(future, totals, sources, self._spread if slopes is None else slopes, self._discount, self._lengths)
         return Iterate(future, totals)
 
-    def _weights(self, slopes: Array) -> Array:
+    def weights(self, slopes: Array | float = 0.0) -> Array:
         """The derivative of the batch's mean in the source on each path."""
+        slopes = slopes - self._spread
         weights = np.empty_like(slopes)
         weigh_sources(weights, slopes, self._lengths)
         return weights * self._discount / slopes.shape[1]
+
+    def _linearised(self, fit: Array | None) -> tuple[Array | None, list[Array]]:
+        """The proxy, and g and its slope there. The later iterates all have the same fit."""
+        if self._last is None or self._last[0] is not fit:
+            proxy = None if fit is None else self.proxy(fit)
+            self._last = fit, proxy, self.generator.at(proxy)
+        return self._last[1:]
