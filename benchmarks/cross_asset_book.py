@@ -168,7 +168,9 @@ def _notional(draw: random.Random) -> float:
 
 def _running(draw: random.Random) -> date:
     """A start in the last year and a half, or in the next quarter."""
-    return TODAY + timedelta(draw.randrange(-540, 90))
+    start = TODAY + timedelta(draw.randrange(-540, 90))
+    # Nothing is paid today, since we would count that payment and ORE would not.
+    return start - timedelta(start.day == TODAY.day)
 
 
 def _dates(start: date, years: int) -> Leg:

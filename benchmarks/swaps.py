@@ -10,13 +10,15 @@ from typing import Any, NamedTuple
 import orjson
 
 from benchmarks.harness import Row, duration, median_seconds
+from benchmarks.ore import Reports, Request, Settings, run_ore
+from benchmarks.ore.linear import PARTIES, linear_xva
 from benchmarks.service_client import Connection
-from benchmarks.swaps_peer import INDEX, Request, Xva, ore_xva
 from tests.reference.pricing import claimed_error
 from tests.support.requests import cached_flags, unseen
 from tests.support.server import Server
 
 TODAY = date(2026, 12, 18)
+INDEX = "EURIBOR-6M"
 MODEL = {
     "type": "hull_white",
     "rate": 0.025,
@@ -106,8 +108,9 @@ def _seconds(server: Server, *requests: Request) -> list[float]:
 
 def _against_ore(server: Server, known: Comparison) -> list[Row]:
     request, name = _accurate_book(server, known.swaps), "1 swap" if known.swaps == 1 else f"{known.swaps} swaps"
+    settings = Settings("regression", known.peer_paths, 85, "3M", degree=4, training="MersenneTwisterAntithetic")
     # In turns, so that a change in the machine's speed falls on both.
-    turns = [(ore_xva(request, known.peer_paths), *_seconds(server, request)) for _ in range(PEER_RUNS)]
+    turns = [(run_ore(request, settings), *_seconds(server, request)) for _ in range(PEER_RUNS)]
     runs = [run for run, _ in turns]
     ours, theirs = statistics.median(seconds for _, seconds in turns), statistics.median(run.seconds for run in runs)
     result = server.price(_uncached(request))
@@ -125,20 +128,16 @@ def _against_ore(server: Server, known: Comparison) -> list[Row]:
     ]
 
 
-def _linear(server: Server, request: Request, name: str, known: Comparison, peer: Xva) -> list[Row]:
-    """ORE weights each figure by that party's survival alone, as a risk-free close-out with no other party does.
-
-    The gap may be as large as ORE's error, which is its distance from the reference plus that one's accuracy.
-    """
+def _linear(server: Server, request: Request, name: str, known: Comparison, peer: Reports) -> list[Row]:
+    """The gap may be as large as ORE's error, which is its distance from the reference plus that one's accuracy."""
     rows = []
-    for term, party in (("cva", "counterparty"), ("dva", "own")):
-        theirs, truth = getattr(peer, term), getattr(known, term)
-        adjustments = {"credit": {party: CREDIT[party], "close_out": "risk_free"}}
-        result = server.price(request | {"adjustments": adjustments, "expansion": {"tolerance": 1e-4 * truth}})
+    for term in PARTIES:
+        theirs, truth = peer.xva(term), getattr(known, term.lower())
+        result = server.price(linear_xva(request, term, 1e-4 * truth))
         ours = abs(result["value"] - result["orders"][0]["value"])
         gap, peer_error = 100 * abs(theirs - ours) / truth, 100 * (abs(theirs - truth) + known.linear_accuracy) / truth
         note = f"{ours:,.0f} against {theirs:,.0f}; the reference is {truth:,}"
-        rows.append(Row(f"{name}, linear {term.upper()}", gap, "% from ORE's", at_most=round(peer_error, 3), note=note))
+        rows.append(Row(f"{name}, linear {term}", gap, "% from ORE's", at_most=round(peer_error, 3), note=note))
     return rows
 
 
