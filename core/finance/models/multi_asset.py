@@ -14,6 +14,7 @@ from core.finance.models.model import ClosedFormLaw, Model, asset_part, steps_ar
 from core.finance.review import Review
 from core.formulas.expression import Expression, Operand, lift
 from core.formulas.functions import stack
+from core.lazy import lazy
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,8 +54,7 @@ class MultiAsset(Model):
         s, count = market.assets, len(self.spots)
         carry = _vector([market.rate - in_time(each) for each in self.dividend_yields or (self.dividend_yield,)])
         volatility = _vector([in_time(each) + market.shift.vega for each in self.volatilities])
-        loadings = loadings_of(self.correlation, count)
-        return Dynamics(tuple(self.spots), carry * s, volatility * s, (POSITIVE,) * count, loadings)
+        return Dynamics(tuple(self.spots), carry * s, volatility * s, (POSITIVE,) * count, self._loadings)
 
     def closed_form_law(self, maturity: float) -> ClosedFormLaw:
         return "lognormal"
@@ -65,6 +65,11 @@ class MultiAsset(Model):
 
     def vega_steps(self) -> tuple[float, float]:
         return steps_around(min(min(levels(each)) for each in self.volatilities))
+
+    @lazy
+    def _loadings(self) -> Matrix | None:
+        """One model may serve many netting sets."""
+        return loadings_of(self.correlation, len(self.spots))
 
     def _keep_one_per_asset(self, name: str) -> None:
         entries = ranges.listed(getattr(self, name), f"model.{name}")

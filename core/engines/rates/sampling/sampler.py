@@ -32,6 +32,9 @@ _BUMP_WORK = 0.7
 # The numbers in the largest arrays of a batch; the fewest paths, which fill the vector units; and the most.
 _BATCH_NUMBERS, _LEAST_PATHS, _MOST_PATHS = 500_000, 16, 512
 
+# Paths beyond a multiple of this take four times as long as the others, so a few are repeated to fill the vector units.
+_LANES = 4
+
 # The moved starts of a batch may take as long as its own paths do, or so many nanoseconds.
 _STARTS_WORK = 8e6
 
@@ -126,11 +129,12 @@ class BatchSampler:
         """On the first of the paths, with as many groups at once as there is room for."""
         paths = self._started_paths(draws.motions.shape[-1])
         draws, moves, found = draws.first(paths), self.starts.moves(paths, random), []
-        for first in range(0, self.starts.groups, size := max(self._room // paths, 1)):
-            chosen = slice(first, first + size)
-            started = MarketPaths(self.setting, schedule, draws, moves[:, chosen])
-            terms = self._orders(self._valuation(started, self.starts.is_held[chosen].repeat(paths)))[0]
-            found.append(terms.reshape(len(terms), -1, paths).mean(axis=-1).T)
+        groups, size = np.arange(self.starts.groups), max(self._room // paths, 1)
+        for chosen in np.split(groups, groups[size::size]):
+            padded = np.resize(chosen, len(chosen) + -len(chosen) % max(_LANES // paths, 1))
+            started = MarketPaths(self.setting, schedule, draws, moves[:, padded])
+            terms = self._orders(self._valuation(started, self.starts.is_held[padded].repeat(paths)))[0]
+            found.append(terms.reshape(len(terms), -1, paths).mean(axis=-1).T[: len(chosen)])
         return np.concatenate(found)
 
     def _orders(self, valuation: PathValuation) -> tuple[Array, list[Iterate], list[Iterate]]:
