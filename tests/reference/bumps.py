@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from tests.reference.cross_asset import clean_values, estimate, generator_today, samples
-from tests.reference.direct import _curve_times, _level
+from tests.reference.direct import _collateral, _curve_times, _level
 from tests.reference.markets import Market, forwards
 
 # Bumps of the adjustment are wide, since its estimate jumps where a path changes sides. This share of a derivative is
@@ -85,9 +85,10 @@ class _Bumps:
         adjustment = (self._adjustment(moved(width)) - self._adjustment(moved(-width))) / (2 * width)
         return clean / (2 * NARROW * width), adjustment, WIDTH_ERROR * abs(adjustment[:, 0].mean())
 
-    def _along(self, shift, is_paid=False):
+    def _along(self, shift, is_paid=False, calls_margin=False):
         """The first two derivatives in a size that `shift` turns into a move of the starting state.
 
+        With `calls_margin` a default balance follows the move, as it does in delta and gamma but not in theta.
         Collateral that is already held gives the value narrow features, so the width's error is measured.
         """
 
@@ -98,23 +99,27 @@ class _Bumps:
         def clean(move):
             return clean_values(self.request, move, is_paid).sum()
 
+        def adjustment(move):
+            request = deepcopy(self.request)
+            agreement = request["adjustments"].get("collateral", {})
+            if calls_margin and agreement.get("margin_period"):
+                agreement.setdefault("balance", _collateral(agreement, clean_values(request, move, True).sum()))
+            return self._adjustment(request, move)
+
         cleans = differences(clean, clean(0), NARROW * STATE_BUMP)
-        narrow, wide = (
-            differences(partial(self._adjustment, self.request), self.adjustment, k * STATE_BUMP) for k in (1, 2)
-        )
+        narrow, wide = (differences(adjustment, self.adjustment, k * STATE_BUMP) for k in (1, 2))
         return [(c, n, abs((w - n)[:, 0].mean())) for c, n, w in zip(cleans, narrow, wide, strict=True)]
 
     def in_the_state(self):
         found = {}
         for i, (name, factor) in enumerate(self.market.factors.items()):
-            volatility, axis = _level(factor.volatility, 0), np.eye(self.market.size)[factor.row]
-            if name.startswith("rate") or factor.is_normal:
-                unit, parts = volatility, self._along(partial(np.multiply, volatility * axis))
-            else:
-                unit, parts = (
-                    volatility * factor.spot,
-                    self._along(lambda size, a=volatility * axis: np.log1p(size * a)),
-                )
+            volatility, is_normal = _level(factor.volatility, 0), name.startswith("rate") or factor.is_normal
+            axis, unit = volatility * np.eye(self.market.size)[factor.row], volatility * (is_normal or factor.spot)
+
+            def shift(size, axis=axis, is_normal=is_normal):
+                return size * axis if is_normal else np.log1p(size * axis)
+
+            parts = self._along(shift, calls_margin=True)
             found[f"delta.{i}"], found[f"gamma.{i}"] = _scaled(parts[0], 1 / unit), _scaled(parts[1], 1 / unit**2)
         return found
 
