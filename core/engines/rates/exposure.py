@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from core.arrays import Array
+from core.blas import one_blas_thread
 from core.engines.monte_carlo.formulas.tape import Tape
 from core.engines.monte_carlo.kernels.sobol import REPLICATES
 from core.engines.monte_carlo.statistics.workers import SECOND, Workers
@@ -37,6 +38,7 @@ _NODES = 8
 _NOW = 1e-30
 
 
+@one_blas_thread()
 def exposure(task: Task, setting: Setting, query: ExposureQuery) -> Exposure:
     workers, count, maturity = Workers(task.seed, task.deadline), _FIRST_PATHS, task.problem.maturity
     # Just after each date's payments. Collateral outlasts the last of them by the margin period.

@@ -41,6 +41,9 @@ class Bumps:
                 task.deadline.check()
                 self.settings.append(Setting(problem, setting))
         self.sensitivities, self.buckets = map(self._matrix, groups)
+        # Each kind is judged against its own largest figure.
+        is_vega = np.array([bump.name.startswith("vega.") for bump in groups[0]], dtype=bool)
+        self.by_kind = self.sensitivities[is_vega], self.sensitivities[~is_vega], self.buckets
 
     def _matrix(self, bumps: list[Bump]) -> Array:
         weights = np.zeros((len(bumps), len(self.settings)))

@@ -59,8 +59,9 @@ def rough_extras(sampler: BatchSampler, replicates: Replicates) -> Iterator[Extr
         # Half of what is promised, since their biases add to it.
         if (errors > share * sampler.parts.largest(values)).any():
             yield "parts"
-    slopes = [mean_of((weights @ replicates["bumped"])[..., -1]) for weights in (bumps.sensitivities, bumps.buckets)]
-    if any((errors > 2 * share * np.abs(values).max(initial=0.0)).any() for values, errors in slopes):
+    slopes = [mean_of((weights @ replicates["bumped"])[..., -1]) for weights in bumps.by_kind]
+    # Twice the share is promised, at three standard errors.
+    if any((errors > 2 * share / 1.5 * np.abs(values).max(initial=0.0)).any() for values, errors in slopes):
         yield "bumps"
     # The deltas, each over a typical move, against the largest.
     count = setting.law.gaussian

@@ -5,6 +5,7 @@ from functools import partial
 from typing import get_args
 
 from core.analysis.structure import has_jumps
+from core.blas import one_blas_thread
 from core.engines.monte_carlo.kernels.sobol import REPLICATES
 from core.engines.monte_carlo.statistics.workers import SECOND, Workers
 from core.engines.rates import tuning
@@ -33,6 +34,7 @@ def objection(task: Task, setting: Setting) -> str | None:
     return None
 
 
+@one_blas_thread()
 def solve(task: Task, setting: Setting, rival: float = math.inf) -> AdjustmentEstimate:
     """It stops early if it has no hope of an error below that of a `rival` answer."""
     workers = Workers(task.seed, task.deadline)

@@ -19,6 +19,9 @@ from core.engines.rates.setting import Setting
 from core.formulas.variables import CLEAN_VOLATILITY, SHORT_RATE
 from core.lazy import lazy
 
+# The linearisations that a valuation keeps for its bumps. Most iterations settle on a fit within so many orders.
+_MOST_KEPT = 6
+
 
 class Iterate(NamedTuple):
     """What is still to come on each path: by row and path, and from the start."""
@@ -27,10 +30,20 @@ class Iterate(NamedTuple):
     totals: Array
 
 
+class _Linearisation(NamedTuple):
+    """The adjustment that a fit stands for, and g and its slope there."""
+
+    fit: Array | None
+    proxy: Array | None
+    rate: Array
+    slope: Array
+
+
 class PathValuation:
     """One problem on one batch. A fit has the regression's coefficients by row and feature.
 
-    A bumped problem is linearised at the same adjustments as its `base`, which spares it features of its own.
+    A bumped problem is linearised at the same adjustments as its `base`, and on moved paths it keeps the base's slopes.
+    Those multiply only the regression's residual, whose mean is 0, and a path that crossed a kink would swamp the bump.
     """
 
     def __init__(
@@ -45,8 +58,7 @@ class PathValuation:
         self._discount, self.inputs = clean.paths.discount, clean.inputs(tapes.generator.reads)
         self.generator = PathGenerator(tapes, self.inputs)
         self._spread = np.zeros_like(clean.value) if self.generator.spread is None else self.generator.spread
-        self._base, self._proxies = base, dict[int, Array]()
-        self._last: tuple[Array | None, Array | None, list[Array]] | None = None
+        self._base, self._kept = base, dict[int, _Linearisation]()
 
     @lazy
     def first(self) -> Iterate:
@@ -56,12 +68,12 @@ class PathValuation:
         return self.solved(np.zeros_like(self._spread))
 
     def following(self, iterate: Iterate, fit: Array | None) -> Iterate:
-        proxy, (rate, slope) = self._linearised(fit)
+        _, proxy, rate, slope = self._linearised(fit)
         return self.solved(rate if proxy is None else rate + slope * (iterate.future - proxy))
 
     def shares(self, iterate: Iterate, fit: Array | None) -> Array:
         """Each term's part in the integral of the generator, linearised at a fit and read at an iterate."""
-        proxy, weights = None if fit is None else self.proxy(fit), self.weights()
+        proxy, weights = self._linearised(fit).proxy, self.weights()
         rest = weights * (iterate.future if proxy is None else iterate.future - proxy)
         return np.array(
             [np.vdot(rate, weights) + np.vdot(slope, rest) for rate, slope in self.generator.by_term(proxy)]
@@ -69,12 +81,12 @@ class PathValuation:
 
     def newton(self, fit: Array | None) -> tuple[Iterate, Array]:
         """The solution of the problem that is linearised at a fit, and the generator's slope there."""
-        proxy, (rate, slope) = self._linearised(fit)
+        _, proxy, rate, slope = self._linearised(fit)
         return self.solved(rate if proxy is None else rate - slope * proxy, slope), slope
 
     def adjoint(self, fit: Array | None, tapes_of: Callable[[Setting], GeneratorTapes]) -> Adjoint:
         """At the solution that a fit stands for or, with none, that of order 1."""
-        clean, schedule, (proxy, (rate, slope)) = self.clean, self.clean.paths.schedule, self._linearised(fit)
+        clean, schedule, (_, proxy, rate, slope) = self.clean, self.clean.paths.schedule, self._linearised(fit)
         rest = 0.0 if proxy is None else self.newton(fit)[0].future - proxy
         weights = self.weights(slope * (proxy is not None))
         in_clean, in_lagged, in_volatility = (weights * each for each in self.generator.slopes_in_clean(proxy))
@@ -105,11 +117,7 @@ class PathValuation:
 
     def proxy(self, fit: Array) -> Array:
         """What a fit makes of the adjustment."""
-        if self._base:
-            return self._base.proxy(fit)
-        if id(fit) not in self._proxies:
-            self._proxies[id(fit)] = (fit[:, None] @ self.features[:, : fit.shape[1]])[:, 0]
-        return self._proxies[id(fit)]
+        return self._base.proxy(fit) if self._base else (fit[:, None] @ self.features[:, : fit.shape[1]])[:, 0]
 
     def norm(self, values: Array) -> float:
         """The largest discounted mean size on any row."""
@@ -141,9 +149,14 @@ class PathValuation:
         weigh_sources(weights, slopes, self._lengths)
         return weights * self._discount / slopes.shape[1]
 
-    def _linearised(self, fit: Array | None) -> tuple[Array | None, list[Array]]:
-        """The proxy, and g and its slope there. The later iterates all have the same fit."""
-        if self._last is None or self._last[0] is not fit:
-            proxy = None if fit is None else self.proxy(fit)
-            self._last = fit, proxy, self.generator.at(proxy)
-        return self._last[1:]
+    def _linearised(self, fit: Array | None) -> _Linearisation:
+        if id(fit) not in self._kept:
+            base = self._base and self._base._linearised(fit)
+            proxy = base.proxy if base else None if fit is None else self.proxy(fit)
+            rate, slope = self.generator.at(proxy)
+            if base and self._base and self._base.clean is not self.clean:
+                slope = base.slope
+            if len(self._kept) == _MOST_KEPT:
+                self._kept.popitem()
+            self._kept[id(fit)] = _Linearisation(fit, proxy, rate, slope)
+        return self._kept[id(fit)]
