@@ -202,7 +202,7 @@ def test_a_linear_spread_discounts_order_0(engine):
 def test_the_series_holds_the_taylor_terms_in_epsilon():
     """The whole value at several ε is fitted by a polynomial, which needs no impulses."""
     legs, sizes = [swap(fixed_rate=0.025)], np.linspace(-0.6, 0.6, 9).tolist()
-    series = price(MODEL, legs, None, default_risk(0.08), order=4, tolerance=3)
+    series = price(MODEL, legs, None, default_risk(0.08), order=4, tolerance=3, engine="pde")
 
     whole = [price(MODEL, legs, None, default_risk(0.08), epsilon=e, order=12, scheme="recursive") for e in sizes]
 
@@ -210,6 +210,21 @@ def test_the_series_holds_the_taylor_terms_in_epsilon():
     assert [each["value"] for each in series["orders"]] == pytest.approx(terms[:5], rel=0.02)
     with pytest.raises(Unsupported, match="stops at order 4"):
         price(MODEL, legs, None, default_risk(0.08), order=5)
+
+
+@pytest.mark.parametrize("expansion", [{"order": 4}, {"scheme": "newton", "order": 2}], ids=["series", "newton"])
+def test_each_order_on_paths_is_that_of_the_grid(expansion):
+    legs, outputs = [swap(fixed_rate=0.036, maturity=15)], {"attribution": True}
+
+    exact, sampled = (
+        price(MODEL, legs, None, default_risk(0.1), outputs, engine=each, **expansion) for each in ENGINES
+    )
+
+    assert_agree(exact, sampled)
+    assert sum(sampled["attribution"].values()) == pytest.approx(sampled["value"] - sampled["orders"][0]["value"])
+    for one, other in zip(exact["orders"], sampled["orders"], strict=True):
+        assert one["value"] == pytest.approx(other["value"], abs=one["error"] + 1.5 * other["error"])
+        assert other["error"] < 0.3 * abs(one["value"])
 
 
 def test_newton_takes_over_where_the_recursion_drowns():
@@ -276,7 +291,7 @@ def test_a_tolerance_that_the_grid_only_just_meets_leaves_room_for_the_closed_fo
     assert result["error"]["numerical"] <= tolerance
 
 
-def test_many_caplets_are_interpolated_along_the_paths():
+def test_many_caplets_share_a_series_along_the_paths():
     """Equal credit on both sides discounts the book at the loss rate, which a higher discount curve does too."""
     cap = {"type": "cap", "notional": 1e7, "strike": 0.03, "maturity": 8, "frequency": "3M", "index": "same"}
     legs, party = (

@@ -9,10 +9,11 @@ import pytest
 import QuantLib as ql
 
 from core import InvalidInput, Unsupported
-from core.analysis.kernels import exercise
+from core.analysis.kernels import exercise, price_claims
 from core.engines import rates
 from core.engines.rates import kernels
 from core.finance import SwaptionQuote, volatility_from_swaptions
+from tests.cross_asset.markets import market
 from tests.pde.grids import Memory, solution_with
 from tests.rates.swaps import BOTH_SIDES, MODEL, RATE, swap, swaption
 from tests.reference.pricing import default_risk, price, price_request
@@ -23,6 +24,7 @@ BOOK = [
     {"type": "floor", "notional": 1e7, "strike": 0.027, "maturity": 5},
     swaption(expiry=2, tenor=3, quantity=-1),
 ]
+MIXED = [swap(maturity=1, currency="USD"), {"type": "forward", "strike": 50, "maturity": 1, "underlying": "SPX"}]
 COLLATERAL = {"collateral": {"counterparty_threshold": 1e5, "own_threshold": 2e5, "received_spread": 0.002}}
 # A fixed order keeps a bumped request on the same iterate.
 FIXED = {"engine": "pde", "scheme": "recursive", "order": 8}
@@ -162,16 +164,21 @@ def test_no_request_compiles_a_kernel_after_the_warm_up():
         importlib.import_module(each.name) for each in pkgutil.iter_modules(kernels.__path__, f"{kernels.__name__}.")
     ]
     compiled = [
-        each for module in (*modules, exercise) for each in vars(module).values() if hasattr(each, "signatures")
+        each
+        for module in (*modules, exercise, price_claims)
+        for each in vars(module).values()
+        if hasattr(each, "signatures")
     ]
     rates.warm_up()
     before, store = [len(each.signatures) for each in compiled], Memory()
     hazard = {"type": "cir", "initial": 0.02, "mean_reversion": 0.4, "long_run": 0.03, "volatility": 0.1}
     outputs = {"by_leg": True, "buckets": [1], "exposure": {"times": [0, 2.2]}}
+    margin = {"collateral": {"margin_period": 0.04}, "initial_margin": {"spread": 0.01}}
     requests = [
         price_request(MODEL, BOOK, None, BOTH_SIDES, outputs=outputs, expansion={"scheme": "newton"}),
         price_request(MODEL, BOOK, None, default_risk("0.02*exp(r)"), expansion={"order": 3, "linear_spread": 0.01}),
         price_request(MODEL, [swap(maturity=1)], None, default_risk(hazard), expansion={"tolerance": 1e4}),
+        price_request(market(), MIXED, None, BOTH_SIDES | margin, outputs=outputs, expansion={"tolerance": 1e5}),
     ]
 
     for request in requests * 2:

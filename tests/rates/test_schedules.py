@@ -25,8 +25,10 @@ DATED = Dated(Calendar(TODAY))
 
 
 def periods(legs, timeline=DATED):
-    reader = TermsReader(timeline, {}, Review())
-    return periods_of([stream for number, leg in enumerate(legs) for stream in reader.streams(number, leg)], timeline)
+    reader = TermsReader(timeline, Review())
+    return periods_of(
+        [stream for number, leg in enumerate(legs) for stream in reader.streams(number, leg, {})], timeline
+    )
 
 
 def dates_of(**terms):

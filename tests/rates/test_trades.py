@@ -150,7 +150,12 @@ def test_an_overnight_period_between_holidays_takes_the_fixings_that_cover_it():
 def test_a_swaptions_rate_is_not_set_before_its_expiry_nor_does_its_swap_start_before():
     """31 October 2026 is a Saturday, from which the start rolls back to the Friday."""
     terms = {"side": "payer", "notional": 1, "fixed_rate": 0.03, "tenor": "2Y", "calendar": "TARGET", "fixing_days": 2}
-    book = finance.NettingSet(flat(), [Swaption(expiry="2026-10-31", **terms)], calendar=CALENDAR).problem().rates.book
+    book = (
+        finance.NettingSet(flat(), [Swaption(expiry="2026-10-31", **terms)], calendar=CALENDAR)
+        .problem()
+        .rates.currencies[0]
+        .book
+    )
     assert book.options.expiry.tolist() == [45 / 365] == [book.flows.fixing.min()] == [book.flows.start.min()]
 
 
@@ -166,7 +171,7 @@ def test_the_size_leaves_out_what_has_matured():
 def test_a_desks_largest_netting_set_fits():
     terms = {"fixed_frequency": "3M", "floating_frequency": "3M", "calendar": "TARGET", "tenor": "30Y"}
     legs = [Swap(side="payer", notional=1, fixed_rate=0.03, start=f"{day}D", **terms) for day in range(5000)]
-    assert finance.NettingSet(flat(), legs, calendar=CALENDAR).problem().rates.book.legs == 5000
+    assert finance.NettingSet(flat(), legs, calendar=CALENDAR).problem().rates.currencies[0].book.legs == 5000
 
 
 def test_numpys_numbers_serve_as_pythons_do():
@@ -190,7 +195,7 @@ def test_any_value_in_any_field_gives_finite_flows_or_a_fault_of_the_leg(kind, c
         for wrong in WRONG:
             leg = kind(**{key: given[key] for key in given.keys() & fields} | {field: wrong})
             try:
-                flows = finance.NettingSet(flat(), [leg], calendar=calendar).problem().rates.book.flows
+                flows = finance.NettingSet(flat(), [leg], calendar=calendar).problem().rates.currencies[0].book.flows
             except InvalidInput as error:
                 assert error.field.startswith("legs.0."), (field, wrong)
             else:

@@ -77,9 +77,10 @@ class CurrencyBook:
         time = np.array([self.law.horizon * tuning.TYPICAL_TIME])
         return max((np.sqrt(self.law.variance(time)) * self.law.decay(time)).item(), 1e-3)
 
-    def series_terms(self, precision: float = tuning.SERIES_PRECISION) -> int:
+    @lazy
+    def series_terms(self) -> int:
         count, size = 4, self.widest_bond**4 / math.sqrt(24)
-        while size > precision:
+        while size > tuning.SERIES_PRECISION:
             count, size = count + 1, size * self.widest_bond / math.sqrt(count + 1)
         return count
 

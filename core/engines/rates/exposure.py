@@ -58,7 +58,7 @@ def exposure(task: Task, setting: Setting, query: ExposureQuery) -> Exposure:
         if count > _MOST_PATHS or 4 * workers.spent > tuning.SPARE_EFFORT * SECOND:
             break
     epe, ene, pfe = map(tuple, found[:, 0].T.tolist())
-    rounding = 10 * tuning.PATH_SERIES_PRECISION * sum([np.abs(each).sum() for each in setting.clean.sizes.flows])
+    rounding = 10 * tuning.SERIES_PRECISION * sum([np.abs(each).sum() for each in setting.clean.sizes.flows])
     return Exposure(query.times, epe, ene, pfe, float(found[:, 1].max() + rounding + floor_error(setting)))
 
 

@@ -110,9 +110,6 @@ SOBOL_MODES = 12
 # The principal components of the Brownian motions that have such modes.
 SOBOL_MOTIONS = 16
 
-# The relative size of the first term that a Hermite series leaves out on paths, far below any sampling error.
-PATH_SERIES_PRECISION = 1e-8
-
 # Many options share one Hermite series of so many terms, for as long as the state's variance is below this share of
 # that at their expiry. What it leaves out then has a mean of 0, and is at most about 1e-4 of a time value.
 OPTION_TERMS, OPTION_VARIANCE = 97, 0.92

@@ -41,7 +41,7 @@ class HermiteLevel:
         self, setting: Setting, mesh: TimeMesh, number: int, deadline: Deadline, stored: Mapping[str, Array]
     ) -> None:
         self.setting, self.mesh, self.number, self.deadline = setting, mesh, number, deadline
-        self.basis = basis(number, math.ceil(4 * setting.book.widest_bond) / 4, setting.book.series_terms())
+        self.basis = basis(number, math.ceil(4 * setting.book.widest_bond) / 4, setting.book.series_terms)
         at = setting.book.law.at(mesh.times, setting.book.flows.has_overnight)
         self.root = Regime(setting.book, mesh, at, self.basis)
         self.regimes = [regime for regime in self.root if len(regime.deviations)]

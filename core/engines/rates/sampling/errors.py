@@ -36,6 +36,7 @@ def estimated(task: Task, sampler: BatchSampler, replicates: Replicates) -> Adju
     orders.errors[2:, 0] += 2 * growth * (of_steps + of_regression) * sampler.is_regressed
     of_series = _distance(replicates["series step"])
     orders.errors[:, 0] += of_series
+    lasting = float(np.abs(replicates["series step"].mean(axis=0)).sum())
     numerical[0] += bias + unseen * is_adjusted + of_series.sum()
     truncation = _distance(figures[..., -1] - sums)
     truncation[0] += pilot.tail + of_steps + of_regression - bias + unseen * (not is_adjusted)
@@ -46,7 +47,9 @@ def estimated(task: Task, sampler: BatchSampler, replicates: Replicates) -> Adju
     warnings = (SCHEME_CHANGED,) * is_changed + (SERIES_DIVERGING,) * is_diverging(
         task, orders.values[1:, 0], truncation[0]
     )
-    adjustment = AdjustmentEstimate(orders, numerical, bias, truncation, Estimated(shares, of_shares), scheme, warnings)
+    adjustment = AdjustmentEstimate(
+        orders, numerical, bias + lasting, truncation, Estimated(shares, of_shares), scheme, warnings
+    )
     _add_outputs(adjustment, sampler, replicates, relative, unseen)
     return adjustment
 

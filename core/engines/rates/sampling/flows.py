@@ -4,7 +4,6 @@ import numpy as np
 
 from core.arrays import Array, Indices
 from core.deadline import Deadline
-from core.engines.rates import tuning
 from core.engines.rates.book import in_pieces
 from core.engines.rates.kernels.flows import NO_ARRAY, NO_SUMS, Target
 from core.engines.rates.kernels.options import add_options, sum_option_series
@@ -23,7 +22,7 @@ class FlowPaths:
         self._at, self._z, self._deadline = paths.instants[currency], paths.z[currency], deadline
         self._deviations, self._terms = (
             np.sqrt(self._at.variance),
-            self._book.series_terms(tuning.PATH_SERIES_PRECISION),
+            self._book.series_terms,
         )
         self._table, flows = self._book.table(self._schedule.last, np.ones(len(self._schedule.last))), self._book.flows
         events = self._at.time, flows.opens.time, flows.closes.time, flows.exercise.expiry

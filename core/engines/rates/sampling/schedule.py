@@ -68,7 +68,7 @@ class BookSchedule:
     """
 
     def __init__(self, book: CurrencyBook, times: Array) -> None:
-        flows, self._terms = book.flows, book.series_terms(tuning.PATH_SERIES_PRECISION)
+        flows, self._terms = book.flows, book.series_terms
         self.last, self.pending = np.searchsorted(times, flows.life) - 1, book.first_pending(times)
         expired = np.append(np.searchsorted(times, flows.exercise.expiry), 0)[flows.option]
         is_sure = flows.option == UNCONDITIONAL

@@ -59,7 +59,7 @@ def solve(task: Task, setting: Setting, rival: float = math.inf) -> AdjustmentEs
     while True:
         adjustment, paths = estimated(task, sampler, replicates), replicates.paths
         plain, excess = work_of(paths, set()), falls_short(task, setting, adjustment)
-        if adjustment.numerical[0] * (plain / budget) ** _RATE > rival:
+        if max(adjustment.numerical[0] * (plain / budget) ** _RATE, adjustment.lasting) > rival:
             return adjustment
         # Errors fall no faster than 1/paths, so a stated tolerance that is beyond even that is not approached.
         is_affordable = workers.spent + plain * (1.0 if task.has_default_tolerance else max(excess - 1, 1.0)) <= budget
