@@ -62,14 +62,21 @@ def rough_extras(sampler: BatchSampler, replicates: Replicates) -> Iterator[Extr
         # Half of what is promised, since their biases add to it.
         if (errors > share * sampler.parts.largest(values)).any():
             yield "parts"
-    slopes = [mean_of((weights @ replicates["bumped"])[..., -1]) for weights in bumps.by_kind]
+
+    def slopes(weights: Array, name: str) -> Estimated:
+        """With errors of 0 where they are only rounding, which no more paths would cure."""
+        values, errors = mean_of((weights @ replicates[name])[..., -1])
+        rounding = setting.clean.at_start.errors[0] / 100 * np.abs(weights).sum(axis=1)
+        return Estimated(values, errors * (errors > rounding))
+
+    by_kind = [slopes(weights, "bumped") for weights in bumps.by_kind]
     # Twice the share is promised, at three standard errors.
-    if any((errors > 2 * share / 1.5 * np.abs(values).max(initial=0.0)).any() for values, errors in slopes):
+    if any((errors > 2 * share / 1.5 * np.abs(values).max(initial=0.0)).any() for values, errors in by_kind):
         yield "bumps"
     # The deltas, each over a typical move, against the largest.
     count = setting.law.gaussian
     steps, clean = sampler.starts.steps[:count], setting.clean.at_start.figures[1 : 1 + count]
-    deltas, errors = mean_of((sampler.starts.greeks[:count] @ replicates["started"])[..., -1])
+    deltas, errors = slopes(sampler.starts.greeks[:count], "started")
     if (errors * steps).max() > GREEK_PRECISION * (np.maximum(np.abs(deltas), np.abs(deltas + clean)) * steps).max():
         yield "starts"
 
