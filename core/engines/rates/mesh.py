@@ -34,7 +34,8 @@ class TimeMesh(NamedTuple):
 class Dates:
     """Those of one problem at which something jumps: expiries, the `knots` of curves, and payments.
 
-    Under a margin period the exposure jumps once more, that long after the start and after each payment.
+    Under a margin period the exposure jumps once more, that long after the start and after each payment. With too
+    many payments to step on, it `has_loose_spikes`.
     """
 
     def __init__(
@@ -46,11 +47,13 @@ class Dates:
         payments, sizes = _payments(books, clean)
         is_inside = (payments > 0) & (payments < self._maturity - SAME_TIME)
         self._payments = payments[is_inside][np.argsort(-sizes[is_inside], kind="stable")]
-        self._has_loose_spikes = self._lag > 0 and len(self._payments) > tuning.SAMPLING_DATES
+        self.has_loose_spikes = self._lag > 0 and len(self._payments) > tuning.SAMPLING_DATES
 
     def mesh(self, level: int, most_dates: int) -> TimeMesh:
         """Each level has twice the cells of the one before, and steps on twice as many of the largest payments."""
         most = most_dates << level
+        if self.has_loose_spikes:
+            most = tuning.DATES_AMONG_SPIKES << level
         knots, expiries = (each[:: 1 + len(each) // most] for each in (self.knots, self._expiries))
         dates = np.append(0.0, self._payments[:most])
         if self._lag:
@@ -59,7 +62,7 @@ class Dates:
         roots = np.sqrt(np.sort(np.concatenate([[self._maturity], expiries, knots, dates])))
         # A date that is given twice makes a period with no cells.
         lengths, parts = roots[1:] - roots[:-1], 1 << level
-        wanted = lengths * ((tuning.CELLS_AMONG_SPIKES if self._has_loose_spikes else tuning.CELLS) / roots[-1])
+        wanted = lengths * ((tuning.CELLS_AMONG_SPIKES if self.has_loose_spikes else tuning.CELLS) / roots[-1])
         counts = np.minimum(parts * np.ceil(wanted), np.ceil(_MOST_EXCESS * parts * wanted))
         places = np.zeros(len(roots))
         counts.cumsum(out=places[1:])

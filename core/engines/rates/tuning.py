@@ -90,9 +90,9 @@ SAMPLING_REACH = 2e-5
 # The dates that part its cells. Times are drawn at random within those, so other dates only add noise.
 SAMPLING_DATES = 96
 
-# Under a margin period each payment on another date is a spike within a cell, which is most of the noise. For 500
-# trades these cells halve its variance in the same time, while twice the dates would leave it as it is.
-CELLS_AMONG_SPIKES = 108
+# With more dates under a margin period, a control variate takes the spikes. For 500 trades, more cells or dates than
+# these cost more time than they save.
+CELLS_AMONG_SPIKES, DATES_AMONG_SPIKES = 48, 24
 
 # The most paths on which the adjustment is regressed. The noise of the fit then biases the value by about 0.01%.
 PILOT_PATHS = 2048

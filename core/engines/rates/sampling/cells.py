@@ -27,6 +27,7 @@ class Cells:
         widths = np.diff(edges)
         is_paired = (widths > _SHORT * margin_period) & (margin_period > 0)
         cell = np.arange(len(widths)).repeat(1 + is_paired)
+        self.edges, self._cell = edges, cell
         self._starts, self._widths, is_paired = edges[cell], widths[cell], is_paired[cell]
         whole, is_first = self._widths / (1 + is_paired), np.diff(cell, prepend=-1) > 0
         self.lengths = RowLengths(whole, whole / 2 * ~is_paired, whole * (is_paired & is_first))
@@ -35,6 +36,10 @@ class Cells:
     def times(self, shares: Array) -> Array:
         """From a share of its cell for each row."""
         return np.sort(self._starts + self._widths * (_MARGIN + (1 - 2 * _MARGIN) * shares))
+
+    def means(self, by_row: Array) -> Array:
+        """By cell."""
+        return np.bincount(self._cell, by_row) / np.bincount(self._cell)
 
     def biases(self, slopes: Array) -> Array:
         """By row, as a share of its part in the adjustment, from the size of the generator's slope there."""

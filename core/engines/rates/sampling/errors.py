@@ -7,7 +7,6 @@ from scipy.special import ndtr, ndtri
 
 from core.arrays import Array
 from core.engines.figures import GREEK_PRECISION
-from core.engines.monte_carlo.kernels.sobol import REPLICATES
 from core.engines.rates import tuning
 from core.engines.rates.figures import AdjustmentEstimate, Estimated, default_share, floor_error
 from core.engines.rates.iteration import is_diverging
@@ -23,7 +22,7 @@ def estimated(task: Task, sampler: BatchSampler, replicates: Replicates) -> Adju
     gross = float(np.abs(replicates["limit of shares"].mean(axis=0)).sum())
     of_steps, of_regression = _step_bias(sampler, gross), float(_distance(replicates["regression"]))
     bias = of_steps * (is_adjusted or sampler.is_regressed) + of_regression * sampler.is_regressed
-    unseen = pilot.typical * unseen_share(sampler.setting.widest_price, replicates.paths * REPLICATES)
+    unseen = pilot.typical * unseen_share(sampler.setting.widest_price, replicates.paths * replicates.count)
     relative = min((of_steps + of_regression + unseen) / (gross or np.inf), 1.0)
     of_bumps = np.repeat([0.0, SLOPE_BIAS + relative, CURVE_BIAS + relative], [1, dimension, dimension])
     # By replicate, then the value and each greek, then each order and the limit.

@@ -19,17 +19,19 @@ from core.engines.rates.sampling.regression import TYPICAL, Regression, finer_fe
 from core.engines.rates.sampling.replicates import leading_normals
 from core.engines.rates.sampling.schedule import Schedule
 from core.engines.rates.sampling.schemes import Iteration, TaylorSeries
+from core.engines.rates.sampling.spikes import SpikeControl, SpikeProfile
 from core.engines.rates.sampling.valuation import PathValuation
 from core.engines.rates.setting import Setting
 from core.engines.task import Task
 from core.errors import NotConverged
 from core.formulas.variables import LAGGED_CLEAN, clean_value
 
-# Each batch takes another time in every cell, so that a fit holds throughout the cell.
+# Each batch takes another time in every cell, so that a fit holds throughout the cell. Half as many do for a large
+# book at a loose tolerance.
 _BATCHES = 8
 
 # The paths of the survey, which only sizes things up, and the fewest of a batch.
-_SURVEY_PATHS, _LEAST_PATHS = 32, 32
+_SURVEY_PATHS, _LEAST_PATHS = 16, 32
 
 # The numbers in the largest arrays of all its paths; and the nanoseconds that it may take in any case, and at most.
 _MOST_NUMBERS, _FREE_WORK, _MOST_WORK = 8_000_000, 5e7, 1e9
@@ -71,6 +73,7 @@ class Pilot(NamedTuple):
     tail: float
     steepest: float
     typical: float
+    control: SpikeControl | None
 
 
 def run_survey(task: Task, setting: Setting, tapes: GeneratorTapes) -> CellSurvey:
@@ -99,7 +102,7 @@ def run_survey(task: Task, setting: Setting, tapes: GeneratorTapes) -> CellSurve
 def run_pilot(task: Task, setting: Setting, tapes: GeneratorTapes, survey: CellSurvey, workers: Workers) -> Pilot:
     batches = _batches(task, setting, tapes, survey, workers)
     features, is_newton = [each.features for each in batches], task.scheme == "newton"
-    regression = Regression(features)
+    regression, control = Regression(features), _control(setting, survey.cells, batches)
     own = run = _Run(task, batches, regression, is_newton)
     if not (own.limit or is_newton) and (task.order is not None or task.has_default_scheme):
         run = _Run(task, batches, regression, is_newton=True)
@@ -113,7 +116,7 @@ def run_pilot(task: Task, setting: Setting, tapes: GeneratorTapes, survey: CellS
     rough = Regression(features, finer_features(survey.directions.factors)).fit(run.futures)
     tail = run.changes[run.limit - 1] * converged_tail_share(run.changes[: run.limit])
     steepest = float(np.abs(batches[0].newton(None)[1]).max())
-    return Pilot(asked, limit, run.fit, rough, tail, steepest, _typical(batches[0], tapes))
+    return Pilot(asked, limit, run.fit, rough, tail, steepest, _typical(batches[0], tapes), control)
 
 
 class _Run:
@@ -141,6 +144,15 @@ class _Run:
             self.fits.append(self.fit)
 
 
+def _control(setting: Setting, cells: Cells, batches: list[PathValuation]) -> SpikeControl | None:
+    if not setting.dates.has_loose_spikes or not setting.generator.names:
+        return None
+    volatilities = np.mean([each.discounted(each.clean.volatility) for each in batches], axis=0)
+    profile = SpikeProfile(setting, cells.edges, cells.means(volatilities) * math.sqrt(setting.rates.margin_period))
+    rates = [[each.discounted(rate) for rate, _ in each.generator.by_term(None)] for each in batches]
+    return SpikeControl.fitted(profile, np.array([each.clean.times for each in batches]), np.array(rates))
+
+
 def _typical(valuation: PathValuation, tapes: GeneratorTapes) -> float:
     """Collateral follows the clean value, so under a margin period a typical move of both may change little.
 
@@ -163,16 +175,17 @@ def _batches(
     cells, work = survey.cells, survey.schedule.work()
     wanted = min(max(_PATHS_BY_SHARE / survey.tolerance, _FREE_WORK / work), _MOST_WORK / work)
     wanted = min(wanted, tuning.PILOT_PATHS, _MOST_NUMBERS / survey.schedule.width)
-    count, key = max(power_of_two(wanted / _BATCHES), _LEAST_PATHS), (task.seed, 1)
-    leading = leading_normals(key, len(setting.law.loadings), range(count * _BATCHES))
+    batches = _BATCHES if wanted >= _BATCHES * _LEAST_PATHS else _BATCHES // 2
+    count, key = max(power_of_two(wanted / batches), _LEAST_PATHS), (task.seed, 1)
+    leading = leading_normals(key, len(setting.law.loadings), range(count * batches))
     shares = np.random.default_rng(key).random(cells.rows)
 
     def valued(number: int) -> PathValuation:
-        schedule = Schedule(setting, cells.times((shares + number / _BATCHES) % 1))
-        batch = Batch(leading[..., number::_BATCHES], np.random.default_rng((*key, 1 + number)))
+        schedule = Schedule(setting, cells.times((shares + number / batches) % 1))
+        batch = Batch(leading[..., number::batches], np.random.default_rng((*key, 1 + number)))
         return _valuation(task, setting, tapes, (cells, schedule, survey.directions), batch)
 
-    return list(workers.map(valued, iter(range(_BATCHES)), work * count * _BATCHES))
+    return list(workers.map(valued, iter(range(batches)), work * count * batches))
 
 
 def _valuation(

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import cache
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtri, stdtrit
 
 from core.arrays import Array, Indices
 from core.engines.monte_carlo.kernels.sobol import REPLICATES
@@ -33,17 +33,17 @@ def _dimensions(directions: int) -> Indices:
 
 
 class Replicates:
-    """The means of named figures in each replicate. `paths` is how many each has had.
+    """The means of named figures in each of a `count` of replicates. `paths` is how many each has had.
 
     The times of a replicate's batches are one random set, shifted by van der Corput's sequence to fill the cells.
     """
 
-    def __init__(self, task: Task, workers: Workers, rows: int) -> None:
+    def __init__(self, task: Task, workers: Workers, count: int, rows: int) -> None:
         self._key, self._motions, self._workers = (task.seed,), task.problem.process.dimension, workers
-        self._shares = np.random.default_rng((task.seed, 3)).random((REPLICATES, rows))
+        self._shares = np.random.default_rng((task.seed, 3)).random((count, rows))
         self._sums: dict[str, Array] = {}
         self._counts: dict[str, int] = {}
-        self.paths = self._batches = 0
+        self.count, self.paths, self._batches = count, 0, 0
 
     def add(self, sample: Sample, paths: int, size: int, work: float) -> None:
         """So many more paths in each replicate, in batches of a size. `work` is that of one batch."""
@@ -62,12 +62,12 @@ class Replicates:
             leading_normals(self._key, self._motions, range(k * REPLICATES, (k + size) * REPLICATES)) for k in starts
         )
         jobs = (
-            (number, replicate, block) for number, block in enumerate(blocks, before) for replicate in range(REPLICATES)
+            (number, replicate, block) for number, block in enumerate(blocks, before) for replicate in range(self.count)
         )
-        for replicate, found in self._workers.map(run, jobs, work * len(starts) * REPLICATES):
+        for replicate, found in self._workers.map(run, jobs, work * len(starts) * self.count):
             for name, means in found.items():
                 if name not in self._sums:
-                    self._sums[name], self._counts[name] = np.zeros((REPLICATES, *means.shape)), 0
+                    self._sums[name], self._counts[name] = np.zeros((self.count, *means.shape)), 0
                 self._sums[name][replicate] += size * means
                 self._counts[name] += size * (replicate == 0)
         self.paths, self._batches = first + paths, before + len(starts)
@@ -77,5 +77,7 @@ class Replicates:
 
 
 def mean_of(replicates: Array) -> Estimated:
-    """The mean over the first axis, and two standard errors."""
-    return Estimated(replicates.mean(axis=0), 2 * replicates.std(axis=0, ddof=1) / np.sqrt(len(replicates)))
+    """The mean over the first axis, and two standard errors; or more with few replicates, to cover as much."""
+    count = len(replicates)
+    multiple = 2 * stdtrit(count - 1, 0.975) / stdtrit(REPLICATES - 1, 0.975)
+    return Estimated(replicates.mean(axis=0), multiple * replicates.std(axis=0, ddof=1) / np.sqrt(count))

@@ -7,6 +7,7 @@ import numpy as np
 
 from core.arrays import Array, power_of_two
 from core.cash_flows import Flags
+from core.engines.monte_carlo.kernels.sobol import REPLICATES
 from core.engines.monte_carlo.statistics.workers import Workers
 from core.engines.rates import tuning
 from core.engines.rates.parts import Parts
@@ -30,12 +31,16 @@ _ORDER_WORK, _ROW_WORK, _PYTHON_WORK = 15.0, 80.0, 2e6
 _BUMP_WORK = 0.7
 
 # The numbers in the largest arrays of a batch; the fewest paths, which fill the vector units; and the most.
-_BATCH_NUMBERS, _LEAST_PATHS, _MOST_PATHS = 500_000, 16, 512
+_BATCH_NUMBERS, _LEAST_PATHS, _MOST_PATHS = 1_000_000, 16, 512
 
 # Paths beyond a multiple of this take four times as long as the others, so a few are repeated to fill the vector units.
 _LANES = 4
 
-# The moved starts of a batch may take as long as its own paths do, or so many nanoseconds.
+# Where a batch takes more nanoseconds than this to set up, and a control makes up for having fewer times, there are
+# fewer replicates. Student's law then widens their error by 8%.
+_HEAVY_SET_UP, _FEW_REPLICATES = 5e6, 12
+
+# The moved starts of a batch may take a quarter as long as its own paths do, or so many nanoseconds.
 _STARTS_WORK = 8e6
 
 # What a batch may give beside the orders and the shares. The `checks` measure biases.
@@ -77,8 +82,12 @@ class BatchSampler:
         self._room = max(_BATCH_NUMBERS // schedule.width, _LEAST_PATHS)
         # Each batch has times of its own, so it is kept as small as its set-up allows.
         self.most_paths = power_of_two(
-            min(max(3 * self._set_up / self._of_path, _LEAST_PATHS), _MOST_PATHS, self._room)
+            min(max(4 * self._set_up / self._of_path, _LEAST_PATHS), _MOST_PATHS, self._room)
         )
+
+    @property
+    def replicates(self) -> int:
+        return _FEW_REPLICATES if self.pilot.control and self._set_up > _HEAVY_SET_UP else REPLICATES
 
     def work(self, paths: int, extras: Set[Extra]) -> float:
         """The nanoseconds of a batch."""
@@ -114,7 +123,9 @@ class BatchSampler:
 
     def _valuation(self, paths: MarketPaths, is_held: Flags | None = None) -> PathValuation:
         clean, survey = CleanPaths(paths, self._task.deadline, is_held), self.survey
-        return PathValuation(clean, self._tapes_of(paths.setting), survey.cells.lengths, survey.directions.factors)
+        valuation = PathValuation(clean, self._tapes_of(paths.setting), survey.cells.lengths, survey.directions.factors)
+        valuation.control = self.pilot.control.at(clean.times) if self.pilot.control else None
+        return valuation
 
     def _bumped(self, setting: Setting, base: PathValuation, draws: Draws) -> PathValuation:
         clean, survey = base.clean, self.survey
@@ -123,7 +134,7 @@ class BatchSampler:
         return PathValuation(clean, self._tapes_of(setting), survey.cells.lengths, survey.directions.factors, base)
 
     def _started_paths(self, paths: int) -> int:
-        return min(power_of_two(max(paths, _STARTS_WORK / self._of_path) / self.starts.groups), paths)
+        return min(power_of_two(max(paths / 4, _STARTS_WORK / self._of_path) / self.starts.groups), paths)
 
     def _started(self, schedule: Schedule, draws: Draws, random: np.random.Generator) -> Array:
         """On the first of the paths, with as many groups at once as there is room for."""

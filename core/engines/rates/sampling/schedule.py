@@ -17,7 +17,7 @@ TODAY = 2 * SAME_TIME
 
 # The nanoseconds that one path takes for: a step of a motion, a factor at one time, a term of a series at one time, a
 # flow or a claim that is valued by itself, and the flow of an option; and that a batch takes for each flow.
-_STEP, _FACTOR, _TERM, _FLOW, _CLAIM, _OPTION, _SET_UP = 10.0, 25.0, 0.3, 2.0, 8.0, 5.0, 100.0
+_STEP, _FACTOR, _TERM, _FLOW, _CLAIM, _OPTION, _SET_UP = 10.0, 25.0, 0.3, 2.0, 8.0, 5.0, 250.0
 
 
 class Schedule:

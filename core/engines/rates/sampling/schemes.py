@@ -57,13 +57,14 @@ class TaylorSeries(NamedTuple):
         sums = [valuation.first]
         for order in range(1, self.order + 1):
             (source,) = self._sources(valuation, lambda at: [valuation.generator.at(at)], sums[:order])
-            term = valuation.solved(source)
+            term = valuation.solved(valuation.controlled(source) if order == 1 else source)
             sums.append(Iterate(sums[-1].future + term.future, sums[-1].totals + term.totals))
         return sums
 
     def shares(self, valuation: PathValuation, sums: Sequence[Iterate]) -> Array:
         sources = [self._sources(valuation, valuation.generator.by_term, sums[:k]) for k in range(1, self.order + 1)]
-        return np.tensordot(np.sum(sources, axis=0), valuation.weights())
+        weights = valuation.weights()
+        return np.tensordot(np.sum(sources, axis=0), weights) - valuation.control_shares(weights)
 
     def _sources(self, valuation: PathValuation, linearised: _Linearisation, sums: Sequence[Iterate]) -> Array:
         """Those of the term that follows some sums, by term of the generator, row and path."""

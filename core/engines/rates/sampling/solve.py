@@ -6,7 +6,6 @@ from typing import get_args
 
 from core.analysis.structure import has_jumps
 from core.blas import one_blas_thread
-from core.engines.monte_carlo.kernels.sobol import REPLICATES
 from core.engines.monte_carlo.statistics.workers import SECOND, Workers
 from core.engines.rates import tuning
 from core.engines.rates.figures import AdjustmentEstimate, falls_short, tolerance_of
@@ -39,13 +38,13 @@ def solve(task: Task, setting: Setting, rival: float = math.inf) -> AdjustmentEs
     """It stops early if it has no hope of an error below that of a `rival` answer."""
     workers = Workers(task.seed, task.deadline)
     sampler = BatchSampler(task, setting, workers)
-    replicates = Replicates(task, workers, sampler.survey.cells.rows)
+    replicates = Replicates(task, workers, sampler.replicates, sampler.survey.cells.rows)
     effort = min(tuning.DEFAULT_EFFORT * SECOND, workers.capacity)
     budget = effort if task.has_default_tolerance else workers.capacity
 
     def work_of(paths: int, extras: set[Extra]) -> float:
         size = min(paths, sampler.most_paths)
-        return sampler.work(size, extras) * paths / size * REPLICATES
+        return sampler.work(size, extras) * paths / size * replicates.count
 
     def add(paths: int, extras: set[Extra]) -> None:
         size = min(paths, sampler.most_paths)

@@ -44,6 +44,8 @@ class PathValuation:
 
     A bumped problem is linearised at the same adjustments as its `base`, and on moved paths it keeps the base's slopes.
     Those multiply only the regression's residual, whose mean is 0, and a path that crossed a kink would swamp the bump.
+
+    A `control` is by term and row: discounted rates with a mean of 0, which are taken from the generator's.
     """
 
     def __init__(
@@ -58,6 +60,7 @@ class PathValuation:
         self._discount, self.inputs = clean.paths.discount, clean.inputs(tapes.generator.reads)
         self.generator = PathGenerator(tapes, self.inputs)
         self._spread = np.zeros_like(clean.value) if self.generator.spread is None else self.generator.spread
+        self.control: Array | None = base.control if base else None
         self._base, self._kept = base, dict[int, _Linearisation]()
 
     @lazy
@@ -69,20 +72,27 @@ class PathValuation:
 
     def following(self, iterate: Iterate, fit: Array | None) -> Iterate:
         _, proxy, rate, slope = self._linearised(fit)
-        return self.solved(rate if proxy is None else rate + slope * (iterate.future - proxy))
+        return self.solved(self.controlled(rate if proxy is None else rate + slope * (iterate.future - proxy)))
 
     def shares(self, iterate: Iterate, fit: Array | None) -> Array:
         """Each term's part in the integral of the generator, linearised at a fit and read at an iterate."""
         proxy, weights = self._linearised(fit).proxy, self.weights()
         rest = weights * (iterate.future if proxy is None else iterate.future - proxy)
-        return np.array(
-            [np.vdot(rate, weights) + np.vdot(slope, rest) for rate, slope in self.generator.by_term(proxy)]
-        )
+        terms = self.generator.by_term(proxy)
+        shares = np.array([np.vdot(rate, weights) + np.vdot(slope, rest) for rate, slope in terms])
+        return shares - self.control_shares(weights)
+
+    def controlled(self, rates: Array) -> Array:
+        """The generator's whole rate less the control."""
+        return rates if self.control is None else rates - self.control.sum(axis=0)[:, None] / self._discount
+
+    def control_shares(self, weights: Array) -> Array | float:
+        return 0.0 if self.control is None else self.control @ (weights / self._discount).sum(axis=1)
 
     def newton(self, fit: Array | None) -> tuple[Iterate, Array]:
         """The solution of the problem that is linearised at a fit, and the generator's slope there."""
         _, proxy, rate, slope = self._linearised(fit)
-        return self.solved(rate if proxy is None else rate - slope * proxy, slope), slope
+        return self.solved(self.controlled(rate if proxy is None else rate - slope * proxy), slope), slope
 
     def adjoint(self, fit: Array | None, tapes_of: Callable[[Setting], GeneratorTapes]) -> Adjoint:
         """At the solution that a fit stands for or, with none, that of order 1."""
@@ -121,11 +131,15 @@ class PathValuation:
 
     def norm(self, values: Array) -> float:
         """The largest discounted mean size on any row."""
-        return float((np.abs(values) * self._discount).mean(axis=1).max())
+        return float(self.discounted(np.abs(values)).max())
+
+    def discounted(self, values: Array) -> Array:
+        """The mean of each row."""
+        return (values * self._discount).mean(axis=-1)
 
     def integrated(self, rates: Array) -> Array:
         """By row: the discounted mean of some rates, over the time that the row stands for."""
-        return (rates * self._discount).mean(axis=1) * self._lengths.whole
+        return self.discounted(rates) * self._lengths.whole
 
     @lazy
     def features(self) -> Array:
