@@ -14,6 +14,7 @@ from core.engines.rates.sampling.clean import CleanPaths
 from core.engines.rates.sampling.draws import Batch, draw, karhunen_loeve
 from core.engines.rates.sampling.paths import MarketPaths
 from core.engines.rates.sampling.schedule import Schedule
+from core.engines.rates.sampling.spikes import SpikeControl
 from core.engines.rates.setting import Setting
 from schemas import PriceRequest, validated
 from tests.cross_asset.markets import CREDIT, DAX, EUR, GBP, SPX, USD, correlations, market
@@ -161,3 +162,24 @@ def test_blas_gets_its_threads_back_when_the_last_solve_ends():
             assert set(threads()) <= {1}
         assert set(threads()) <= {1}
     assert threads() == before
+
+
+def test_the_control_for_spikes_leaves_the_value_and_takes_most_of_the_noise(monkeypatch):
+    """Cash flows under no volatility have a known exposure: what was paid away within the margin period."""
+    random = np.random.default_rng(2)
+    times, amounts = np.sort(random.uniform(0.1, 5, 400)), random.normal(0, 100, 400)
+    legs = [{"type": "cash", "amount": a, "maturity": t} for t, a in zip(times.tolist(), amounts.tolist(), strict=True)]
+    request = BLACK_SCHOLES | {"volatility": 0, "rate": 0}, legs, None, MARGINED, {"attribution": True}
+
+    controlled = price(*request, order=1, tolerance=1)
+    monkeypatch.setattr(SpikeControl, "at", lambda self, rows: np.zeros((len(self.slopes), len(rows))))
+    plain = price(*request, order=1, tolerance=1)
+
+    ends = np.unique(np.minimum([0, *times, *(times + 0.04)], times[-1]))
+    middles = (ends[1:] + ends[:-1])[:, None] / 2
+    exposure = -((times < middles) & (times > middles - 0.04)).astype(float) @ amounts
+    cva, dva = (rate * np.maximum(side * exposure, 0) @ np.diff(ends) for rate, side in ((-0.036, 1), (0.009, -1)))
+    for result in (controlled, plain):
+        assert result["orders"][1]["value"] == pytest.approx(cva + dva, abs=1.5 * result["orders"][1]["error"])
+    assert controlled["attribution"]["cva"] == pytest.approx(cva, rel=1e-3)
+    assert controlled["orders"][1]["error"] < plain["orders"][1]["error"] / 10

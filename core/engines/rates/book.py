@@ -1,8 +1,11 @@
 """The cash flows in one currency, as both engines read them."""
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from core.analysis.flow_values import FlowValues
 from core.analysis.short_rate import ShortRateLaw
@@ -90,15 +93,17 @@ class CurrencyBook:
         flows = self.flows
         if len(flows.growing) < _WORTH_NETTING:
             return flows.value
-        values = flows.value.copy()
         coupons, columns = flows.growing[flows.option[flows.growing] == UNCONDITIONAL], self.part.book.flows
         terms = columns.is_overnight, columns.fixing, columns.start, columns.end, columns.payment
-        keys = np.array([each[coupons] for each in terms])
-        order = np.lexsort(keys)
-        firsts = np.flatnonzero(np.diff(keys[:, order], prepend=-1.0).any(axis=0))
-        values[coupons] = 0.0
-        values[coupons[order[firsts]]] = np.add.reduceat(flows.value[coupons[order]], firsts)
-        return values
+        return _netted(flows.value, coupons, terms)
+
+    @lazy
+    def netted_options(self) -> Array:
+        """The same for the flows of one option that have the same loading, which are alike until it expires."""
+        flows = self.flows
+        # One period's end is the next one's start, but for rounding.
+        loadings = np.round(flows.loading / (np.abs(flows.loading).max(initial=0.0) or 1.0), 13)
+        return _netted(flows.value, flows.optional, (loadings, flows.option))
 
     @lazy
     def series_ends(self) -> Array:
@@ -139,6 +144,16 @@ class CurrencyBook:
         places = np.full(len(self.flows.value), -1)
         places[self.flows.growing] = np.arange(len(self.flows.growing))
         return places
+
+
+def _netted(values: Array, chosen: Indices, terms: Sequence[NDArray[Any]]) -> Array:
+    """The values, with the chosen ones that agree in all the terms summed into the first of them."""
+    keys, netted = np.array([each[chosen] for each in terms]), values.copy()
+    order = np.lexsort(keys)
+    firsts = np.flatnonzero(np.diff(keys[:, order], prepend=np.nan).any(axis=0))
+    netted[chosen] = 0.0
+    netted[chosen[order[firsts]]] = np.add.reduceat(values[chosen[order]], firsts)
+    return netted
 
 
 def in_pieces(chosen: Indices, samples: int) -> list[Indices]:

@@ -92,7 +92,7 @@ SAMPLING_DATES = 96
 
 # With more dates under a margin period, a control variate takes the spikes. For 500 trades, more cells or dates than
 # these cost more time than they save.
-CELLS_AMONG_SPIKES, DATES_AMONG_SPIKES = 48, 24
+CELLS_AMONG_SPIKES, DATES_AMONG_SPIKES = 60, 20
 
 # The most paths on which the adjustment is regressed. The noise of the fit then biases the value by about 0.01%.
 PILOT_PATHS = 2048

@@ -83,6 +83,17 @@ def make_normal(points: Array, deviation: float, mirrors: Array, chosen: Indices
             numbers[j] -= mirror[np.uint64(chosen[j])] * along[j]
 
 
+@kernel
+def invert_rows(points: Array) -> None:
+    """Turn uniform numbers into normal ones in place. Those beyond the furthest of a Sobol point are moved to it."""
+    scratch = np.empty(points.shape[1])
+    for row in range(len(points)):
+        numbers = points[row]
+        for j in range(len(numbers)):
+            numbers[j] = min(max(numbers[j], 2.0**-33), 1 - 2.0**-33)
+        _invert(numbers, scratch, 1.0)
+
+
 @lean_kernel
 def fill_poisson(out: Array, means: Array, uniforms: Array) -> None:
     """By inversion, so that a small change of a mean changes few counts. No mean is so large that e⁻ᵐ underflows."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from core.analysis.market_law import MarketLaw
 from core.arrays import Array, Indices
+from core.engines.monte_carlo.kernels.sobol import invert_rows
 from core.engines.rates import tuning
 from core.engines.rates.kernels.paths import bridge
 from core.engines.rates.sampling.schedule import Schedule
@@ -69,7 +70,7 @@ def draw(setting: Setting, schedule: Schedule, batch: Batch, directions: Array, 
     """The `modes` are by step between nodes. With a `tilt` the paths drift towards the measure of the last payment."""
     (leading, random), law, nodes = batch, setting.law, schedule.nodes
     paths, modes = leading.shape[-1], np.linalg.qr(modes)[0]
-    motions = random.standard_normal((len(law.loadings), len(nodes) - 1, paths))
+    motions = _normals(random, len(law.loadings), len(nodes) - 1, paths)
     gaps = leading[:, : modes.shape[1]] - np.tensordot(directions.T, modes.T @ motions, 1)
     motions += modes @ np.tensordot(directions, gaps, 1)
     log_ratio = np.zeros((len(schedule.times), 1))
@@ -82,12 +83,12 @@ def draw(setting: Setting, schedule: Schedule, batch: Batch, directions: Array, 
     if len(schedule.steps) > len(nodes):
         ends, totals = np.searchsorted(schedule.steps, nodes), fine
         shares = np.sqrt(lengths / np.diff(nodes).repeat(np.diff(ends)))
-        fine = random.standard_normal((len(totals), len(lengths), paths))
+        fine = _normals(random, len(totals), len(lengths), paths)
         for normals, total in zip(fine, totals, strict=True):
             bridge(normals, total, shares, ends)
     speeds = [abs(setting.rates.currencies[c].short_rate.mean_reversion) for c in law.random_rates]
     is_long = lengths * max([1.0, *speeds]) > _SHORT_STEP
-    seconds = random.standard_normal((len(speeds), int(is_long.sum()), paths))
+    seconds = _normals(random, len(speeds), int(is_long.sum()), paths)
     return Draws(motions, fine, seconds, np.where(is_long, is_long.cumsum() - 1, -1), log_ratio)
 
 
@@ -95,3 +96,10 @@ def karhunen_loeve(nodes: Array) -> Array:
     """The principal components of a Brownian motion."""
     middles, orders = (nodes[1:] + nodes[:-1]) / 2, np.arange(tuning.SOBOL_MODES) + 0.5
     return np.sqrt(np.diff(nodes))[:, None] * np.cos(np.outer(middles * (math.pi / nodes[-1]), orders))
+
+
+def _normals(random: np.random.Generator, motions: int, steps: int, paths: int) -> Array:
+    """By inversion, which on the vector units takes half as long as numpy's own."""
+    numbers = random.random((motions, steps, paths))
+    invert_rows(numbers.reshape(motions * steps, paths))
+    return numbers

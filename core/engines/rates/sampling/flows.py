@@ -5,7 +5,7 @@ import numpy as np
 from core.arrays import Array, Indices
 from core.deadline import Deadline
 from core.engines.rates.book import in_pieces
-from core.engines.rates.kernels.flows import NO_ARRAY, NO_SUMS, Target
+from core.engines.rates.kernels.flows import NO_ARRAY, NO_SUMS, FlowTable, Target
 from core.engines.rates.kernels.options import add_options, sum_option_series
 from core.engines.rates.kernels.remembered import History, add_remembered
 from core.engines.rates.kernels.series import fill_moments, read_moments, sum_path_series, sum_series, weigh_series
@@ -44,7 +44,8 @@ class FlowPaths:
             places = np.searchsorted(ends, self._at.time[:rows])
             sum_option_series(target, series, self._book.law.variance(ends), places, self._at.variance, self._z)
         changes = np.zeros((*moments.shape, self._z.shape[1])) if schedule.has_path_series else _NO_SERIES
-        self._add_others(target, schedule.nears, changes)
+        self._add_undecided(target, self._table._replace(value=self._book.netted_options), schedule.nears)
+        self._add_remembered(target, changes)
         if schedule.has_path_series:
             sum_path_series(target.values, target.slopes, changes, self._z, self._deviations)
         return found
@@ -55,7 +56,8 @@ class FlowPaths:
         if of_slopes is not None:
             sums += self._table.loading * self._of_series(of_slopes)
         target = Target(NO_ARRAY, NO_ARRAY if of_slopes is None else of_slopes, of_values, sums)
-        self._add_others(target, 0 * self._schedule.nears, _NO_SERIES)
+        self._add_undecided(target, self._table, 0 * self._schedule.nears)
+        self._add_remembered(target, _NO_SERIES)
         return sums
 
     def _of_series(self, weights: Array) -> Array:
@@ -68,17 +70,15 @@ class FlowPaths:
         read_moments(sums, moments, self._table, schedule.summed, schedule.tops[schedule.summed], self._deviations)
         return sums
 
-    def _add_others(self, target: Target, nears: Indices, changes: Array) -> None:
-        """The flows of options from some rows on, and those that remember the path."""
-        schedule, table, undecided = self._schedule, self._table, self._schedule.undecided
-        scratch = np.empty(self._z.shape[1])
-        for part in in_pieces(np.arange(len(undecided)), self._z.size):
+    def _add_undecided(self, target: Target, table: FlowTable, firsts: Indices) -> None:
+        """The flows of options, from some rows on."""
+        undecided, tops, scratch = self._schedule.undecided, self._schedule.tops, np.empty(self._z.shape[1])
+        for part in in_pieces(np.flatnonzero(table.value[undecided]), self._z.size):
             self._deadline.check()
-            add_options(
-                target, table, undecided[part], nears[part], schedule.tops[undecided[part]], self._at, self._z, scratch
-            )
-        for chosen in in_pieces(schedule.remembered, self._z.size):
+            add_options(target, table, undecided[part], firsts[part], tops[undecided[part]], self._at, self._z, scratch)
+
+    def _add_remembered(self, target: Target, changes: Array) -> None:
+        spans, scratch = (self._schedule.firsts, self._schedule.pending), np.empty(self._z.shape[1])
+        for chosen in in_pieces(self._schedule.remembered, self._z.size):
             self._deadline.check()
-            add_remembered(
-                target, changes, table, chosen, (schedule.firsts, schedule.pending), self._at, self._history, scratch
-            )
+            add_remembered(target, changes, self._table, chosen, spans, self._at, self._history, scratch)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from core.analysis.structure import has_kinks
 from core.arrays import Array
 from core.engines.monte_carlo.formulas.tape import Tape
 from core.engines.rates.generator import Inputs, SplitGenerator
@@ -16,7 +17,7 @@ from core.lazy import lazy
 _VALUE = value()
 
 # What the generator reads of the clean value.
-_OF_THE_CLEAN = clean_value(), LAGGED_CLEAN, CLEAN_VOLATILITY
+OF_THE_CLEAN = clean_value(), LAGGED_CLEAN, CLEAN_VOLATILITY
 
 
 class GeneratorTapes:
@@ -31,7 +32,7 @@ class GeneratorTapes:
         names = {part: variable(f"known {number}", part.size) for number, part in enumerate(known)}
         self.names, self.known = list(names.values()), Tape([generator.spread, *names])
         self._roots = [substituted(root, names) for root in roots]
-        self.total = Tape(self._roots[:2])
+        self.total, self.has_kinks = Tape(self._roots[:2]), has_kinks(self._terms, {"v"})
 
     @lazy
     def by_term(self) -> Tape:
@@ -39,7 +40,7 @@ class GeneratorTapes:
 
     @lazy
     def in_clean(self) -> Tape:
-        return Tape([derivative(total(self._terms), {each: ONE}) for each in _OF_THE_CLEAN])
+        return Tape([derivative(total(self._terms), {each: ONE}) for each in OF_THE_CLEAN])
 
     @lazy
     def steepest(self) -> Tape:
@@ -89,7 +90,7 @@ def _steepest(root: Expression) -> Expression:
     found: dict[Expression, Expression] = {}
     for node in root.walk():
         slopes, found[node] = [found[arg] for arg in node.args], ZERO
-        if node in (_VALUE, _OF_THE_CLEAN[0]):
+        if node in (_VALUE, OF_THE_CLEAN[0]):
             found[node] = ONE
         elif node.size > 1 or all(each == ZERO for each in slopes):
             continue

@@ -13,7 +13,7 @@ from core.arrays import Array
 from core.engines.rates.kernels.paths import RowLengths, accumulate, weigh_sources
 from core.engines.rates.parts import Adjoint
 from core.engines.rates.sampling.clean import CleanPaths
-from core.engines.rates.sampling.generator import GeneratorTapes, PathGenerator
+from core.engines.rates.sampling.generator import OF_THE_CLEAN, GeneratorTapes, PathGenerator
 from core.engines.rates.sampling.regression import features_of
 from core.engines.rates.setting import Setting
 from core.formulas.variables import CLEAN_VOLATILITY, SHORT_RATE
@@ -42,8 +42,8 @@ class _Linearisation(NamedTuple):
 class PathValuation:
     """One problem on one batch. A fit has the regression's coefficients by row and feature.
 
-    A bumped problem is linearised at the same adjustments as its `base`, and on moved paths it keeps the base's slopes.
-    Those multiply only the regression's residual, whose mean is 0, and a path that crossed a kink would swamp the bump.
+    A bumped problem is linearised at the same adjustments as its `base`, and each path stays on the base's side of any
+    kink. Crossing would add only the regression's residual, whose mean is 0, but one such path would swamp the bump.
 
     A `control` is by term and row: discounted rates with a mean of 0, which are taken from the generator's.
     """
@@ -58,7 +58,7 @@ class PathValuation:
     ) -> None:
         self.clean, self._lengths, self._directions = clean, lengths, directions
         self._discount, self.inputs = clean.paths.discount, clean.inputs(tapes.generator.reads)
-        self.generator = PathGenerator(tapes, self.inputs)
+        self.generator, self._tapes = PathGenerator(tapes, self.inputs), tapes
         self._spread = np.zeros_like(clean.value) if self.generator.spread is None else self.generator.spread
         self.control: Array | None = base.control if base else None
         self._base, self._kept = base, dict[int, _Linearisation]()
@@ -163,13 +163,19 @@ class PathValuation:
         weigh_sources(weights, slopes, self._lengths)
         return weights * self._discount / slopes.shape[1]
 
+    @lazy
+    def _unmoved(self) -> PathGenerator:
+        """In this problem's own state, but at the base's clean value."""
+        inputs = (self._base or self).inputs
+        return PathGenerator(self._tapes, {**self.inputs, **{k: v for k, v in inputs.items() if k in OF_THE_CLEAN}})
+
     def _linearised(self, fit: Array | None) -> _Linearisation:
         if id(fit) not in self._kept:
             base = self._base and self._base._linearised(fit)
             proxy = base.proxy if base else None if fit is None else self.proxy(fit)
             rate, slope = self.generator.at(proxy)
-            if base and self._base and self._base.clean is not self.clean:
-                slope = base.slope
+            if base and self._base and self._base.clean is not self.clean and self._tapes.has_kinks:
+                slope = self._unmoved.at(proxy)[1] if self._tapes.generator.reads & {"r", "x"} else base.slope
             if len(self._kept) == _MOST_KEPT:
                 self._kept.popitem()
             self._kept[id(fit)] = _Linearisation(fit, proxy, rate, slope)
