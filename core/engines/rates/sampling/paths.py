@@ -1,9 +1,11 @@
 """Paths of the rates, exchange rates, assets and any CIR hazard rates, risk-neutral in the base currency."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from core.analysis.kernels.price_claims import GaussPoints, MarketRows
-from core.arrays import Array
+from core.arrays import Array, Indices
 from core.engines.rates.kernels.paths import step_rate, step_square_root
 from core.engines.rates.sampling.draws import Draws
 from core.engines.rates.sampling.schedule import Schedule
@@ -17,17 +19,24 @@ from core.problem import Process
 _POINTS = 3
 
 
+class Copies(NamedTuple):
+    """Paths that are made from the drawn ones: the number of each one's `origin`, and its start's `moves` by factor."""
+
+    origins: Indices
+    moves: Array
+
+
 class MarketPaths:
     """A batch for one problem, by time of the schedule and path.
 
-    With `moves` of the start, by factor, group and path, there is a copy of all paths for each group, side by side.
+    The paths are the drawn ones, or else the `copies` of those.
     `histories` are by currency: z and ∫H dz on every step. The `discount` is by row, and holds the likelihood ratio.
     """
 
-    def __init__(self, setting: Setting, schedule: Schedule, draws: Draws, moves: Array | None = None) -> None:
-        self.setting, self.schedule, self._draws, self._moves = setting, schedule, draws, moves
+    def __init__(self, setting: Setting, schedule: Schedule, draws: Draws, copies: Copies | None = None) -> None:
+        self.setting, self.schedule, self._draws, self._copies = setting, schedule, draws, copies
         law, times = setting.law, schedule.times
-        self.count = draws.motions.shape[-1] * (1 if moves is None else moves.shape[1])
+        self.count = len(copies.origins) if copies else draws.motions.shape[-1]
         self.instants = [book.law.at(times) for book in setting.books]
         self.rows, self._nodes = np.searchsorted(schedule.steps, times), np.searchsorted(schedule.nodes, times)
         # `_logs` are those of each currency's discount along the path.
@@ -112,7 +121,7 @@ class MarketPaths:
         noise *= own[..., None]
         noise = np.cumsum(noise, axis=1, out=noise)[:, self._nodes - 1]
         noise += (np.log(law.spots[1:]) if law.is_lognormal else law.spots[1:])[:, None, None]
-        prices = noise if self._moves is None else np.array(list(map(self._copied, noise, factors)))
+        prices = noise if self._copies is None else np.array(list(map(self._copied, noise, factors)))
         prices[: count - 1] += self._logs[1:] - self._logs[0]
         self.levels[1:count] += prices[: count - 1]
         for number, (asset, price, level) in enumerate(
@@ -126,15 +135,16 @@ class MarketPaths:
         return prices
 
     def _copied(self, values: Array, factor: int | None = None) -> Array:
-        """From an array by time and path to one for all groups, with the moves of a factor's coordinate."""
-        if self._moves is None or values.shape[1] < self._draws.motions.shape[-1]:
+        """From an array by time and drawn path to one for the copies, with the moves of a factor's coordinate."""
+        if self._copies is None or values.shape[1] < self._draws.motions.shape[-1]:
             return values
+        values = np.take(values, self._copies.origins, axis=1)
         if factor is None:
-            return np.tile(values, self._moves.shape[1])
-        law, moves = self.setting.law, self._moves[factor]
+            return values
+        law, moves = self.setting.law, self._copies.moves[factor]
         if law.is_lognormal and law.prices.start <= factor < law.gaussian:
             moves = np.log1p(moves / self.setting.problem.process.start[factor])
-        return (values[:, None] + moves).reshape(len(values), -1)
+        return np.add(values, moves, out=values)
 
 
 def _square_root(process: Process, factor: int) -> tuple[float, float, float]:

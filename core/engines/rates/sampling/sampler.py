@@ -15,7 +15,7 @@ from core.engines.rates.sampling.bumps import Bumps
 from core.engines.rates.sampling.clean import CleanPaths
 from core.engines.rates.sampling.draws import Batch, Draws, draw, karhunen_loeve
 from core.engines.rates.sampling.generator import GeneratorTapes
-from core.engines.rates.sampling.paths import MarketPaths
+from core.engines.rates.sampling.paths import Copies, MarketPaths
 from core.engines.rates.sampling.pilot import run_pilot, run_survey
 from core.engines.rates.sampling.schedule import Schedule
 from core.engines.rates.sampling.schemes import TaylorSeries
@@ -105,15 +105,28 @@ class BatchSampler:
         schedule = Schedule(self.setting, self.survey.cells.times(shares))
         modes = karhunen_loeve(schedule.nodes)
         draws = draw(self.setting, schedule, batch, self.survey.directions.motions, modes, tuning.TILT)
-        base = self._valuation(MarketPaths(self.setting, schedule, draws))
-        found = self._figures(base) | (self._parts(base) if "parts" in extras else {})
+        count, starts = draws.motions.shape[-1], self.starts
+        paths = self._started_paths(count) * ("starts" in extras)
+        moves = starts.moves(paths, batch.random).reshape(len(starts.steps), -1)
+        started = Copies(np.tile(np.arange(paths), starts.groups), moves)
+        # A few copies join the batch's own paths, and so need no set-up of their own.
+        is_joined = 0 < len(started.origins) <= count and not self.parts.is_asked and len(self.bumps.settings) == 1
+        is_held = starts.is_held.repeat(paths)
+        base = (
+            self._started(schedule, draws, started, is_held, count)
+            if is_joined
+            else self._valuation(MarketPaths(self.setting, schedule, draws))
+        )
+        terms, found = self._figures(base)
+        found |= self._parts(base) if "parts" in extras else {}
         if "checks" in extras:
             found = self._checks(base, found)
         if "bumps" in extras:
             others = (self._bumped(each, base, draws) for each in self.bumps.settings[1:])
             found["bumped"] = np.array([found["orders"], *[self._orders(each)[0].mean(axis=-1) for each in others]])
-        if "starts" in extras:
-            found["started"] = self._started(schedule, draws, batch.random)
+        if paths:
+            terms = terms[:, count:] if is_joined else self._apart(schedule, draws.first(paths), started, is_held)
+            found["started"] = terms[:, : len(is_held)].reshape(len(terms), -1, paths).mean(axis=-1).T
         return found
 
     def _tapes_of(self, setting: Setting) -> GeneratorTapes:
@@ -136,17 +149,26 @@ class BatchSampler:
     def _started_paths(self, paths: int) -> int:
         return min(power_of_two(max(paths / 4, _STARTS_WORK / self._of_path) / self.starts.groups), paths)
 
-    def _started(self, schedule: Schedule, draws: Draws, random: np.random.Generator) -> Array:
-        """On the first of the paths, with as many groups at once as there is room for."""
-        paths = self._started_paths(draws.motions.shape[-1])
-        draws, moves, found = draws.first(paths), self.starts.moves(paths, random), []
-        groups, size = np.arange(self.starts.groups), max(self._room // paths, 1)
-        for chosen in np.split(groups, groups[size::size]):
-            padded = np.resize(chosen, len(chosen) + -len(chosen) % max(_LANES // paths, 1))
-            started = MarketPaths(self.setting, schedule, draws, moves[:, padded])
-            terms = self._orders(self._valuation(started, self.starts.is_held[padded].repeat(paths)))[0]
-            found.append(terms.reshape(len(terms), -1, paths).mean(axis=-1).T[: len(chosen)])
-        return np.concatenate(found)
+    def _started(
+        self, schedule: Schedule, draws: Draws, started: Copies, is_held: Flags, own: int = 0
+    ) -> PathValuation:
+        """So many of the batch's `own` paths, then the started ones, then a few that only fill the vector units."""
+        spare = -(own + len(is_held)) % _LANES
+        origins = np.concatenate([np.arange(own), started.origins, np.zeros(spare, dtype=np.int64)])
+        copies = Copies(origins, np.pad(started.moves, ((0, 0), (own, spare))))
+        valuation = self._valuation(MarketPaths(self.setting, schedule, draws, copies), np.pad(is_held, (own, spare)))
+        valuation.counted = own
+        return valuation
+
+    def _apart(self, schedule: Schedule, draws: Draws, started: Copies, is_held: Flags) -> Array:
+        """The terms of the started paths, with as many at once as there is room for."""
+        every, found = np.arange(len(is_held)), []
+        for chosen in np.split(every, every[self._room :: self._room]):
+            valuation = self._started(
+                schedule, draws, Copies(started.origins[chosen], started.moves[:, chosen]), is_held[chosen]
+            )
+            found.append(self._orders(valuation)[0][:, : len(chosen)])
+        return np.hstack(found)
 
     def _orders(self, valuation: PathValuation) -> tuple[Array, list[Iterate], list[Iterate]]:
         """The terms and the limit by path; and the iterates that are asked for, and those of the limit."""
@@ -156,11 +178,13 @@ class BatchSampler:
         terms = np.diff([each.totals for each in sums], axis=0, prepend=0.0)
         return np.vstack([terms, iterates[-1].totals]), sums, iterates
 
-    def _figures(self, valuation: PathValuation) -> Figures:
+    def _figures(self, valuation: PathValuation) -> tuple[Array, Figures]:
+        """After the terms by path."""
         (orders, sums, iterates), asked, limit = self._orders(valuation), self.pilot.asked, self.pilot.limit
         at_limit = limit.shares(valuation, iterates)
         shares = at_limit if asked is limit else asked.shares(valuation, sums)
-        return {"orders": orders.mean(axis=-1), "shares": shares, "limit of shares": at_limit}
+        means = orders[:, : valuation.counted].mean(axis=-1)
+        return orders, {"orders": means, "shares": shares, "limit of shares": at_limit}
 
     def _checks(self, valuation: PathValuation, found: Figures) -> Figures:
         pilot, of_step = self.pilot, np.zeros(self.order + 1)
@@ -169,8 +193,10 @@ class BatchSampler:
             found = found | {"rough parts": rough_parts - found["limit of parts"]}
         if isinstance(pilot.asked, TaylorSeries) and self.is_regressed:
             sums = pilot.asked._replace(step=2 * pilot.asked.step).orders(valuation)
-            of_step = np.diff([each.totals.mean() for each in sums], prepend=0.0) - found["orders"][:-1]
-        fine, rough = (valuation.newton(fit)[0].totals.mean() for fit in (pilot.fit, pilot.rough))
+            of_step = (
+                np.diff([each.totals[: valuation.counted].mean() for each in sums], prepend=0.0) - found["orders"][:-1]
+            )
+        fine, rough = (valuation.newton(fit)[0].totals[: valuation.counted].mean() for fit in (pilot.fit, pilot.rough))
         return found | {"regression": np.array(rough - fine), "series step": of_step}
 
     def _parts(self, valuation: PathValuation) -> Figures:

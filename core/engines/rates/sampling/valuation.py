@@ -46,6 +46,7 @@ class PathValuation:
     kink. Crossing would add only the regression's residual, whose mean is 0, but one such path would swamp the bump.
 
     A `control` is by term and row: discounted rates with a mean of 0, which are taken from the generator's.
+    Only the first so many paths are `counted` in the weights.
     """
 
     def __init__(
@@ -60,6 +61,7 @@ class PathValuation:
         self._discount, self.inputs = clean.paths.discount, clean.inputs(tapes.generator.reads)
         self.generator, self._tapes = PathGenerator(tapes, self.inputs), tapes
         self._spread = np.zeros_like(clean.value) if self.generator.spread is None else self.generator.spread
+        self.counted = clean.paths.count
         self.control: Array | None = base.control if base else None
         self._base, self._kept = base, dict[int, _Linearisation]()
 
@@ -161,7 +163,8 @@ class PathValuation:
         slopes = slopes - self._spread
         weights = np.empty_like(slopes)
         weigh_sources(weights, slopes, self._lengths)
-        return weights * self._discount / slopes.shape[1]
+        weights[:, self.counted :] = 0.0
+        return weights * self._discount / self.counted
 
     @lazy
     def _unmoved(self) -> PathGenerator:
