@@ -35,10 +35,11 @@ PEER_RUNS = 5
 
 
 class Comparison(NamedTuple):
-    """A book, ORE's paths for it, and its figures from an independent solver: the full value and the linear XVA."""
+    """A book, the paths of two of ORE's engines, and an independent solver's full value and linear XVA."""
 
     swaps: int
     peer_paths: int
+    graph_paths: int
     value: float
     cva: float
     dva: float
@@ -47,8 +48,8 @@ class Comparison(NamedTuple):
 
 # The full values are good to 33 and 220, well within the tolerance.
 COMPARISONS = (
-    Comparison(1, 2048, -112_933, 99_957, 51_532, 35),
-    Comparison(100, 4096, -3_480_869, 640_556, 511_184, 260),
+    Comparison(1, 2048, 512, -112_933, 99_957, 51_532, 35),
+    Comparison(100, 4096, 1024, -3_480_869, 640_556, 511_184, 260),
 )
 
 
@@ -125,7 +126,18 @@ def _against_ore(server: Server, known: Comparison) -> list[Row]:
         Row(f"{name}, stated error", per_cent * claimed_error(result), "% of gross", at_most=ACCURACY),
         Row(f"{name}, true error", per_cent * abs(result["value"] - known.value), "% of gross", at_most=ACCURACY),
         *_linear(server, request, name, known, runs[0]),
+        _against_the_graph(server, request, name, known),
     ]
+
+
+def _against_the_graph(server: Server, request: Request, name: str, known: Comparison) -> Row:
+    """ORE's regression on a computation graph, which is faster."""
+    settings = Settings("graph", known.graph_paths, 85, "3M", degree=4)
+    turns = [(run_ore(request, settings), *_seconds(server, request)) for _ in range(PEER_RUNS)]
+    ours, theirs = statistics.median(each for _, each in turns), statistics.median(run.seconds for run, _ in turns)
+    error = max(100 * abs(turns[0][0].xva(term) / getattr(known, term.lower()) - 1) for term in PARTIES)
+    note = f"{duration(ours)} against {duration(theirs)}, with {known.graph_paths:,} paths and an error of {error:.1f}%"
+    return Row(f"{name}, against ORE's graph engine", theirs / ours, "× faster", note=note)
 
 
 def _linear(server: Server, request: Request, name: str, known: Comparison, peer: Reports) -> list[Row]:

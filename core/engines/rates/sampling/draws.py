@@ -83,7 +83,10 @@ def draw(setting: Setting, schedule: Schedule, batch: Batch, directions: Array, 
     if len(schedule.steps) > len(nodes):
         ends, totals = np.searchsorted(schedule.steps, nodes), fine
         shares = np.sqrt(lengths / np.diff(nodes).repeat(np.diff(ends)))
-        fine = _normals(random, len(totals), len(lengths), paths)
+        # The bridges add little variance and most of the numbers, so half of them are the opposites of the others.
+        fine, half = np.empty((len(totals), len(lengths), paths)), (paths + 1) // 2
+        fine[..., :half] = drawn = _normals(random, len(totals), len(lengths), half)
+        np.negative(drawn[..., : paths - half], out=fine[..., half:])
         for normals, total in zip(fine, totals, strict=True):
             bridge(normals, total, shares, ends)
     speeds = [abs(setting.rates.currencies[c].short_rate.mean_reversion) for c in law.random_rates]
