@@ -33,7 +33,7 @@ _BUMP_WORK = 0.7
 # The numbers in the largest arrays of a batch; the fewest paths, which fill the vector units; and the most.
 _BATCH_NUMBERS, _LEAST_PATHS, _MOST_PATHS = 1_000_000, 16, 512
 
-# Paths beyond a multiple of this take several times as long as the others, so a few are repeated to fill the vector units.
+# Paths beyond a multiple of this take several times as long as the others, so a few more fill the vector units.
 _LANES = 8
 
 # Where a batch takes more nanoseconds than this to set up, and a control makes up for having fewer times, there are
