@@ -56,7 +56,7 @@ class SpikeControl(NamedTuple):
         """From the rows' times by batch and row, and the terms' discounted means by batch, term and row."""
         features = np.array([profile.at(each) for each in times])
         x, y = (np.hstack(list(each - each.mean(axis=0))).T for each in (features, rates))
-        return cls(profile, np.linalg.lstsq(x, np.nan_to_num(y), rcond=None)[0].T)
+        return cls(profile, np.linalg.lstsq(np.nan_to_num(x), np.nan_to_num(y), rcond=None)[0].T)
 
     def at(self, times: Array) -> Array:
         """By term and time: a discounted rate whose mean over each cell is 0."""
