@@ -152,6 +152,13 @@ def test_what_sampling_cannot_do_is_refused_with_the_reason(model, extra, words)
         price(model, [leg("call", 200, maturity=4, underlying="DAX")], None, {"credit": CREDIT} | extra)
 
 
+def test_too_many_factors_for_the_greeks_are_refused():
+    model = {"type": "multi_asset", "spots": [100] * 251, "volatilities": [0.2] * 251, "rate": 0, "correlation": 0}
+
+    with pytest.raises(Unsupported, match="at most 250 factors"):
+        price(model, [leg("call", 100, maturity=1, underlying=0)], None, MARGINED)
+
+
 def test_blas_gets_its_threads_back_when_the_last_solve_ends():
     def threads():
         return [each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"]

@@ -19,6 +19,9 @@ from core.engines.task import Task
 # The fewest paths of a replicate in the first round. With fewer, a batch's own set-up would be most of its work.
 _LEAST_PATHS = 8
 
+# The greeks take a time that grows as the square of the factors: about 20 seconds of one core for so many.
+_MOST_FACTORS = 250
+
 # The power of the number of paths as which the errors have been seen to fall.
 _RATE = 0.6
 
@@ -27,6 +30,8 @@ def objection(task: Task, setting: Setting) -> str | None:
     generator = setting.generator
     if generator.reads & {"z", "gradient"} or has_jumps(generator.formulas.values(), {"v"}):
         return "with a short rate or margin it takes no generator that reads z, or that jumps in v"
+    if setting.law.gaussian > _MOST_FACTORS:
+        return f"with currencies or margin it takes a netting set that reads at most {_MOST_FACTORS} factors"
     highest = 1 if task.problem.clean_measure else HIGHEST_SERIES_ORDER
     if task.scheme == "series" and (task.order is None or task.order > highest):
         return f'its series stops at order {highest} here; the scheme "recursive" has every order'
@@ -54,7 +59,8 @@ def solve(task: Task, setting: Setting, rival: float = math.inf) -> AdjustmentEs
     while paths > _LEAST_PATHS and work_of(paths, everything) > effort / 3:
         paths //= 2
     add(paths, everything)
-    spare = workers.spent + tuning.SPARE_EFFORT * SECOND
+    # For a large book the other figures may take twice what the first round did.
+    spare = workers.spent + max(tuning.SPARE_EFFORT * SECOND, min(2 * workers.spent, effort))
     while True:
         adjustment, paths = estimated(task, sampler, replicates), replicates.paths
         plain, excess = work_of(paths, set()), falls_short(task, setting, adjustment)
