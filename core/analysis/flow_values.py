@@ -17,6 +17,7 @@ from core.arrays import Array, Indices
 from core.cash_flows import UNCONDITIONAL, RateBook
 from core.errors import InvalidInput, Unsupported
 from core.lazy import lazy
+from core.normal import normal_density
 
 
 class Exercise(NamedTuple):
@@ -79,9 +80,8 @@ class FlowValues:
         if len(chosen := self.optional):
             # At the boundary an option's flows sum to nothing, so only gamma feels it move.
             option = self.option[chosen]
-            density = np.exp(-(np.minimum(np.abs(self._moneyness), 40.0) ** 2) / 2) / math.sqrt(2 * math.pi)
             scale = self.exercise.direction[option] / np.sqrt(self.exercise.variance[option])
-            parts[2, chosen] += self.value[chosen] * loading[chosen] * density * scale
+            parts[2, chosen] += self.value[chosen] * loading[chosen] * normal_density(self._moneyness) * scale
         return parts
 
     def by_leg(self, by_flow: Array) -> Array:

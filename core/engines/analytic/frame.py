@@ -12,6 +12,7 @@ from core.deadline import Deadline
 from core.engines.analytic.law import GaussianLaw
 from core.engines.analytic.panels import Panels, between
 from core.engines.analytic.payoffs import deviation
+from core.normal import normal_density
 
 # Points in each interval of the outermost time integral and of those within it, by level. Level 0 only sizes
 # the corrections that are left out.
@@ -93,5 +94,4 @@ class Frame:
         """A bound on the probability that w lies in each panel."""
         spread = np.sqrt(clock[panels.rows])
         distance = np.maximum(np.maximum(panels.lows, -panels.highs), 0) / spread
-        density = np.exp(-np.minimum(distance**2 / 2, 300)) / math.sqrt(2 * math.pi)
-        return np.minimum((panels.highs - panels.lows) / spread, 2.5) * density
+        return np.minimum((panels.highs - panels.lows) / spread, 2.5) * normal_density(distance)

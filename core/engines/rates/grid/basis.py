@@ -8,6 +8,7 @@ import numpy as np
 
 from core.arrays import Array
 from core.engines.rates import tuning
+from core.normal import normal_density
 
 # The modes that give the value, delta and gamma.
 _READ = 3
@@ -40,7 +41,7 @@ def basis(level: int, tilt: float, terms: int) -> HermiteBasis:
     count = math.ceil((tuning.REACH + level / 4 + tilt) / spacing)
     nodes = np.linspace(-count * spacing, count * spacing, 2 * count + 1)
     polynomials = _orthonormal(nodes, tuning.MODES + tuning.MORE_MODES * (level + int(tilt * tilt)))
-    projection = (polynomials * (spacing * _density(nodes))).T
+    projection = (polynomials * (spacing * normal_density(nodes))).T
     # The tails that are cut off must not give a constant a slope, since a small deviation magnifies that.
     low = polynomials[:_READ]
     projection += projection[:, :_READ] @ np.linalg.solve(
@@ -58,7 +59,3 @@ def _orthonormal(points: Array, count: int) -> Array:
     for n in range(2, count):
         out[n] = (points * out[n - 1] - math.sqrt(n - 1) * out[n - 2]) / math.sqrt(n)
     return out
-
-
-def _density(points: Array) -> Array:
-    return np.exp(-(points**2) / 2) / math.sqrt(2 * math.pi)

@@ -1,12 +1,11 @@
 """A swaption's exercise, as an operator on Hermite modes."""
 
-import math
-
 import numpy as np
 from scipy.special import ndtr
 
 from core.arrays import Array
 from core.engines.rates.kernels.march import fill_hermite_functions
+from core.normal import normal_density
 
 # Beyond this many deviations nothing is left of a mode.
 _FAR = 12.0
@@ -32,7 +31,7 @@ class Restriction:
     @property
     def density(self) -> float:
         """That of ξ at the boundary."""
-        return math.exp(-(self.boundary**2) / 2) / math.sqrt(2 * math.pi)
+        return float(normal_density(self.boundary))
 
     def __call__(self, modes: Array) -> Array:
         count = len(modes)

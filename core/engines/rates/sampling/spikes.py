@@ -4,7 +4,6 @@ A large book pays on most days, so a random time in a cell meets spikes of any s
 payments within each margin period are known, and so is the mean of any function of them over a cell.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from scipy.special import ndtr
 
 from core.arrays import Array
 from core.engines.rates.setting import Setting
+from core.normal import normal_density
 
 
 class SpikeProfile:
@@ -32,8 +32,8 @@ class SpikeProfile:
         mean, noise, cell = paid[0], paid[1:], np.searchsorted(edges, middles) - 1
         variance = np.maximum((noise * (setting.law.correlation @ noise)).sum(axis=0), 0.0)
         deviation = np.sqrt(variance + moves[cell] ** 2) + 1e-100
-        d = np.clip(mean / deviation, -30.0, 30.0)
-        features = np.array([mean, mean * (2 * ndtr(d) - 1) + deviation * np.exp(-d * d / 2) * math.sqrt(2 / math.pi)])
+        d = mean / deviation
+        features = np.array([mean, mean * (2 * ndtr(d) - 1) + 2 * deviation * normal_density(d)])
         lengths = np.diff(self._ends)
         means = [
             np.bincount(cell, each * lengths) / np.maximum(np.bincount(cell, lengths), 1e-300) for each in features
