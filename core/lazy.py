@@ -7,7 +7,7 @@ _Value = TypeVar("_Value")
 
 
 class lazy(Generic[_Value]):
-    """As `functools.cached_property`, for values that take long or check a deadline.
+    """As `functools.cached_property`, but with no lock: threads that race may each compute the value.
 
     On Python 3.11 that one holds a lock which all instances share, so a paused solve would stop every other.
     """

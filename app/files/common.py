@@ -2,10 +2,10 @@
 
 import json
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 from app.json_body import parsed
+from core.lazy import lazy
 
 Fields = dict[str, Any]
 
@@ -33,7 +33,7 @@ class Common:
     def of(cls, fields: Fields) -> "Common":
         return cls(json.dumps(fields, separators=(",", ":"), ensure_ascii=False).encode())
 
-    @cached_property
+    @lazy
     def fields(self) -> Fields:
         """Requests share these very objects, so nothing may change them."""
         return parsed(self.text)

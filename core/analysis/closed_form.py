@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from copy import copy
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +30,7 @@ from core.formulas.evaluation import evaluate_all
 from core.formulas.expression import ONE, ZERO
 from core.formulas.piecewise import POSITIVE_PART
 from core.formulas.variables import TIME, state
+from core.lazy import lazy
 from core.problem import Claim, Diffusion, Equation, KnownPart, Problem, Process
 
 # The relative error of a claim's value, from the special functions and from rounding.
@@ -58,7 +58,7 @@ class ClosedForm:
         self._claims, self._law = table[self._order], _tables(problem, known.is_lognormal)
         self._start = np.array(problem.process.start)
 
-    @cached_property
+    @lazy
     def work(self) -> float:
         """About how many nanoseconds one sample takes, with half of the claims still live."""
         options = np.count_nonzero(~np.isnan(self._claims[:, STRIKE]))

@@ -1,7 +1,7 @@
 """Each order as a European expectation: V(t, w) = E[Σ discounted payments + ∫ discounted source ds | w]."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from core.engines.analytic.law import Moments
 from core.engines.analytic.panels import Curves, Panels, Sample, fitted
 from core.engines.analytic.payoffs import ClosedFormPayoff, deviation
 from core.engines.analytic.time_integral import integral
+from core.lazy import lazy
 
 # The curve, deviation, cutoff and weights of each part of each row, as `add_smoothed` reads them.
 _Mixture = tuple[Indices, Array, Array, Array]
@@ -97,7 +98,7 @@ class Expectation:
             sums.append((self._fit(self._source, later), self._mixture(now, later, rates * weights)))
         return sums
 
-    @cached_property
+    @lazy
     def _carried(self) -> dict[float, Curves]:
         """The value, but for the payoffs, just after each date before the maturity."""
         carried: dict[float, Curves] = {}

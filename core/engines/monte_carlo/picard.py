@@ -14,7 +14,6 @@ them. If all of order 0 is known, Δ₁ is order 1 and has no inner paths.
 """
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +35,7 @@ from core.engines.monte_carlo.transitions import SINGLE, Pairing, Transition, tr
 from core.formulas.expression import Expression, variable
 from core.formulas.functions import reduced, substituted
 from core.formulas.variables import SOLUTION_NAMES, gradient, state
+from core.lazy import lazy
 from core.problem import Problem
 
 PARTS = 4
@@ -161,7 +161,7 @@ class MultilevelPicard:
         moved = self.moved(span, length, x, noise, pairing)
         return Increment(moved, self.estimates(level - 1, span.end, moved.states, noise))
 
-    @cached_property
+    @lazy
     def pilot(self) -> Increment:
         """A few samples of Δ₁ from the start, on a stream of their own that no seed changes."""
         count = power_of_two(min(_PILOT_PATHS, max(self.batch_size(1, 0), REPLICATES)))

@@ -1,13 +1,12 @@
 """The diffusion matrix on paths."""
 
-from functools import cached_property
-
 import numpy as np
 
 from core.arrays import Array
 from core.engines.monte_carlo.formulas.tape import Inputs, Tape
 from core.engines.monte_carlo.laws.constant_matrix import ConstantMatrix
 from core.formulas.functions import stack
+from core.lazy import lazy
 from core.problem import Diffusion
 
 
@@ -49,11 +48,11 @@ class DiffusionMatrix:
             return scale * np.linalg.norm(self._matrix(inputs), axis=-2)
         return scale if self.loadings is None else scale * np.linalg.norm(self.loadings, axis=1, keepdims=True)
 
-    @cached_property
+    @lazy
     def _forward(self) -> ConstantMatrix:
         return ConstantMatrix(np.asarray(self.loadings))
 
-    @cached_property
+    @lazy
     def _backward(self) -> ConstantMatrix:
         return ConstantMatrix(np.asarray(self.loadings).T)
 

@@ -6,7 +6,6 @@ their scatter gives the standard error.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -14,6 +13,7 @@ import numpy as np
 from core.arrays import Array, Indices
 from core.engines.monte_carlo.kernels.sobol import REPLICATES
 from core.engines.monte_carlo.noise import Noise
+from core.lazy import lazy
 
 _NO_EXTRAS = np.zeros(0)
 
@@ -96,16 +96,16 @@ class Tally:
         sums, squares = self.sums + other.sums, self.squares + other.squares
         return Tally(self.count + other.count, sums, squares, self.extras + other.extras)
 
-    @cached_property
+    @lazy
     def means(self) -> Array:
         return self.sums.sum(axis=1) / self.count
 
-    @cached_property
+    @lazy
     def variances(self) -> Array:
         """Those that independent samples would need to give means as uncertain as these."""
         return self.sums.var(axis=1, ddof=1) * (REPLICATES / self.count)
 
-    @cached_property
+    @lazy
     def sizes(self) -> Array:
         """The root mean square of a sample; for a figure that came summed, the least that it can be."""
         squares = self.means**2 + self.variances

@@ -5,7 +5,6 @@ then is no longer a multiple of the gradient. Rows of the clean value, where it 
 """
 
 from collections.abc import Sequence
-from functools import cached_property
 
 from core.analysis.dates import time_knots
 from core.analysis.measure import without_theta
@@ -14,6 +13,7 @@ from core.formulas import variables
 from core.formulas.expression import ZERO, Expression, total, variable
 from core.formulas.functions import components, stack, substituted
 from core.formulas.piecewise import Piecewise
+from core.lazy import lazy
 from core.problem import Diffusion, Equation, Payment, Problem, Term
 
 Matrix = list[list[Expression]]
@@ -78,12 +78,12 @@ class ScalarProblem:
         """All that the linear operator is made of."""
         return [*self.drift, *(entry for row in self.diffusion for entry in row), *(e.discount for e in self.equations)]
 
-    @cached_property
+    @lazy
     def whole_diffusion(self) -> Matrix:
         pairs = zip(self.diffusion, self.diffusion_feedback, strict=True)
         return [[base + feedback for base, feedback in zip(*rows, strict=True)] for rows in pairs]
 
-    @cached_property
+    @lazy
     def whole_drift(self) -> list[Expression]:
         return [drift + feedback for drift, feedback in zip(self.drift, self.drift_feedback, strict=True)]
 

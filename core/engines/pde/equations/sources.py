@@ -5,7 +5,6 @@ and then the orders between. A program for Z reads the new V after those.
 """
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from core.formulas.expression import ONE, ZERO, Expression, constant, total, var
 from core.formulas.functions import substituted
 from core.formulas.taylor import TaylorSeries
 from core.formulas.variables import TIME
+from core.lazy import lazy
 from core.problem import Payment
 
 _EPSILON = variable("epsilon")
@@ -92,7 +92,7 @@ class Sources:
             term + linear_part(scalar, equation, term, new) - linear_part(scalar, equation, term, equation)
         )
 
-    @cached_property
+    @lazy
     def line_tapes(self) -> Array:
         """The programs that `iterate_line` runs, one after another."""
         payments = map(self.payment, self.scalar.equations[0].payments)
@@ -122,7 +122,7 @@ class Sources:
 
         return self._program(("series z", order), roots)
 
-    @cached_property
+    @lazy
     def kinks(self) -> Kinks:
         """Every kink and jump in the source."""
         nodes = [node for node in walk(self._perturbations) if is_kink(node)]
@@ -131,12 +131,12 @@ class Sources:
         table = np.array(sorted(knots), dtype=float).reshape(-1, 2)
         return compile_program(list(arguments), self.scalar.dimension), table
 
-    @cached_property
+    @lazy
     def switches(self) -> list[Expression]:
         """The kinks and jumps whose place depends on the solution."""
         return [node for node in walk(self._perturbations) if self._is_switch(node)]
 
-    @cached_property
+    @lazy
     def highest_kinked_order(self) -> int | None:
         """The last series order whose impulses the grid can carry, or `None` for a smooth problem.
 
@@ -159,7 +159,7 @@ class Sources:
             return False
         return any(leaf.op == "variable" and self._leaf(leaf, 1) != ZERO for leaf in node.walk())
 
-    @cached_property
+    @lazy
     def _perturbations(self) -> list[Expression]:
         """For each equation, all that ε multiplies in its PDE."""
         scalar = self.scalar

@@ -1,7 +1,6 @@
 """The linear problem of one order, solved backwards in time on one mesh."""
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from core.engines.pde.kernels.adi import WORK_ROWS, Steps, march_adi
 from core.engines.pde.kernels.line import Payments, march_line
 from core.engines.pde.kernels.operators import ABOVE, BANDS, BELOW
 from core.engines.pde.stepping.operators import Frozen, Operators
+from core.lazy import lazy
 
 
 class Marcher:
@@ -53,7 +53,7 @@ class Marcher:
         operators, rates = self._operators.operators(0, first, count, frozen)
         return _transposed(operators, self.mesh.sizes[:, tables.STRIDE]), rates, self._transposed_jumps
 
-    @cached_property
+    @lazy
     def _transposed_jumps(self) -> Array:
         return self._operators.jumps(transposed=True)
 
