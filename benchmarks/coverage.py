@@ -1,6 +1,7 @@
 """`python -m benchmarks.coverage`: how often stated errors cover true ones, on seeded requests with closed forms.
 
-It prints a Markdown table. With `--set` it reruns the sweep with a number of `core/engines/pde/tuning.py` changed.
+It prints a Markdown table. With `--set` it reruns the sweep with a number of `core/engines/pde/tuning.py` changed,
+or one of `core/engines/rates/tuning.py` if its name starts with `rates.`.
 """
 
 import argparse
@@ -10,8 +11,10 @@ from concurrent.futures import ProcessPoolExecutor
 from statistics import median
 from typing import Any, NamedTuple
 
+from threadpoolctl import threadpool_limits
+
 import core
-from core.engines.pde import tuning
+from core.engines import pde, rates
 from core.tolerance import default_tolerance
 from tests.pde.grids import resolved
 from tests.reference.misses import Figure, answered, figures_of
@@ -19,6 +22,9 @@ from tests.reference.sweeps import FAMILIES, SAMPLED, case_of
 
 _COLUMNS = "Family", "Requests", "Values covered", "Worst", "Other figures covered", "Worst", "Over 1% off", "Rough"
 _COLUMNS += "Relaxed", "Refused", "Median ms", "Mean ms"
+
+# The module that holds each tuned number.
+_TUNED = dict.fromkeys(vars(pde.tuning), pde.tuning) | {f"rates.{name}": rates.tuning for name in vars(rates.tuning)}
 
 
 class Outcome(NamedTuple):
@@ -40,7 +46,7 @@ def main() -> None:
     parser.add_argument("--list", action="store_true", help="list each figure that its error does not cover")
     given = parser.parse_args()
     changes = {name: ast.literal_eval(value) for name, _, value in (each.partition("=") for each in given.set)}
-    if unknown := (set(given.families) - set(FAMILIES)) | (set(changes) - set(vars(tuning))):
+    if unknown := (set(given.families) - set(FAMILIES)) | (set(changes) - set(_TUNED)):
         parser.error(f"unknown: {', '.join(sorted(unknown))}")
     print(f"| {' | '.join(_COLUMNS)} |\n{'|---' * len(_COLUMNS)}|")
     with ProcessPoolExecutor(2, initializer=_prepare, initargs=(changes,)) as pool:
@@ -55,8 +61,11 @@ def main() -> None:
 
 
 def _prepare(changes: dict[str, Any]) -> None:
-    vars(tuning).update(changes)
+    for name, value in changes.items():
+        setattr(_TUNED[name], name.removeprefix("rates."), value)
     core.warm_up()
+    # Each core has a process already, and the simulations take many times as long if their threads fight for it.
+    threadpool_limits(1)
 
 
 def _outcome(job: tuple[str, int, float | None]) -> Outcome:
