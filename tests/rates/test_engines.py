@@ -86,6 +86,20 @@ def test_the_grid_and_exact_paths_agree_on_every_figure(legs):
     assert max(on_the_grid["tolerance"], sampled["tolerance"]) <= 0.0051 * gross
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("rate", "threshold"), [(0.001, 3e4), (0.003, 2e4)], ids=["vega", "gamma"])
+def test_derivatives_allow_for_a_kink_that_few_paths_or_none_cross(rate, threshold, seed):
+    """The swap is so deep in the money that it seldom falls to the threshold, where the exposure starts to move."""
+    legs = [swap(maturity=1, fixed_rate=rate, floating_frequency="6M")]
+    adjustments = default_risk(0.03) | {"collateral": {"counterparty_threshold": threshold}}
+
+    exact, sampled = (
+        price(MODEL, legs, None, adjustments, {"sensitivities": True}, engine=each, seed=seed) for each in ENGINES
+    )
+
+    assert_agree(exact, sampled)
+
+
 def test_what_the_grid_cannot_project_well_enough_is_sampled():
     """One coupon compounds for ten years, so the adjustment depends on the path for all that time."""
     legs = [swap(fixing="overnight", fixed_frequency="10Y", floating_frequency="10Y", fixed_rate=0.035)]

@@ -92,18 +92,19 @@ class Parts:
 
     def by_kind(self, error: float, of_hazards: Array) -> Array:
         """For each figure, what an error of the value means for it. A hazard rate's buckets have one of their own."""
-        setting = self._setting
-        # Without a volatility a rate acts through the forwards, for as long as the trades last.
-        rates = [
-            1 / each.typical_deviation if each.part.has_factor else 10 * setting.problem.maturity
-            for each in setting.books
-        ]
-        curves = [*np.multiply(error, rates), *of_hazards][: len(self._query.bumps)]
+        curves = [*(error / rate_scales(self._setting)), *of_hazards][: len(self._query.bumps)]
         return np.append(np.full(self.legs, error), np.repeat(curves, len(self._query.times) + 1))
 
     def _split(self, figures: Array) -> tuple[Array, Array]:
         """The marginals, and the buckets by curve."""
         return figures[: self.legs], figures[self.legs :].reshape(len(self._query.bumps), len(self._query.times) + 1)
+
+
+def rate_scales(setting: Setting) -> Array:
+    """By currency, the move of its rate over which an adjustment may change by its own size."""
+    # Without a volatility a rate acts through the forwards, for as long as the trades last.
+    certain = 0.1 / setting.problem.maturity
+    return np.array([each.typical_deviation if each.part.has_factor else certain for each in setting.books])
 
 
 def bumped_buckets(setting: Setting, outputs: Outputs) -> list[tuple[int, int]]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from core.arrays import Array
 from core.cash_flows import CurrencyPart
-from core.engines.rates.parts import Parts
+from core.engines.rates.parts import Parts, rate_scales
 from core.engines.rates.sampling.starts import SHARE
 from core.engines.rates.setting import Setting, rates_of, with_currency
 from core.engines.task import Task
@@ -40,10 +40,24 @@ class Bumps:
             if self._places.setdefault(id(problem), len(self.settings)) == len(self.settings):
                 task.deadline.check()
                 self.settings.append(Setting(problem, setting))
+        self._asked = groups[0]
         self.sensitivities, self.buckets = map(self._matrix, groups)
         # Each kind is judged against its own largest figure.
         is_vega = np.array([bump.name.startswith("vega.") for bump in groups[0]], dtype=bool)
         self.by_kind = self.sensitivities[is_vega], self.sensitivities[~is_vega], self.buckets
+
+    def by_sensitivity(self, error: float, of_a_hazard: float) -> Array:
+        """For each sensitivity, what an error of the value means for it. Those in a hazard rate have their own."""
+        errors, end = [], np.array([self._base.problem.maturity])
+        for bump in self._asked:
+            up, down = (self.settings[self._places[id(each)]] for each in (bump.up, bump.down))
+            if bump.name.startswith("vega"):
+                higher, lower = up.law.deviations(end), down.law.deviations(end)
+                shares = 2 * np.abs(higher - lower) / np.maximum(higher + lower, np.finfo(float).tiny)
+                errors.append(error * shares.max() / bump.width)
+            else:
+                errors.append(of_a_hazard if up.rates is down.rates else error / rate_scales(self._base).min())
+        return np.array(errors)
 
     def _matrix(self, bumps: list[Bump]) -> Array:
         weights = np.zeros((len(bumps), len(self.settings)))

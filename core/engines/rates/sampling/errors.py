@@ -37,6 +37,8 @@ def estimated(task: Task, sampler: BatchSampler, replicates: Replicates) -> Adju
     orders.errors[:, 0] += of_series
     lasting = float(np.abs(replicates["series step"].mean(axis=0)).sum())
     numerical[0] += bias + unseen * is_adjusted + of_series.sum()
+    of_greeks, of_motion = sampler.starts.unseen(pilot.steepest, replicates.total("share started"))
+    numerical[1:] += of_greeks * is_adjusted
     truncation = _distance(figures[..., -1] - sums)
     truncation[0] += pilot.tail + of_steps + of_regression - bias + unseen * (not is_adjusted)
     shares, of_shares = mean_of(replicates["shares"])
@@ -49,7 +51,7 @@ def estimated(task: Task, sampler: BatchSampler, replicates: Replicates) -> Adju
     adjustment = AdjustmentEstimate(
         orders, numerical, bias + lasting, truncation, Estimated(shares, of_shares), scheme, warnings
     )
-    _add_outputs(adjustment, sampler, replicates, relative, unseen)
+    _add_outputs(adjustment, sampler, replicates, relative, unseen, of_motion)
     return adjustment
 
 
@@ -93,21 +95,29 @@ def _step_bias(sampler: BatchSampler, gross: float) -> float:
 
 
 def _add_outputs(
-    adjustment: AdjustmentEstimate, sampler: BatchSampler, replicates: Replicates, relative: float, unseen: float
+    adjustment: AdjustmentEstimate,
+    sampler: BatchSampler,
+    replicates: Replicates,
+    relative: float,
+    unseen: float,
+    of_motion: float,
 ) -> None:
-    def slopes(weights: Array, bias: float, name: str = "bumped") -> Estimated:
+    """`relative` is the value's bias as a share, and `unseen` and `of_motion` allow for what no path has reached."""
+
+    def slopes(weights: Array, bias: float, name: str = "bumped", rare: Array | float = 0.0) -> Estimated:
         found = weights @ replicates[name]
         sums = found[..., :-1].sum(axis=-1)
         values, errors = _widened(sums, bias + tuning.OF_A_SLOPE * relative)
-        return Estimated(values, errors + _distance(found[..., -1] - sums))
+        return Estimated(values, errors + _distance(found[..., -1] - sums) + rare)
 
     bumps, parts = sampler.bumps, sampler.parts
-    adjustment.motion = slopes(sampler.starts.motion, CURVE_BIAS, "started")
-    adjustment.sensitivities = slopes(bumps.sensitivities, SLOPE_BIAS)
+    of_a_hazard = unseen / (sampler.pilot.steepest or 1.0)
+    adjustment.motion = slopes(sampler.starts.motion, CURVE_BIAS, "started", of_motion)
+    adjustment.sensitivities = slopes(bumps.sensitivities, SLOPE_BIAS, rare=bumps.by_sensitivity(unseen, of_a_hazard))
     if parts.is_asked:
         values, errors = mean_of(replicates["parts"])
         errors += _distance(replicates["rough parts"]) + _distance(replicates["parts"] - replicates["limit of parts"])
-        of_hazards = np.full(len(parts.hazards), unseen / (sampler.pilot.steepest or 1.0))
+        of_hazards = np.full(len(parts.hazards), of_a_hazard)
         errors += 2 * relative * parts.largest(values) + parts.by_kind(unseen, of_hazards)
         parts.add_to(adjustment, Estimated(values, errors), slopes(bumps.buckets, SLOPE_BIAS))
 

@@ -62,8 +62,8 @@ class CellSurvey(NamedTuple):
 class Pilot(NamedTuple):
     """The orders that are `asked` for, and the iteration that has converged at its `limit`, with a `tail` beyond.
 
-    `fit` is the regression of the solution, and `rough` another. `steepest` is the generator's largest slope, and
-    `typical` the adjustment of a typical exposure at such a slope.
+    `fit` is the regression of the solution, and `rough` another. `steepest` is the generator's largest slope, on
+    any side of its kinks, and `typical` the adjustment of a typical exposure at such a slope.
     """
 
     asked: Iteration | TaylorSeries
@@ -115,7 +115,7 @@ def run_pilot(task: Task, setting: Setting, tapes: GeneratorTapes, survey: CellS
         asked = TaylorSeries(task.order, own.fits[1:3])
     rough = Regression(features, finer_features(survey.directions.factors)).fit(run.futures)
     tail = run.changes[run.limit - 1] * converged_tail_share(run.changes[: run.limit])
-    steepest = float(np.abs(batches[0].newton(None)[1]).max())
+    steepest = float(max(np.abs(batches[0].newton(None)[1]).max(), batches[0].generator.steepest().mean()))
     return Pilot(asked, limit, run.fit, rough, tail, steepest, _typical(batches[0], tapes), control)
 
 

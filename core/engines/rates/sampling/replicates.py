@@ -75,6 +75,10 @@ class Replicates:
     def __getitem__(self, name: str) -> Array:
         return self._sums[name] / self._counts[name]
 
+    def total(self, name: str) -> float:
+        """The sum of a figure over all the paths of all the replicates."""
+        return float(self._sums[name].sum())
+
 
 def mean_of(replicates: Array) -> Estimated:
     """The mean over the first axis, and two standard errors; or more with few replicates, to cover as much."""

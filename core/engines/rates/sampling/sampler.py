@@ -56,6 +56,7 @@ class BatchSampler:
     |---|---|
     | `orders` | the terms up to the `order`, and then the iteration's limit |
     | `started`, `bumped` | the same for each group of the `starts`, and for each setting of the `bumps` |
+    | `share started` | that of the paths which are also started elsewhere |
     | `shares`, `parts` | those of the sum of the terms; with `limit of` before it, those of the limit |
     | `regression`, `rough parts` | how the value and the parts move with a rougher regression |
     | `series step` | how each term moves with twice the step in ε |
@@ -127,6 +128,7 @@ class BatchSampler:
         if paths:
             terms = terms[:, count:] if is_joined else self._apart(schedule, draws.first(paths), started, is_held)
             found["started"] = terms[:, : len(is_held)].reshape(len(terms), -1, paths).mean(axis=-1).T
+            found["share started"] = np.array(paths / count)
         return found
 
     def _tapes_of(self, setting: Setting) -> GeneratorTapes:

@@ -23,6 +23,9 @@ _LEAST_STEP, _LEAST_SHARE, _MOST_SHARE = 1e-5, 1e-4, 0.25
 # Early exposure under a margin period bends within the move over that period, so the deviation is that over a few.
 _PERIODS = 5
 
+# Where this many paths are expected to cross a kink, one run in seven still has none that does.
+_UNSEEN_PATHS = 2
+
 
 class Starts:
     """So many `groups` of starts, of which the first is the problem's own, and the weights of each derivative on those.
@@ -65,6 +68,15 @@ class Starts:
             noise[gaussian:] = np.clip(noise[gaussian:], -room, room)
             moves[:, -2], moves[:, -1] = drift + noise, drift - noise
         return moves
+
+    def unseen(self, steepest: float, paths: float) -> tuple[Array, float]:
+        """What a kink that none of so many paths has crossed may add to each of the `greeks`, and to the `motion`.
+
+        Where one crosses, the generator's slope changes by up to `steepest`, and acts on the clean value's move.
+        """
+        deltas = np.abs(self._setting.clean.at_start.figures[1 : 1 + len(self.steps)])
+        bends = _UNSEEN_PATHS / paths * steepest * self._time * deltas * self.steps
+        return np.concatenate([bends / (2 * self.steps), bends / self.steps**2]), float(bends.sum()) / (2 * self._span)
 
     def _steps(self) -> Array:
         setting, law, start = self._setting, self._setting.law, np.array(self._setting.problem.process.start)
