@@ -23,9 +23,11 @@ class Bumps:
     The derivatives are the `sensitivities`, and the `buckets` that the adjoint cannot give. A small move takes no path
     across a boundary of exercise, but for a rare one that then swamps all. So where there are swaptions, the moves of
     their currency are wide.
+
+    `per_value` is what a unit of error in the value means for each sensitivity, given the generator's `steepest` slope.
     """
 
-    def __init__(self, task: Task, setting: Setting, parts: Parts) -> None:
+    def __init__(self, task: Task, setting: Setting, parts: Parts, steepest: float) -> None:
         self.settings, self._base, self._places = [setting], setting, {id(task.problem): 0}
         self._wide = [c for c in setting.law.random_rates if len(setting.books[c].swaptions)]
         self._steps = [
@@ -40,24 +42,21 @@ class Bumps:
             if self._places.setdefault(id(problem), len(self.settings)) == len(self.settings):
                 task.deadline.check()
                 self.settings.append(Setting(problem, setting))
-        self._asked = groups[0]
         self.sensitivities, self.buckets = map(self._matrix, groups)
+        self.per_value = np.array([self._per_value(bump, steepest) for bump in groups[0]])
         # Each kind is judged against its own largest figure.
         is_vega = np.array([bump.name.startswith("vega.") for bump in groups[0]], dtype=bool)
         self.by_kind = self.sensitivities[is_vega], self.sensitivities[~is_vega], self.buckets
 
-    def by_sensitivity(self, error: float, of_a_hazard: float) -> Array:
-        """For each sensitivity, what an error of the value means for it. Those in a hazard rate have their own."""
-        errors, end = [], np.array([self._base.problem.maturity])
-        for bump in self._asked:
-            up, down = (self.settings[self._places[id(each)]] for each in (bump.up, bump.down))
-            if bump.name.startswith("vega"):
-                higher, lower = up.law.deviations(end), down.law.deviations(end)
-                shares = 2 * np.abs(higher - lower) / np.maximum(higher + lower, np.finfo(float).tiny)
-                errors.append(error * shares.max() / bump.width)
-            else:
-                errors.append(of_a_hazard if up.rates is down.rates else error / rate_scales(self._base).min())
-        return np.array(errors)
+    def _per_value(self, bump: Bump, steepest: float) -> float:
+        """One over the move of its parameter that may change an adjustment by its own size."""
+        up, down = (self.settings[self._places[id(each)]] for each in (bump.up, bump.down))
+        if bump.name.startswith("vega"):
+            higher, lower = (each.law.deviations(np.array([self._base.problem.maturity])) for each in (up, down))
+            shares = 2 * np.abs(higher - lower) / np.maximum(higher + lower, np.finfo(float).tiny)
+            return float(shares.max()) / bump.width
+        is_hazard = up.rates is down.rates
+        return 1 / (steepest or 1.0) if is_hazard else 1 / float(rate_scales(self._base).min())
 
     def _matrix(self, bumps: list[Bump]) -> Array:
         weights = np.zeros((len(bumps), len(self.settings)))

@@ -111,13 +111,12 @@ def _add_outputs(
         return Estimated(values, errors + _distance(found[..., -1] - sums) + rare)
 
     bumps, parts = sampler.bumps, sampler.parts
-    of_a_hazard = unseen / (sampler.pilot.steepest or 1.0)
     adjustment.motion = slopes(sampler.starts.motion, CURVE_BIAS, "started", of_motion)
-    adjustment.sensitivities = slopes(bumps.sensitivities, SLOPE_BIAS, rare=bumps.by_sensitivity(unseen, of_a_hazard))
+    adjustment.sensitivities = slopes(bumps.sensitivities, SLOPE_BIAS, rare=unseen * bumps.per_value)
     if parts.is_asked:
         values, errors = mean_of(replicates["parts"])
         errors += _distance(replicates["rough parts"]) + _distance(replicates["parts"] - replicates["limit of parts"])
-        of_hazards = np.full(len(parts.hazards), of_a_hazard)
+        of_hazards = np.full(len(parts.hazards), unseen / (sampler.pilot.steepest or 1.0))
         errors += 2 * relative * parts.largest(values) + parts.by_kind(unseen, of_hazards)
         parts.add_to(adjustment, Estimated(values, errors), slopes(bumps.buckets, SLOPE_BIAS))
 

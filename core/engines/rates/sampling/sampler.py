@@ -67,7 +67,7 @@ class BatchSampler:
         self.survey = run_survey(task, setting, self._tapes_of(setting))
         self.pilot = run_pilot(task, setting, self._tapes_of(setting), self.survey, workers)
         self.starts, self.parts = Starts(setting, task.outputs.time_decay), Parts(setting, task.outputs)
-        self.bumps = Bumps(task, setting, self.parts)
+        self.bumps = Bumps(task, setting, self.parts, self.pilot.steepest)
         asked, limit = self.pilot.asked, self.pilot.limit
         self.order = len(limit.fits) if task.order is None else task.order
         # The series reads no regression before order 3.
