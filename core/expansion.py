@@ -115,10 +115,12 @@ class Outputs:
     legs: tuple[LegQuery, ...] = ()
     buckets: BucketQuery | None = None
     by_leg: bool = False
+    exercise_boundary: bool = False
 
     def __post_init__(self) -> None:
         ranges.require_switch(self.attribution, "outputs.attribution")
         ranges.require_switch(self.time_decay, "outputs.time_decay")
+        ranges.require_switch(self.exercise_boundary, "outputs.exercise_boundary")
         ranges.AMOUNT.require_each(spots := ranges.listed(self.spots, "outputs.spots"), "outputs.spots")
         object.__setattr__(self, "spots", tuple(map(float, spots)))
         object.__setattr__(self, "paths", _COUNTS.whole(self.paths, "outputs.paths"))

@@ -206,6 +206,7 @@ class Problem:
     rates: RatePart | None = None
     embedding: Embedding | None = field(default=None, compare=False)
     has_margin: bool = field(default=False, compare=False)
+    exercises_on_value: bool = False
 
     @property
     def is_coupled(self) -> bool:

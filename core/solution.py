@@ -63,6 +63,21 @@ class Exposure:
 
 
 @dataclass(frozen=True, slots=True)
+class ExerciseBoundary:
+    """Where the `leg` of that number is exercised: at each of the `times`, from `lower` to `upper`.
+
+    The ends are prices, or short rates for a swaption, and an end that is open is infinite. `errors` bound both. A time
+    at which the leg is exercised nowhere is left out.
+    """
+
+    leg: int
+    times: Vector
+    lower: Vector
+    upper: Vector
+    errors: Vector
+
+
+@dataclass(frozen=True, slots=True)
 class LegValue:
     """A leg's own clean value with its error, and its quantity times the adjustment's derivative in that quantity."""
 
@@ -112,6 +127,7 @@ class Solution:
     legs: tuple[LegValue, ...] | None = None
     buckets: Mapping[str, Vector] | None = None
     factors: tuple[str, ...] | None = None
+    exercise_boundary: tuple[ExerciseBoundary, ...] | None = None
 
     @property
     def value(self) -> float:

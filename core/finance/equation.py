@@ -19,8 +19,11 @@ _ONE_OF_EACH = "takes at most one adjustment of each kind"
 class ValueEquation:
     """Checked adjustments, with the `extra_factors` that they bring and the `cover` that they give together."""
 
-    def __init__(self, adjustments: Sequence[Adjustment], parameters: Parameters, linear_spread: Rate) -> None:
+    def __init__(
+        self, adjustments: Sequence[Adjustment], parameters: Parameters, linear_spread: Rate, exercises_on_value: bool
+    ) -> None:
         self.adjustments, self.parameters, self._linear_spread = adjustments, parameters, linear_spread
+        self.exercises_on_value = exercises_on_value
         self.extra_factors = {name: factor for each in adjustments for name, factor in each.extra_factors().items()}
         # Initial margin that is only received has no term, by which a second one would be found.
         if sum([isinstance(each, InitialMargin) for each in adjustments]) > 1:
@@ -56,4 +59,11 @@ class ValueEquation:
             discount += spread
             terms.append(Term("linear_spread", spread * VALUE))
         equations = (Equation(payments, tuple(terms), discount),)
-        return Problem(process, equations, market.maturity, clean_measure=clean, has_margin=self.cover.is_margin)
+        return Problem(
+            process,
+            equations,
+            market.maturity,
+            clean_measure=clean,
+            has_margin=self.cover.is_margin,
+            exercises_on_value=self.exercises_on_value,
+        )

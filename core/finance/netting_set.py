@@ -31,6 +31,7 @@ from core.formulas.variables import clean_value
 from core.problem import Problem
 
 RiskPremium = Literal["absorbed", "perturbed"]
+ExercisedValue = Literal["clean", "adjusted"]
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,9 @@ class NettingSet:
     `linear_spread` and `risk_premium` change how the value is split into orders, but not the sum of all orders. The
     first moves a rate from the generator into the discount of order 0. A `"perturbed"` risk premium leaves the asset
     its real-world drift at order 0, and corrects for that in the generator.
+
+    A leg is exercised so as to get the most from its own clean value or, if `exercise_on` is `"adjusted"`, from the
+    netting set's adjusted value.
 
     Interest-rate trades take dates and tenors if there is a `calendar`, which holds the valuation date.
     """
@@ -51,6 +55,7 @@ class NettingSet:
     linear_spread: Rate = 0.0
     risk_premium: RiskPremium = "absorbed"
     calendar: Calendar | None = None
+    exercise_on: ExercisedValue = "clean"
 
     def __post_init__(self) -> None:
         for name in ("legs", "adjustments"):
@@ -77,6 +82,7 @@ class NettingSet:
         sensitivities: bool = False,
         by_leg: bool = False,
         buckets: Sequence[float] | None = None,
+        exercise_boundary: bool = False,
     ) -> Outputs:
         """What to ask of `core.solve` beside the value. A hazard rate that is absent has no sensitivity or buckets.
 
@@ -86,7 +92,8 @@ class NettingSet:
         ranges.require_switch(sensitivities, "outputs.sensitivities")
         ranges.require_switch(by_leg, "outputs.by_leg")
         exposure = self._exposure(ranges.listed(exposure_times, "outputs.exposure.times"), quantile)
-        outputs = Outputs(attribution, tuple(ranges.listed(spots, "outputs.spots")), exposure=exposure)
+        spots = tuple(ranges.listed(spots, "outputs.spots"))
+        outputs = Outputs(attribution, spots, exposure=exposure, exercise_boundary=exercise_boundary)
         self._require_spots(outputs.spots)
         if not (sensitivities or by_leg or buckets is not None):
             return outputs
@@ -113,10 +120,20 @@ class NettingSet:
                 each.check_beside(review, self.model.rate, [other for other in self.adjustments if other is not each])
         review.rate(self.linear_spread, "expansion.linear_spread")
         ranges.require_choice(self.risk_premium, get_args(RiskPremium), "expansion.risk_premium")
+        ranges.require_choice(self.exercise_on, get_args(ExercisedValue), "contract.exercise_on")
         return review
 
     def _equation(self) -> ValueEquation:
-        return ValueEquation(self.adjustments, self.parameters, self.linear_spread)
+        return ValueEquation(self.adjustments, self.parameters, self.linear_spread, self._exercises_on_value())
+
+    def _exercises_on_value(self) -> bool:
+        """Whether a leg's owner has a choice to make on the adjusted value. Two owners would play a game."""
+        if self.exercise_on == "clean":
+            return False
+        if (count := sum(map(_has_early_exercise, self.legs))) > 1:
+            message = f'is "adjusted", which takes one leg that is American or lists times, but there are {count}'
+            raise InvalidInput("contract.exercise_on", f'{message}; use "clean"')
+        return count == 1
 
     def _formulation(self, review: Review) -> Formulation:
         model, equation = self.model, self._equation()
@@ -213,6 +230,10 @@ def _asset_legs(legs: Sequence[Leg | RateLeg]) -> list[Leg]:
             raise InvalidInput(f"legs.{index}.{error.field}", error.message) from None
         checked.append(leg)
     return checked
+
+
+def _has_early_exercise(leg: object) -> bool:
+    return bool(getattr(leg, "has_early_exercise", False))
 
 
 def _terms_of(leg: Any) -> tuple[object, ...]:
