@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from core import ranges
+from core.events import Stopping
 from core.formulas.expression import ZERO, Expression
 from core.problem import Claim, Payment, Problem
 
@@ -79,10 +80,14 @@ class Bump:
 
 @dataclass(frozen=True, slots=True)
 class LegQuery:
-    """One leg's part of the payments. It is the sum of its `claims` if it has any, which are those of a known part."""
+    """One leg's part of the payments. It is the sum of its `claims` if it has any, which are those of a known part.
+
+    A leg that may stop has its `stopping`, and a payment of nothing.
+    """
 
     payment: Payment
     claims: tuple[Claim, ...] = ()
+    stopping: Stopping | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -103,7 +108,8 @@ class Outputs:
     """What to report beside V and Z.
 
     `spots` are other starting values of the first factor. `time_decay` adds the sensitivity `theta`, ∂V/∂t.
-    `by_leg` stands for `legs` in a problem with rates, whose cash flows name their legs.
+    `by_leg` stands for `legs` in a problem with rates, whose cash flows name their legs. For the
+    `exercise_boundary`, `rights` has the number of each option with early exercise, and its stopping if it has one.
     """
 
     attribution: bool = False
@@ -116,6 +122,7 @@ class Outputs:
     buckets: BucketQuery | None = None
     by_leg: bool = False
     exercise_boundary: bool = False
+    rights: tuple[tuple[int, Stopping | None], ...] = ()
 
     def __post_init__(self) -> None:
         ranges.require_switch(self.attribution, "outputs.attribution")

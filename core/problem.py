@@ -18,6 +18,7 @@ import numpy as np
 from core.arrays import Array
 from core.cash_flows import RatePart
 from core.embedding import Embedding
+from core.events import Move, Obstacle, Stopping
 from core.formulas.expression import ONE, ZERO, Expression, constant, total
 from core.formulas.functions import pick, stack
 from core.formulas.piecewise import Piecewise
@@ -108,6 +109,7 @@ class Process:
     diffusion: Diffusion
     domain: tuple[Bounds, ...] = ()
     jumps: Jumps | None = None
+    moves: tuple[Move, ...] = ()
 
     @property
     def dimension(self) -> int:
@@ -190,6 +192,9 @@ class Problem:
     `SHORT_RATE`. An `embedding` places the factors among those of a larger model. With `rates`, or if it `has_margin`,
     the default tolerance follows the adjustment.
 
+    With one equation, it may have an `obstacle`, or `stoppings` beside its payments. A right to exercise follows its
+    own clean value, unless the problem `exercises_on_value`; then there is only one, which follows V.
+
     `warnings` are about the inputs from which it was made, and are passed on to its solution.
     """
 
@@ -207,6 +212,17 @@ class Problem:
     embedding: Embedding | None = field(default=None, compare=False)
     has_margin: bool = field(default=False, compare=False)
     exercises_on_value: bool = False
+    stoppings: tuple[Stopping, ...] = ()
+    obstacle: Obstacle | None = None
+
+    @property
+    def has_events(self) -> bool:
+        return bool(self.stoppings or self.obstacle or self.process.moves)
+
+    @property
+    def is_reflected(self) -> bool:
+        """Whether V itself decides where it stops."""
+        return self.exercises_on_value or self.obstacle is not None
 
     @property
     def is_coupled(self) -> bool:
@@ -224,7 +240,17 @@ class Problem:
     def linear_part(self) -> "Problem":
         """The problem whose value is order 0."""
         equations = tuple([Equation(each.payments, (), each.discount, each.coupon) for each in self.equations])
-        return Problem(self.process, equations, self.maturity, self.theta, size=self.size, known=self.known)
+        return Problem(
+            self.process,
+            equations,
+            self.maturity,
+            self.theta,
+            size=self.size,
+            known=self.known,
+            exercises_on_value=self.exercises_on_value,
+            stoppings=self.stoppings,
+            obstacle=self.obstacle,
+        )
 
     def unknown_part(self) -> "Problem":
         """The problem without the payments whose value has a closed form."""

@@ -68,6 +68,8 @@ def _by_speed(task_for: _Tasks) -> _Candidates:
 def _is_for_the_grid(task: Task) -> bool:
     """Whether the grid goes first. A price leaves it where it would be slow, and sampling is quick and will do."""
     dimension = task.problem.process.dimension
+    if task.problem.has_events:
+        return True
     if dimension > _SLOW_GRID or (dimension == _SLOW_GRID and _is_loose(task, _SAMPLING_LEADS)):
         return False
     if dimension == 1 or not (task.problem.is_price and (task.has_default_tolerance or _is_within_reach(task))):
@@ -135,6 +137,8 @@ def _solved(name: str, task: Task) -> _Solutions:
 def _objection(name: str, task: Task) -> str | None:
     if task.scheme == "newton" and name != "pde":
         return 'it has no scheme "newton"'
+    if task.problem.has_events:
+        return "it takes no early exercise, barrier, discrete dividend or obstacle"
     return ENGINES[name].objection(task) or objection_to_parts(task)
 
 

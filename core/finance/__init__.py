@@ -14,8 +14,9 @@ from core.finance.cds import hazard_from_cds
 from core.finance.cir import Cir
 from core.finance.curves import Curve
 from core.finance.dates import Calendar
+from core.finance.dividends import Dividend
 from core.finance.indices import Index
-from core.finance.legs import Call, Cash, DigitalCall, DigitalPut, Forward, Payoff, Put
+from core.finance.legs import Barrier, Call, Cash, DigitalCall, DigitalPut, Forward, Payoff, Put
 from core.finance.models.bachelier import Bachelier
 from core.finance.models.black_scholes import BlackScholes
 from core.finance.models.cev import Cev
@@ -31,6 +32,7 @@ from core.finance.trades.legs import Cap, FixedLeg, FloatingLeg, Floor, Swap, Sw
 __all__ = [
     "Asset",
     "Bachelier",
+    "Barrier",
     "BlackScholes",
     "Calendar",
     "Call",
@@ -48,6 +50,7 @@ __all__ = [
     "DifferentialRates",
     "DigitalCall",
     "DigitalPut",
+    "Dividend",
     "ExchangeRate",
     "FixedLeg",
     "FloatingLeg",

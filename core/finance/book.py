@@ -2,16 +2,18 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from core.errors import InvalidInput
+from core.errors import InvalidInput, Unsupported
+from core.events import Stopping, merged
 from core.expansion import LegQuery
-from core.finance.legs import Cash, Leg, Payoff, Vanilla
+from core.finance.legs import Cash, Leg, Payoff, Vanilla, may_stop
 from core.finance.market import Market
 from core.finance.models.model import ClosedFormLaw
+from core.finance.stoppings import Carry, stopping_of
 from core.finance.underlyings import Underlying, price_of, scale_of
 from core.formulas.evaluation import evaluate
 from core.formulas.expression import Expression, Operand, constant, lift, piecewise, total
@@ -23,23 +25,32 @@ _PROBES = np.geomspace(0.5, 2, 257)[:, None]
 
 
 class _ResolvedLeg(NamedTuple):
-    """A leg that pays its `payoff` of the `amount` or, with none, the amount itself."""
+    """A leg that pays its `payoff` of the `amount` or, with none, the amount itself; or else its `stopping`."""
 
     maturity: float
     payoff: Piecewise | None
     amount: Operand
     notional: float
     claims: tuple[Claim, ...]
+    stopping: Stopping | None = None
 
 
 class Book:
     """The payments and the size of some legs, all the same to the last bit in any sequence of the legs.
 
-    `law` is that of the assets where options on one of them have a closed form.
+    `law` is that of the assets where options on one of them have a closed form. `carries` has that of each asset,
+    where exercise follows the clean value.
     """
 
-    def __init__(self, legs: Sequence[Leg], market: Market, price_scales: Sequence[float], law: ClosedFormLaw) -> None:
-        self._market, self._price_scales, self._law = market, price_scales, law
+    def __init__(
+        self,
+        legs: Sequence[Leg],
+        market: Market,
+        price_scales: Sequence[float],
+        law: ClosedFormLaw,
+        carries: Callable[[int], Carry] | None = None,
+    ) -> None:
+        self._market, self._price_scales, self._law, self._carries = market, price_scales, law, carries
         self._underlyings: dict[Underlying, tuple[Expression, float]] = {}
         self._legs: list[_ResolvedLeg] = []
         for index, leg in enumerate(legs):
@@ -49,16 +60,20 @@ class Book:
                 raise InvalidInput(f"legs.{index}.{error.field}", error.message) from None
 
     def payments(self) -> tuple[Payment, ...]:
-        return _by_date(self._legs)
+        return _by_date([leg for leg in self._legs if not leg.stopping])
+
+    def stoppings(self) -> tuple[Stopping, ...]:
+        return merged([leg.stopping for leg in self._legs if leg.stopping])
 
     def known_part(self) -> KnownPart | None:
-        if not (claims := [claim for leg in self._legs for claim in leg.claims]):
+        claims = [claim for leg in self._legs for claim in leg.claims]
+        if not claims or any(leg.stopping for leg in self._legs):
             return None
         others = _by_date([leg for leg in self._legs if leg.maturity and not leg.claims])
         return KnownPart(tuple(sorted(claims)), others, self._law == "lognormal")
 
     def leg_queries(self) -> tuple[LegQuery, ...]:
-        return tuple([LegQuery(_by_date([leg])[0], leg.claims) for leg in self._legs])
+        return tuple([LegQuery(_by_date([leg])[0], leg.claims, leg.stopping) for leg in self._legs])
 
     def size(self) -> float:
         """The root sum of squares of the notionals."""
@@ -66,6 +81,8 @@ class Book:
 
     def _resolved(self, leg: Leg) -> _ResolvedLeg:
         time = leg.maturity + 0.0
+        if may_stop(leg) and not isinstance(leg, Payoff):
+            return self._stopped(leg)
         if isinstance(leg, Vanilla):
             (price, scale), payoff = self._underlying(leg.underlying), leg.payoff()
             claims = self._claims(time, payoff, leg.underlying)
@@ -76,6 +93,20 @@ class Book:
         paid = self._formula(leg)
         typical = typical_amount(paid, self._market.state, self._price_scales)
         return _ResolvedLeg(time, None, leg.quantity * paid, abs(leg.quantity * typical), ())
+
+    def _stopped(self, leg: Vanilla | Cash) -> _ResolvedLeg:
+        time, (price, scale) = leg.maturity + 0.0, self._underlying(leg.underlying)
+        if not isinstance(leg.underlying, int) and (self._market.assets.size > 1 or isinstance(leg.underlying, tuple)):
+            raise Unsupported(
+                "A leg with a barrier or early exercise must be written on one asset, since only then does it have a "
+                "small grid of its own. Give an asset's index as its underlying."
+            )
+        factor = leg.underlying if isinstance(leg.underlying, int) else 0
+        notional = abs(leg.quantity) * max(leg.notional(scale), abs(leg.barrier.rebate) if leg.barrier else 0.0)
+        found = stopping_of(leg, factor, self._carries(factor) if self._carries else None)
+        if isinstance(found, Stopping):
+            return _ResolvedLeg(time, None, 0.0, notional, (), found)
+        return _ResolvedLeg(time, found, price, notional, self._claims(time, found, factor) * (len(found.knots) < 2))
 
     def _claims(self, time: float, payoff: Piecewise, underlying: Underlying) -> tuple[Claim, ...]:
         """A payoff as claims on single assets, or none if it has no closed form. A basket's forward has one."""

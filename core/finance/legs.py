@@ -5,17 +5,57 @@ of an asset or the code of another currency.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import Literal, get_args
 
-from core.errors import InvalidInput
+from core.errors import InvalidInput, inside
 from core.finance.review import require_formula
 from core.finance.underlyings import Underlying, require_underlying
 from core.formulas.piecewise import Piecewise, line
 from core.formulas.reader import Formula
-from core.ranges import AMOUNT, YEARS
+from core.ranges import AMOUNT, YEARS, listed, require_choice
 
 # A strike that is this many times above or below the price says nothing of the contract's size.
 _FAR = 10.0
+
+BarrierKind = Literal["out", "in"]
+ExerciseStyle = Literal["european", "american"]
+
+
+@dataclass(frozen=True, slots=True)
+class Barrier:
+    """A barrier, which is hit where S ≤ `lower` or S ≥ `upper`: at any time up to the maturity, or only at the `times`.
+
+    An "out" leg then ends, and pays the `rebate` for each unit at once. An "in" leg then becomes the plain leg, and pays
+    the rebate at the maturity if that never happens.
+    """
+
+    kind: BarrierKind
+    lower: float | None = None
+    upper: float | None = None
+    rebate: float = 0.0
+    times: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        if self.times is not None:
+            object.__setattr__(self, "times", tuple(listed(self.times, "barrier.times")))
+
+    def check(self, maturity: float) -> None:
+        require_choice(self.kind, get_args(BarrierKind), "kind")
+        for name, level in (("lower", self.lower), ("upper", self.upper)):
+            if level is not None:
+                AMOUNT.require(level, name)
+        if self.lower is None and self.upper is None:
+            raise InvalidInput("lower", "is required, unless upper is given")
+        if self.lower is not None and self.upper is not None and self.lower >= self.upper:
+            raise InvalidInput("lower", f"must be below upper, which is {self.upper:g}")
+        AMOUNT.require(self.rebate, "rebate")
+        _require_times(self.times or (), maturity, "times")
+
+    def is_hit_now(self, price: float) -> bool:
+        is_past = (self.lower is not None and price <= self.lower) or (self.upper is not None and price >= self.upper)
+        return is_past and (self.times is None or 0 in self.times)
 
 
 @dataclass(slots=True)
@@ -28,6 +68,7 @@ class Vanilla(ABC):
     quantity: float = 1.0
     underlying: Underlying = None
     currency: str | None = None
+    barrier: Barrier | None = None
 
     @abstractmethod
     def payoff(self) -> Piecewise:
@@ -45,7 +86,27 @@ class Vanilla(ABC):
         return Piecewise((self.strike + 0.0,), intercepts, slopes, (0.0,)) if q else line(0.0)
 
 
-class Call(Vanilla):
+@dataclass(slots=True)
+class Exercisable(Vanilla):
+    """An option whose `exercise` is "european", "american" or a list of times, to which its maturity is added.
+
+    Exercise pays the payoff at once and ends this leg. A positive quantity is the holder's to exercise, and a negative
+    one the counterparty's.
+    """
+
+    _: KW_ONLY
+    exercise: ExerciseStyle | Sequence[float] = "european"
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.exercise, str):
+            self.exercise = tuple(listed(self.exercise, "exercise"))
+
+    @property
+    def has_early_exercise(self) -> bool:
+        return self.exercise == "american" if isinstance(self.exercise, str) else len(self.exercise) > 0
+
+
+class Call(Exercisable):
     """Pays (S − strike)⁺."""
 
     def payoff(self) -> Piecewise:
@@ -55,7 +116,7 @@ class Call(Vanilla):
         return price if self.strike > _FAR * price > 0 else super().notional(price)
 
 
-class Put(Vanilla):
+class Put(Exercisable):
     """Pays (strike − S)⁺."""
 
     def payoff(self) -> Piecewise:
@@ -92,13 +153,21 @@ class DigitalPut(_Digital):
 
 @dataclass(slots=True)
 class Cash:
-    """Pays a fixed amount."""
+    """Pays a fixed amount. Only a barrier reads its `underlying`."""
 
     amount: float
     _: KW_ONLY
     maturity: float
     quantity: float = 1.0
     currency: str | None = None
+    barrier: Barrier | None = None
+    underlying: Underlying = None
+
+    def payoff(self) -> Piecewise:
+        return line(0.0, self.quantity * self.amount)
+
+    def notional(self, price: float) -> float:
+        return abs(self.amount)
 
 
 @dataclass(slots=True)
@@ -116,10 +185,16 @@ class Payoff:
 Leg = Vanilla | Cash | Payoff
 
 
+def may_stop(leg: object) -> bool:
+    """Whether it is a leg on a price that has a barrier or early exercise."""
+    has_barrier = isinstance(leg, Vanilla | Cash) and leg.barrier is not None
+    return has_barrier or (isinstance(leg, Exercisable) and leg.has_early_exercise)
+
+
 def require_leg(leg: Leg) -> None:
     """Raises `InvalidInput`, which names a field of the leg."""
     require_terms(leg)
-    if not isinstance(leg, Cash) and leg.underlying is not None:
+    if leg.underlying is not None and (not isinstance(leg, Cash) or leg.barrier):
         require_underlying(leg.underlying)
 
 
@@ -135,3 +210,22 @@ def require_terms(leg: Leg) -> None:
         raise InvalidInput("type", "must be Call, Put, Forward, DigitalCall, DigitalPut, Cash or Payoff")
     AMOUNT.require(leg.quantity, "quantity")
     YEARS.require(leg.maturity, "maturity")
+    if isinstance(leg, Exercisable):
+        if isinstance(leg.exercise, str):
+            require_choice(leg.exercise, get_args(ExerciseStyle), "exercise")
+        else:
+            _require_times(listed(leg.exercise, "exercise"), leg.maturity, "exercise")
+    if not isinstance(leg, Payoff) and leg.barrier is not None:
+        if not isinstance(leg.barrier, Barrier):
+            raise InvalidInput("barrier", "must be a Barrier")
+        if isinstance(leg, Exercisable) and leg.has_early_exercise:
+            raise InvalidInput("barrier", "needs a European leg; leave out either this or exercise")
+        with inside("barrier"):
+            leg.barrier.check(leg.maturity)
+
+
+def _require_times(times: Sequence[float], maturity: float, field: str) -> None:
+    YEARS.require_each(times, field)
+    for index, time in enumerate(times):
+        if time > maturity:
+            raise InvalidInput(f"{field}.{index}", f"must not be after the maturity, which is in {maturity:g} years")

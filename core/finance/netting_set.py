@@ -8,6 +8,7 @@ from typing import Any, Literal, get_args
 
 from core import ranges
 from core.errors import InvalidInput, Unsupported
+from core.events import Stopping
 from core.expansion import BucketQuery, ExposureQuery, Outputs
 from core.finance.adjustments.adjustment import Adjustment
 from core.finance.adjustments.differential_rates import DifferentialRates
@@ -18,7 +19,7 @@ from core.finance.formulations.cross_asset import UnderCrossAsset
 from core.finance.formulations.formulation import Formulation
 from core.finance.formulations.one_currency import MARGIN, AssetsWithMargin, UnderHullWhite
 from core.finance.formulations.payments import AsPayments, no_risk_premium
-from core.finance.legs import Leg, require_leg
+from core.finance.legs import Cash, Leg, Vanilla, may_stop, require_leg
 from core.finance.models.cross_asset import CrossAsset
 from core.finance.models.hull_white import HullWhite
 from core.finance.models.model import Model
@@ -87,6 +88,7 @@ class NettingSet:
         """What to ask of `core.solve` beside the value. A hazard rate that is absent has no sensitivity or buckets.
 
         `buckets` are the times, in years, that part the rate and the hazard rates into pieces with a sensitivity each.
+        `exercise_boundary` asks where each leg with early exercise is exercised.
         """
         review = self._review()
         ranges.require_switch(sensitivities, "outputs.sensitivities")
@@ -95,7 +97,7 @@ class NettingSet:
         spots = tuple(ranges.listed(spots, "outputs.spots"))
         outputs = Outputs(attribution, spots, exposure=exposure, exercise_boundary=exercise_boundary)
         self._require_spots(outputs.spots)
-        if not (sensitivities or by_leg or buckets is not None):
+        if not (sensitivities or by_leg or buckets is not None or exercise_boundary):
             return outputs
         formulation = self._unchanged() or self._formulation(review)
         return replace(
@@ -105,7 +107,12 @@ class NettingSet:
             legs=formulation.leg_queries() if by_leg else (),
             buckets=None if buckets is None else _buckets(formulation, ranges.listed(buckets, "outputs.buckets")),
             by_leg=bool(by_leg and formulation.problem.rates),
+            rights=self._rights(formulation) if exercise_boundary else (),
         )
+
+    def _rights(self, formulation: Formulation) -> tuple[tuple[int, Stopping | None], ...]:
+        queries = enumerate(formulation.leg_queries())
+        return tuple([(index, each.stopping) for index, each in queries if _has_early_exercise(self.legs[index])])
 
     def _review(self) -> Review:
         review = Review()
@@ -140,17 +147,28 @@ class NettingSet:
         if not self.legs:
             raise InvalidInput("legs", ranges.EMPTY)
         if isinstance(model, CrossAsset):
+            self._require_no_stopping("Under cross_asset")
             self._require_rate_model("cross_asset", {"r": "the base short rate", "fx": "the exchange rates"})
             return UnderCrossAsset(model, self.legs, equation, BookReader(len(self.legs), self.calendar, review))
         for index, leg in enumerate(self.legs):
             if getattr(leg, "currency", None) is not None:
                 raise leg_fault(index, leg, "currency", "needs the model cross_asset; any other has only one currency")
+            if isinstance(model, HullWhite) and isinstance(leg, Cash) and leg.barrier is not None:
+                raise leg_fault(index, leg, "barrier", "needs an asset to watch, and hull_white has none")
         if isinstance(model, HullWhite):
             self._require_rate_model("hull_white", {"r": "the short rate"})
             return UnderHullWhite(model, self.legs, equation, BookReader(len(self.legs), self.calendar, review))
         legs = _asset_legs(self.legs)
         if not equation.cover.follows_the_path:
-            return AsPayments(model, legs, equation, self.risk_premium == "perturbed")
+            formulation = AsPayments(model, legs, equation, self.risk_premium == "perturbed")
+            _warn_of_hits(review, legs, model.prices())
+            return formulation
+        self._require_no_stopping(f"With {MARGIN}")
+        if model.moves(max([leg.maturity for leg in legs])):
+            raise Unsupported(
+                f"Discrete dividends leave the clean value no closed form, and {MARGIN} needs one. Use a "
+                'dividend_yield, or collateral on "clean" with no margin_period.'
+            )
         if self.risk_premium == "perturbed":
             raise Unsupported(
                 f'With {MARGIN}, paths are risk-neutral. Use the risk_premium "absorbed": the value is the same.'
@@ -160,6 +178,10 @@ class NettingSet:
                 f"With {MARGIN}, the hedge that differential_rates reads is not found. Use funding instead."
             )
         return AssetsWithMargin(model, legs, equation, BookReader(len(legs), None, review))
+
+    def _require_no_stopping(self, where: str) -> None:
+        if any(map(may_stop, self.legs)):
+            raise Unsupported(f"{where}, a leg on a price takes no barrier or early exercise.")
 
     def _require_rate_model(self, model: str, variables: dict[str, str]) -> None:
         for name, meaning in variables.items():
@@ -230,6 +252,15 @@ def _asset_legs(legs: Sequence[Leg | RateLeg]) -> list[Leg]:
             raise InvalidInput(f"legs.{index}.{error.field}", error.message) from None
         checked.append(leg)
     return checked
+
+
+def _warn_of_hits(review: Review, legs: Sequence[Leg], prices: Sequence[float]) -> None:
+    for index, leg in enumerate(legs):
+        if isinstance(leg, Vanilla | Cash) and leg.barrier:
+            price = prices[leg.underlying if isinstance(leg.underlying, int) else 0]
+            if leg.barrier.is_hit_now(price):
+                fate = f"is knocked {leg.barrier.kind}: the price, {price:g}, is at or past its barrier."
+                review.warn("barrier_already_hit", f"contract.legs.{index} {fate}")
 
 
 def _has_early_exercise(leg: object) -> bool:

@@ -6,11 +6,13 @@ from dataclasses import replace
 from core.errors import InvalidInput
 from core.expansion import LegQuery
 from core.finance.book import Book
+from core.finance.curves import as_steps
 from core.finance.equation import ValueEquation
 from core.finance.formulations.formulation import OneCurrency
 from core.finance.legs import Leg
 from core.finance.market import Market, Shift
 from core.finance.models.model import Model
+from core.finance.stoppings import Carry
 from core.formulas.expression import lift
 from core.formulas.functions import components, pick, stack
 from core.formulas.variables import gradient
@@ -24,8 +26,12 @@ class AsPayments(OneCurrency):
         super().__init__(model, equation)
         self._is_perturbed = is_perturbed
         market = self._market(max([leg.maturity for leg in legs]) + 0.0)
-        self._book = book = Book(legs, market, model.price_scales(), model.closed_form_law(market.maturity))
-        self.problem = replace(self._problem(market, book.payments()), size=book.size(), known=book.known_part())
+        self._moves = model.moves(market.maturity)
+        law = None if self._moves else model.closed_form_law(market.maturity)
+        carries = None if equation.exercises_on_value else self._carry
+        self._book = book = Book(legs, market, model.price_scales(), law, carries)
+        problem = self._problem(market, book.payments())
+        self.problem = replace(problem, size=book.size(), known=book.known_part(), stoppings=book.stoppings())
 
     def leg_queries(self) -> tuple[LegQuery, ...]:
         return self._book.leg_queries()
@@ -33,10 +39,15 @@ class AsPayments(OneCurrency):
     def _shifted(self, shift: Shift) -> Problem:
         base = self.problem
         problem = self._problem(self._market(base.maturity, shift), base.equations[0].payments)
-        return replace(problem, size=base.size, known=base.known)
+        return replace(problem, size=base.size, known=base.known, stoppings=base.stoppings)
+
+    def _carry(self, asset: int) -> Carry:
+        model, dividends = self._model, [move.time for move in self._moves]
+        return Carry(as_steps(model.rate), as_steps(model.yield_of(asset)), dividends, model.price_range.low >= 0)
 
     def _problem(self, market: Market, payments: tuple[Payment, ...]) -> Problem:
         process = self._equation.process(self._model.dynamics(market), market)
+        process = replace(process, moves=self._moves) if self._moves else process
         problem = self._equation.problem(process, market, lift(market.rate), payments)
         return self._in_the_real_world(problem, market) if self._is_perturbed else problem
 

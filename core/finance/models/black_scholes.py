@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from core.cash_flows import AssetPart
 from core.finance.curves import Rate, in_time, levels
+from core.finance.dividends import PaysDividends
 from core.finance.dynamics import POSITIVE, Dynamics
 from core.finance.market import Market, Shift
 from core.finance.models.model import ClosedFormLaw, SingleAsset, asset_part, steps_around
@@ -36,7 +37,7 @@ class Lognormal(SingleAsset):
 
 
 @dataclass(frozen=True, kw_only=True)
-class BlackScholes(Lognormal):
+class BlackScholes(Lognormal, PaysDividends):
     """The Black–Scholes model.
 
     dS = (r − q)·S dt + volatility·S dW. In the real world S grows at `drift`, which leaves the price as it is.

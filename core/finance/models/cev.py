@@ -4,15 +4,16 @@ from dataclasses import dataclass
 
 from core import ranges
 from core.finance.curves import Rate, in_time, levels
+from core.finance.dividends import PaysDividends
 from core.finance.dynamics import POSITIVE, Dynamics
 from core.finance.market import Market
-from core.finance.models.model import SingleAsset, steps_around
+from core.finance.models.model import steps_around
 from core.finance.review import Review
 from core.formulas.functions import power
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cev(SingleAsset):
+class Cev(PaysDividends):
     """The constant elasticity of variance model.
 
     dS = (r − q)·S dt + volatility·S^elasticity dW, absorbed at 0.

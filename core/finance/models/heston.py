@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 from core import ranges
 from core.finance.cir import Cir
+from core.finance.dividends import PaysDividends
 from core.finance.dynamics import POSITIVE, Dynamics
 from core.finance.market import Market
-from core.finance.models.model import SingleAsset
 from core.finance.review import USUAL_VOLATILITY, Review
 from core.formulas.functions import pick, sqrt
 
 
 @dataclass(frozen=True, kw_only=True)
-class Heston(SingleAsset):
+class Heston(PaysDividends):
     """Heston's stochastic variance model.
 
     dS = (r − q)·S dt + √y·S dW, where the variance y is a square-root process correlated with W.

@@ -7,9 +7,9 @@ from typing import cast
 from core import ranges
 from core.errors import InvalidInput
 from core.finance.curves import require_pillars, require_rising
+from core.finance.dividends import PaysDividends
 from core.finance.dynamics import POSITIVE, Dynamics
 from core.finance.market import Market
-from core.finance.models.model import SingleAsset
 from core.finance.review import Review
 from core.formulas.expression import Expression, piecewise, total
 from core.formulas.piecewise import interpolant
@@ -51,7 +51,7 @@ class VolatilityTable:
 
 
 @dataclass(frozen=True, kw_only=True)
-class LocalVolatility(SingleAsset):
+class LocalVolatility(PaysDividends):
     """A local volatility model.
 
     dS = (r − q)·S dt + volatility(t, S)·S dW, from a formula in t and s or from a table.

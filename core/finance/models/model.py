@@ -7,6 +7,7 @@ from typing import ClassVar, Literal
 
 from core import ranges
 from core.cash_flows import AssetPart
+from core.events import Move
 from core.finance.curves import Rate, as_steps, in_time
 from core.finance.dynamics import Dynamics
 from core.finance.market import Market, Shift
@@ -50,6 +51,13 @@ class Model(ABC):
     def closed_form_law(self, maturity: float) -> ClosedFormLaw:
         """The law of each asset, if its options have a closed form up to the maturity; see `KnownPart`."""
         return None
+
+    def moves(self, maturity: float) -> tuple[Move, ...]:
+        """The falls of the first asset's price up to the maturity."""
+        return ()
+
+    def yield_of(self, asset: int) -> Rate:
+        return self.dividend_yield
 
     def asset_parts(self, shift: Shift) -> tuple[AssetPart, ...]:
         """The assets of a problem with margin; none unless each is normal or lognormal, with no jumps."""

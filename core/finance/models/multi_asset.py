@@ -59,6 +59,9 @@ class MultiAsset(Model):
     def closed_form_law(self, maturity: float) -> ClosedFormLaw:
         return "lognormal"
 
+    def yield_of(self, asset: int) -> Rate:
+        return self.dividend_yields[asset] if self.dividend_yields else self.dividend_yield
+
     def asset_parts(self, shift: Shift) -> tuple[AssetPart, ...]:
         yields = self.dividend_yields or [self.dividend_yield] * len(self.spots)
         return tuple([asset_part(*each, shift) for each in zip(self.volatilities, yields, strict=True)])
