@@ -94,6 +94,20 @@ class LegAnswer(_Part):
     clean_error: float = Field(description="Estimated error of `clean`, in currency.")
 
 
+class ExerciseBoundary(_Part):
+    """Where one leg is exercised: at each of the `times`, from `lower` to `upper`.
+
+    The ends are prices, or short rates for a swaption. A time at which the leg is exercised nowhere is left out.
+    """
+
+    leg: int = Field(description="The leg's place in `contract.legs`, from 0.")
+    id: str | int | None = Field(description="The leg's label, or `null` if it had none.")
+    times: list[float] = Field(description="In years from now.")
+    lower: list[float | None] = Field(description="In currency, or a decimal a year; `null` for an open end.")
+    upper: list[float | None] = Field(description="In currency, or a decimal a year; `null` for an open end.")
+    errors: list[float] = Field(description="Estimated error of both ends at each time, in their unit.")
+
+
 class Buckets(_Part):
     """Of the whole non-linear value, for a move of 1 in an instantaneous curve between one time and the next.
 
@@ -185,6 +199,9 @@ class Answer(_Part):
     sensitivities: Sensitivities | None = Field(default=None, description="If asked for: the value's sensitivities.")
     legs: list[LegAnswer] | None = Field(default=None, description="If asked for: by leg, in the request's sequence.")
     buckets: Buckets | None = Field(default=None, description="If asked for: sensitivities by period of time.")
+    exercise_boundary: list[ExerciseBoundary] | None = Field(
+        default=None, description="If asked for: an entry for each leg that may be exercised early."
+    )
     calibration: Calibration | None = Field(default=None, description="If the model has swaption quotes: its fit.")
     paths: SimulatedPaths | None = Field(default=None, description="If asked for: simulated paths.")
     warnings: list[AnswerWarning] = Field(description="What to check before acting on the answer.")

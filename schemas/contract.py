@@ -1,20 +1,23 @@
 """The `contract` of a price request."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, WithJsonSchema, field_validator
+from pydantic import Field, ValidationInfo, WithJsonSchema, field_validator
 from pydantic_core import PydanticCustomError
 
 from core import InvalidInput, finance
 from core.finance.legs import Leg, Vanilla
+from core.finance.netting_set import ExercisedValue
 from core.finance.trades.legs import RateLeg
 from core.finance.trades.streams import label_of
 from core.finance.underlyings import STATISTICS, Underlying
 from core.solution import Notice
 from schemas import limits
+from schemas.events import Barrier, Exercise
 from schemas.fields import NUMBER, OBJECT, TEXT, WHOLE, Amount, Formula, Id, Name, Strict, Time, by_shape, entries
 from schemas.market_data import MarketData
 from schemas.trades import TRADE_TYPES, CapFloorLeg, FixedLeg, FloatingLeg, SwapLeg, SwaptionLeg, Trade
+from schemas.validation import MISPLACED
 
 _VANILLAS: dict[str, type[Vanilla]] = {
     "call": finance.Call,
@@ -69,40 +72,73 @@ class _Leg(Strict):
         return tuple(self.underlying.weights) if isinstance(self.underlying, Basket) else self.underlying
 
 
-class StruckLeg(_Leg):
+class _BarrierLeg(_Leg):
+    barrier: Barrier | None = Field(
+        default=None, description="Levels of S that knock the leg out or in. It cannot stand beside early exercise."
+    )
+
+    def _barrier(self, data: MarketData, place: int) -> finance.Barrier | None:
+        return None if self.barrier is None else self.barrier.resolve(data, f"contract.legs.{place}.barrier")
+
+
+class StruckLeg(_BarrierLeg):
     """An option or a forward."""
 
     type: Literal["call", "put", "forward", "digital_call", "digital_put"] = Field(
         description="These pay (S − K)⁺, (K − S)⁺, S − K, 1 if S > K, and 1 if S < K."
     )
     strike: Amount = Field(description="The strike K, in currency.")
+    exercise: Exercise | None = Field(
+        default=None,
+        description="When a `call` or a `put` may be exercised: `european` (the default), `american`, or a list of "
+        "years from now, dates or tenors, to which the maturity is added. Past dates are dropped.",
+    )
 
-    def resolve(self, maturity: float) -> Leg:
+    @field_validator("exercise")
+    @classmethod
+    def _of_an_option(cls, exercise: object, info: ValidationInfo) -> object:
+        if exercise is not None and info.data["type"] not in ("call", "put"):
+            raise PydanticCustomError("exercise", MISPLACED["exercise"])
+        return exercise
+
+    def resolve(self, maturity: float, data: MarketData, place: int) -> Leg:
         return _VANILLAS[self.type](
             self.strike,
             maturity=maturity,
             quantity=self.quantity,
             underlying=self._underlying(),
             currency=self.currency,
+            **({} if self.exercise is None and self.barrier is None else self._events(data, place)),
         )
 
+    def _events(self, data: MarketData, place: int) -> dict[str, Any]:
+        events: dict[str, Any] = {"barrier": self._barrier(data, place)}
+        if isinstance(self.exercise, list):
+            events["exercise"] = data.coming(self.exercise, f"contract.legs.{place}.exercise")
+        elif self.exercise is not None:
+            events["exercise"] = self.exercise
+        return events
 
-class CashLeg(_Leg):
+
+class CashLeg(_BarrierLeg):
     """A fixed payment, such as a coupon or a fee."""
 
     type: Literal["cash"] = Field(description="Pays `amount`.")
     amount: Amount = Field(description="In currency; negative if paid away.")
 
-    @field_validator("underlying")
-    @classmethod
-    def _no_name(cls, underlying: object) -> object:
-        """A cash leg ignores its underlying, so a code here would be paid in the base currency unnoticed."""
-        if isinstance(underlying, str) and underlying not in STATISTICS:
-            raise PydanticCustomError("cash", "has no meaning on a cash leg; a currency's code goes in currency")
-        return underlying
-
-    def resolve(self, maturity: float) -> Leg:
-        return finance.Cash(self.amount, maturity=maturity, quantity=self.quantity, currency=self.currency)
+    def resolve(self, maturity: float, data: MarketData, place: int) -> Leg:
+        # Only a barrier reads the underlying, so a code here would be paid in the base currency unnoticed.
+        if self.barrier is None and isinstance(self.underlying, str) and self.underlying not in STATISTICS:
+            message = "has no meaning on a cash leg without a barrier; a currency's code goes in currency"
+            raise InvalidInput(f"contract.legs.{place}.underlying", message)
+        return finance.Cash(
+            self.amount,
+            maturity=maturity,
+            quantity=self.quantity,
+            underlying=None if self.barrier is None else self._underlying(),
+            currency=self.currency,
+            barrier=self._barrier(data, place),
+        )
 
 
 class FormulaLeg(_Leg):
@@ -111,7 +147,7 @@ class FormulaLeg(_Leg):
     type: Literal["formula"] = Field(description="Pays `payoff`.")
     payoff: Formula = Field(description="In currency: a formula in `s`, the underlying or else the vector of assets.")
 
-    def resolve(self, maturity: float) -> Leg:
+    def resolve(self, maturity: float, data: MarketData, place: int) -> Leg:
         return finance.Payoff(
             self.payoff,
             maturity=maturity,
@@ -124,6 +160,10 @@ class FormulaLeg(_Leg):
 _AnyLeg = StruckLeg | CashLeg | FormulaLeg | SwapLeg | FixedLeg | FloatingLeg | CapFloorLeg | SwaptionLeg
 
 
+def _has_events(leg: _AnyLeg) -> bool:
+    return bool(getattr(leg, "barrier", None) or getattr(leg, "exercise", None))
+
+
 class Contract(Strict):
     """One netting set. Adjustments act on the sum of its legs."""
 
@@ -133,18 +173,23 @@ class Contract(Strict):
     legs: list[Annotated[_AnyLeg, Field(discriminator="type")]] = Field(
         min_length=1, max_length=limits.LEGS, description="The payments and trades, in any sequence."
     )
+    exercise_on: ExercisedValue = Field(
+        default="clean",
+        description="What a leg's owner gets the most from by exercising early: that leg's own `clean` value, or the "
+        "netting set's `adjusted` value. The second takes only one leg that is American or lists times.",
+    )
 
     def live_legs(self, data: MarketData, keep_places: bool) -> tuple[dict[int, Leg | RateLeg], list[Notice]]:
         """By their place in the request, and a warning for each of the others. The library finds past trades.
 
-        The library's messages about trades and closed forms count the legs. So among trades, or with `keep_places`,
-        a leg that has matured stays as a payment of nothing.
+        The library's messages about trades, barriers, exercise and closed forms count the legs. So among the first
+        three, or with `keep_places`, a leg that has matured stays as a payment of nothing.
         """
         has_trades = any(leg.type in TRADE_TYPES for leg in self.legs)
         if self.maturity is not None and not has_trades:
             data.maturity(self.maturity, "contract.maturity")
         live: dict[int, Leg | RateLeg] = {}
-        expired = []
+        expired: dict[int, Notice] = {}
         for index, leg in enumerate(self.legs):
             if has_trades and isinstance(leg, Trade):
                 if self.maturity is None and leg.takes_default_maturity:
@@ -152,14 +197,14 @@ class Contract(Strict):
                     raise InvalidInput(f"contract.legs.{index}.maturity", message)
                 live[index] = leg.resolve(self.maturity)
             elif (maturity := self._maturity(index, data)) >= 0:
-                live[index] = leg.resolve(maturity)
+                live[index] = leg.resolve(maturity, data, index)
             else:
                 message = f"contract.legs.{index} matured on {leg.maturity or self.maturity} and is left out."
-                expired.append(Notice("expired_leg", message))
-                if has_trades or keep_places:
-                    live[index] = finance.Cash(0.0, maturity=0.0)
+                expired[index] = Notice("expired_leg", message)
+        if expired and (has_trades or keep_places or any(map(_has_events, self.legs))):
+            live = {index: live.get(index) or finance.Cash(0.0, maturity=0.0) for index in range(len(self.legs))}
         # A netting set needs a leg, and one whose legs have all matured is worth nothing.
-        return live or {0: finance.Cash(0.0, maturity=0.0)}, expired
+        return live or {0: finance.Cash(0.0, maturity=0.0)}, list(expired.values())
 
     def field_of(self, index: int, name: str) -> str:
         """The path in the request of a leg's field, which for a maturity may be the contract's."""

@@ -15,6 +15,9 @@ CDS_QUOTES = 100
 INDICES = 100
 FIXINGS = 20_000
 SWAPTION_QUOTES = 100
+# Of one leg's exercise or barrier: every business day for twenty years.
+EVENT_TIMES = 5_300
+DIVIDENDS = 1_000
 TABLE_POINTS = 500
 OUTPUT_POINTS = 5_000
 PATHS = 10_000

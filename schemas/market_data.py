@@ -22,6 +22,8 @@ class MarketData:
         # The volatilities that the model's quotes imply, by currency code. The one currency of hull_white has none.
         self.calibrated: dict[str | None, finance.Curve] = {}
         self._years: dict[str, float] = {}
+        # For each list that lost past dates, the places in the request of the times that are left.
+        self._places: dict[str, list[int]] = {}
 
     @classmethod
     def on(cls, valuation_date: str | None, day_count: DayCount) -> "MarketData":
@@ -53,6 +55,18 @@ class MarketData:
         if min(years, default=0) < 0:
             raise InvalidInput(f"{field}.{years.index(min(years))}", "is before the valuation date; leave it out")
         return years
+
+    def coming(self, times: Sequence[float | str], field: str) -> list[float]:
+        """In years, without the dates that are past."""
+        years = [self.maturity(time, f"{field}.{index}") for index, time in enumerate(times)]
+        if min(years, default=0) < 0:
+            self._places[field] = [index for index, year in enumerate(years) if year >= 0]
+        return [year for year in years if year >= 0]
+
+    def as_requested(self, field: str) -> str:
+        """The path of a time that the library has counted among those of `coming`. Any other stays as it is."""
+        parent, _, index = field.rpartition(".")
+        return f"{parent}.{self._places[parent][int(index)]}" if parent in self._places else field
 
     def rate(self, rate: float | RateCurve, field: str) -> Rate:
         if not isinstance(rate, RateCurve):

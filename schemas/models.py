@@ -9,6 +9,7 @@ from core.errors import inside
 from schemas import limits
 from schemas.cross_asset import CrossAsset
 from schemas.curves import Rate, Volatility
+from schemas.events import Dividend
 from schemas.fields import (
     LIST,
     NUMBER,
@@ -52,7 +53,21 @@ class _SingleAsset(_Model):
     spot: Price = Field(description="Price of the asset now, in currency.")
 
 
-class BlackScholes(_SingleAsset):
+class _Stock(_SingleAsset):
+    dividends: Annotated[list[Dividend], entries(limits.DIVIDENDS, least=0)] | None = Field(
+        default=None,
+        description="Discrete dividends, beside `dividend_yield`. `spot` includes them, and the volatility applies to "
+        "all of it. Those at one time apply in the sequence given.",
+    )
+
+    def _carry(self, data: MarketData) -> dict[str, Any]:
+        carry = self._rates(data)
+        if self.dividends:
+            carry["dividends"] = [each.resolve(data, f"model.dividends.{i}") for i, each in enumerate(self.dividends)]
+        return carry
+
+
+class BlackScholes(_Stock):
     """A lognormal price."""
 
     type: Literal["black_scholes"] = Field(description="dS = (r − q) S dt + σ S dW.")
@@ -64,7 +79,7 @@ class BlackScholes(_SingleAsset):
     def resolve(self, data: MarketData) -> finance.BlackScholes:
         volatility = data.curve(self.volatility, "model.volatility")
         drift = None if self.drift is None else data.rate(self.drift, "model.drift")
-        return finance.BlackScholes(spot=self.spot, volatility=volatility, drift=drift, **self._rates(data))
+        return finance.BlackScholes(spot=self.spot, volatility=volatility, drift=drift, **self._carry(data))
 
 
 class Bachelier(_Model):
@@ -79,7 +94,7 @@ class Bachelier(_Model):
         return finance.Bachelier(spot=self.spot, volatility=volatility, **self._rates(data))
 
 
-class Cev(_SingleAsset):
+class Cev(_Stock):
     """Constant elasticity of variance. A price that reaches 0 stays there."""
 
     type: Literal["cev"] = Field(description="dS = (r − q) S dt + σ S^elasticity dW.")
@@ -90,7 +105,7 @@ class Cev(_SingleAsset):
 
     def resolve(self, data: MarketData) -> finance.Cev:
         volatility = data.curve(self.volatility, "model.volatility")
-        return finance.Cev(spot=self.spot, volatility=volatility, elasticity=self.elasticity, **self._rates(data))
+        return finance.Cev(spot=self.spot, volatility=volatility, elasticity=self.elasticity, **self._carry(data))
 
 
 class VolatilityTable(Strict):
@@ -108,7 +123,7 @@ class VolatilityTable(Strict):
             return finance.VolatilityTable(times, self.spots, values)
 
 
-class LocalVolatility(_SingleAsset):
+class LocalVolatility(_Stock):
     """A volatility that depends on time and price."""
 
     type: Literal["local_volatility"] = Field(description="dS = (r − q) S dt + σ(t, S) S dW.")
@@ -120,10 +135,10 @@ class LocalVolatility(_SingleAsset):
     def resolve(self, data: MarketData) -> finance.LocalVolatility:
         given = self.volatility
         volatility = given.resolve(data) if isinstance(given, VolatilityTable) else given
-        return finance.LocalVolatility(spot=self.spot, volatility=volatility, **self._rates(data))
+        return finance.LocalVolatility(spot=self.spot, volatility=volatility, **self._carry(data))
 
 
-class Heston(_SingleAsset):
+class Heston(_Stock):
     """A stochastic variance y, which is the second state variable. Feller's condition need not hold."""
 
     type: Literal["heston"] = Field(description="dS = (r − q) S dt + √y S dW, dy = κ (θ − y) dt + ξ √y dB.")
@@ -134,7 +149,8 @@ class Heston(_SingleAsset):
     correlation: Correlation = Field(description="Correlation of W and B, from −1 to 1.")
 
     def resolve(self, data: MarketData) -> finance.Heston:
-        return finance.Heston(**self.model_dump(exclude={"type", "rate", "dividend_yield"}), **self._rates(data))
+        parameters = self.model_dump(exclude={"type", "rate", "dividend_yield", "dividends"})
+        return finance.Heston(**parameters, **self._carry(data))
 
 
 class Merton(_SingleAsset):

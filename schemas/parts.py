@@ -3,6 +3,7 @@
 from typing import Any
 
 from core import InvalidInput
+from core.events import Obstacle
 from core.formulas.expression import ONE, ZERO, Expression, constant
 from core.formulas.functions import stack
 from core.formulas.parser import Names
@@ -64,6 +65,14 @@ class PartReader:
             self._terms(*self._own(generator, "generator", index)),
             self._read(*self._own(discount, "discount", index), self._of_state),
             self._read(*self._own(coupon, "coupon", index), self._of_state),
+        )
+
+    def obstacle(self, lower: Formula | None, upper: Formula | None) -> Obstacle:
+        if lower is None and upper is None:
+            raise InvalidInput("obstacle", "needs lower, upper or both")
+        return Obstacle(
+            None if lower is None else self._read(lower, "obstacle.lower", self._of_state),
+            None if upper is None else self._read(upper, "obstacle.upper", self._of_state),
         )
 
     def _unknowns(self) -> Names:

@@ -57,6 +57,9 @@ class PriceOutputs(Strict):
         description="Rising years from now, dates or tenors. Adds the sensitivity to the rate and to each hazard rate "
         "before the first, between each two and after the last.",
     )
+    exercise_boundary: bool = Field(
+        default=False, description="Adds the prices, or short rates, at which each leg is exercised early, by time."
+    )
 
 
 class PriceRequest(Request):
@@ -91,7 +94,8 @@ class PriceRequest(Request):
         try:
             return self._resolved(data, legs, expired)
         except InvalidInput as error:
-            raise InvalidRequest.at(self._as_requested(error.field, list(legs)), error.message) from None
+            field = data.as_requested(self._as_requested(error.field, list(legs)))
+            raise InvalidRequest.at(field, error.message) from None
 
     def _resolved(self, data: MarketData, legs: Mapping[int, Leg | RateLeg], expired: list[Notice]) -> Resolved:
         model, expansion = _MARKETS.resolved(self.model, data), self.expansion or _DEFAULT_EXPANSION
@@ -103,12 +107,13 @@ class PriceRequest(Request):
             data.rate(expansion.linear_spread, "expansion.linear_spread"),
             expansion.risk_premium,
             data.calendar,
+            self.contract.exercise_on,
         )
         problem, query = netting_set.problem(), self.outputs and self.outputs.exposure
         times = data.times(query.times, "outputs.exposure.times") if query else []
         outputs = self._outputs(netting_set, times, data)
         sources, warnings = partial(source_of, netting_set, list(legs)), [*expired, *data.warnings]
-        by_leg = self.outputs and self.outputs.by_leg
+        by_leg = self.outputs and (self.outputs.by_leg or self.outputs.exercise_boundary)
         labels = [(leg.id, place in legs) for place, leg in enumerate(self.contract.legs)] if by_leg else []
         return Resolved(
             problem,
@@ -134,6 +139,7 @@ class PriceRequest(Request):
             sensitivities=wanted.sensitivities,
             by_leg=wanted.by_leg,
             buckets=None if wanted.buckets is None else data.times(wanted.buckets, "outputs.buckets"),
+            exercise_boundary=wanted.exercise_boundary,
         )
 
     def _as_requested(self, field: str, places: list[int]) -> str:

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from math import fsum
+from math import fsum, isfinite
 from typing import Any, TypeVar
 
 from core import Expansion, InvalidInput, Outputs, Problem, Solution
 from core.finance import Curve
-from core.solution import Exposure, FigureErrors, LegValue, Notice
+from core.solution import ExerciseBoundary, Exposure, FigureErrors, LegValue, Notice
 from schemas.answers import VERSION, order_answers
 from schemas.validation import InvalidRequest
 
@@ -104,11 +104,22 @@ class Resolved:
             ]
         if solution.exposure is not None:
             extras["exposure"] = self._exposure(solution.exposure)
+        if self.outputs.exercise_boundary:
+            extras["exercise_boundary"] = self._boundaries(solution.exercise_boundary or ())
         if solution.paths is not None:
             extras["paths"] = {name: getattr(solution.paths, name).tolist() for name in solution.paths.__slots__}
         if self.calibrated:
             extras["calibration"] = self._calibration()
         return extras
+
+    def _boundaries(self, boundaries: Sequence[ExerciseBoundary]) -> list[Json]:
+        live = [{"leg": place, "id": label} for place, (label, is_live) in enumerate(self.legs) if is_live]
+        return [
+            live[each.leg]
+            | {"times": list(each.times), "lower": _ends(each.lower), "upper": _ends(each.upper)}
+            | {"errors": list(each.errors)}
+            for each in boundaries
+        ]
 
     def _calibration(self) -> Json:
         calibration = _fitted(self.calibrated.get(self.base_currency))
@@ -146,6 +157,11 @@ def _buckets(figures: Mapping[str, Sequence[float]]) -> Json:
     rates = {name: list(entries) for name, entries in figures.items() if name not in _HAZARDS}
     total = [fsum(entries) for entries in zip(*rates.values(), strict=True)]
     return {"rate": total, **rates} | {name: list(figures.get(name, [0.0] * len(total))) for name in _HAZARDS}
+
+
+def _ends(ends: Sequence[float]) -> list[float | None]:
+    """JSON has no infinity."""
+    return [end if isfinite(end) else None for end in ends]
 
 
 def _fitted(volatility: Curve | None) -> Json:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from core import InvalidInput, Outputs, Problem
+from core import InvalidInput, Outputs, Problem, events
 from core.formulas.expression import ZERO
 from core.problem import UNBOUNDED, Bounds, Equation, Process
 from schemas import limits
@@ -71,6 +71,13 @@ class SolveOutputs(Strict):
 _NO_OUTPUTS = SolveOutputs()
 
 
+class Obstacle(Strict):
+    """Bounds that V keeps to at all times, which make the BSDE a reflected one. Either may be left out."""
+
+    lower: Formula | None = Field(default=None, description="The least V, in its unit: a formula in `t` and `x`.")
+    upper: Formula | None = Field(default=None, description="The greatest V, in its unit: a formula in `t` and `x`.")
+
+
 class _ForwardRequest(Request):
     """The forward process X, of d components and driven by r independent Brownian motions."""
 
@@ -108,6 +115,9 @@ class _ForwardRequest(Request):
     def _system_size(self) -> int | None:
         return None
 
+    def _obstacle(self, reader: PartReader) -> events.Obstacle | None:
+        return None
+
     def resolve(self) -> Resolved:
         """Raises `InvalidRequest` for a faulty formula, or fields that do not fit together."""
         try:
@@ -130,6 +140,7 @@ class _ForwardRequest(Request):
             reader.vector(self.theta, "theta", per_noise=True),
             reader.vector(self.drift_feedback, "drift_feedback", reads_solution=True),
             None if feedback.scale == ZERO else feedback,
+            obstacle=self._obstacle(reader),
         )
 
     def _start(self) -> tuple[float, ...]:
@@ -186,9 +197,17 @@ class SolveRequest(_ForwardRequest):
     generator: _Generator = Field(
         default=0.0, description="Units of V a year: a formula in `t`, `x`, `v` and `z`, or named ones that add up."
     )
+    obstacle: Obstacle | None = Field(default=None, description="Bounds on V. `terminal` must lie between them.")
 
     def _equations(self, reader: PartReader) -> tuple[Equation, ...]:
         return (reader.equation(self.terminal, self.generator, self.discount, self.coupon),)
+
+    def _obstacle(self, reader: PartReader) -> events.Obstacle | None:
+        if self.obstacle is None:
+            return None
+        if isinstance(self.generator, dict) and "exercise" in self.generator:
+            raise InvalidInput("generator.exercise", "names the obstacle's share of the attribution; choose another")
+        return reader.obstacle(self.obstacle.lower, self.obstacle.upper)
 
 
 class SystemRequest(_ForwardRequest):

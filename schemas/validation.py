@@ -37,6 +37,13 @@ _MESSAGES = {
     "string_too_long": "must be at most {max_length:,} characters long",
     "union_tag_invalid": "must be one of {expected_tags}",
 }
+# Fields that only some of the legs, models or routes take.
+MISPLACED = {
+    "exercise": "is only for a leg that is a call or a put; a Bermudan swaption lists its dates in expiry",
+    "barrier": "is only for a leg that is a call, a put, a forward, a digital or cash",
+    "dividends": "is only for a model that is black_scholes, cev, local_volatility or heston",
+    "obstacle": "is only for the top level of a request to /v1/solve",
+}
 
 
 class InvalidRequest(ValueError):
@@ -118,6 +125,8 @@ def _about_field(location: _Location, model: type[BaseModel], is_missing: bool) 
     fields = _fields_of(_models_at(location[:-1], model))
     if is_missing:
         return f"is required. {fields[name].description or ''}".strip() if name in fields else "is required"
+    if name in MISPLACED:
+        return MISPLACED[name]
     return "is not a known field" + (suggestion(name, fields) or f"; the fields here are {', '.join(fields)}")
 
 
