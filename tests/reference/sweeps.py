@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tests.reference import closed_forms, margin_books
+from tests.reference import closed_forms, margin_books, stopping, stopping_books
 from tests.reference.books import equity_book, random_request
 from tests.reference.bumps import simulated_figures
 from tests.reference.misses import derivatives
@@ -408,6 +408,23 @@ def bumped_books(rng):
     return _simulated(request, greeks=True, steps=12, scramblings=8)
 
 
+def _stopped(request):
+    return Case(request, None, [], [], simulated=partial(stopping.figures, request))
+
+
+def american_options(rng):
+    return _stopped(stopping_books.american_option(rng))
+
+
+def barrier_options(rng):
+    return _stopped(stopping_books.barrier_option(rng))
+
+
+def stopped_books(rng):
+    return _stopped(stopping_books.stopped_book(rng))
+
+
+STOPPED = ("american_options", "barrier_options", "stopped_books")
 _MARGINED = {f"margined_{kind}": partial(_margined, kind) for kind in margin_books.MODELS}
 SIMULATED = ("cross_asset", *_MARGINED, "bumped_books")
 SAMPLED = ("monte_carlo", "sampled_book", "sampled_against_the_grid", "sampled_on_two_assets", "sampled_swaps")
@@ -421,6 +438,7 @@ FAMILIES = {
         *(geometric_mean, analytic, asymptotic, monte_carlo, legs_and_buckets),
         *(sampled_book, sampled_against_the_grid, sampled_on_two_assets),
         *(linear_swaps, swaps_against_sampling, sampled_swaps, cross_asset, bumped_books),
+        *(american_options, barrier_options, stopped_books),
     )
 } | _MARGINED
 

@@ -5,7 +5,7 @@ import pytest
 from core.engines.pde import tuning
 from tests.reference.misses import answered, figures_of
 from tests.reference.pricing import STOCK, default_risk, leg, price
-from tests.reference.sweeps import FAMILIES, SAMPLED, case_of
+from tests.reference.sweeps import FAMILIES, SAMPLED, STOPPED, case_of
 
 # The slower families get fewer requests. `python -m benchmarks.coverage` runs hundreds of each.
 COUNTS = {
@@ -22,7 +22,7 @@ COUNTS = {
 }
 
 
-@pytest.mark.parametrize("family", [name for name in FAMILIES if name not in SAMPLED])
+@pytest.mark.parametrize("family", [name for name in FAMILIES if name not in SAMPLED + STOPPED])
 def test_errors_cover_and_the_default_tolerance_gives_greeks_to_a_per_cent(family):
     misses = []
     for seed in range(COUNTS.get(family, 20)):
