@@ -1,6 +1,6 @@
 """The `contract` of a price request."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, cast
 
 from pydantic import Field, ValidationInfo, WithJsonSchema, field_validator
 from pydantic_core import PydanticCustomError
@@ -157,7 +157,8 @@ class FormulaLeg(_Leg):
         )
 
 
-_AnyLeg = StruckLeg | CashLeg | FormulaLeg | SwapLeg | FixedLeg | FloatingLeg | CapFloorLeg | SwaptionLeg
+_PayoffLeg = StruckLeg | CashLeg | FormulaLeg
+_AnyLeg = _PayoffLeg | SwapLeg | FixedLeg | FloatingLeg | CapFloorLeg | SwaptionLeg
 
 
 def _has_events(leg: _AnyLeg) -> bool:
@@ -197,7 +198,7 @@ class Contract(Strict):
                     raise InvalidInput(f"contract.legs.{index}.maturity", message)
                 live[index] = leg.resolve(self.maturity)
             elif (maturity := self._maturity(index, data)) >= 0:
-                live[index] = leg.resolve(maturity, data, index)
+                live[index] = cast(_PayoffLeg, leg).resolve(maturity, data, index)
             else:
                 message = f"contract.legs.{index} matured on {leg.maturity or self.maturity} and is left out."
                 expired[index] = Notice("expired_leg", message)

@@ -1,17 +1,17 @@
 """Early exercise, barriers and discrete dividends in a price request."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import Field
 
 from core import finance
+from core.finance.legs import BarrierKind, ExerciseStyle
 from schemas import limits
 from schemas.fields import LIST, TEXT, Amount, Magnitude, Share, Strict, Time, by_shape, entries
 from schemas.market_data import MarketData
 
 Exercise = Annotated[
-    Annotated[Literal["european", "american"], TEXT]
-    | Annotated[list[Time], entries(limits.EVENT_TIMES, least=0), LIST],
+    Annotated[ExerciseStyle, TEXT] | Annotated[list[Time], entries(limits.EVENT_TIMES, least=0), LIST],
     by_shape('"european", "american" or a list of times'),
 ]
 
@@ -19,7 +19,7 @@ Exercise = Annotated[
 class Barrier(Strict):
     """One level or two, which S hits when S ≤ `lower` or S ≥ `upper`."""
 
-    kind: Literal["out", "in"] = Field(description="A hit ends an `out` leg, and makes an `in` leg the plain one.")
+    kind: BarrierKind = Field(description="A hit ends an `out` leg, and makes an `in` leg the plain one.")
     lower: Amount | None = Field(default=None, description="The level below the price, in currency.")
     upper: Amount | None = Field(default=None, description="The level above the price, in currency.")
     rebate: Amount = Field(

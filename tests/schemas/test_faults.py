@@ -59,7 +59,7 @@ FAULTS = [
         "contract.legs.1.amount",
         5,
         None,
-        "the fields here are type, id, quantity, maturity, underlying, currency, strike",
+        "the fields here are type, id, quantity, maturity, underlying, currency, barrier, strike",
     ),
     ("price", "contract.legs.1.maturity", -1, None, "at least 0"),
     ("price", "contract.legs.1.underlying", 1, None, "from 0 to 0"),
