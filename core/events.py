@@ -14,7 +14,7 @@ NOTHING = line(0.0)
 
 @dataclass(frozen=True, slots=True)
 class Move:
-    """A sure move of the first factor, such as a dividend, from x to `after`(x). All else at that time sees the latter."""
+    """A sure move of the first factor from x to `after`(x), such as a dividend. It comes first at its time."""
 
     time: float
     after: Piecewise
@@ -109,6 +109,10 @@ class Obstacle:
 
     lower: Expression | None = None
     upper: Expression | None = None
+
+    @property
+    def sides(self) -> tuple[Expression | None, Expression | None]:
+        return self.lower, self.upper
 
 
 def merged(stoppings: Iterable[Stopping]) -> tuple[Stopping, ...]:

@@ -21,6 +21,14 @@ def fixed_dates(problem: Problem) -> list[float]:
     return sorted({*breaks_in_time(roots, problem.maturity, process.start), *paid, problem.maturity})
 
 
+def event_dates(problem: Problem) -> list[float]:
+    """The times after 0 at which the state moves, or a leg may stop, starts or ceases to be watched, or matures."""
+    dates = [move.time for move in problem.process.moves]
+    for each in problem.stoppings:
+        dates += [each.maturity, *each.trigger.times, *[end for span in each.trigger.spans for end in span]]
+    return [date for date in dates if date > 0]
+
+
 def breaks_in_time(roots: Sequence[Expression], maturity: float, start: Sequence[float] = ()) -> list[float]:
     """The knots of these expressions, and times that enclose each of their narrow features, such as a pulse.
 

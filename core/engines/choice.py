@@ -137,7 +137,7 @@ def _solved(name: str, task: Task) -> _Solutions:
 def _objection(name: str, task: Task) -> str | None:
     if task.scheme == "newton" and name != "pde":
         return 'it has no scheme "newton"'
-    if task.problem.has_events:
+    if task.problem.has_events and name != "pde":
         return "it takes no early exercise, barrier, discrete dividend or obstacle"
     return ENGINES[name].objection(task) or objection_to_parts(task)
 

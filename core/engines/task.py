@@ -9,8 +9,8 @@ from core.problem import Problem
 from core.solution import Notice, Solution
 from core.store import Store
 
-# The name of the share that feedback has in an attribution.
-FEEDBACK = "feedback"
+# The names of the shares in an attribution that feedback has, and the move of a boundary away from that of order 0.
+FEEDBACK, EXERCISE = "feedback", "exercise"
 
 SERIES_DIVERGING = Notice(
     "series_diverging",

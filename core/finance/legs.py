@@ -27,8 +27,8 @@ ExerciseStyle = Literal["european", "american"]
 class Barrier:
     """A barrier, which is hit where S ≤ `lower` or S ≥ `upper`: at any time up to the maturity, or only at the `times`.
 
-    An "out" leg then ends, and pays the `rebate` for each unit at once. An "in" leg then becomes the plain leg, and pays
-    the rebate at the maturity if that never happens.
+    An "out" leg then ends, and pays the `rebate` for each unit at once. An "in" leg then becomes the plain leg, and
+    pays the rebate at the maturity if that never happens.
     """
 
     kind: BarrierKind

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 from core.arrays import Array
 from core.engines.pde.grid.mesh import RUN_NODES
-from core.engines.pde.level import CLEAN, LINEAR, OTHER, Hierarchy
+from core.engines.pde.level import CLEAN, LINEAR, OTHER, OWN, Hierarchy
 from core.problem import Problem
 from core.store import NoStore, Store, store_key
 
@@ -51,9 +51,14 @@ def _entry(hierarchy: Hierarchy, label: str, will_go_on: bool) -> dict[str, Arra
 def _keys(hierarchy: Hierarchy, labels: Iterable[str]) -> dict[str, str]:
     scalar, layout, problem = hierarchy.scalar, hierarchy.plan.layout, hierarchy.scalar.problem
     first = store_key("pde", LINEAR, _linear_inputs(problem), scalar.is_coupled, layout.fingerprint())
+    if problem.stoppings:
+        # The rights' own values, and so order 0, follow the clean measure.
+        first = store_key("pde", LINEAR, first, problem.clean_measure, scalar.is_additive)
     keys = {LINEAR: first}
     if hierarchy.known and hierarchy.known.other:
         keys[OTHER] = store_key("pde", OTHER, _linear_inputs(hierarchy.known.other.scalar.problem), first)
+    if problem.stoppings and not scalar.is_additive:
+        keys[OWN] = store_key("pde", OWN, first)
     if scalar.is_linear:
         return keys
     if scalar.reads_clean and problem.clean_measure:
@@ -67,4 +72,5 @@ def _linear_inputs(problem: Problem) -> tuple[object, ...]:
     """All that order 0 depends on. The start and the domain act only through the layout."""
     process = problem.process
     equations = [(each.payments, each.discount, each.coupon) for each in problem.equations]
-    return process.drift, process.diffusion, process.jumps, problem.theta, equations
+    events = (process.moves, problem.stoppings, problem.exercises_on_value, problem.obstacle) * problem.has_events
+    return process.drift, process.diffusion, process.jumps, problem.theta, equations, *events

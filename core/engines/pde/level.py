@@ -1,15 +1,16 @@
 """One problem on a family of meshes, and what has been solved on each."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from core.arrays import Array
 from core.deadline import Deadline
 from core.engines.pde.diagnosis import require_defined
-from core.engines.pde.equations.scalar import ScalarProblem
 from core.engines.pde.equations.sources import Sources
+from core.engines.pde.events.marching import RegimeMarcher
+from core.engines.pde.events.own import OwnValues, barrier_sets, level_sets, places_of
 from core.engines.pde.grid.charts import is_steady
 from core.engines.pde.grid.layout import Plan
 from core.engines.pde.grid.levels import usable_levels
@@ -20,13 +21,14 @@ from core.engines.pde.kernels.switching import read_one_sided
 from core.engines.pde.known import KnownOrder
 from core.engines.pde.stepping.marching import Marcher
 
-# Named arrays by label: an order of the series, `CLEAN`, the `OTHER` payments' order 0, or the label of an iteration.
+# Named arrays by label: an order of the series, `CLEAN`, the `OTHER` payments' order 0, the `OWN` values of the
+# rights to exercise, or the label of an iteration.
 Solved = dict[str, dict[str, Array]]
 
 # Figures by order, row, figure and probe point; and by row and figure, their sum's spread between stencils.
 Reading = tuple[Array, Array | float]
 
-LINEAR, CLEAN, OTHER = "0", "clean", "other"
+LINEAR, CLEAN, OTHER, OWN = "0", "clean", "other", "own"
 
 # The figures of one row at one point are the value, then a delta for each factor, then a gamma for each.
 VALUE = 0
@@ -64,10 +66,10 @@ class Hierarchy:
     def level(self, number: int) -> "Level":
         return Level(self, number, self.solved.setdefault(number, {}))
 
-    def marcher(self, mesh: Mesh) -> Marcher:
+    def marcher(self, level: "Level") -> Marcher:
         """Only the level in use keeps its operators."""
-        if self._marcher is None or self._marcher.mesh.level != mesh.level:
-            self._marcher = Marcher(self.sources, mesh, self.is_steady, self.deadline)
+        if self._marcher is None or self._marcher.mesh.level != level.number:
+            self._marcher = level.new_marcher()
         return self._marcher
 
 
@@ -77,9 +79,23 @@ class Level:
     def __init__(self, hierarchy: Hierarchy, number: int, solved: Solved) -> None:
         self.hierarchy, self.sources, self.scalar = hierarchy, hierarchy.sources, hierarchy.scalar
         self.number, self.mesh, self.solved = number, Mesh(hierarchy.plan.layout, number), solved
+        self._fixed_stops: Array | None = None
 
     def marcher(self) -> Marcher:
-        return self.hierarchy.marcher(self.mesh)
+        return self.hierarchy.marcher(self)
+
+    def new_marcher(self) -> Marcher:
+        """With the clean rule of each right, unless V decides for itself or no regimes are needed."""
+        marcher = marcher_of(self.sources, self.mesh, self.hierarchy.is_steady, self.hierarchy.deadline)
+        if not (isinstance(marcher, RegimeMarcher) and self._follows_clean_rules):
+            return marcher
+        own = self._own(marcher)
+        return marcher.following(own.rules(self.function(OWN, 0, own.of_rights)))
+
+    def marcher_along(self, function: Array) -> Marcher:
+        """One that stops where a function of a reflected problem does."""
+        marcher = self.marcher()
+        return marcher.following(marcher.found_in(function)) if isinstance(marcher, RegimeMarcher) else marcher
 
     def keep(self, label: str, orders: range, arrays: dict[str, Array]) -> None:
         """Record what has just been computed, and for which orders."""
@@ -94,8 +110,8 @@ class Level:
         return self.solved[label]["function"]
 
     def linear_value(self) -> Array:
-        """Order 0."""
-        return self.function(LINEAR, 0, lambda: _linear_value(self.marcher()))
+        """Order 0. That of an additive problem is only what `OwnValues.at_start` gives."""
+        return self.function(LINEAR, 0, self._solved_linear_value)
 
     def clean_values(self) -> list[Array]:
         """The rows of the clean value, where the generator reads it."""
@@ -103,11 +119,17 @@ class Level:
 
     def clean_value(self) -> Array:
         if self.scalar.problem.clean_measure is None:
-            return self.linear_value()[: self.scalar.count]
+            return self.linear_value()[: None if self.scalar.problem.stoppings else self.scalar.count]
         return self.function(CLEAN, 0, lambda: _linear_value(self.clean_marcher()))
 
     def clean_marcher(self) -> Marcher:
-        return self._marcher_of(Sources(ScalarProblem(self.scalar.problem.clean_part())))
+        marcher, whole = self._marcher_of(self.sources.clean), self.marcher()
+        is_ruled = isinstance(marcher, RegimeMarcher) and isinstance(whole, RegimeMarcher)
+        return marcher.following(whole.rules) if is_ruled else marcher  # type: ignore[attr-defined]
+
+    def unstopped(self, fields: Sequence[Array]) -> Sequence[Array]:
+        """The functions in the regime in which no leg has stopped."""
+        return [each[:1] for each in fields] if self.scalar.problem.stoppings else fields
 
     def known_value(self) -> Array | None:
         """The grid's own function for the known part of order 0."""
@@ -122,18 +144,64 @@ class Level:
             figures[0] = known.figures[:, None] + other
         return figures
 
-    def read(self, slices: Array, boundaries: Boundaries = NO_BOUNDARIES) -> Array:
-        """From functions at time 0 by order, row and node, to their figures by order, row, figure and probe point."""
+    def read(self, slices: Array, boundaries: Boundaries = NO_BOUNDARIES, value: Array | None = None) -> Array:
+        """From functions at time 0 by order, row and node, to their figures by order, row, figure and probe point.
+
+        They are read on one side of where V stops. If that is its own choice, `value` is its first slice, by default
+        that of order 0.
+        """
+        if self.scalar.problem.has_events:
+            slices, boundaries = self._at_start(slices), (np.append(boundaries[0], self._stops(value)), boundaries[1])
         figures = self.mesh.read(slices.reshape(-1, 1, slices.shape[-1]), self.hierarchy.points, boundaries)
         return self._in_request_state(figures, slices)
 
     def read_one_sided(self, terms: Array) -> Reading:
         """The same for terms whose sum has its kinks where all but the last switch; no stencil crosses those."""
-        clean = self.clean_values()[0][:, 0].copy() if self.scalar.reads_clean else _NO_ROWS
+        clean = self.unstopped(self.clean_values())[0][:, 0].copy() if self.scalar.reads_clean else _NO_ROWS
+        stops = NO_BOUNDARIES[0]
+        if self.scalar.problem.has_events:
+            terms, stops = self._at_start(terms), self._stops(terms.sum(axis=0))
         kinks, points, chain_rule = self.sources.kinks, self.hierarchy.points, self.hierarchy.chain_rule
-        figures, spread = read_one_sided(terms, clean, kinks, self.mesh.tables, points, NEAR_POINTS)
+        figures, spread = read_one_sided(terms, clean, kinks, self.mesh.tables, (points, stops), NEAR_POINTS)
         spread = spread[:, : 1 + 2 * self.scalar.dimension] if chain_rule is None else spread @ np.abs(chain_rule.T)
         return self._in_request_state(figures, terms), spread
+
+    @property
+    def _follows_clean_rules(self) -> bool:
+        scalar = self.scalar
+        return bool(self.sources.schedule.rights) and not (scalar.problem.is_reflected or scalar.is_additive)
+
+    def _own(self, marcher: Marcher) -> OwnValues:
+        return OwnValues(marcher if self.scalar.problem.clean_measure is None else self._marcher_of(self.sources.clean))
+
+    def _solved_linear_value(self) -> Array:
+        marcher = self.marcher()
+        return _finite(self._own(marcher).at_start() if self.scalar.is_additive else marcher.linear_value(), marcher)
+
+    def _at_start(self, slices: Array) -> Array:
+        """From rows by regime to that of the start."""
+        if not self.scalar.problem.stoppings:
+            return slices
+        return slices[:, [-1 if self.sources.schedule.has_opening and not self.scalar.is_additive else 0]].copy()
+
+    def _stops(self, value: Array | None) -> Array:
+        """The places on the first axis at which V stops at time 0."""
+        is_own_choice = self.scalar.problem.is_reflected and not self.scalar.is_additive
+        if self._fixed_stops is not None:
+            return self._fixed_stops
+        marcher = RegimeMarcher(self.sources, self.mesh, self.hierarchy.is_steady, self.hierarchy.deadline)
+        if is_own_choice:
+            sets = level_sets(marcher, self.linear_value()[:, 0] if value is None else value)
+        elif self.scalar.is_additive:
+            sets = OwnValues(marcher).level_sets(self.linear_value()[1:, 0])
+        elif self._follows_clean_rules:
+            own = self._own(marcher)
+            sets = own.level_sets(self.function(OWN, 0, own.of_rights)[:, 0])
+        else:
+            sets = []
+        stops = places_of([*sets, *barrier_sets(marcher)], self.mesh, self.scalar.problem.process.start)
+        self._fixed_stops = None if is_own_choice else stops
+        return stops
 
     def _in_request_state(self, figures: Array, slices: Array) -> Array:
         chain_rule = self.hierarchy.chain_rule
@@ -144,13 +212,18 @@ class Level:
         return self.function(OTHER, 0, lambda: _linear_value(self._marcher_of(sources)))
 
     def _marcher_of(self, sources: Sources) -> Marcher:
-        return Marcher(sources, self.mesh, is_steady(sources.scalar, self.mesh.layout.axes), self.hierarchy.deadline)
+        return marcher_of(sources, self.mesh, is_steady(sources.scalar, self.mesh.layout.axes), self.hierarchy.deadline)
+
+
+def marcher_of(sources: Sources, mesh: Mesh, steady: bool, deadline: Deadline) -> Marcher:
+    return (RegimeMarcher if sources.scalar.problem.has_events else Marcher)(sources, mesh, steady, deadline)
 
 
 def _linear_value(marcher: Marcher) -> Array:
-    function = marcher.march(marcher.sources.coupons(), (), paid=True)
-    if marcher.sources.scalar.is_coupled:
-        marcher.complete(function, marcher.sources.first_z(), ())
+    return _finite(marcher.linear_value(), marcher)
+
+
+def _finite(function: Array, marcher: Marcher) -> Array:
     if not math.isfinite(function[:, 0, 0].sum()):
         require_defined(marcher)
     return function

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from core.analysis.structure import is_linear
 from core.engines.pde import tuning
 from core.engines.pde.equations.coordinates import decorrelating
 from core.engines.pde.equations.scalar import ScalarProblem
@@ -22,9 +23,28 @@ def objection(task: Task) -> str | None:
         return "it simulates no paths with jumps"
     if outputs.exposure and (len(problem.equations) > 1 or "x" in problem.clean_part().equations[0].discount.names):
         return "exposure needs one equation, with a discount rate that does not depend on the state"
+    if problem.has_events and (reason := _objection_to_events(task)):
+        return reason
     # Order 2 is so seldom past the limit that it is left for the solve to find.
-    if task.scheme == "series" and task.order and task.order > 2:
-        return SERIES.objection(Sources(ScalarProblem(problem)), task.order)
+    if task.scheme == "series" and (problem.is_reflected or (task.order or 0) > 2):
+        return SERIES.objection(Sources(ScalarProblem(problem)), 1 if task.order is None else task.order)
+    return None
+
+
+def _objection_to_events(task: Task) -> str | None:
+    problem, outputs = task.problem, task.outputs
+    if any(each.factor for each in problem.stoppings):
+        return "it takes barriers and early exercise on the first asset alone"
+    if problem.obstacle and problem.is_coupled and outputs.attribution:
+        return "it cannot tell the share of feedback from that of an obstacle; leave out the attribution"
+    bumps = (*outputs.bumps, *(outputs.buckets.bumps if outputs.buckets else ()))
+    is_additive = all(is_linear(each) and not each.clean_measure for each in (problem, *[bump.up for bump in bumps]))
+    most = tuning.MOST_STOPPINGS[problem.process.dimension > 1]
+    if len(problem.stoppings) > most and (outputs.exposure or not is_additive):
+        return (
+            f"it keeps a function for each set of live legs, so with adjustments or exposure it takes at most {most} "
+            "different barriers and rights to exercise under this model"
+        )
     return None
 
 

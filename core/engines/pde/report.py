@@ -11,7 +11,7 @@ from core.engines.pde.errors.estimate import Estimate
 from core.engines.pde.errors.truncation import Truncation
 from core.engines.pde.level import LINEAR, OTHER, VALUE
 from core.engines.pde.schemes import Scheme
-from core.engines.task import FEEDBACK, Task
+from core.engines.task import EXERCISE, FEEDBACK, Task
 from core.solution import FigureErrors, Order, Solution
 
 _Named = Mapping[str, float]
@@ -78,9 +78,10 @@ def _attribution(task: Task, estimate: Estimate, truncation: Truncation, equatio
         if number == equation:
             shares[name], errors[name] = shares.get(name, 0.0) + share, errors.get(name, 0.0) + error
     adjustment = estimate.terms[1:, equation, VALUE].sum().item()
-    if scalar.is_coupled:
+    if scalar.is_coupled or task.problem.is_reflected:
+        rest = FEEDBACK if scalar.is_coupled else EXERCISE
         of_adjustment = estimate.errors[[0, -1], equation, VALUE].sum() + truncation.figures[equation, VALUE]
-        errors[FEEDBACK] = of_adjustment.item() + sum(errors.values())
-        return shares | {FEEDBACK: shares.get(FEEDBACK, 0.0) + adjustment - sum(shares.values())}, errors
+        errors[rest] = of_adjustment.item() + sum(errors.values())
+        return shares | {rest: shares.get(rest, 0.0) + adjustment - sum(shares.values())}, errors
     # Newton's operator is not the one under which the shares are integrated, so on a mesh the two differ a little.
     return summing_to(adjustment, shares, errors) if task.scheme == "newton" else (shares, errors)

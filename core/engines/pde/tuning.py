@@ -82,6 +82,21 @@ STEPS_PER_JUMP = 0.7
 # points. Its irregular error falls as the square of that ratio.
 OVERSAMPLING, OVERSAMPLING_A_JUMP, MOST_OVERSAMPLED_NODES = {2: 4, 3: 2}, {2: 8, 3: 3}, 5_000_000
 
+# ---- Events
+
+# The stoppings for which every regime is kept, with one factor and with more. Each doubles the time and the memory.
+MOST_STOPPINGS = (6, 3)
+# Backward differences err four times as much in a step as Crank–Nicolson does.
+STEPS_WITH_EVENTS = 1.5
+# A frame stays still beside a boundary while the drift is at most so many deviations. The cell Péclet number of level 6
+# is then about 1. In a frame that moves, the boundary crosses many cells in a step, so there are more steps.
+FARTHEST_STILL, STEPS_IF_SWEPT = 12.0, 6.0
+# As a share of the usual cell: the least that the cells between two pinned nodes shrink to.
+NARROWEST_PINNED = 0.1
+# A dividend may take a price to 0, which a logarithmic axis cannot reach. It goes this share below its usual end, where
+# every function is straight, and follows the median down by at most so much.
+LOWEST_AFTER_A_MOVE, FARTHEST_MEDIAN_FALL = 0.01, 1.0
+
 # ---- Levels
 
 # Each level doubles the one before the last. In three factors that would be sixteen times the work, so steps are finer.

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from core.errors import InvalidInput
+from core.events import Exercise
 from core.expansion import LegQuery
 from core.finance.book import Book
 from core.finance.curves import as_steps
@@ -30,8 +31,8 @@ class AsPayments(OneCurrency):
         law = None if self._moves else model.closed_form_law(market.maturity)
         carries = None if equation.exercises_on_value else self._carry
         self._book = book = Book(legs, market, model.price_scales(), law, carries)
-        problem = self._problem(market, book.payments())
-        self.problem = replace(problem, size=book.size(), known=book.known_part(), stoppings=book.stoppings())
+        self._stoppings = book.stoppings()
+        self.problem = replace(self._problem(market, book.payments()), size=book.size(), known=book.known_part())
 
     def leg_queries(self) -> tuple[LegQuery, ...]:
         return self._book.leg_queries()
@@ -39,7 +40,7 @@ class AsPayments(OneCurrency):
     def _shifted(self, shift: Shift) -> Problem:
         base = self.problem
         problem = self._problem(self._market(base.maturity, shift), base.equations[0].payments)
-        return replace(problem, size=base.size, known=base.known, stoppings=base.stoppings)
+        return replace(problem, size=base.size, known=base.known)
 
     def _carry(self, asset: int) -> Carry:
         model, dividends = self._model, [move.time for move in self._moves]
@@ -49,6 +50,9 @@ class AsPayments(OneCurrency):
         process = self._equation.process(self._model.dynamics(market), market)
         process = replace(process, moves=self._moves) if self._moves else process
         problem = self._equation.problem(process, market, lift(market.rate), payments)
+        if self._stoppings or problem.exercises_on_value:
+            has_choice = problem.exercises_on_value and any(isinstance(s.trigger, Exercise) for s in self._stoppings)
+            problem = replace(problem, stoppings=self._stoppings, exercises_on_value=has_choice)
         return self._in_the_real_world(problem, market) if self._is_perturbed else problem
 
     def _in_the_real_world(self, problem: Problem, market: Market) -> Problem:

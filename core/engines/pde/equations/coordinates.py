@@ -119,7 +119,7 @@ class Coordinates(NamedTuple):
 def decorrelating(problem: Problem) -> Coordinates | None:
     """The coordinates that remove every strong correlation which a constant shear can; `None` if there is none."""
     process, size = problem.process, problem.process.dimension
-    if size == 1 or process.diffusion.rows is None or problem.is_coupled or process.jumps:
+    if size == 1 or process.diffusion.rows is None or problem.is_coupled or process.jumps or problem.has_events:
         return None
     least = tuning.DECORRELATED_IF_OBLIQUE if any(map(has_oblique_kink, amounts(problem))) else tuning.DECORRELATED_FROM
     if _are_weak(process.diffusion.rows, least):

@@ -9,8 +9,9 @@ from collections.abc import Sequence
 from core.analysis.dates import time_knots
 from core.analysis.measure import without_theta
 from core.analysis.structure import reads
+from core.events import Knock, Obstacle
 from core.formulas import variables
-from core.formulas.expression import ZERO, Expression, total, variable
+from core.formulas.expression import ZERO, Expression, piecewise, total, variable
 from core.formulas.functions import components, stack, substituted
 from core.formulas.piecewise import Piecewise
 from core.lazy import lazy
@@ -50,14 +51,29 @@ class ScalarProblem:
         self.drift_feedback = self.by_component(absorbed.drift_feedback, self.dimension)
         self.diffusion_feedback = self._matrix(problem.diffusion_feedback or Diffusion(ZERO))
         self.coefficient_knots = time_knots(self.coefficients(), problem.maturity)
-        # All that acts between the payments.
-        self.rates = [*self.perturbations(), *[each.coupon for each in self.equations], *self.coefficients()]
+        self.obstacle = problem.obstacle and Obstacle(
+            *[e and self.by_component(e, 1)[0] for e in problem.obstacle.sides]
+        )
+        self.obstacles = [each for each in self.obstacle.sides if each] if self.obstacle else []
+        # All that acts between the payments, and all that may be paid.
+        coupons = [each.coupon for each in self.equations]
+        self.rates = [*self.perturbations(), *coupons, *self.coefficients(), *self.obstacles]
+        self.payments = [payment for equation in self.equations for payment in equation.payments]
+        for each in problem.stoppings:
+            amounts = [piecewise(amount, self.factors[0]) for amount in (each.otherwise, each.if_stopped)]
+            self.payments += [Payment(each.maturity, amount) for amount in amounts if amount != ZERO]
         self.payoffs, self.jump_dates = self._kinks_of_payments()
         self.reads_gradient = any("gradient" in generator.names for generator in self.generators)
         # The slope of a payment's jump is unbounded, and a generator that reads it has a layer thinner than any cell.
         self.is_rough = bool(self.jump_dates) and (self.is_coupled or self.reads_gradient)
-        self.is_one_line = self.dimension == self.count == 1 and not (self.is_coupled or process.jumps)
+        self.is_one_line = self.dimension == self.count == 1 and not (
+            self.is_coupled or process.jumps or problem.has_events
+        )
         self.is_linear = not self.is_coupled and all(generator == ZERO for generator in self.generators)
+        # The value is then the sum of each stopping's own, and needs no regimes.
+        self.is_additive = self.is_linear and bool(problem.stoppings) and problem.clean_measure is None
+        # How many arrays of a function's size stand for each one: its regimes, and those of the boundaries.
+        self.copies = 1 + problem.has_events + (2 if self.is_additive else 2 ** len(problem.stoppings) - 1)
 
     def gradient(self, row: int) -> list[Expression]:
         return [variable("gradient", 1, row * self.dimension + axis) for axis in range(self.dimension)]
@@ -89,8 +105,9 @@ class ScalarProblem:
 
     def _kinks_of_payments(self) -> tuple[list[tuple[float, int, Piecewise]], set[float]]:
         """Each kinked function of one factor alone, after its date and axis; and the dates of payments that jump."""
-        payoffs, dates = [], set()
-        for payment in [payment for equation in self.equations for payment in equation.payments]:
+        knocks = [each for each in self.problem.stoppings if isinstance(each.trigger, Knock)]
+        payoffs, dates = [], {date for each in knocks for date in (*each.trigger.times, each.maturity)}
+        for payment in self.payments:
             for node in payment.amount.walk():
                 if node.op == "piecewise" and node.data.knots and "x" in node.names:
                     if node.args[0].op == "variable":

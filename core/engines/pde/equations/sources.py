@@ -13,6 +13,7 @@ from core.arrays import Array
 from core.engines.pde.equations.linearisation import linear_part, slopes_in
 from core.engines.pde.equations.program import Program, compile_program
 from core.engines.pde.equations.scalar import Matrix, ScalarProblem, dot
+from core.engines.pde.events.schedule import Schedule
 from core.engines.pde.kernels.switching import Kinks
 from core.errors import Unsupported
 from core.formulas.expression import ONE, ZERO, Expression, constant, total, variable, walk
@@ -55,6 +56,22 @@ class Sources:
             return [scalar.equations[equation].discount, *parts, *(mixed if any(m != ZERO for m in mixed) else ())]
 
         return self._program(("coefficients", equation, with_feedback, with_slopes), roots)
+
+    @lazy
+    def clean(self) -> "Sources":
+        """Those of the problem whose value is M."""
+        return Sources(ScalarProblem(self.scalar.problem.clean_part()))
+
+    @lazy
+    def schedule(self) -> Schedule:
+        scalar, problem = self.scalar, self.scalar.problem
+        return Schedule(scalar.equations[0].payments, problem.stoppings, problem.process.moves, scalar.obstacle)
+
+    @lazy
+    def own_schedules(self) -> list[Schedule]:
+        """That of each stopping alone, and then that of the payments alone."""
+        moves, payments = self.scalar.problem.process.moves, self.scalar.equations[0].payments
+        return [*[Schedule((), [each.own()], moves) for each in self.schedule.stoppings], Schedule(payments, (), moves)]
 
     def single(self, root: Expression) -> Program:
         return self._program(("single", root.digest), lambda: [root])

@@ -13,7 +13,7 @@ from core.engines.pde.equations.scalar import ScalarProblem
 from core.engines.pde.grid.axis import STILL, Axis, Chart, Path, closed_at, offset_on
 from core.engines.pde.grid.charts import bounds_of, is_proportional, log_chart
 from core.engines.pde.grid.pilot import Factor, PilotStatistics, noiseless_paths, pilot_statistics
-from core.engines.pde.grid.reach import Periods, Spreads, followed_gain, integral, mean_path, with_jumps
+from core.engines.pde.grid.reach import Periods, Spreads, after_moves, followed_gain, integral, mean_path, with_jumps
 from core.engines.pde.kernels.meshing import LIMITED, LINEAR, LOG, OPEN
 from core.formulas.evaluation import evaluate_all
 from core.formulas.variables import TIME
@@ -82,7 +82,7 @@ class AxisPlanner:
             if bow > spread:
                 return None
             spreads = spreads._replace(down=reach + bow, up=reach + bow)
-        return self._axis(i, chart, path, (centre, window), spreads)
+        return self._axis(i, chart, path, (centre, window), self._with_moves(i, chart, path, centre, spreads))
 
     def _periods(self, i: int, chart: Chart) -> Periods | None:
         parts = (self._scalar.drift[i], *self._scalar.diffusion[i])
@@ -151,6 +151,7 @@ class AxisPlanner:
         )
         least = self._resolution.deviations * spreads.last / 2
         spreads = spreads._replace(down=max(down, least), up=max(up, least))
+        spreads = self._with_moves(i, chart, path or STILL, factor.centre, spreads)
         if chart.kind == LOG:
             # Heavy tails inflate the spread, while the detail lies where most paths are.
             is_driven = any(other.variable in factor.drift.walk() for other in factors if other is not factor)
@@ -167,6 +168,10 @@ class AxisPlanner:
             return closed_at(axis, factor.bounds, near)
         low, high = max(axis.low, axis.centre - room[0]), min(axis.high, axis.centre + room[1])
         return axis._replace(low=low, high=high, edges=(LIMITED if near[0] else OPEN, LIMITED if near[1] else OPEN))
+
+    def _with_moves(self, i: int, chart: Chart, path: Path, centre: float, spreads: Spreads) -> Spreads:
+        moves = self._scalar.problem.process.moves
+        return after_moves(spreads, moves, chart, path, centre) if moves and i == 0 else spreads
 
     def _window_of(self, i: int, chart: Chart, spread: float) -> float:
         if spread < tuning.TINY_SPREAD * self._unit(i, chart):

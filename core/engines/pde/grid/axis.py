@@ -12,6 +12,8 @@ from core.engines.pde.kernels.meshing import ARC, CLOSED, LINEAR, LOG, OPEN, ROO
 from core.problem import Bounds
 
 Path = tuple[tuple[float, float, float, float, float], ...]
+# Places u on the lattice of level 1, and how far the node at each is moved.
+Pins = tuple[tuple[float, float], ...]
 STILL: Path = ((0.0, 0.0, 0.0, 0.0, 0.0),)
 
 
@@ -83,6 +85,10 @@ class Axis(NamedTuple):
     edges: tuple[int, int] = (OPEN, OPEN)
     induced: tuple[float, float] = (0.0, 0.0)
     reversion: float = 0.0
+    pins: Pins = ()
+
+    def plan(self) -> Array:
+        return np.array(self.packed(), dtype=float)
 
     def packed(self) -> tuple[float, ...]:
         """A row of `plans`. The box holds the nodes that a start's value draws on without diffusion's help."""

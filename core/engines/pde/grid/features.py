@@ -31,7 +31,7 @@ def feature_dates(scalar: ScalarProblem, axes: Sequence[Axis]) -> list[float]:
 
 def resolving_levels(scalar: ScalarProblem, axes: Sequence[Axis]) -> tuple[float, float]:
     """The level whose cells are as narrow as every peak in the state, and the level that its steep steps ask for."""
-    searched = [(each.time, [each.amount]) for equation in scalar.equations for each in equation.payments]
+    searched = [(each.time, [each.amount]) for each in scalar.payments]
     peaks, steps = [0.0], [0.0]
     for time, roots in [(scalar.problem.maturity / 2, scalar.rates), *searched]:
         # A bare power, such as the square root of a variance, has no feature of its own.

@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.analysis.dates import time_knots
+from core.analysis.dates import event_dates, time_knots
 from core.engines.pde import tuning
 from core.engines.pde.equations.scalar import ScalarProblem
 from core.engines.pde.errors.layers import Layers, layers_of
 from core.engines.pde.grid.axes import AxisPlanner
 from core.engines.pde.grid.axis import Axis
+from core.engines.pde.grid.boundaries import is_bounded, pinned, stilled
 from core.engines.pde.grid.features import feature_dates, resolving_levels
 from core.engines.pde.grid.induced_drift import induced_drifts, widened
 from core.engines.pde.grid.steps import Steps, steps_of
@@ -33,6 +34,7 @@ class Layout:
         self.packed: Packed = (
             np.array([axis.packed() for axis in axes], dtype=float),
             np.array([(i, *piece) for i, axis in enumerate(axes) for piece in axis.path], dtype=float),
+            np.array([(i, *pin) for i, axis in enumerate(axes) for pin in axis.pins], dtype=float).reshape(-1, 3),
             np.array([(*period, *each) for period, each in zip(pairwise(breaks), steps, strict=True)], dtype=float),
         )
 
@@ -88,17 +90,26 @@ def plan(scalar: ScalarProblem, dates: Sequence[float] = ()) -> Plan:
 
 def _plan(scalar: ScalarProblem, dates: Sequence[float]) -> Plan:
     maturity = scalar.problem.maturity
-    payments = [payment for equation in scalar.equations for payment in equation.payments]
-    first_date = min([maturity, *dates, *[payment.time for payment in payments if "x" in payment.amount.names]])
+    payments, events = scalar.payments, event_dates(scalar.problem)
+    first_date = min(
+        [maturity, *dates, *events, *[payment.time for payment in payments if "x" in payment.amount.names]]
+    )
     axes = AxisPlanner(scalar, first_date, anchored=not dates).axes()
     if scalar.dimension > 1:
-        paid = set(walk([payment.amount for payment in payments]))
+        paid = set(walk([*[payment.amount for payment in payments], *scalar.obstacles]))
+        paid |= {scalar.factors[0]} if events else set()
         axes = [axis if x in paid else _coarsened(axis) for axis, x in zip(axes, scalar.factors, strict=True)]
-    knots = [*time_knots(scalar.rates, maturity), *[payment.time for payment in payments], *dates]
+    knots = [*time_knots(scalar.rates, maturity), *[payment.time for payment in payments], *dates, *events]
     is_curved = any(part.is_curved for part in (*scalar.rates, *[payment.amount for payment in payments]))
     breaks = sorted({0.0, maturity, *knots, *(feature_dates(scalar, axes) if is_curved else ())})
     drifts, stiffness = induced_drifts(scalar, axes, breaks)
-    axes = [widened(axis, drift).with_enough_nodes() for axis, drift in zip(axes, drifts, strict=True)]
+    axes = [widened(axis, drift) for axis, drift in zip(axes, drifts, strict=True)]
+    axes = [
+        pinned(scalar, i, stilled(axis, breaks).with_enough_nodes())
+        if is_bounded(scalar, i)
+        else axis.with_enough_nodes()
+        for i, axis in enumerate(axes)
+    ]
     layout = Layout(axes, breaks, steps_of(scalar, axes, breaks))
     for_peaks, for_steps = resolving_levels(scalar, axes) if is_curved else (0.0, 0.0)
     layers = layers_of(scalar, axes, [(drift.down + drift.up) / maturity for drift in drifts], stiffness)

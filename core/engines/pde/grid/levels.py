@@ -19,7 +19,7 @@ def usable_levels(scalar: ScalarProblem, plan: Plan, functions: int, stiffness_r
         nodes = layout.nodes(level)
         if scalar.problem.process.jumps and nodes * layout.lattice(0, level)[2] > tuning.MOST_JUMP_WORK:
             return False
-        return nodes * scalar.rows * functions <= tuning.MOST_NUMBERS
+        return nodes * scalar.rows * scalar.copies * functions <= tuning.MOST_NUMBERS
 
     levels = tuning.THREE_FACTOR_LEVELS if scalar.dimension == 3 else tuning.LEVELS
     coarsest = max(2, plan.coarsest, plan.stiff * stiffness_resolved)

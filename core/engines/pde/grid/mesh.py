@@ -12,6 +12,7 @@ from core.engines.pde.kernels import tables, tape
 from core.engines.pde.kernels.differences import transposed_difference
 from core.engines.pde.kernels.meshing import build_tables
 from core.engines.pde.kernels.reading import Boundaries, interpolate
+from core.lazy import lazy
 
 # Nodes handled between two looks at the deadline.
 RUN_NODES = 120_000
@@ -43,15 +44,18 @@ class Mesh:
         """The slice at one of the layout's breaks."""
         return self.level * self.layout.slices_before[time]
 
-    def run(self, program: Program, first: int, count: int, fields: Sequence[Array] = ()) -> Array:
-        """The program's outputs on `count` slices from `first` on, with the rows of `fields` read in sequence."""
+    def run(self, program: Program, first: int, count: int, fields: Sequence[Array] = (), sharp: bool = False) -> Array:
+        """The program's outputs on `count` slices from `first` on, with the rows of `fields` read in sequence.
+
+        Kinks and jumps are integrated across their cells, unless they are to be `sharp`.
+        """
         out = np.empty((int(program[tape.OUTPUTS]), count, self.nodes))
         registers = np.empty((int(program[tape.REGISTERS]), max(tape.BLOCK_NODES // self.nodes, 1) * self.nodes))
         if len(fields) > 1:
             rows, offset = np.concatenate([field[:, first : first + count] for field in fields]), 0
         else:
             rows, offset = writable(fields[0]) if fields else NO_FIELDS, first
-        tape.run_tape(out, program, self.tables, first, rows, offset, registers)
+        tape.run_tape(out, program, self._unsmoothed if sharp else self.tables, first, rows, offset, registers)
         return out
 
     def read(
@@ -69,6 +73,12 @@ class Mesh:
         )
         transposed_difference(out.ravel(), weights.ravel(), stencil, self.shape[axis], self.sizes[axis, tables.STRIDE])
         return out / scales[:, None]
+
+    @lazy
+    def _unsmoothed(self) -> tables.Tables:
+        sizes = self.sizes.copy()
+        sizes[:, tables.SMOOTHS] = 0
+        return sizes, self.axes, self.clock
 
     def states(self, n: int) -> list[Array]:
         """Each factor's values along its axis at a slice."""

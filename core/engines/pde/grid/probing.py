@@ -110,7 +110,7 @@ def _stand_ins(
     }
     shape = (scalar.dimension + 1, *probes.states[0].shape)
     for row, equation in enumerate(scalar.equations):
-        flows = [payment.amount for payment in equation.payments]
+        flows = [payment.amount for payment in (scalar.payments if scalar.count == 1 else equation.payments)]
         flows += [equation.coupon * scalar.problem.maturity] if equation.coupon != ZERO else []
         amounts = np.broadcast_to(
             evaluate_all([flows[0] if len(flows) == 1 else total(flows)], inputs | moved)[0], shape

@@ -6,8 +6,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from core.engines.pde import tuning
-from core.engines.pde.grid.axis import Chart, Path
+from core.engines.pde.grid.axis import Chart, Path, offset_on
 from core.engines.pde.kernels.meshing import LOG
+from core.events import Move
 from core.problem import Jumps
 
 
@@ -78,3 +79,22 @@ def with_jumps(spreads: Spreads, jumps: Jumps, frame: tuple[float, float], devia
     # Detail as fine as the diffusion's is left only on the paths with few jumps.
     first = max(spreads.first or last / 8, last * min(expected / (4 * tuning.MANY_JUMPS), 1.0))
     return Spreads(last, first, max(down, spreads.down), max(up, spreads.up))
+
+
+def after_moves(spreads: Spreads, moves: Sequence[Move], chart: Chart, path: Path, centre: float) -> Spreads:
+    """With room below for falls that the frame does not follow."""
+
+    def fall_from(y: float) -> float:
+        lowest = y
+        for move in moves:
+            offset = offset_on(path, move.time)
+            x = move.after(chart.state(lowest, offset))
+            lowest = chart.coordinate(x) - offset if chart.kind == LOG else chart.coordinate(x - offset)
+        return max(y - lowest, 0.0)
+
+    of_median, of_lowest = fall_from(centre), fall_from(centre - spreads.down)
+    if chart.kind == LOG:
+        most = -math.log(tuning.LOWEST_AFTER_A_MOVE)
+        of_median, of_lowest = min(of_median, tuning.FARTHEST_MEDIAN_FALL), min(of_lowest, most)
+    last = math.hypot(spreads.last, of_median / 2)
+    return spreads._replace(last=last, down=spreads.down + max(of_lowest, of_median) + last - spreads.last)

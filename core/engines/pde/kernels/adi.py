@@ -58,10 +58,10 @@ def march_adi(
             explicit[i] = dt * (weight * now[i] + (1 - weight) * decay * earlier[i])
             earlier[i] = now[i]
         parts = (operator, jumps, False)
-        _add_operator(explicit, value, parts, tables, (dt, dt), work)
+        add_operator(explicit, value, parts, tables, (dt, dt), work)
         _solve_axes(change, explicit, parts, pivots, sizes, theta * dt, True)
         if weight < 1:
-            _add_operator(explicit, change, parts, tables, ((weight - theta) * dt, weight * dt), work)
+            add_operator(explicit, change, parts, tables, ((weight - theta) * dt, weight * dt), work)
             _solve_axes(change, explicit, parts, pivots, sizes, theta * dt, False)
         for i in range(len(value)):
             value[i] += change[i]
@@ -91,11 +91,11 @@ def march_adjoint(out: Array, steps: Steps, tables: Tables, first: int, added: A
         if weight < 1:
             for i in range(len(value)):
                 explicit[i] = 0.0
-            _add_operator(explicit, change, parts, tables, ((weight - theta) * dt, weight * dt), work)
+            add_operator(explicit, change, parts, tables, ((weight - theta) * dt, weight * dt), work)
             _solve_axes(second, explicit, parts, pivots, sizes, theta * dt, False)
             for i in range(len(value)):
                 change[i] += second[i]
-        _add_operator(value, change, parts, tables, (dt, dt), work)
+        add_operator(value, change, parts, tables, (dt, dt), work)
         for i in range(len(value)):
             value[i] *= decay
             out[0, k, i], out[1, k, i] = weight * dt * change[i], (1 - weight) * dt * decay * change[i]
@@ -103,7 +103,7 @@ def march_adjoint(out: Array, steps: Steps, tables: Tables, first: int, added: A
 
 
 @lean_kernel
-def _add_operator(
+def add_operator(
     out: Array,
     values: Array,
     parts: tuple[Array, Array, bool],
@@ -117,9 +117,9 @@ def _add_operator(
     along, across = shares
     dimension = len(sizes)
     for axis in range(dimension if along else 0):
-        _add_bands(out, values, operator[BANDS * axis :], sizes[axis, STRIDE], along)
+        add_bands(out, values, operator[BANDS * axis :], sizes[axis, STRIDE], along)
     if len(jumps):
-        _add_jumps(out, values, jumps, sizes[0, STRIDE], across)
+        add_jumps(out, values, jumps, sizes[0, STRIDE], across)
     pair = BANDS * dimension
     for axis in range(1, dimension if len(operator) > pair else 0):
         for second in range(axis):
@@ -183,7 +183,7 @@ def _add_transposed_mixed(
 
 
 @lean_kernel
-def _add_bands(out: Array, values: Array, bands: Array, stride: int, share: float) -> None:
+def add_bands(out: Array, values: Array, bands: Array, stride: int, share: float) -> None:
     # The bands are zero where they would reach past the end of a line, so lines need no separate loops.
     below, diagonal, above = bands[BELOW, stride:], bands[DIAGONAL], bands[ABOVE]
     later, following = out[stride:], values[stride:]
@@ -196,7 +196,7 @@ def _add_bands(out: Array, values: Array, bands: Array, stride: int, share: floa
 
 
 @lean_kernel
-def _add_jumps(out: Array, values: Array, jumps: Array, stride: int, share: float) -> None:
+def add_jumps(out: Array, values: Array, jumps: Array, stride: int, share: float) -> None:
     for j in range(len(jumps)):
         low, high = int(jumps[j, -2]), int(jumps[j, -1])
         column, landing, reached = jumps[j, low:high], values[j * stride :], out[low * stride :]
@@ -220,16 +220,22 @@ def _solve_axes(
         out[i] = known[i]
     operator, _, transposed = parts
     for turn in range(len(sizes)):
-        axis = len(sizes) - 1 - turn if transposed else turn
-        count, stride = sizes[axis, COUNT], sizes[axis, STRIDE]
-        bands = operator[BANDS * axis :]
-        system = (bands[BELOW], bands[DIAGONAL], bands[ABOVE], pivots[axis])
-        if stride > 1:
-            for start in range(0, len(out), count * stride):
-                _sweep(out, system, (start, count, stride), stride, 1, dt, new)
-        else:
-            for start in range(0, len(out), count * _LANES):
-                _sweep(out, system, (start, count, 1), min(_LANES, (len(out) - start) // count), count, dt, new)
+        solve_axis(out, operator, pivots, (sizes, len(sizes) - 1 - turn if transposed else turn), dt, new)
+
+
+@lean_kernel
+def solve_axis(out: Array, operator: Array, pivots: Array, along: tuple[Indices, int], dt: float, new: bool) -> None:
+    """The same in place, for one axis."""
+    sizes, axis = along
+    count, stride = sizes[axis, COUNT], sizes[axis, STRIDE]
+    bands = operator[BANDS * axis :]
+    system = (bands[BELOW], bands[DIAGONAL], bands[ABOVE], pivots[axis])
+    if stride > 1:
+        for start in range(0, len(out), count * stride):
+            _sweep(out, system, (start, count, stride), stride, 1, dt, new)
+    else:
+        for start in range(0, len(out), count * _LANES):
+            _sweep(out, system, (start, count, 1), min(_LANES, (len(out) - start) // count), count, dt, new)
 
 
 @inlined

@@ -1,7 +1,8 @@
-"""The tables of one level, built from a layout that is packed into three arrays.
+"""The tables of one level, built from a layout that is packed into four arrays.
 
 - `plans[axis]`: the numbers that describe an axis.
 - `paths[piece]`: the axis whose frame it moves, its starting time and four coefficients of a cubic.
+- `pins[pin]`: an axis, a place u on the lattice of its level 1, and how far the node there is moved in u.
 - `periods[period]`: its near and far time, and its `Steps`.
 """
 
@@ -27,7 +28,7 @@ from core.engines.pde.kernels.tables import (
     Tables,
 )
 
-Packed = tuple[Array, Array, Array]
+Packed = tuple[Array, Array, Array, Array]
 
 # Columns of `plans`.
 KIND, ORIGIN, UNIT, CENTRE, WIDTH, SPACING, MOVES, LOW, HIGH, LOW_EDGE, HIGH_EDGE, BOX_LOW, BOX_HIGH = range(13)
@@ -55,7 +56,7 @@ _OFF_CENTRING = 2.5
 
 @kernel
 def build_tables(packed: Packed, level: int) -> Tables:
-    plans, paths, periods = packed
+    plans, paths, pins, periods = packed
     sizes = np.empty((len(plans), tables.SIZE_COLUMNS), np.int64)
     longest, stride, slices = 0, 1, 0
     for axis in range(len(plans) - 1, -1, -1):
@@ -68,7 +69,7 @@ def build_tables(packed: Packed, level: int) -> Tables:
     _fill_times(clock, periods, level, _OFF_CENTRING if len(plans) == 1 else 0.0)
     fill_frames(clock, plans, paths)
     for axis in range(len(plans)):
-        _fill_axis(axes[axis], plans[axis], level)
+        _fill_axis(axes[axis], plans[axis], level, (pins, axis))
     return sizes, axes, clock
 
 
@@ -131,12 +132,21 @@ def _fill_sizes(sizes: Indices, plan: Array, level: int, stride: int) -> None:
 
 
 @inlined
-def _fill_axis(axis: Array, plan: Array, level: int) -> None:
+def _pinned(u: float, pins: Array, axis: int) -> float:
+    """The cells between two pins stay even."""
+    for k in range(len(pins) - 1):
+        if pins[k, 0] == pins[k + 1, 0] == axis and pins[k, 1] <= u <= pins[k + 1, 1]:
+            return u + pins[k, 2] + (pins[k + 1, 2] - pins[k, 2]) * (u - pins[k, 1]) / (pins[k + 1, 1] - pins[k, 1])
+    return u
+
+
+@inlined
+def _fill_axis(axis: Array, plan: Array, level: int, pins: tuple[Array, int]) -> None:
     """The nodes, and three-point weights that are exact for straight lines and mostly for parabolas."""
     first, step, count = lattice(plan, level)
     nodes, kind, last = axis[NODE], plan[KIND], count - 1
     for j in range(count):
-        rise = math.exp(first + j * step)
+        rise = math.exp(_pinned(first + j * step, pins[0], pins[1]))
         y = plan[CENTRE] + plan[WIDTH] * (rise - 1 / rise) / 2
         if kind == LOG:
             y = math.exp(y)

@@ -23,16 +23,18 @@ _ROUNDING = 1e-10
 
 @kernel
 def read_one_sided(
-    terms: Array, clean: Array, kinks: Kinks, tables: Tables, points: Array, near: int
+    terms: Array, clean: Array, kinks: Kinks, tables: Tables, where: tuple[Array, Array], near: int
 ) -> tuple[Array, Array]:
     """From first slices by order, row and node: figures by order and row together, figure and point; and their spread.
 
     The sum has its kinks where all terms but the last switch, so at the first `near` points pure derivatives are read
     from one side of there. Values are smooth enough to be read across. The spread, by row and figure, is how much the
-    sum's derivatives at the first point depend on the stencil.
+    sum's derivatives at the first point depend on the stencil. `where` has the points, and the places on the first
+    axis at which the function stops, which nothing is read across.
     """
+    points, stops = where
     functions, dimension = terms.reshape(-1, 1, terms.shape[2]), points.shape[1]
-    figures = interpolate(functions, tables, points, np.empty(0, np.int64), (np.empty(0), 0))
+    figures = interpolate(functions, tables, points, np.empty(0, np.int64), (stops, 0))
     arguments, spread = _arguments(terms[:-1], clean, kinks[0], tables), np.zeros((terms.shape[1], figures.shape[1]))
     for point in range(near):
         for axis in range(dimension if _switches_near(arguments, kinks[1], tables, points[point]) else 0):
@@ -41,12 +43,13 @@ def read_one_sided(
             if not len(boundaries):
                 continue
             values = _on_line(functions, tables, points[point], axis, line)
-            found = _derivatives(values, line, boundaries)
+            fixed = stops[: 0 if axis else len(stops)] - line[3]
+            found = _derivatives(values, line, boundaries, fixed)
             for row in range(len(figures)):
                 figures[row, 1 + axis, point], figures[row, 1 + dimension + axis, point] = found[row, 1], found[row, 2]
             # Stencils that respect one boundary, or none, differ from that only beside one or between two close ones.
             for number in range(0 if point else len(boundaries) + 1):
-                other = _derivatives(values, line, boundaries[number : number + 1])
+                other = _derivatives(values, line, boundaries[number : number + 1], fixed)
                 _widen(spread[:, 1 + axis :: dimension], found, other)
     return figures, spread
 
@@ -141,10 +144,16 @@ def _on_line(functions: Array, tables: Tables, point: Array, axis: int, line: _L
 
 
 @kernel
-def _derivatives(values: Array, line: _Line, boundaries: Array) -> Array:
-    """By row: the value and its first two derivatives at the line's point, from a stencil that crosses no boundary."""
+def _derivatives(values: Array, line: _Line, boundaries: Array, stops: Array) -> Array:
+    """By row: the value and its first two derivatives at the line's point, from a stencil that crosses no boundary.
+
+    Where that leaves too few nodes, it still keeps to its side of the `stops`.
+    """
     nodes, xi, scale, _ = line
-    start, count = stencil_at(nodes, xi, boundaries, 0)
+    start, count = stencil_at(nodes, xi, np.concatenate((boundaries, stops)), 0)
+    for stop in stops:
+        if start < stop < start + count - 1:
+            start, count = stencil_at(nodes, xi, stops, 0)
     weights, found = np.empty((3, STENCIL)), np.empty((len(values), 3))
     fill_weights(weights, nodes[start : start + count], xi, scale)
     for row in range(len(values)):

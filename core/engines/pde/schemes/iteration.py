@@ -105,10 +105,10 @@ class Iteration(Scheme):
             return
         known.pop("previous", None)
         last, changes = writable(known["last"]), known["changes"]
-        new = self.step(level, last) if math.isfinite(changes[-1]) else last
+        new = self.step(level, last) if math.isfinite(changes[-1]) and not level.scalar.is_additive else last
         change, order = largest_change(new, last, 1.0, sizes), len(changes)
         if change == math.inf and changes[-1] <= _BLOWN_UP * changes[:2].max() < math.inf:
-            require_defined(level.marcher(), [last, *level.clean_values()], order, iterated=True)
+            require_defined(level.marcher(), level.unstopped([last, *level.clean_values()]), order, iterated=True)
         increments = np.concatenate([known["increments"], new[None, :, 0] - last[:, 0]])
         arrays = {"increments": increments, "changes": np.append(changes, change), "last": new, "previous": last}
         level.keep(self.name, range(order, order + 1), arrays)

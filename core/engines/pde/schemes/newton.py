@@ -44,8 +44,8 @@ class Newton(Iteration):
     def shares(self, level: Level, order: int, equation: int, rates: Sequence[Expression]) -> Array:
         fields = [self.total(level, order - 1), *level.clean_values(), self.total(level, order)]
         programs = [level.sources.newton_share(equation, rate) for rate in rates]
-        slices = np.array([level.marcher().accumulate(equation, program, fields)[:, 0] for program in programs])
-        return level.read(slices)[:, 0, VALUE]
+        slices, value = self._integrals(level, order, equation, programs, fields)
+        return level.read(slices, value=value)[:, 0, VALUE]
 
     def _damp(self, level: Level, new: Array, old: Array) -> None:
         """Shorten the step in place; the plain iteration takes it whole."""
@@ -62,7 +62,7 @@ class DampedNewton(Newton):
     name = "damped"
 
     def _damp(self, level: Level, new: Array, old: Array) -> None:
-        for row in range(level.scalar.count):
+        for row in range(len(new) if level.scalar.problem.stoppings else level.scalar.count):
             _limit_step(new[row], writable(old[row]), level.mesh)
         if level.scalar.is_coupled or _is_defined(level, new):
             return
@@ -86,5 +86,5 @@ def _limit_step(new: Array, old: Array, mesh: Mesh) -> None:
 def _is_defined(level: Level, iterate: Array) -> bool:
     if not any(generator.is_curved for generator in level.scalar.generators):
         return True
-    mesh, fields, source = level.mesh, [iterate, *level.clean_values()], level.sources.recursive()
+    mesh, fields, source = level.mesh, level.unstopped([iterate, *level.clean_values()]), level.sources.recursive()
     return not any(np.isnan(mesh.run(source, first, count, fields)).any() for first, count in mesh.runs())

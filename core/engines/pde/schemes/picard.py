@@ -38,9 +38,9 @@ class Picard(Iteration):
         return level.hierarchy.plan.growth
 
     def shares(self, level: Level, order: int, equation: int, rates: Sequence[Expression]) -> Array:
-        fields, marcher = [self.total(level, order - 1), *level.clean_values()], level.marcher()
-        slices = [marcher.accumulate(equation, level.sources.single(rate), fields)[:, 0] for rate in rates]
-        return level.read(np.array(slices))[:, 0, VALUE]
+        fields = [self.total(level, order - 1), *level.clean_values()]
+        slices, value = self._integrals(level, order, equation, [level.sources.single(rate) for rate in rates], fields)
+        return level.read(slices, value=value)[:, 0, VALUE]
 
     def _extend(self, level: Level, goal: Goal, highest: int) -> None:
         if not (level.scalar.is_one_line and level.mesh.size <= RUN_NODES and self._extend_line(level, goal, highest)):

@@ -4,7 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from core.arrays import Array
+from core.engines.pde.equations.program import Program
 from core.engines.pde.equations.sources import Sources
 from core.engines.pde.level import Level, Reading
 from core.formulas.expression import Expression
@@ -55,6 +58,15 @@ class Scheme(ABC):
     @abstractmethod
     def shares(self, level: Level, order: int, equation: int, rates: Sequence[Expression]) -> Array:
         """The discounted integral of each rate, as it entered the orders up to one above 0; by rate and probe point."""
+
+    def _integrals(
+        self, level: Level, order: int, equation: int, programs: Sequence[Program], fields: Sequence[Array]
+    ) -> tuple[Array, Array | None]:
+        """The first slice of each program's discounted integral, until the sum of the terms stops; and that sum's."""
+        total = self.total(level, order) if level.scalar.problem.is_reflected else None
+        marcher = level.marcher() if total is None else level.marcher_along(total)
+        slices = np.array([marcher.accumulate(equation, program, fields)[:, 0] for program in programs])
+        return slices, None if total is None else total[:, 0]
 
     def require_order(self, level: Level, order: int) -> None:  # noqa: B027
         """Raise `Unsupported` if the order does not exist for the level's problem."""

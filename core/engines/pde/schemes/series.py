@@ -64,11 +64,13 @@ class Series(Scheme):
 
     def shares(self, level: Level, order: int, equation: int, rates: Sequence[Expression]) -> Array:
         fields, programs = self._fields(level, order), [level.sources.series_share(rate, order) for rate in rates]
-        slices = np.array([level.marcher().accumulate(equation, program, fields)[:, 0] for program in programs])
+        slices, _ = self._integrals(level, order, equation, programs, fields)
         return level.read(slices, (_boundaries(level), int(order > 1)))[:, 0, VALUE]
 
     def objection(self, sources: Sources, order: int) -> str | None:
         """Why an order is past the last, if it is."""
+        if order and sources.scalar.problem.is_reflected and not sources.scalar.is_linear:
+            return f"it has no series where V itself decides on exercise or meets an obstacle; {_INSTEAD}"
         if order < 2 or sources.scalar.is_linear or order <= (highest := self.highest_order(sources)):
             return None
         kind = "with these kinks" if sources.switches else "with feedback" if sources.scalar.is_coupled else "on a grid"
@@ -83,7 +85,7 @@ class Series(Scheme):
             first_impulse = 2 if any(switch.data.jumps()) else 3
             if order < first_impulse:
                 continue
-            argument = mesh.run(sources.single(switch.args[0]), 0, mesh.slices, self._fields(level, 1))
+            argument = mesh.run(sources.single(switch.args[0]), 0, mesh.slices, level.unstopped(self._fields(level, 1)))
             for knot in switch.data.knots:
                 if _switches_in_time_alone(argument[0].reshape(-1, *mesh.shape) - knot, mesh.layout.axes):
                     raise Unsupported(
@@ -102,21 +104,23 @@ class Series(Scheme):
         return [level.linear_value(), *level.clean_values(), *[self.term(level, k) for k in range(1, order)]]
 
     def _solved_term(self, level: Level, order: int) -> Array:
+        if level.scalar.is_additive:
+            return np.zeros_like(level.linear_value())
         fields, marcher = self._fields(level, order), level.marcher()
         function = marcher.march(level.sources.series(order), fields, paid=False)
         if level.scalar.is_coupled:
             marcher.complete(function, level.sources.series_z(order), fields)
         if not math.isfinite(function[:, 0, 0].sum()):
-            require_defined(marcher, fields, order)
+            require_defined(marcher, level.unstopped(fields), order)
         return function
 
 
 def _boundaries(level: Level) -> Array:
     """Those of order 0, at which every order of the series has its kinks."""
-    if level.scalar.dimension > 1:
+    if level.scalar.dimension > 1 or level.scalar.is_additive:
         return np.empty(0)
     (program, knots), first = level.sources.kinks, level.linear_value()
-    arguments = level.mesh.run(program, 0, 1, [first, *level.clean_values()])[:, 0]
+    arguments = level.mesh.run(program, 0, 1, level.unstopped([first, *level.clean_values()]))[:, 0]
     return crossings(np.concatenate([arguments, first[:1, 0]]), knots)
 
 

@@ -31,13 +31,20 @@ class Marcher:
 
         With `paid` it includes the payments. With `frozen` the operator is that of an iteration.
         """
-        function = np.empty((self._scalar.rows, self.mesh.slices, self.mesh.nodes))
+        function = np.empty((self._rows(self._scalar.rows), self.mesh.slices, self.mesh.nodes))
         self._fill(function, range(self._scalar.count), source, fields, paid, frozen)
+        return function
+
+    def linear_value(self) -> Array:
+        """Order 0, which may not be finite."""
+        function = self.march(self.sources.coupons(), (), paid=True)
+        if self._scalar.is_coupled:
+            self.complete(function, self.sources.first_z(), ())
         return function
 
     def accumulate(self, equation: int, rate: Program, fields: Sequence[Array]) -> Array:
         """The discounted integral of one rate under an equation's linear operator."""
-        function = np.empty((1, self.mesh.slices, self.mesh.nodes))
+        function = np.empty((self._rows(1), self.mesh.slices, self.mesh.nodes))
         self._fill(function, [equation], rate, fields, False, None)
         return function
 
@@ -56,6 +63,9 @@ class Marcher:
     @lazy
     def _transposed_jumps(self) -> Array:
         return self._operators.jumps(transposed=True)
+
+    def _rows(self, per_regime: int) -> int:
+        return per_regime
 
     def _fill(
         self,

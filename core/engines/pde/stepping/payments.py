@@ -7,7 +7,6 @@ its first four moments are kept.
 """
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from core.analysis.structure import has_oblique_kink
 from core.arrays import Array
@@ -15,9 +14,8 @@ from core.engines.pde import tuning
 from core.engines.pde.equations.sources import Sources
 from core.engines.pde.grid.mesh import Mesh
 from core.engines.pde.kernels import tables
+from core.engines.pde.stepping.interpolation import along, cubic_matrix
 from core.problem import Payment
-
-_STENCIL = 4
 
 
 def amount_on(mesh: Mesh, sources: Sources, payment: Payment) -> Array:
@@ -37,33 +35,17 @@ def amount_on(mesh: Mesh, sources: Sources, payment: Payment) -> Array:
         first, last = (np.abs(fine_nodes - coarse_nodes[end]).argmin() for end in (0, -1))
         missed = missed[(slice(None),) * axis + (slice(first, last + 1),)]
         places = np.arange(last + 1 - first) / ratio
-        interpolated = _along(axis, _interpolation(coarse_nodes, fine_nodes[first : last + 1], places), interpolated)
-        restrictions.append(_interpolation(np.arange(0.0, len(coarse_nodes)), places, places).T / ratio)
+        interpolated = along(axis, cubic_matrix(coarse_nodes, fine_nodes[first : last + 1], places), interpolated)
+        restrictions.append(cubic_matrix(np.arange(0.0, len(coarse_nodes)), places, places).T / ratio)
     # An axis that the factor does not move along is not smoothed, and a formula may be undefined between the nodes.
     missed = np.nan_to_num(missed - interpolated, posinf=0.0, neginf=0.0)
     for axis, restriction in enumerate(restrictions):
         is_smoothed = mesh.sizes[axis, tables.SMOOTHS]
         missed = (
-            _along(axis, restriction, missed) if is_smoothed else missed.take(range(0, missed.shape[axis], ratio), axis)
+            along(axis, restriction, missed) if is_smoothed else missed.take(range(0, missed.shape[axis], ratio), axis)
         )
     return (amount + missed).ravel()
 
 
 def _sampled(mesh: Mesh, sources: Sources, payment: Payment) -> Array:
     return mesh.run(sources.payment(payment), mesh.slice_at(payment.time), 1).reshape(mesh.shape)
-
-
-def _interpolation(nodes: Array, points: Array, places: Array) -> csr_array:
-    """The matrix from values at the nodes to cubics at the points, whose `places` are counted in cells."""
-    columns = np.clip(places.astype(np.int64) - 1, 0, len(nodes) - _STENCIL)[:, None] + np.arange(_STENCIL)
-    near, weights = nodes[columns], np.ones(columns.shape)
-    for shift in range(1, _STENCIL):
-        other = np.roll(near, shift, axis=1)
-        weights *= (points[:, None] - other) / (near - other)
-    starts = np.arange(0, weights.size + 1, _STENCIL)
-    return csr_array((weights.ravel(), columns.ravel(), starts), shape=(len(points), len(nodes)))
-
-
-def _along(axis: int, matrix: csr_array, values: Array) -> Array:
-    moved = np.moveaxis(values, axis, 0)
-    return np.moveaxis((matrix @ moved.reshape(len(moved), -1)).reshape(-1, *moved.shape[1:]), 0, axis)

@@ -1,0 +1,181 @@
+"""The linear problem of one order with events, solved backwards in time for every regime."""
+
+from collections.abc import Iterator, Sequence
+from copy import copy
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from core.arrays import Array
+from core.deadline import Deadline
+from core.engines.pde.equations.program import Program
+from core.engines.pde.equations.sources import Sources
+from core.engines.pde.events.boundaries import Boundaries
+from core.engines.pde.events.dates import Choices, DateEvents
+from core.engines.pde.events.rules import OBSTACLE, Rule, Rules
+from core.engines.pde.events.schedule import Schedule
+from core.engines.pde.grid.mesh import RUN_NODES, Mesh
+from core.engines.pde.kernels.adi import WORK_ROWS
+from core.engines.pde.kernels.complementarity import LINE_ROWS
+from core.engines.pde.kernels.stopping import (
+    CONTINUED,
+    LATEST,
+    STATE_ROWS,
+    march_stopped,
+    march_stopped_adjoint,
+)
+from core.engines.pde.stepping.marching import Marcher
+from core.engines.pde.stepping.operators import Frozen
+
+
+class _Period(NamedTuple):
+    """The time between two breaks: its `runs` of slices from the last, and what may happen within it.
+
+    `matured` has the bits of the stoppings that are over. It `goes_on` if the next one has the same boundaries.
+    """
+
+    end: float
+    runs: list[slice]
+    watched: list[int]
+    matured: int
+    goes_on: bool
+
+
+class RegimeMarcher(Marcher):
+    """The time stepper of one schedule. A right that has none of the `rules` is used where that is best for V itself.
+
+    Where a leg stops, a regime's function is that of the regime which follows, plus what is then paid. So the regimes
+    are marched from the last to the first.
+    """
+
+    def __init__(self, sources: Sources, mesh: Mesh, steady: bool, deadline: Deadline) -> None:
+        super().__init__(sources, mesh, steady, deadline)
+        self._take(sources.schedule)
+
+    def with_schedule(self, schedule: Schedule) -> "RegimeMarcher":
+        """For other payments under the same operators, with no rules."""
+        other = copy(self)
+        other._take(schedule)
+        return other
+
+    def following(self, rules: Rules) -> "RegimeMarcher":
+        other = copy(self)
+        other.rules = rules
+        return other
+
+    def found_in(self, function: Array) -> Rules:
+        """The rule of the obstacle, or of the one right that has none."""
+        schedule, values = self.schedule, function[: self.schedule.regimes]
+        if schedule.obstacle:
+            return {OBSTACLE: Rule(self.boundaries.of_obstacle(values), {})}
+        found = {}
+        for leg in [leg for leg in schedule.rights if leg not in self.rules]:
+            choices: Choices = {}
+            for date in schedule.decisions:
+                n = self.mesh.slice_at(date) if date else 0
+                after = values[:, n] if n < self.mesh.slices else np.zeros_like(values[:, 0])
+                self.dates.before(after, date, True, self.rules, choices)
+            distances = self.boundaries.of_right(leg, values) if schedule.stoppings[leg].trigger.spans else None
+            found[leg] = Rule(distances, choices)
+        return found
+
+    def masses(self, start: Array, dates: Sequence[float]) -> Iterator[Array]:
+        """Just after each of some rising breaks: by regime and node, the discounted chance of being there.
+
+        They are the exact adjoint of the march, from the weights of the nodes at the `start`. Every right needs a rule.
+        """
+        states, wanted = self._states(), list(dates)[::-1]
+        states[0, LATEST] = start
+        states[:, LATEST] = self.dates.after(states[:, LATEST], 0.0, self.rules)
+        if wanted[-1] == 0:
+            wanted.pop()
+            yield states[:, LATEST].copy()
+        for period in self._periods:
+            if not wanted:
+                return
+            for run in period.runs[::-1]:
+                self._weigh(states, period, run)
+            masses = self.dates.after(states[:, LATEST] + states[:, CONTINUED], period.end, self.rules)
+            states[:, CONTINUED] *= period.goes_on
+            states[:, LATEST] = masses - states[:, CONTINUED]
+            if wanted[-1] == period.end:
+                wanted.pop()
+                yield masses
+
+    def _take(self, schedule: Schedule) -> None:
+        self.schedule, mesh = schedule, self.mesh
+        self.rules: Rules = {}
+        self.dates, self.boundaries = DateEvents(schedule, self.sources, mesh), Boundaries(schedule, self.sources, mesh)
+        self._periods, length, following = list[_Period](), max(RUN_NODES // mesh.nodes, 1), None
+        for start, end in list(pairwise(mesh.layout.breaks))[::-1]:
+            first, last, watched = mesh.slice_at(start), mesh.slice_at(end), schedule.watched(start, end)
+            runs = [slice(n, min(n + length, last)) for n in range(first, last, length)][::-1]
+            goes_on = watched == following and bool(watched or schedule.obstacle) and end not in schedule.moves
+            self._periods.append(_Period(end, runs, following := watched, schedule.matured(start), goes_on))
+        self._periods.reverse()
+        self._work = np.empty((WORK_ROWS + len(mesh.shape), mesh.nodes)), np.empty((LINE_ROWS, mesh.shape[0]))
+
+    def _rows(self, per_regime: int) -> int:
+        return per_regime * self.schedule.regimes + self.schedule.has_opening
+
+    def _states(self) -> Array:
+        return np.zeros((self.schedule.regimes, STATE_ROWS, self.mesh.nodes))
+
+    def _fill(
+        self,
+        out: Array,
+        equations: Sequence[int],
+        source: Program,
+        fields: Sequence[Array],
+        paid: bool,
+        frozen: Frozen | None,
+    ) -> None:
+        states, regimes = self._states(), self.schedule.regimes
+        for period in self._periods[::-1]:
+            values = self.dates.before(states[:, LATEST], period.end, paid, self.rules)
+            # What continues a function past a boundary outlasts a date on which that boundary stays.
+            states[:, CONTINUED] = values + (states[:, CONTINUED] - states[:, LATEST] if period.goes_on else 0.0)
+            states[:, LATEST] = values
+            for run in period.runs:
+                for regime in range(regimes - 1, -1, -1):
+                    if (same := regime | period.matured) != regime:
+                        out[regime, run], states[regime] = out[same, run], states[same]
+                    else:
+                        self._march(out, states[regime], (regime, period, run), (source, fields, paid), frozen)
+        if self.schedule.has_opening:
+            out[-1] = out[0]
+            out[-1, 0] = self.dates.before(out[:regimes, 0], 0.0, paid, self.rules)[0]
+
+    def _march(
+        self,
+        out: Array,
+        state: Array,
+        place: tuple[int, _Period, slice],
+        drive: tuple[Program, Sequence[Array], bool],
+        frozen: Frozen | None,
+    ) -> None:
+        (regime, period, run), (source, fields, paid), mesh = place, drive, self.mesh
+        self._deadline.check()
+        first, count = run.start, run.stop - run.start
+        if self.schedule.stoppings:
+            fields = [each[regime : regime + 1] for each in fields]
+            frozen = frozen and frozen._replace(fields=[each[regime : regime + 1] for each in frozen.fields])
+        rates = mesh.run(source, first, count, fields)[0]
+        if regime and regime == self.schedule.regimes - 1 and not (state.any() or rates.any()):
+            out[regime, run] = 0.0
+            return
+        constraints = self.boundaries.constraints(out, (regime, period.watched, run), paid, self.rules)
+        steps = (*self._operators.operators(0, first, count, frozen), self._jumps)
+        restarts = run is period.runs[0]
+        march_stopped(out[regime], steps, mesh.tables, (first, restarts), rates, constraints, (state, *self._work))
+
+    def _weigh(self, states: Array, period: _Period, run: slice) -> None:
+        first, count, mesh = run.start, run.stop - run.start, self.mesh
+        steps, added = self.transposed_steps(first, count), np.zeros((len(states), count, mesh.nodes))
+        for regime, state in enumerate(states):
+            distances, legs = self.boundaries.nearest((regime, period.watched, run), self.rules)
+            targets, place = np.zeros_like(distances), (first, run is period.runs[0])
+            march_stopped_adjoint(targets, steps, mesh.tables, place, distances, added[regime], (state, *self._work))
+            for leg, is_nearest in legs:
+                added[regime | 1 << leg] += targets * is_nearest
