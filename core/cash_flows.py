@@ -47,6 +47,20 @@ class Options(NamedTuple):
     is_cash: Flags
 
 
+class Bermudan(NamedTuple):
+    """The swaption of one `leg` that may be exercised once, at any of its rising `expiries`.
+
+    Its flows belong to several `options`, which are not exercised on their own. Exercise at the expiry with the number
+    k enters those with `firsts` ≤ k ≤ `lasts`. An option's first is 0 or its last, and its own expiry is that last one.
+    """
+
+    leg: int
+    expiries: Array
+    options: Indices
+    firsts: Indices
+    lasts: Indices
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class RateBook:
     """The cash flows of so many `legs`, which are numbered from 0. A leg that has matured has none."""
@@ -54,6 +68,7 @@ class RateBook:
     flows: CashFlows
     options: Options
     legs: int
+    bermudans: tuple[Bermudan, ...] = ()
 
     def maturity(self) -> float:
         """The time of the last payment, which for an option that is settled in cash is its expiry."""

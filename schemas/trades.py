@@ -8,8 +8,8 @@ from core import finance, ranges
 from core.finance.dates import DayCount
 from core.finance.trades.business_days import NAMES, Convention
 from core.finance.trades.legs import Exchange, Fixing, RateLeg, Settlement, Side
-from core.finance.trades.terms import LAG, MOST_PERIODS
-from schemas.fields import LIST, NUMBER, WHOLE, Amount, Id, Name, Strict, Time, by_shape, entries, within
+from core.finance.trades.terms import LAG, MOST_EXPIRIES, MOST_PERIODS
+from schemas.fields import LIST, NUMBER, TEXT, WHOLE, Amount, Id, Name, Strict, Time, Years, by_shape, entries, within
 
 _KINDS: dict[str, type[RateLeg]] = {
     "fixed_leg": finance.FixedLeg,
@@ -27,6 +27,10 @@ _Lag = Annotated[int, within(LAG), WHOLE]
 _Notional = Annotated[
     Annotated[Amount, NUMBER] | Annotated[list[Amount], entries(MOST_PERIODS), LIST],
     by_shape("a number, or a list with an entry for each period"),
+]
+_Expiry = Annotated[
+    Annotated[Years, NUMBER] | Annotated[Name, TEXT] | Annotated[list[Time], entries(MOST_EXPIRIES), LIST],
+    by_shape('a number of years, a date such as "2027-06-30", a tenor such as "6M", or a list of those'),
 ]
 
 _WHEN = "a date or a tenor from today; without `valuation_date`, years or a tenor"
@@ -53,7 +57,8 @@ class Trade(Strict):
         description="In currency, not negative: a number, or a list with an entry per period (a swap's fixed period)."
     )
     start: Time | None = Field(
-        default=None, description=f"When accrual starts: {_WHEN}. It may be past. By default today, or the `expiry`."
+        default=None,
+        description=f"When accrual starts: {_WHEN}. It may be past. By default today, or the first `expiry`.",
     )
     maturity: Time | None = Field(
         default=None, description=f"When accrual ends: {_WHEN}. By default the contract's maturity."
@@ -133,10 +138,13 @@ class SwapLeg(_Swap):
 
 
 class SwaptionLeg(_Swap):
-    """A European option on a swap."""
+    """A European or Bermudan option on a swap."""
 
-    type: Literal["swaption"] = Field(description="Is exercised if the swap's clean value at `expiry` is positive.")
-    expiry: Time = Field(description=f"When it may be exercised, not after `start`: {_WHEN}.")
+    type: Literal["swaption"] = Field(description="The right to a swap at `expiry`, or at one of several.")
+    expiry: _Expiry = Field(
+        description=f"When it may be exercised, not after `start`: {_WHEN}. A list makes it Bermudan: exercise then "
+        "enters the fixed periods that start on or after that time, and the floating periods from the first of those."
+    )
     settlement: Settlement = Field(
         default="physical", description="`physical`: exercise enters the swap. `cash`: it pays the swap's clean value."
     )

@@ -1,4 +1,4 @@
-"""Today's clean value of a problem with rates: its cash flows in every currency, and its claims."""
+"""Today's clean value of a problem with rates: its cash flows in every currency, its claims and its stopped legs."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,20 +9,23 @@ from core.analysis.claim_values import ClaimValues
 from core.analysis.closed_form import ROUNDING, KnownFigures
 from core.analysis.flow_values import FlowValues, time_in_buckets
 from core.analysis.market_law import MarketLaw
+from core.analysis.stopped_legs import StoppedLeg
 from core.arrays import Array
 from core.lazy import lazy
 
-_NO_SIDES = np.empty((2, 0))
+_NO_SIDES, _NO_LEGS = np.empty((2, 0)), np.empty(0)
 
 
 class Amounts(NamedTuple):
     """A figure's derivatives in the logarithm of what each part of the netting set is worth today.
 
     `flows` are by currency and flow. `claims` are by side and claim: for its bond, and for its underlying.
+    `stopped` is for what is tabulated, by the number of each leg in the netting set, and is empty if nothing is.
     """
 
     flows: Sequence[Array]
     claims: Array = _NO_SIDES
+    stopped: Array = _NO_LEGS
 
 
 class Quadratic(NamedTuple):
@@ -36,21 +39,23 @@ class Quadratic(NamedTuple):
 class CleanValue:
     """It is in the base currency, and its derivatives are in all `dimension` factors."""
 
-    def __init__(self, law: MarketLaw, flows: Sequence[FlowValues], dimension: int) -> None:
-        self.law, self.flows, self._dimension = law, flows, dimension
+    def __init__(
+        self, law: MarketLaw, flows: Sequence[FlowValues], dimension: int, stopped: Sequence[StoppedLeg] = ()
+    ) -> None:
+        self.law, self.flows, self._dimension, self.stopped = law, flows, dimension, stopped
         self.claims = ClaimValues(law) if len(law.rates.claims.time) else None
 
     @lazy
     def amounts(self) -> Amounts:
         """Those of the clean value itself, which is their sum."""
         flows = [spot * each.by_flow for spot, each in zip(self.law.spots.tolist(), self.flows, strict=False)]
-        return Amounts(flows, self.claims.holdings if self.claims else _NO_SIDES)
+        return Amounts(flows, self.claims.holdings if self.claims else _NO_SIDES, self._of_stopped[0])
 
     @lazy
     def sizes(self) -> Amounts:
-        """The amounts before they cancel."""
+        """The amounts before they cancel. That of a stopped leg is the size whose rounding would be its error."""
         claims = np.array([self.claims.sizes / 2] * 2) if self.claims else _NO_SIDES
-        return Amounts([np.abs(each) for each in self.amounts.flows], claims)
+        return Amounts([np.abs(each) for each in self.amounts.flows], claims, self._of_stopped[1] / ROUNDING)
 
     @lazy
     def at_start(self) -> KnownFigures:
@@ -67,10 +72,10 @@ class CleanValue:
         legs = sum([each.by_leg(part) for each, part in zip(self.flows, amounts.flows, strict=True)], np.zeros(1))
         if self.claims:
             legs += np.bincount(self.claims.claims.leg, amounts.claims.sum(axis=0), len(legs))
-        return legs
+        return legs + amounts.stopped if len(amounts.stopped) else legs
 
     def rate_buckets(self, amounts: Amounts, times: Sequence[float]) -> Array:
-        """By currency: the derivatives in its forward rate between the times. A normal asset's are left out."""
+        """By currency: the derivatives in its forwards between the times. It leaves out stopped legs and normal assets."""
         buckets = np.array(
             [each.rate_buckets(part, times) for each, part in zip(self.flows, amounts.flows, strict=True)]
         )
@@ -80,13 +85,24 @@ class CleanValue:
                 own -= time_in_buckets(self.claims.claims.time, held, times)
         return buckets
 
+    @lazy
+    def _of_stopped(self) -> Array:
+        """Their values and errors, by leg."""
+        found = np.zeros((2, self.flows[0].book.legs if self.stopped else 0))
+        for each in self.stopped:
+            found[:, each.leg] = self.law.spots[each.currency] * np.array(each.at_start(after_payments=False))[:, 0]
+        return found
+
     def _derivatives(self, after_payments: bool, as_sizes: bool = False) -> Quadratic:
         law, size, value = self.law, self._dimension, 0.0
         # In the Gaussian coordinates at first. What belongs to no factor goes to the last place.
         gradient, hessian = np.zeros(size + 1), np.zeros((size + 1, size + 1))
-        for flows, spot, x, fx in zip(self.flows, law.spots.tolist(), law.rate_factor, law.price_factor, strict=False):
+        for currency, (flows, x, fx) in enumerate(zip(self.flows, law.rate_factor, law.price_factor, strict=False)):
             parts = flows.at_start[:, flows.life > 0] if after_payments else flows.at_start
-            level, slope, curve = (spot * (np.abs(parts) if as_sizes else parts).sum(axis=1)).tolist()
+            sums = (np.abs(parts) if as_sizes else parts).sum(axis=1)
+            for figures in (each.at_start(after_payments) for each in self.stopped if each.currency == currency):
+                sums += figures.errors / ROUNDING if as_sizes else figures.values
+            level, slope, curve = (law.spots[currency] * sums).tolist()
             value, gradient[x], gradient[fx] = value + level, slope, level
             hessian[x, x], hessian[fx, fx], hessian[x, fx], hessian[fx, x] = curve, level, slope, slope
         gradient, hessian = gradient[:-1], hessian[:-1, :-1]
@@ -104,7 +120,7 @@ class CleanValue:
 
 
 def total_of(amounts: Amounts) -> float:
-    return float(sum([each.sum() for each in (*amounts.flows, amounts.claims)]))
+    return float(sum([each.sum() for each in (*amounts.flows, amounts.claims, amounts.stopped)]))
 
 
 def _claim_derivatives(claims: ClaimValues, after_payments: bool, as_sizes: bool) -> Quadratic:

@@ -12,12 +12,16 @@ import numpy as np
 from scipy.special import ndtr
 
 from core.analysis.kernels.exercise import find_boundaries
+from core.analysis.kernels.induction import TIE
 from core.analysis.short_rate import Instants, ShortRateLaw
 from core.arrays import Array, Indices
-from core.cash_flows import UNCONDITIONAL, RateBook
+from core.cash_flows import UNCONDITIONAL, Bermudan, RateBook
 from core.errors import InvalidInput, Unsupported
 from core.lazy import lazy
 from core.normal import normal_density
+
+# A variance of z below this stands for no volatility.
+_CERTAIN = 1e-40
 
 
 class Exercise(NamedTuple):
@@ -35,6 +39,9 @@ class FlowValues:
     `value` is that today of a flow that is sure to be paid, and `loading` its b until its rate is set. The `growing`
     flows lose the `step` of their growth's loading, from the instant that the setting `opens` until it `closes`. The
     `optional` flows depend on the `exercise` of their `option`. A flow stops counting at the end of its `life`.
+
+    The flows of the `bermudans` are `tabulated`: they have no closed form, and count for nothing in `by_flow`. Where
+    the rate has no volatility their exercise is known, and they are plain flows instead.
     """
 
     def __init__(self, law: ShortRateLaw, book: RateBook) -> None:
@@ -62,14 +69,18 @@ class FlowValues:
             raise InvalidInput("discount", "overflows before the last payment; rates are decimals, so 5% is 0.05")
         self.optional = np.flatnonzero(flows.option != UNCONDITIONAL)
         self.exercise = Exercise(*np.empty((4, 0)))
+        self.bermudans, self.tabulated = list[Bermudan](), self.optional[:0]
         if len(self.optional):
             self._add_options()
+        for each in book.bermudans:
+            self._add_bermudan(each)
 
     @lazy
     def by_flow(self) -> Array:
         """The value today, with any option's chance of exercise."""
         values = self.value.copy()
         values[self.optional] *= ndtr(self._moneyness)
+        values[self.tabulated] = 0.0
         return values
 
     @lazy
@@ -93,18 +104,44 @@ class FlowValues:
         ends = np.concatenate([flows.end, flows.start, flows.payment])
         return time_in_buckets(ends, np.concatenate([by_flow, -by_flow, -by_flow]), times)
 
+    def entries(self, bermudan: Bermudan) -> tuple[Indices, Indices, Indices]:
+        """Its flows, and the numbers of the first and the last expiry that enter each."""
+        chosen = np.flatnonzero(self.book.flows.leg == bermudan.leg)
+        place = np.searchsorted(bermudan.options, self.book.flows.option[chosen])
+        return chosen, bermudan.firsts[place], bermudan.lasts[place]
+
+    def _add_bermudan(self, bermudan: Bermudan) -> None:
+        (chosen, firsts, lasts), options = self.entries(bermudan), self.book.options
+        if self.law.variance(np.array([self.law.horizon]))[0] > _CERTAIN:
+            self.bermudans.append(bermudan)
+            self.tabulated = np.append(self.tabulated, chosen)
+            return
+        held, best, taken = self.value[chosen] * options.side[bermudan.options[0]], 0.0, -1
+        for date in range(len(bermudan.expiries) - 1, -1, -1):
+            entered = held[(firsts <= date) & (date <= lasts)]
+            if entered.sum() > best + TIE * np.abs(entered).sum():
+                best, taken = entered.sum(), date
+        self.value[chosen[(taken < firsts) | (lasts < taken)]], self.option[chosen] = 0.0, UNCONDITIONAL
+        if options.is_cash[bermudan.options[0]]:
+            self.life[chosen] = bermudan.expiries[taken]
+
     def _add_options(self) -> None:
-        options, chosen = self.book.options, self.optional
-        self.optional = chosen = chosen[np.argsort(self.option[chosen], kind="stable")]
-        option = self.option[chosen]
+        options, chosen, option = self.book.options, self.optional, self.option[self.optional]
         self.life = self.life.copy()
         self.life[chosen] = np.where(options.is_cash[option], options.expiry[option], self.life[chosen])
+        shared = np.concatenate([option[:0], *[each.options for each in self.book.bermudans]])
+        if len(shared):
+            chosen = chosen[~np.isin(option, shared)]
+        chosen = chosen[np.argsort(self.option[chosen], kind="stable")]
+        option = self.option[chosen]
         variance, (boundary, direction) = self.law.variance(options.expiry), np.empty((2, len(options.expiry)))
         ends = np.searchsorted(option, np.arange(len(variance) + 1))
         held = self.value[chosen] * options.side[option]
         find_boundaries(boundary, direction, (held, self.loading[chosen]), ends, variance)
         if np.isnan(boundary).any():
             raise Unsupported("A swaption would be exercised in separate ranges of rates; split its notional by sign.")
+        # In place of z, a Bermudan's options are given 1 where they were entered and 0 elsewhere.
+        boundary[shared], direction[shared] = 0.5, 1.0
         self.exercise = Exercise(options.expiry, variance, boundary, direction)
         # What expires today is decided: its flows are paid for sure, or not at all.
         is_today = options.expiry[option] == 0

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from core.analysis.bermudan import BermudanValue
 from core.analysis.flow_values import FlowValues
 from core.analysis.short_rate import ShortRateLaw
 from core.arrays import Array, Indices
@@ -27,15 +28,25 @@ _WORTH_NETTING = 1_000
 class CurrencyBook:
     """The `exact` flows give the clean value, and `flows` are the same under a volatility that is never quite 0.
 
-    A bumped book takes the widths of its `base`, and so the same nodes and modes.
+    The `bermudans` are under that volatility too, and the `exact_bermudans` under the true one. The currency has this
+    `number`. A bumped book takes the widths of its `base`, and so the same nodes and modes.
     """
 
-    def __init__(self, part: CurrencyPart, law: ShortRateLaw, base: "CurrencyBook | None") -> None:
+    def __init__(self, part: CurrencyPart, law: ShortRateLaw, number: int, base: "CurrencyBook | None") -> None:
         self.part, self._base, self.exact = part, base, FlowValues(law, part.book)
         self.flows, is_still = self.exact, min(part.short_rate.volatility.intercepts) < tuning.LEAST_VOLATILITY
         if is_still:
             self.flows = FlowValues(ShortRateLaw(part.short_rate, law.horizon, tuning.LEAST_VOLATILITY), part.book)
-        self.law, self.is_floored = self.flows.law, is_still and (part.has_factor or len(self.flows.optional) > 0)
+        self.law, self.has_options = self.flows.law, len(self.flows.optional) + len(self.flows.tabulated) > 0
+        self.is_floored = is_still and (part.has_factor or self.has_options)
+        olds = base.bermudans if base else [None] * len(self.flows.bermudans)
+        self.bermudans: list[BermudanValue] = [
+            BermudanValue(self.flows, terms, number, old) for terms, old in zip(self.flows.bermudans, olds, strict=True)
+        ]
+        self.exact_bermudans = self.bermudans
+        if is_still:
+            pairs = zip(self.exact.bermudans, olds, strict=False)
+            self.exact_bermudans = [BermudanValue(self.exact, terms, number, old) for terms, old in pairs]
 
     @lazy
     def swaptions(self) -> Indices:
@@ -132,6 +143,11 @@ class CurrencyBook:
         flows = self.flows
         columns = flows.value, flows.loading, flows.life, flows.option if option is None else option, self._places
         return FlowTable(*columns, flows.step, flows.opens, flows.closes, flows.exercise, last, share)
+
+    @lazy
+    def whole_table(self) -> FlowTable:
+        """That in which no flow counts by a share."""
+        return self.table(np.full(len(self._places), -1), np.ones(len(self._places)))
 
     def first_pending(self, times: Array) -> Indices:
         """By flow: the first of the times at which its rate has started to be set, or their number."""

@@ -59,6 +59,9 @@ def exposure(task: Task, setting: Setting, query: ExposureQuery) -> Exposure:
             break
     epe, ene, pfe = map(tuple, found[:, 0].T.tolist())
     rounding = 10 * tuning.SERIES_PRECISION * sum([np.abs(each).sum() for each in setting.clean.sizes.flows])
+    rounding += sum(
+        [each.at_start(after_payments=True).errors[0] * setting.law.spots[each.currency] for each in setting.stopped]
+    )
     return Exposure(query.times, epe, ene, pfe, float(found[:, 1].max() + rounding + floor_error(setting)))
 
 

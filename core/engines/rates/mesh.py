@@ -7,6 +7,7 @@ import numpy as np
 
 from core.analysis.clean_value import CleanValue
 from core.analysis.dates import breaks_in_time
+from core.analysis.stopped_legs import StoppedLeg
 from core.arrays import Array
 from core.cash_flows import ShortRate
 from core.engines.rates import tuning
@@ -39,11 +40,19 @@ class Dates:
     """
 
     def __init__(
-        self, problem: Problem, generator: SplitGenerator, books: Sequence[CurrencyBook], clean: CleanValue
+        self,
+        problem: Problem,
+        generator: SplitGenerator,
+        books: Sequence[CurrencyBook],
+        clean: CleanValue,
+        stopped: Sequence[StoppedLeg],
     ) -> None:
         self._maturity, self._lag = problem.maturity, clean.law.rates.margin_period
         self.knots = np.array(_knots(problem, generator, books[0].part.short_rate))
-        self._expiries = np.sort(np.concatenate([each.flows.exercise.expiry[each.swaptions] for each in books]))
+        expiries = [each.flows.exercise.expiry[each.swaptions] for each in books]
+        self._expiries = np.sort(np.concatenate(expiries))
+        if stopped:
+            self._expiries = np.unique(np.concatenate([*expiries, *[each.dates for each in stopped]]))
         payments, sizes = _payments(books, clean)
         is_inside = (payments > 0) & (payments < self._maturity - SAME_TIME)
         self._payments = payments[is_inside][np.argsort(-sizes[is_inside], kind="stable")]

@@ -118,7 +118,7 @@ def bumped_buckets(setting: Setting, outputs: Outputs) -> list[tuple[int, int]]:
     has_margin, claims, found = CLEAN_VOLATILITY.names <= setting.generator.reads, setting.rates.claims, []
     are_all = setting.reads_prices or not setting.law.is_lognormal or (has_margin and not np.isnan(claims.strike).all())
     for currency, book in enumerate(setting.books):
-        if are_all or len(book.swaptions) or (has_margin and len(book.flows.optional)):
+        if are_all or setting.has_boundaries(currency) or (has_margin and len(book.flows.optional)):
             count = 1 + bisect_left(
                 outputs.buckets.times, book.part.book.flows.payment.max(initial=setting.problem.maturity)
             )

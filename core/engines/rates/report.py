@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from core.analysis.clean_value import total_of
+from core.analysis.clean_value import CleanValue, total_of
 from core.analysis.closed_form import ROUNDING
 from core.analysis.scales import starting_diffusion
 from core.arrays import Array
@@ -24,7 +24,7 @@ from core.formulas.variables import (
 )
 from core.solution import FigureErrors, LegValue, Order, Solution
 
-# The move of a rate over which a normal asset's clean value is differenced.
+# The move of a rate over which the clean value of a normal asset or of a stopped leg is differenced.
 _RATE_STEP = 1e-5
 
 
@@ -76,12 +76,28 @@ def _with_sensitivities(solution: Solution, task: Task, setting: Setting, adjust
 
 def _clean_slope(setting: Setting, bump: Bump) -> tuple[float, float]:
     """With its error."""
-    up, down = (Setting(each, setting).clean.amounts for each in (bump.up, bump.down))
-    gaps = [
-        (higher - lower).sum() for higher, lower in zip((*up.flows, up.claims), (*down.flows, down.claims), strict=True)
-    ]
+    up, down = (Setting(each, setting).clean for each in (bump.up, bump.down))
+    sides = [(*each.amounts.flows, each.amounts.claims) for each in (up, down)]
+    gaps = [(higher - lower).sum() for higher, lower in zip(*sides, strict=True)]
     slope = np.array(sum(gaps) / bump.width)
-    return float(slope), float(error_of_quotient(slope, setting.clean.at_start.errors[0], bump.width))
+    error = error_of_quotient(slope, setting.clean.at_start.errors[0], bump.width)
+    of_stopped, its_error = _stopped_slope(setting.clean, up, down, bump.width)
+    return float(slope + of_stopped), float(error + its_error)
+
+
+def _stopped_slope(clean: CleanValue, up: CleanValue, down: CleanValue, width: float) -> tuple[float, float]:
+    """That of the stopped legs, with its error. Each of their values has an error of its own, which does not cancel."""
+    if not (clean.stopped or up.stopped):
+        return 0.0, 0.0
+    # A swaption is tabulated only under a volatility, which a bump may give it or take away.
+    (base, higher, lower), legs = (each.amounts.stopped for each in (clean, up, down)), clean.flows[0].book.legs
+    slopes = (np.resize(higher, legs) - np.resize(lower, legs)) / width
+    errors = error_of_quotient(slopes, 0.0, width)
+    if len(base) == len(higher) == len(lower) and not (np.array_equal(base, lower) or np.array_equal(base, higher)):
+        # The third derivative, which biases a central quotient, is taken as the second's square over the first.
+        bends = np.abs(higher + lower - 2 * base) * 2 / width
+        errors += bends**2 / np.maximum(np.abs(slopes) + bends, np.finfo(float).tiny)
+    return slopes.sum(), errors.sum() + ROUNDING * (up.sizes.stopped.sum() + down.sizes.stopped.sum()) / width
 
 
 def _theta(setting: Setting, adjustment: AdjustmentEstimate) -> tuple[float, float]:
@@ -93,8 +109,9 @@ def _theta(setting: Setting, adjustment: AdjustmentEstimate) -> tuple[float, flo
     dimension, diffusion, drift = process.dimension, starting_diffusion(process), evaluate(process.drift, setting.today)
     covariance, errors = diffusion @ diffusion.T, adjustment.numerical + adjustment.truncation
     figures, motion = adjustment.orders.values.sum(axis=0), adjustment.motion
+    rates = np.concatenate([drift + np.zeros(dimension), covariance.diagonal() / 2])
     if motion is None:
-        weights = np.concatenate([[0.0], drift + np.zeros(dimension), covariance.diagonal() / 2])
+        weights = np.append(0.0, rates)
         motion = Estimated(figures[None] @ weights, errors[None] @ np.abs(weights))
     # The figures as they are, and then with each moved by its error.
     cases = figures + np.vstack([np.zeros(len(errors)), np.diag(errors)])
@@ -104,7 +121,10 @@ def _theta(setting: Setting, adjustment: AdjustmentEstimate) -> tuple[float, flo
     discount, generator = evaluate_all((equation.discount, equation.generator), inputs)
     of_clean = np.array([(clean.gradient * drift).sum(), np.vdot(clean.hessian, covariance) / 2])
     thetas: Array = (discount * v - generator)[:, 0] - of_clean.sum() - motion.values[0]
-    return thetas[0], np.abs(thetas[1:] - thetas[0]).sum() + motion.errors[0] + ROUNDING * np.abs(of_clean).sum()
+    error = np.abs(thetas[1:] - thetas[0]).sum() + motion.errors[0] + ROUNDING * np.abs(of_clean).sum()
+    if setting.clean.stopped:
+        error += setting.clean.at_start.errors @ np.abs(np.append(np.abs(discount).max(), rates))
+    return thetas[0], error
 
 
 def _with_parts(solution: Solution, task: Task, setting: Setting, adjustment: AdjustmentEstimate) -> Solution:
@@ -119,10 +139,15 @@ def _with_parts(solution: Solution, task: Task, setting: Setting, adjustment: Ad
         buckets, errors = np.array(adjustment.buckets or np.zeros((2, len(query.bumps), len(query.times) + 1)))
         if setting.law.is_lognormal:
             buckets[: len(setting.books)] += clean.rate_buckets(clean.amounts, query.times)
-        else:
-            for place in bumped_buckets(setting, task.outputs):
-                slope, error = _clean_slope(setting, bucket_bump(setting, query.times, place, _RATE_STEP))
-                buckets[place], errors[place] = buckets[place] + slope, errors[place] + error
+        for place in bumped_buckets(setting, task.outputs) if clean.stopped or not setting.law.is_lognormal else ():
+            task.deadline.check()
+            bump = bucket_bump(setting, query.times, place, _RATE_STEP)
+            if setting.law.is_lognormal:
+                up, down = (Setting(each, setting).clean for each in (bump.up, bump.down))
+                slope, error = _stopped_slope(clean, up, down, bump.width)
+            else:
+                slope, error = _clean_slope(setting, bump)
+            buckets[place], errors[place] = buckets[place] + slope, errors[place] + error
         last = max([each.part.book.flows.payment.max(initial=task.problem.maturity) for each in setting.books])
         errors += ROUNDING * total_of(clean.sizes) * last
         names = [bump.name for bump in query.bumps]

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from core.analysis.clean_value import CleanValue
 from core.analysis.market_law import MarketLaw
+from core.analysis.stopped_legs import StoppedLeg
 from core.cash_flows import CurrencyPart, RatePart
 from core.engines.rates import tuning
 from core.engines.rates.book import CurrencyBook
@@ -38,6 +39,7 @@ class Setting:
     """A problem's law, its `books` by currency, its `clean` value today and its generator.
 
     `book` is that of the base currency. A bumped problem takes over each book of its `base` whose rate is the same.
+    The `stopped` legs are those whose rules the paths follow.
     """
 
     def __init__(self, problem: Problem, base: "Setting | None" = None) -> None:
@@ -45,15 +47,23 @@ class Setting:
         self.law = MarketLaw(self.rates, problem.process, problem.maturity)
         olds = base.books if base else [None] * self.law.currencies
         self.books: list[CurrencyBook] = [
-            old if old and old.part.short_rate == part.short_rate else CurrencyBook(part, law, old)
-            for part, law, old in zip(self.rates.currencies, self.law.short_rates, olds, strict=True)
+            old if old and old.part.short_rate == part.short_rate else CurrencyBook(part, law, number, old)
+            for number, (part, law, old) in enumerate(
+                zip(self.rates.currencies, self.law.short_rates, olds, strict=True)
+            )
         ]
         self.book = self.books[0]
-        self.clean = CleanValue(self.law, [each.exact for each in self.books], problem.process.dimension)
+        self.stopped: list[StoppedLeg] = [each for book in self.books for each in book.bermudans]
+        exact = [each for book in self.books for each in book.exact_bermudans]
+        self.clean = CleanValue(self.law, [each.exact for each in self.books], problem.process.dimension, exact)
+
+    def has_boundaries(self, currency: int) -> bool:
+        """Whether its rate moves a boundary of exercise across which the adjustment jumps."""
+        return len(self.books[currency].swaptions) > 0 or any(each.currency == currency for each in self.stopped)
 
     @lazy
     def dates(self) -> Dates:
-        return Dates(self.problem, self.generator, self.books, self.clean)
+        return Dates(self.problem, self.generator, self.books, self.clean, self.stopped)
 
     @property
     def today(self) -> dict[Expression, ArrayLike]:

@@ -5,15 +5,16 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from core.cash_flows import CashFlows, Options, RateBook
+from core.cash_flows import Bermudan, CashFlows, Options, RateBook
 from core.errors import InvalidInput
 from core.finance.curves import Rate
 from core.finance.dates import Calendar
 from core.finance.indices import Index
 from core.finance.legs import Cash, Leg, require_leg
 from core.finance.review import Review
+from core.finance.trades.exercises import NO_OPTIONS, Listed, with_exercises
 from core.finance.trades.fixings import Fixings
-from core.finance.trades.flows import NO_OPTIONS, coupon_flows, fixed_flows
+from core.finance.trades.flows import coupon_flows, fixed_flows
 from core.finance.trades.legs import RateLeg, Swaption
 from core.finance.trades.schedules import AccrualPeriods, periods_of
 from core.finance.trades.streams import Stream, label_of, leg_fault
@@ -47,13 +48,17 @@ class BookReader:
         timeline, review = self._timeline, self._review
         streams, payments = _read(legs, self._terms, indices)
         sizes = {number: abs(amount) for number, amount, _ in payments}
-        parts, options = [], NO_OPTIONS
+        parts, options, bermudans = [], NO_OPTIONS, tuple[Bermudan, ...]()
         if streams:
             periods = periods_of(streams, timeline)
             payments += _first_exchanges(streams, periods, timeline)
             if (is_unpaid := periods.payment >= timeline.today).sum() < len(is_unpaid):
                 periods = AccrualPeriods._make([column[is_unpaid] for column in periods])
-            coupons, options = _coupons(streams, periods, rate, indices, timeline)
+            periods, listed = with_exercises(streams, periods, timeline)
+            (coupons, options), bermudans = (
+                _coupons(streams, periods, listed, rate, indices, timeline),
+                listed.bermudans,
+            )
             parts.append(coupons)
             live = [streams[number].trade for number in np.bincount(periods.stream).nonzero()[0].tolist()]
             sizes |= {trade.number: trade.size for trade in live}
@@ -66,7 +71,7 @@ class BookReader:
                     "expired_leg", f"contract.legs.{number}{label_of(each.id)} {_ending(each)} and is left out."
                 )
         flows = parts[0] if len(parts) == 1 else CashFlows._make(map(np.concatenate, zip(*parts, strict=True)))
-        return RateBook(flows, options, self._legs), math.hypot(*sorted(sizes.values()))
+        return RateBook(flows, options, self._legs, bermudans), math.hypot(*sorted(sizes.values()))
 
 
 def _read(
@@ -98,16 +103,21 @@ def _first_exchanges(streams: Sequence[Stream], periods: AccrualPeriods, timelin
 
 
 def _coupons(
-    streams: Sequence[Stream], periods: AccrualPeriods, rate: Rate, indices: Mapping[str, Index], timeline: Timeline
+    streams: Sequence[Stream],
+    periods: AccrualPeriods,
+    listed: Listed,
+    rate: Rate,
+    indices: Mapping[str, Index],
+    timeline: Timeline,
 ) -> tuple[CashFlows, Options]:
     # Without a valuation date, no fixing can be today's or a past one.
     if not isinstance(timeline, Dated):
         indices = {name: Index(index.rate) for name, index in indices.items()}
     accrued = Fixings(indices, timeline.today).accrued(streams, periods)
-    return coupon_flows(streams, periods, accrued, rate, indices, timeline)
+    return coupon_flows(streams, periods, accrued, listed, rate, indices, timeline)
 
 
 def _ending(leg: RateLeg) -> str:
     if isinstance(leg, Swaption):
-        return f"expired on {leg.expiry}"
+        return "has no expiry left that enters a period" if leg.lists_expiries else f"expired on {leg.expiry}"
     return "has made its last payment" if leg.maturity is None else f"matured on {leg.maturity}"

@@ -9,14 +9,13 @@ from core.cash_flows import UNCONDITIONAL, CashFlows, Flags, Options
 from core.errors import InvalidInput
 from core.finance.curves import Rate, as_steps
 from core.finance.indices import Index
+from core.finance.trades.exercises import NO_OPTIONS, Listed
 from core.finance.trades.fixings import Accrued
 from core.finance.trades.legs import Swaption
 from core.finance.trades.schedules import AccrualPeriods
 from core.finance.trades.streams import Stream, grouped
 from core.finance.trades.timelines import Timeline
 from core.formulas.evaluation import integral_of_steps
-
-NO_OPTIONS = Options(np.empty(0), np.empty(0), np.empty(0, np.bool_))
 
 # Beyond this, the exponential of an index's basis would overflow in later products.
 _LARGEST_BASIS = 100.0
@@ -33,6 +32,7 @@ def coupon_flows(
     streams: Sequence[Stream],
     periods: AccrualPeriods,
     accrued: Accrued,
+    listed: Listed,
     rate: Rate,
     indices: Mapping[str, Index],
     timeline: Timeline,
@@ -69,6 +69,9 @@ def coupon_flows(
     compounds[growing] = is_overnight
     leg = np.array([each.trade.number for each in streams])[stream]
     option, options = _options(streams, periods, leg, is_caplet & is_open, timeline)
+    if count := len(listed.options.expiry):
+        option = np.where(option == UNCONDITIONAL, listed.option, count + option)
+        options = Options._make(map(np.concatenate, zip(listed.options, options, strict=True)))
     return CashFlows(leg[period], amount, fixings, starts, ends, payment, compounds, option[period]), options
 
 

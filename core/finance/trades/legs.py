@@ -1,9 +1,11 @@
 """The interest-rate legs of a netting set, with the terms that a confirmation gives."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass
 from datetime import date
 from typing import Literal
+
+import numpy as np
 
 from core.finance.dates import DayCount
 from core.finance.trades.business_days import Convention
@@ -93,11 +95,22 @@ class Swap(SwapTerms):
 class Swaption(SwapTerms):
     """The right to a swap at `expiry`, or to its value then if the `settlement` is in cash.
 
-    The swap starts at the expiry unless it has a later `start`.
+    The swap starts at the expiry unless it has a later `start`. With a list of expiries it is Bermudan, and starts by
+    default at the first. Exercise then enters the fixed periods that start on or after that time, and the floating
+    periods from the first of those.
     """
 
-    expiry: When
+    expiry: When | Sequence[When]
     settlement: Settlement = "physical"
+
+    @property
+    def lists_expiries(self) -> bool:
+        return np.iterable(self.expiry) and not isinstance(self.expiry, str | bytes | Mapping)
+
+    @property
+    def has_early_exercise(self) -> bool:
+        """Whether it has more than one expiry."""
+        return self.lists_expiries and isinstance(self.expiry, Sized) and len(self.expiry) > 1
 
 
 @dataclass(kw_only=True)

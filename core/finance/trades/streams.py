@@ -18,7 +18,7 @@ _Key = TypeVar("_Key", bound=Hashable)
 class Trade(NamedTuple):
     """A checked leg, with what its streams share. The dates are points of a timeline, not yet adjusted.
 
-    `expiry` is that of a swaption, and None for any other trade.
+    `expiry` is that of a swaption, and None for any other trade. One that lists them has rising `expiries` instead.
     """
 
     number: int
@@ -29,6 +29,7 @@ class Trade(NamedTuple):
     calendar: BusinessDays
     payment_lag: int
     notional: float | Array
+    expiries: tuple[int, ...] = ()
 
     @property
     def size(self) -> float:

@@ -34,6 +34,9 @@ from core.finance.trades.timelines import Dated, Timeline
 MOST_PERIODS = 20_000
 MOST_PERIODS_IN_ALL = 2_000_000
 MOST_CALENDARS = 200
+
+# Monthly exercise for fifty years.
+MOST_EXPIRIES = 600
 LAG = ranges.Range(0, 60)
 
 _CONVENTIONS, _DAY_COUNTS, _EXCHANGES, _FIXINGS, _SETTLEMENTS, _SIDES = map(
@@ -77,12 +80,19 @@ class TermsReader:
         ranges.require_choice(leg.convention, _CONVENTIONS, "convention")
         ranges.require_switch(leg.end_of_month, "end_of_month")
         timeline, calendar = self._timeline, self._calendar(leg.calendar)
-        expiry = timeline.point(leg.expiry, "expiry") if isinstance(leg, Swaption) else None
+        listed = self._listed(leg) if isinstance(leg, Swaption) and leg.lists_expiries else []
+        expiry = timeline.point(leg.expiry, "expiry") if isinstance(leg, Swaption) and not listed else None
         if leg.start is not None:
             start = timeline.point(leg.start, "start")
         else:
-            start = timeline.today if expiry is None else expiry
+            start = min(listed, default=timeline.today) if expiry is None else expiry
         maturity = self._maturity(leg, start)
+        for index, point in enumerate(listed):
+            if point > maturity + timeline.rounding:
+                when = f"{timeline.text(point)}, which is after the maturity, {timeline.text(maturity)}"
+                raise InvalidInput(f"expiry.{index}", f"is {when}; it must not be")
+            if calendar.has_holidays:
+                self._require_holidays(point, f"expiry.{index}")
         if calendar.has_holidays:
             self._require_holidays(start, "start")
             self._require_holidays(maturity, "maturity" if leg.tenor is None else "tenor")
@@ -93,7 +103,15 @@ class TermsReader:
             # A convention may roll the start back past the expiry, and a swap cannot start before it is entered.
             expiry = min(expiry, int(calendar.adjusted(np.array([start]), leg.convention)[0]))
         lag = self._lag(leg.payment_lag, "payment_lag")
-        return Trade(number, leg, start, maturity, expiry, calendar, lag, _notional(leg.notional))
+        expiries = tuple(sorted(set(listed)))
+        return Trade(number, leg, start, maturity, expiry, calendar, lag, _notional(leg.notional), expiries)
+
+    def _listed(self, leg: Swaption) -> list[int]:
+        if not (entries := ranges.listed(leg.expiry, "expiry")):
+            raise InvalidInput("expiry", ranges.EMPTY)
+        if len(entries) > MOST_EXPIRIES:
+            raise InvalidInput("expiry", f"has {len(entries):,} entries, but may have {MOST_EXPIRIES}")
+        return [self._timeline.point(entry, f"expiry.{index}") for index, entry in enumerate(entries)]
 
     def _maturity(self, leg: RateLeg, start: int) -> int:
         timeline = self._timeline
@@ -178,13 +196,14 @@ class TermsReader:
 
     def _has_expired(self, trade: Trade, leg: Swaption) -> bool:
         ranges.require_choice(leg.settlement, _SETTLEMENTS, "settlement")
-        if trade.expiry is None or trade.expiry >= self._timeline.today:
+        expiry = trade.expiries[-1] if trade.expiries else trade.expiry
+        if expiry is None or expiry >= self._timeline.today:
             return False
         end = trade.calendar.adjusted(np.array([trade.maturity]), leg.convention)
         if leg.settlement == "cash" or trade.calendar.moved(end, trade.payment_lag)[0] < self._timeline.today:
             return True
         advice = "send the swap if it was exercised, and leave it out if it was not"
-        raise InvalidInput("expiry", f"was on {self._timeline.text(trade.expiry)}, before the valuation date; {advice}")
+        raise InvalidInput("expiry", f"was on {self._timeline.text(expiry)}, before the valuation date; {advice}")
 
 
 def _notional(given: object) -> float | Array:

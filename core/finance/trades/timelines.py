@@ -29,6 +29,9 @@ class Timeline(ABC):
     month: ClassVar[float]
     day: ClassVar[int]
 
+    # Points that are no further apart than this were meant to be the same.
+    rounding: ClassVar[int] = 0
+
     @abstractmethod
     def point(self, when: object, field: str) -> int:
         """The point of a start, a maturity or an expiry. Raises `InvalidInput`."""
@@ -123,7 +126,7 @@ class Undated(Timeline):
     day = _YEAR // 365
 
     # A first period shorter than this, a third of a second, comes from a maturity with too few decimals.
-    _SHORTEST = _YEAR // 10**8
+    rounding = _YEAR // 10**8
 
     def point(self, when: object, field: str) -> int:
         if isinstance(when, str) and (tenor := tenor_of(when)):
@@ -142,7 +145,7 @@ class Undated(Timeline):
     def stepped_back(self, terms: Indices, schedule: Indices, steps: Indices) -> Indices:
         start, maturity, months, days, _ = terms
         points = maturity[schedule] - steps * (months * self.month + days * self.day)[schedule]
-        return np.where((points < start[schedule] + self._SHORTEST) & (steps > 0), start[schedule], points)
+        return np.where((points < start[schedule] + self.rounding) & (steps > 0), start[schedule], points)
 
     def accruals(self, day_count: DayCount, starts: Indices, ends: Indices) -> Array:
         return (ends - starts) / self._YEAR

@@ -32,6 +32,8 @@ def objection(task: Task, setting: Setting) -> str | None:
         return "under cross_asset it takes one factor, and no buckets where that is a price"
     if any("clean" in each.names for each in generator.formulas.values()):
         return "with a short rate it takes no collateral on the clean value"
+    if setting.stopped:
+        return "it takes no Bermudan swaption"
     if _ways(setting) > 2**tuning.MOST_EXERCISES:
         most = f"{2**tuning.MOST_EXERCISES} ways, as {tuning.MOST_EXERCISES} with different expiries can"
         return f"it takes physically settled swaptions that can be exercised in at most {most}"

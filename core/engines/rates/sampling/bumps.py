@@ -29,7 +29,7 @@ class Bumps:
 
     def __init__(self, task: Task, setting: Setting, parts: Parts, steepest: float) -> None:
         self.settings, self._base, self._places = [setting], setting, {id(task.problem): 0}
-        self._wide = [c for c in setting.law.random_rates if len(setting.books[c].swaptions)]
+        self._wide = [c for c in setting.law.random_rates if setting.has_boundaries(c)]
         self._steps = [
             SHARE * each.typical_deviation if c in self._wide else _RATE_STEP for c, each in enumerate(setting.books)
         ]

@@ -1,5 +1,7 @@
 """The clean value along a batch of paths, in the base currency, with all that the generator may read of it."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from core.analysis.clean_value import Amounts
@@ -13,6 +15,7 @@ from core.engines.rates.kernels.flows import NO_ARRAY
 from core.engines.rates.sampling.flows import FlowPaths
 from core.engines.rates.sampling.paths import MarketPaths
 from core.engines.rates.sampling.schedule import TODAY
+from core.engines.rates.sampling.stopped import BermudanPaths, Holding, StoppedPaths
 from core.formulas.variables import CLEAN_VOLATILITY, LAGGED_CLEAN, SHORT_RATE, TIME, clean_value, state
 from core.lazy import lazy
 
@@ -28,11 +31,17 @@ class CleanPaths:
         schedule, law = paths.schedule, self._law
         self.times, self._now = schedule.times[schedule.now], schedule.now
         self._holdings = Holdings(np.zeros_like(paths.levels), np.zeros_like(paths.z))
-        self._books = {c: FlowPaths(paths, c, deadline) for c, each in enumerate(schedule.books) if len(each.last)}
+        bermudans = [[BermudanPaths(each, paths) for each in book.bermudans] for book in paths.setting.books]
+        self._stopped: list[StoppedPaths] = [each for own in bermudans for each in own]
+        self._books = {
+            c: FlowPaths(paths, c, deadline, bermudans[c]) for c, each in enumerate(schedule.books) if len(each.last)
+        }
         for currency, book in self._books.items():
-            self._holdings.values[currency], self._holdings.slopes[currency] = book.values() * np.exp(
-                paths.levels[currency]
-            )
+            self._holdings.values[currency], self._holdings.slopes[currency] = book.values() * paths.units(currency)
+        for _, (price, values, slopes) in self._of_stopped():
+            self._holdings.values[price] += values
+            if slopes is not None:
+                self._holdings.slopes[price] += slopes
         self._add_claims(self._holdings, NO_ARRAY)
         self.by_time = self._holdings.values[: None if law.is_lognormal else 1].sum(axis=0)
         self.value, self.lagged = self.by_time[schedule.now], self.by_time[schedule.before]
@@ -83,7 +92,7 @@ class CleanPaths:
         return inputs
 
     def amounts(self, by_time: Array, of_volatility: Array | None) -> Amounts:
-        """Each flow's and claim's part in the clean value times weights `by_time`, and in its volatility by row."""
+        """The part of each flow, claim and stopped leg in the clean value and its volatility, times their weights."""
         law, paths = self._law, self.paths
         weights = Holdings(np.zeros_like(paths.levels), np.zeros_like(paths.z))
         weights.values[: None if law.is_lognormal else 1] = by_time
@@ -91,11 +100,21 @@ class CleanPaths:
             self._weigh_gradient(weights, of_volatility)
         flows = [np.zeros(0)] * law.currencies
         for currency, book in self._books.items():
-            values, slopes = (each[currency] * np.exp(paths.levels[currency]) for each in weights)
+            values, slopes = (each[currency] * paths.units(currency) for each in weights)
             flows[currency] = book.by_flow(values, None if of_volatility is None else slopes)
         sums = np.zeros((2, len(law.rates.claims.time)))
         self._add_claims(weights, sums)
-        return Amounts(flows, sums)
+        stopped = np.zeros(paths.setting.book.part.book.legs if self._stopped else 0)
+        for leg, (price, values, in_z) in self._of_stopped():
+            stopped[leg] += np.vdot(weights.values[price], values)
+            stopped[leg] += 0.0 if in_z is None else np.vdot(weights.slopes[price], in_z)
+        return Amounts(flows, sums, stopped)
+
+    def _of_stopped(self) -> Iterator[tuple[int, Holding]]:
+        for each in self._stopped:
+            self._deadline.check()
+            for holding in each.holdings():
+                yield each.leg, holding
 
     def _weigh_gradient(self, weights: Holdings, of_volatility: Array) -> None:
         """The transpose of `volatility` and then of `gradient`."""

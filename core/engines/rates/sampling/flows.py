@@ -1,5 +1,7 @@
 """The cash flows of one currency along a batch of paths, in units of that currency's numeraire."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from core.arrays import Array, Indices
@@ -10,14 +12,17 @@ from core.engines.rates.kernels.options import add_options, sum_option_series
 from core.engines.rates.kernels.remembered import History, add_remembered
 from core.engines.rates.kernels.series import fill_moments, read_moments, sum_path_series, sum_series, weigh_series
 from core.engines.rates.sampling.paths import MarketPaths
+from core.engines.rates.sampling.stopped import BermudanPaths
 
 _NO_SERIES = np.empty((0, 0, 0))
 
 
 class FlowPaths:
-    """One book on one batch."""
+    """One book on one batch, on which its `bermudans` have been exercised."""
 
-    def __init__(self, paths: MarketPaths, currency: int, deadline: Deadline) -> None:
+    def __init__(
+        self, paths: MarketPaths, currency: int, deadline: Deadline, bermudans: Sequence[BermudanPaths]
+    ) -> None:
         self._book, self._schedule = paths.setting.books[currency], paths.schedule.books[currency]
         self._at, self._z, self._deadline = paths.instants[currency], paths.z[currency], deadline
         self._deviations, self._terms = (
@@ -31,7 +36,13 @@ class FlowPaths:
         else:
             # A rate that is no factor stays at 0, so one step holds all of its history.
             steps, (z, integral) = NO_SUMS, np.zeros((2, 1, paths.count))
-        self._history = History(z, integral, *[np.searchsorted(steps, each) for each in events])
+        rows, opens, closes, expiries = (np.searchsorted(steps, each) for each in events)
+        if physical := [each for each in bermudans if not each.value.is_cash]:
+            # Whether each of their options was entered follows the history as a further row, from which it is read.
+            options = np.concatenate([each.value.terms.options for each in physical])
+            expiries[options] = len(z) + np.arange(len(options))
+            z = np.vstack([z, *[each.entered() for each in physical]])
+        self._history = History(z, integral, rows, opens, closes, expiries)
 
     def values(self) -> Array:
         """Their sum and its derivative in z, each by time and path."""

@@ -36,6 +36,7 @@ class MarketPaths:
     def __init__(self, setting: Setting, schedule: Schedule, draws: Draws, copies: Copies | None = None) -> None:
         self.setting, self.schedule, self._draws, self._copies = setting, schedule, draws, copies
         law, times = setting.law, schedule.times
+        self._units, self._sortings = dict[int, Array](), dict[int, Indices]()
         self.count = len(copies.origins) if copies else draws.motions.shape[-1]
         self.instants = [book.law.at(times) for book in setting.books]
         self.rows, self._nodes = np.searchsorted(schedule.steps, times), np.searchsorted(schedule.nodes, times)
@@ -58,6 +59,18 @@ class MarketPaths:
     def market(self) -> MarketRows:
         variances = np.array([at.variance for at in self.instants])
         return MarketRows(self.schedule.times, _POINTS * self._nodes, self.levels, self.z, variances)
+
+    def units(self, currency: int) -> Array:
+        """By time and path: what a unit of a currency's numeraire is worth in the base currency."""
+        if currency not in self._units:
+            self._units[currency] = np.exp(self.levels[currency])
+        return self._units[currency]
+
+    def sorting(self, currency: int) -> Indices:
+        """By time: the paths in the sequence of that currency's rising z."""
+        if currency not in self._sortings:
+            self._sortings[currency] = self.z[currency].argsort(axis=1)
+        return self._sortings[currency]
 
     def coordinates(self) -> Array:
         """By Gaussian factor, row and path: how far each has moved."""

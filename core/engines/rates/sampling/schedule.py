@@ -19,6 +19,9 @@ TODAY = 2 * SAME_TIME
 # flow or a claim that is valued by itself, and the flow of an option; and that a batch takes for each flow.
 _STEP, _FACTOR, _TERM, _FLOW, _CLAIM, _OPTION, _SET_UP = 10.0, 25.0, 0.3, 2.0, 8.0, 5.0, 250.0
 
+# The nanoseconds that a batch takes for a stopped leg, and for each of its dates.
+_STOPPED_SET_UP, _DATE_SET_UP = 1e5, 2e4
+
 
 class Schedule:
     """The clean value is found at the `times`. Those of the rows are at the places `now`, and their lags at `before`.
@@ -37,12 +40,16 @@ class Schedule:
             np.minimum(np.concatenate([law.nodes, times, () if others is None else others]), times[-1])
         )
         needed, moved = [self.books[currency].needed for currency in law.random_rates], law.loadings[: law.prices.start]
+        needed += [each.dates for each in setting.stopped]
         if others is None and len(law.loadings) > law.gaussian:
             needed.append(np.linspace(0, times[-1], min(max(math.ceil(tuning.CIR_STEPS * times[-1]), 64), 2000)))
             moved = np.vstack([moved, law.loadings[law.gaussian :]])
         self.steps = np.unique(np.minimum(np.concatenate([self.nodes, *needed]), times[-1]))
         self.fine = np.flatnonzero(moved.any(axis=0))
         self._claims, self._factors = int(np.searchsorted(times, setting.rates.claims.time).sum()), len(law.loadings)
+        self._stopped = [
+            (each.work, len(each.dates), np.searchsorted(times, each.dates[-1])) for each in setting.stopped
+        ]
 
     @property
     def width(self) -> int:
@@ -52,11 +59,13 @@ class Schedule:
     @property
     def set_up(self) -> float:
         """About the nanoseconds that a batch takes, however few its paths are."""
-        return _SET_UP * (sum([len(each.last) for each in self.books]) + len(self.steps) * len(self.fine))
+        of_stopped = sum([_STOPPED_SET_UP + _DATE_SET_UP * min(dates, rows) for _, dates, rows in self._stopped])
+        return of_stopped + _SET_UP * (sum([len(each.last) for each in self.books]) + len(self.steps) * len(self.fine))
 
     def work(self, by_flow: bool = False) -> float:
         """About the nanoseconds of the clean value on one path, or of its parts by flow."""
         steps = _STEP * len(self.steps) * len(self.fine) + _FACTOR * len(self.nodes) * self._factors
+        steps += sum([work * rows for work, _, rows in self._stopped])
         return steps + _CLAIM * self._claims + sum([each.work(by_flow) for each in self.books])
 
 
@@ -74,6 +83,8 @@ class BookSchedule:
         is_sure = flows.option == UNCONDITIONAL
         self.firsts = np.where(is_sure, self.pending, expired)
         self.tops = np.minimum(self.last, self.firsts - 1)
+        # Until then a Bermudan's flows are in the value of their leg.
+        self.tops[flows.tabulated] = -1
         self.summed, self.undecided = (np.flatnonzero(kind & (self.tops >= 0)) for kind in (is_sure, ~is_sure))
         self.nears = np.searchsorted(times, book.series_ends, side="right")[flows.option[self.undecided]]
         self.remembered = np.flatnonzero(self.firsts <= self.last)

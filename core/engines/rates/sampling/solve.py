@@ -30,6 +30,8 @@ def objection(task: Task, setting: Setting) -> str | None:
     generator = setting.generator
     if generator.reads & {"z", "gradient"} or has_jumps(generator.formulas.values(), {"v"}):
         return "with a short rate or margin it takes no generator that reads z, or that jumps in v"
+    if task.problem.exercises_on_value and setting.stopped:
+        return 'its paths follow each leg\'s clean rule, so it takes no exercise_on "adjusted"'
     if setting.law.gaussian > _MOST_FACTORS:
         return f"with currencies or margin it takes a netting set that reads at most {_MOST_FACTORS} factors"
     highest = 1 if task.problem.clean_measure else HIGHEST_SERIES_ORDER
