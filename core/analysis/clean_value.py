@@ -75,7 +75,10 @@ class CleanValue:
         return legs + amounts.stopped if len(amounts.stopped) else legs
 
     def rate_buckets(self, amounts: Amounts, times: Sequence[float]) -> Array:
-        """By currency: the derivatives in its forwards between the times. It leaves out stopped legs and normal assets."""
+        """By currency: the derivatives in its forward rate between the times.
+
+        Those of stopped legs and of a normal asset are left out.
+        """
         buckets = np.array(
             [each.rate_buckets(part, times) for each, part in zip(self.flows, amounts.flows, strict=True)]
         )

@@ -28,7 +28,7 @@ MOST_PANELS, _DEEPEST = 4096, 44
 _FIRST_PANELS, _OFFSET = 4, 0.0618
 
 _POINTS = chebyshev.chebpts2(TERMS)
-_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_POINTS, TERMS - 1))
+_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_POINTS, TERMS - 1)).astype(float)
 _TO_POWERS = np.array(
     [np.pad(chebyshev.cheb2poly(np.eye(n + 1)[n]), (0, TERMS - 1 - n)) for n in range(TERMS)]
 ).T.copy()

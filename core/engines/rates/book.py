@@ -92,6 +92,17 @@ class CurrencyBook:
         return max((np.sqrt(self.law.variance(time)) * self.law.decay(time)).item(), 1e-3)
 
     @lazy
+    def exercise_scale(self) -> float:
+        """The least move of x over which the chance of some exercise changes much; infinite if there is none."""
+        exercise = self.flows.exercise
+        pairs = list(zip(exercise.expiry[self.swaptions], exercise.boundary[self.swaptions], strict=True))
+        for each in self.bermudans:
+            pairs += [(date, bound) for date, own in zip(each.dates, each.ranges, strict=True) for bound in own.bounds]
+        times, bounds = np.reshape(pairs, (-1, 2)).T
+        scales = np.maximum(tuning.OF_AN_EXPIRY * np.sqrt(self.law.variance(times)), tuning.OF_A_DISTANCE * abs(bounds))
+        return max(float((scales * self.law.decay(times)).min(initial=np.inf)), tuning.LEAST_EXERCISE_SCALE)
+
+    @lazy
     def series_terms(self) -> int:
         count, size = 4, self.widest_bond**4 / math.sqrt(24)
         while size > tuning.SERIES_PRECISION:

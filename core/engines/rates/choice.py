@@ -38,7 +38,8 @@ def solve(name: str | None, task: Task) -> Solution:
         )
     if task.outputs.exposure and task.problem.exercises_on_value and setting.stopped:
         raise Unsupported(
-            'The exposure comes from paths that follow each leg\'s clean rule, so it is not given under exercise_on "adjusted". Use "clean".'
+            "The exposure comes from paths that follow each leg's clean rule, so it is not given under exercise_on "
+            '"adjusted". Use "clean".'
         )
     # A hazard rate of 0 leaves nothing to solve for, but for its own sensitivity.
     bumps = (*task.outputs.bumps, *(task.outputs.buckets.bumps if task.outputs.buckets else ()))

@@ -104,6 +104,10 @@ FIRST_PATHS = 128
 # either of those the discount of a fifty-year swap's exposure has a long tail.
 TILT = 0.5
 
+# Near an expiry a moved start or curve is scaled by this multiple of the deviation then, which biases that swaption's
+# part of a slope by about 0.5%; or by this share of the distance to its boundary, if that is more; or at least by this.
+OF_AN_EXPIRY, OF_A_DISTANCE, LEAST_EXERCISE_SCALE = 1.5, 0.5, 1e-4
+
 # The leading modes of each Brownian motion, which come from Sobol points.
 SOBOL_MODES = 12
 

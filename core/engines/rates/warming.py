@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from core.cash_flows import CashFlows, CurrencyPart, Options, PriceClaims, RateBook, RatePart, ShortRate
+from core.cash_flows import Bermudan, CashFlows, CurrencyPart, Options, PriceClaims, RateBook, RatePart, ShortRate
 from core.deadline import Deadline
 from core.engines.rates.choice import solve
 from core.engines.rates.grid.exercise import Restriction
@@ -31,7 +31,7 @@ from core.store import NoStore
 
 
 def warm_up() -> None:
-    """Compile or load the kernels: the grid's on a caplet, and sampling's with a claim on a currency beside it."""
+    """Compile or load the kernels: the grid's on a caplet, and sampling's with a claim and a Bermudan beside it."""
     ones, first, square = np.ones(2), np.zeros(2, dtype=np.int64), np.eye(2)
     fixings = np.array([0.5, 1.0])
     flows = CashFlows(first, np.array([1.0, -1.0]), fixings, fixings, ones, ones, first > 0, first)
@@ -41,7 +41,8 @@ def warm_up() -> None:
     problem = Problem(Process((0.0,), ZERO, Diffusion(ONE)), (equation,), 1.0, size=1.0, rates=RatePart((base,)))
     solve("pde", Task(problem, None, "recursive", 1.0, 0, Outputs(by_leg=True), NoStore(), Deadline()))
     Restriction(0.0, 2)
-    foreign = replace(base, has_factor=False, fx_volatility=line(0.0, 0.1))
+    bermudan = Bermudan(0, fixings[:1], first[:1], first[:1], first[:1])
+    foreign = replace(base, book=replace(book, bermudans=(bermudan,)), has_factor=False, fx_volatility=line(0.0, 0.1))
     rates = RatePart((base, foreign), claims=PriceClaims(first, ones, first, first + 1, ones, square, square, ones))
     setting = Setting(replace(problem, process=Process((0.0, 1.0), ZERO, Diffusion(ONE)), rates=rates))
     cells, tapes = Cells(np.array([0.0, 0.5, 1.0]), 0.0), GeneratorTapes(setting.generator)

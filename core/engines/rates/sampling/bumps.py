@@ -3,9 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import exprel
 
 from core.arrays import Array
 from core.cash_flows import CurrencyPart
+from core.engines.rates.book import CurrencyBook
 from core.engines.rates.parts import Parts, rate_scales
 from core.engines.rates.sampling.starts import SHARE
 from core.engines.rates.setting import Setting, rates_of, with_currency
@@ -30,9 +32,7 @@ class Bumps:
     def __init__(self, task: Task, setting: Setting, parts: Parts, steepest: float) -> None:
         self.settings, self._base, self._places = [setting], setting, {id(task.problem): 0}
         self._wide = [c for c in setting.law.random_rates if setting.has_boundaries(c)]
-        self._steps = [
-            SHARE * each.typical_deviation if c in self._wide else _RATE_STEP for c, each in enumerate(setting.books)
-        ]
+        self._steps = [_wide_step(each) if c in self._wide else _RATE_STEP for c, each in enumerate(setting.books)]
         buckets = zip(parts.bumps(self._steps), parts.bumped, strict=True)
         groups = (
             [self._widened(bump) or self._one_sided(bump) for bump in task.outputs.bumps],
@@ -92,6 +92,16 @@ class Bumps:
                 higher, lower = (with_currency(self._base.problem, number, each) for each in parts)
                 return Bump(bump.name, higher, lower, moves[0] - moves[1])
         return None
+
+
+def _wide_step(book: CurrencyBook) -> float:
+    """The move of the whole curve that does no more to any bond than a moved start of x does.
+
+    The curve moves the logarithm of a bond by its time T, but x moves it only by B(T).
+    """
+    longest = book.part.book.flows.payment.max(initial=book.law.horizon)
+    scale = min(book.typical_deviation, book.exercise_scale)
+    return SHARE * scale * min(float(exprel(-book.part.short_rate.mean_reversion * longest)), 1.0)
 
 
 def _moves_of(volatility: Piecewise, least: float) -> tuple[float, float]:

@@ -17,6 +17,9 @@ _COMPONENTS = 5
 # without it their coefficients would be large and cancel only at the times that were fitted.
 _RIDGE = 1e-6
 
+# A rate is a feature only if its deviation reaches this share of its typical one, an eighth of which moves a start.
+_LEAST_SPREAD = 0.25
+
 
 def features_of(clean: CleanPaths, directions: Array) -> Array:
     """By row, feature and path. The clean value's move over one deviation tells which trades are alive.
@@ -27,6 +30,11 @@ def features_of(clean: CleanPaths, directions: Array) -> Array:
     # A moved start must not be far out in the first cells, where the deviation is next to nothing.
     deviations = paths.setting.law.deviations(clean.times + paths.setting.problem.maturity / 1000)[..., None]
     deviations[deviations == 0] = np.inf
+    for factor, currency in enumerate(paths.setting.law.random_rates):
+        book = paths.setting.books[currency]
+        # With next to no volatility a moved start lies far beyond every path that a fit has seen.
+        if deviations[factor].max() < _LEAST_SPREAD * book.typical_deviation:
+            deviations[factor] = np.inf
     (xi, *places), (move, *moves) = (
         np.tensordot(leading, each, 1) for each in (paths.coordinates() / deviations, clean.moves)
     )

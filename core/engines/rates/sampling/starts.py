@@ -81,7 +81,8 @@ class Starts:
     def _steps(self) -> Array:
         setting, law, start = self._setting, self._setting.law, np.array(self._setting.problem.process.start)
         shrinking = math.sqrt(self._time / (setting.problem.maturity * tuning.TYPICAL_TIME))
-        rates = [SHARE * shrinking * setting.books[currency].typical_deviation for currency in law.random_rates]
+        books = [setting.books[currency] for currency in law.random_rates]
+        rates = [SHARE * min(shrinking * each.typical_deviation, each.exercise_scale) for each in books]
         prices, spots = SHARE * law.deviations(np.array([self._time]))[law.prices, 0], start[law.prices]
         if law.is_lognormal:
             prices = spots * np.clip(prices, _LEAST_SHARE, _MOST_SHARE)
