@@ -5,8 +5,9 @@ import re
 from collections.abc import Callable
 from functools import lru_cache
 
-from app.files.columns import COLUMNS, Column, Kind, snake_case
+from app.files.columns import COLUMNS, LISTS_OF_TIMES, Column, Kind, snake_case
 from app.files.directions import BOUGHT, SOLD, direction_of
+from app.files.events import barrier_kind_of, style_of
 from app.files.notes import BadCell, Notes
 from app.files.numbers import NumberNotation
 from app.files.rate_trades import day_count_of, frequency_of, side_of
@@ -28,7 +29,7 @@ _SPELLINGS: dict[Kind, Callable[[str], str]] = {
     Kind.FREQUENCY: frequency_of,
     Kind.DAY_COUNT: day_count_of,
 }
-_WORDS = {*_SPELLINGS, Kind.SWITCH, Kind.DIRECTION, Kind.SIDE}
+_WORDS = {*_SPELLINGS, Kind.SWITCH, Kind.DIRECTION, Kind.SIDE, Kind.BARRIER_KIND}
 # Most cells of a portfolio repeat earlier ones.
 _CELLS_REMEMBERED = 4096
 
@@ -43,7 +44,10 @@ class CellReader:
         self.value = lru_cache(_CELLS_REMEMBERED)(self._value)
 
     def _learn(self, name: str, text: str) -> None:
-        if (kind := COLUMNS[name].kind) not in _WORDS:
+        if (kind := COLUMNS[name].kind) in LISTS_OF_TIMES:
+            if not text.startswith("["):
+                self._times.learn_list(text)
+        elif kind not in _WORDS:
             (self._times if kind is Kind.TIME else self._numbers).learn(text)
 
     def _value(self, column: Column, text: str) -> object:
@@ -69,6 +73,13 @@ class CellReader:
                 return self._times.time(text)
             case Kind.PERIOD:
                 return self._times.period(text)
+            case Kind.BARRIER_KIND:
+                return barrier_kind_of(text)
+            case Kind.EXERCISE if _WORD.fullmatch(text) or style_of(text):
+                return style_of(text) or snake_case(text)
+            case Kind.TIMES | Kind.EXPIRY | Kind.EXERCISE if not text.startswith("["):
+                times = self._times.times(text)
+                return times[0] if column.kind is Kind.EXPIRY and len(times) == 1 else times
         return self._figure(text, column)
 
     def _figure(self, text: str, column: Column) -> object:

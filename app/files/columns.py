@@ -25,6 +25,13 @@ class Kind(Enum):
     FREQUENCY = auto()
     DAY_COUNT = auto()
     PERIOD = auto()
+    TIMES = auto()
+    EXPIRY = auto()
+    EXERCISE = auto()
+    BARRIER_KIND = auto()
+
+
+LISTS_OF_TIMES = frozenset({Kind.TIMES, Kind.EXPIRY, Kind.EXERCISE})
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -46,20 +53,24 @@ def _group(parent: str, prefix: str = "", **kinds: Kind) -> list[Column]:
 
 
 _TEXT, _KEYWORD, _SWITCH, _DIRECTION, _NUMBER, _AMOUNT, _RATIO, _THRESHOLD, *_LATER_KINDS = Kind
-_TIME, _SIDE, _FREQUENCY, _DAY_COUNT, _PERIOD = _LATER_KINDS
+_TIME, _SIDE, _FREQUENCY, _DAY_COUNT, _PERIOD, _TIMES, _EXPIRY, _EXERCISE, _BARRIER_KIND = _LATER_KINDS
 _PARTY = {"hazard_rate": _RATIO, "cds_spreads": _RATIO, "recovery": _RATIO}
+_BARRIER = {"kind": _BARRIER_KIND, "times": _TIMES} | dict.fromkeys(("level", "lower", "upper", "rebate"), _AMOUNT)
 
 _ALL = [
     *_group("", id=_TEXT, valuation_date=_TIME, day_count=_DAY_COUNT),
     *_group(LEGS, type=_KEYWORD, strike=_AMOUNT, amount=_AMOUNT, payoff=_TEXT, underlying=_NUMBER),
     *_group(LEGS, quantity=_AMOUNT, maturity=_TIME, currency=_TEXT),
     *_group(LEGS, notional=_AMOUNT, fixed_rate=_RATIO, spread=_RATIO, exchange_notional=_KEYWORD),
-    *_group(LEGS, start=_TIME, tenor=_TIME, expiry=_TIME, settlement=_KEYWORD),
+    *_group(LEGS, start=_TIME, tenor=_TIME, expiry=_EXPIRY, settlement=_KEYWORD),
     *_group(LEGS, frequency=_FREQUENCY, fixed_frequency=_FREQUENCY, floating_frequency=_FREQUENCY),
     *_group(LEGS, fixed_day_count=_DAY_COUNT, floating_day_count=_DAY_COUNT),
     *_group(LEGS, calendar=_TEXT, convention=_KEYWORD, end_of_month=_SWITCH, payment_lag=_NUMBER),
     *_group(LEGS, index=_TEXT, fixing=_KEYWORD, fixing_days=_NUMBER),
     *_group(LEGS, "leg_", id=_TEXT, day_count=_DAY_COUNT),
+    *_group(LEGS, exercise=_EXERCISE, exercise_times=_TIMES),
+    *(Column(f"barrier_{field}", LEGS, f"barrier.{field}", kind) for field, kind in _BARRIER.items()),
+    *_group("contract", exercise_on=_KEYWORD),
     Column("pay_receive", LEGS, "side", _SIDE),
     Column("direction", LEGS, "quantity", _DIRECTION),
     Column("model", "model", "type", _KEYWORD),
@@ -68,7 +79,7 @@ _ALL = [
     *_group("model", mean_reversion=_RATIO, volatility_of_variance=_RATIO),
     *_group("model", jump_intensity=_RATIO, jump_mean=_RATIO, jump_volatility=_RATIO),
     *_group("model", spots=_NUMBER, volatilities=_RATIO, dividend_yields=_RATIO, indices=_NUMBER),
-    *_group("model", currencies=_NUMBER, assets=_NUMBER, correlations=_NUMBER),
+    *_group("model", currencies=_NUMBER, assets=_NUMBER, correlations=_NUMBER, dividends=_NUMBER),
     *_group("adjustments.credit.counterparty", "counterparty_", **_PARTY),
     *_group("adjustments.credit.own", "own_", **_PARTY),
     *_group("adjustments.credit", close_out=_KEYWORD),
@@ -85,6 +96,7 @@ _ALL = [
     *_group("expansion", order=_NUMBER, scheme=_KEYWORD, tolerance=_NUMBER, engine=_KEYWORD, epsilon=_NUMBER),
     *_group("expansion", seed=_NUMBER, linear_spread=_RATIO, risk_premium=_KEYWORD),
     *_group("outputs", attribution=_SWITCH, sensitivities=_SWITCH, by_leg=_SWITCH, buckets=_NUMBER),
+    *_group("outputs", exercise_boundary=_SWITCH),
 ]
 # These say whether there is such an agreement at all, and fill no field of it.
 AGREEMENTS = (
@@ -100,6 +112,14 @@ _ALIASES = {
     **dict.fromkeys(("buy_sell", "buy_or_sell", "bought_sold", "b_s", "long_short", "l_s"), "direction"),
     **dict.fromkeys(("pay_rec", "payer_receiver", "pay_or_receive"), "pay_receive"),
     **dict.fromkeys(("collateral_margin_period", "margin_period_of_risk", "mpor", "mpo_r"), "margin_period"),
+    **dict.fromkeys(("exercise_style", "exercise_type", "option_style"), "exercise"),
+    "exercise_dates": "exercise_times",
+    "expiries": "expiry",
+    "barrier": "barrier_level",
+    "barrier_type": "barrier_kind",
+    "barrier_dates": "barrier_times",
+    "lower_barrier": "barrier_lower",
+    "upper_barrier": "barrier_upper",
     "ccy": "currency",
     "collateralized": "collateralised",
 }
@@ -111,6 +131,13 @@ _OTHER_NAMES = {
     "direction": ("bs", "buysell", "way", "sense"),
     "strike": ("strike_price", "exercise_price", "k"),
     "maturity": ("expiry_date", "expiration", "expiration_date", "maturity_date", "end_date", "termination_date", "t"),
+    "exercise": ("style", "american"),
+    "exercise_times": ("exercise_schedule", "call_dates"),
+    "barrier_kind": ("knock", "knock_type", "in_out"),
+    "barrier_level": ("knock_out", "knock_in", "ko_level", "ki_level", "trigger"),
+    "barrier_rebate": ("rebate",),
+    "barrier_times": ("monitoring", "monitoring_dates", "observation_dates"),
+    "dividends": ("dividend_dates", "dividend_amounts", "dividend_schedule", "ex_date", "ex_dividend_date"),
     "notional": ("nominal", "principal", "notional_amount"),
     "fixed_rate": ("coupon", "swap_rate"),
     "spread": ("margin", "floating_spread"),

@@ -12,6 +12,7 @@ from app.files.cells import CellReader
 from app.files.columns import AGREEMENTS, COLUMNS, LEGS, RATE_TRADE_COLUMNS, Column, Kind, snake_case
 from app.files.common import Common
 from app.files.directions import BOUGHT, SOLD
+from app.files.events import Conflict, settle_barrier, settle_exercise
 from app.files.markets import Market, sign_fault
 from app.files.messages import placed
 from app.files.notes import AmbiguousCell, BadCell, Notes
@@ -24,6 +25,8 @@ from schemas.trades import TRADE_TYPES
 _MOST_FAULTS = 20
 # A quantity counts the underlying, which may be another currency than the leg's.
 _IN_CURRENCY = {name for name, it in COLUMNS.items() if it.kind in (Kind.AMOUNT, Kind.THRESHOLD)} - {"quantity"}
+_OF_EXERCISE = frozenset({"exercise", "exercise_times"})
+_OF_A_BARRIER = frozenset(name for name in COLUMNS if name.startswith("barrier_"))
 _BY_NETTING_SET = """
     SELECT min(number) OVER (PARTITION BY id) AS first, number, content FROM rows ORDER BY first, number"""
 _SIMILAR_IDS = "SELECT min(id), max(id) FROM rows GROUP BY plain(id) HAVING min(id) < max(id)"
@@ -119,6 +122,7 @@ class _NettingSet:
         # A misspelt swap is then refused for its type, and not for lacking a spot.
         if leg_type in TRADE_TYPES or (leg_type not in LEG_TYPES and "notional" in row.cells):
             self._default_model, columns = "hull_white", RATE_TRADE_COLUMNS
+        faults = len(self._faults)
         # The direction comes last, since it acts on the quantity.
         for name in sorted(row.cells, key="direction".__eq__):
             column = columns[name]
@@ -130,6 +134,8 @@ class _NettingSet:
                 raise InvalidFile(name, placed(row.number, name, error)) from None
             except BadCell as error:
                 self._fault(column, index, error)
+        if len(self._faults) == faults:
+            self._settle_events(row, index)
         if row.mentions and "direction" not in row.cells:
             self._warn_of_mentions(row)
 
@@ -157,6 +163,14 @@ class _NettingSet:
     def _fault(self, column: Column, index: int, cause: object) -> None:
         path = f"{LEGS}.{index}.{column.field}" if column.parent == LEGS else column.path
         self._faults.append({"field": path, "message": placed(self._rows[index], column.name, cause)})
+
+    def _settle_events(self, row: Row, index: int) -> None:
+        for names, settle in ((_OF_EXERCISE, settle_exercise), (_OF_A_BARRIER, settle_barrier)):
+            try:
+                if not names.isdisjoint(row.cells):
+                    settle(self._legs[index])
+            except Conflict as error:
+                self._fault(COLUMNS[error.column], index, error)
 
     def _switch_agreements(self, request: dict[str, Any]) -> None:
         """`yes` gives an agreement on the common or the default terms, and `no` removes a common one."""

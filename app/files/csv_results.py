@@ -16,7 +16,7 @@ _COLUMNS = (
     *("delta", "gamma", "z", "orders", "engine", "scheme", *_SHARES, *_MOVED_SHARES, *_SENSITIVITIES),
     *("warnings", "error_code", "error"),
     # New columns go last, so that a sheet that reads the others by position still can.
-    *("mva", "factors", *_BY_NAME),
+    *("mva", "factors", *_BY_NAME, "exercise"),
 )
 CSV_HEADER = ",".join(_COLUMNS) + "\r\n"
 

@@ -4,10 +4,14 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from app.files.columns import AGREEMENTS, COLUMNS, LEGS, RATE_TRADE_COLUMNS
+from app.files.columns import AGREEMENTS, COLUMNS, LEGS, LISTS_OF_TIMES, RATE_TRADE_COLUMNS, Column, Kind
+from core.ranges import NOT_A_LIST
 
 # A swap's side has two headings, and is told by the field's own name.
 _COLUMNS = [RATE_TRADE_COLUMNS["side"], *(column for column in COLUMNS.values() if column not in AGREEMENTS)]
+# A fault of a barrier as a whole is told at the one cell that every barrier has.
+_COLUMNS.append(Column("barrier_kind", LEGS, "barrier", Kind.BARRIER_KIND))
+_DIVIDENDS = 'must be a list in brackets, such as [{"time": 0.5, "amount": 1.2}]; a yield goes under dividend_yield'
 
 # Advice that is right for JSON, and what a spreadsheet's user needs in its place.
 _REWORDINGS = [
@@ -20,6 +24,7 @@ _REWORDINGS = [
         r"must be text": "must be a date, written as YYYY-MM-DD",
         r"must be a list$": "must be a list in brackets, such as [100, 95]",
         r"define it in parameters, or use": "write a number, or a formula in",
+        r"is required, unless upper is given": "is required, unless barrier_upper or barrier_level is given",
         r"must be true or false": "must be yes or no",
         r"is required, unless contract\.maturity is given": "is required",
         r"unless tenor or contract\.maturity": "unless tenor",
@@ -38,8 +43,10 @@ def located(field: str, message: str, origin: Mapping[str, Any], *, has_common_m
         row, field = origin["rows"][int(parts[2])], ".".join([LEGS, *parts[3:]])
     field = f"{LEGS}.maturity" if field == "contract.maturity" else field
     column = next((column for column in _COLUMNS if f"{field}.".startswith(f"{column.path}.")), None)
-    # A field below its column's was written as JSON within the cell.
-    if column is None or field == column.path:
+    if field == "model.dividends" and message == NOT_A_LIST:
+        message = _DIVIDENDS
+    # A field below its column's was written as JSON within the cell, unless the cell lists times.
+    if column is None or field == column.path or column.kind in LISTS_OF_TIMES:
         for pattern, replacement in _REWORDINGS:
             message = pattern.sub(replacement, message)
         for words, replacement in () if has_common_model else _INDICES.items():

@@ -26,6 +26,11 @@ _YEARS_WITH_A_FRACTION = re.compile(r"\d{0,3}\.\d+")
 _UNIT_IN_WORDS = re.compile(r"(?<=\d)(?:CALENDAR)?(D)AYS?$|(?<=\d)(W)EEKS?$|(?<=\d)(M)ONTHS?$")
 _BUSINESS_DAYS = re.compile(r"\d+(BD?|(BUSINESS|WORKING)DAYS?)")
 
+_LIST_SEPARATOR = re.compile(r"[;|\r\n]")
+# 1,5 may be one time or two, and so may 1Y 18M.
+_DIGITS_AND_COMMAS = re.compile(r"[1-9]\d*(,\d+)+|0(,\d+){2,}")
+_SPACED_TENORS = re.compile(r"(\d+ ?[YMWD] +)+\d+ ?[YMWD]", re.IGNORECASE)
+
 # Spreadsheets count days from here. No maturity in years is as large as their numbers for 1954 to 2173.
 _DAY_ZERO = datetime.date(1899, 12, 30)
 _DAY_NUMBERS = range(20_000, 100_000)
@@ -72,6 +77,22 @@ class TimeNotation:
         date = (_DAY_ZERO + datetime.timedelta(days=int(years))).isoformat()
         self.notes.add("day_number_read", f"{text} was read as a spreadsheet's day number, which is {date}.")
         return date
+
+    def learn_list(self, text: str) -> None:
+        """Take note of what a cell that may list times shows."""
+        if not _DIGITS_AND_COMMAS.fullmatch(text):
+            for entry in _entries(text):
+                self.learn(entry)
+
+    def times(self, text: str) -> list[str | float]:
+        """Each time that a cell lists."""
+        is_decimal = text.count(",") == 1 and self.numbers.decimal_mark == "comma"
+        if _SPACED_TENORS.fullmatch(text) or (_DIGITS_AND_COMMAS.fullmatch(text) and not is_decimal):
+            advice = "part times with semicolons, and write one time as 1.5 or 1Y6M"
+            raise BadCell(f"{text[:40]!r} may be read as one time or as several; {advice}")
+        if not (entries := _entries(text)):
+            raise BadCell(f"{text[:40]!r} lists no time; write times with semicolons between them")
+        return [self.time(entry) for entry in entries]
 
     def period(self, text: str) -> str | float:
         """A short length of time, such as a margin period: years, or else the text as a tenor would be written."""
@@ -130,6 +151,17 @@ class TimeNotation:
         if self._has_months or self.numbers.decimal_mark == "comma" or (self._has_dates and not self._has_fractions):
             raise BadCell(f"{text!r} may be a month and a year; write a date as YYYY-MM-DD, or years as {text}0")
         self.notes.add("years_assumed", f"{text} was read as years. If it is a month, write the date as YYYY-MM-DD.")
+
+
+def _entries(text: str) -> list[str]:
+    """Commas part a list only where nothing else does, and where they belong to no date or number."""
+    if _LIST_SEPARATOR.search(text):
+        entries = _LIST_SEPARATOR.split(text)
+    elif _with_month_name(text) or text.replace(",", "").isdigit():
+        entries = [text]
+    else:
+        entries = text.split(", " if ", " in text else ",")
+    return [entry.strip() for entry in entries if entry.strip()]
 
 
 def _year_first(text: str) -> re.Match[str] | None:

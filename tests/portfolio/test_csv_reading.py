@@ -189,6 +189,7 @@ def test_the_columns_keep_up_with_the_request():
         for path in columns
         if f"{field}.".startswith(f"{path}.") or path.startswith(f"{field}.")
     }
-    assert columns <= fields
+    # The reader moves these two cells into other fields.
+    assert columns - fields == {"contract.legs.barrier.level", "contract.legs.exercise_times"}
     only_in_json = {field for field in fields - reached if not field.startswith("outputs.exposure")}
     assert only_in_json == {"parameters", "contract.maturity", "outputs.spots"}

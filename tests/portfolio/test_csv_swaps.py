@@ -1,16 +1,13 @@
 """Interest-rate trades in a CSV portfolio, a row for each."""
 
 import csv
-import io
 import json
 import re
 
 import pytest
 
-from app.batch.outcomes import priced
 from app.files.columns import COLUMNS, LEGS
-from core import Deadline
-from tests.support.portfolios import EXAMPLES, read, requests
+from tests.support.portfolios import EXAMPLES, leg, messages, read, requests, sheet
 
 CLEAN = (EXAMPLES / "swaps.csv").read_text(encoding="utf-8")
 MODEL = {"rate": "3%", "mean_reversion": "3%", "volatility": "90bp"}
@@ -18,24 +15,6 @@ SWAP = {"id": "a", "type": "swap", "side": "payer", "notional": "1m", "fixed_rat
 CAP = {"id": "a", "type": "cap", "notional": "1m", "strike": "3%", "maturity": "2"}
 CALL = {"id": "a", "type": "call", "strike": "100", "maturity": "2"}
 DATED = {"valuation_date": "2026-12-18", "maturity": "2029-01-15"}
-
-
-def sheet(*rows, separator=","):
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list({name: None for row in rows for name in row}), delimiter=separator)
-    writer.writeheader()
-    writer.writerows(rows)
-    return text.getvalue()
-
-
-def leg(row):
-    return requests(sheet(row))[0]["contract"]["legs"][0]
-
-
-def messages(pricer, *rows):
-    (item,), _ = read(sheet(*rows))
-    entry = json.loads(priced(item, pricer, Deadline(60)).text)
-    return [error["message"] for error in entry.get("error", {}).get("errors", ())]
 
 
 def test_a_continental_trade_list_becomes_the_request_that_a_client_would_write():

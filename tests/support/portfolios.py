@@ -1,5 +1,6 @@
 """Portfolios for tests, and what their results must be."""
 
+import csv
 import io
 import json
 from pathlib import Path
@@ -7,8 +8,10 @@ from typing import Any
 
 import pytest
 
+from app.batch.outcomes import priced
 from app.files.portfolio import read_portfolio
 from app.files.reading import ReadingOptions
+from core import Deadline
 from tests.support.requests import call_spread
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -26,6 +29,24 @@ def requests(content, **options):
     items, _ = read(content, **options)
     assert not any("faults" in item.origin for item in items)
     return [json.loads(item.request) for item in items]
+
+
+def sheet(*rows, separator=","):
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list({name: None for row in rows for name in row}), delimiter=separator)
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue()
+
+
+def leg(row):
+    return requests(sheet(row))[0]["contract"]["legs"][0]
+
+
+def messages(pricer, *rows):
+    (item,), _ = read(sheet(*rows))
+    entry = json.loads(priced(item, pricer, Deadline(60)).text)
+    return [error["message"] for error in entry.get("error", {}).get("errors", ())]
 
 
 def one_leg(column, *cells, separator=","):

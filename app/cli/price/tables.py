@@ -80,6 +80,9 @@ def _output_tables(answer: Json) -> Iterator[list[Sequence[str]]]:
             ("bucket", *map(printable, buckets)),
             *((str(number), *(f"{size:,.6g}" for size in row)) for number, row in rows),
         ]
+    for boundary in answer.get("exercise_boundary") or ():
+        title = f"exercise of {_leg_label(boundary['id'], boundary['leg'])} at"
+        yield [(title, "from", "to", "error"), *_boundary_rows(boundary)]
     if calibration := answer.get("calibration"):
         steps = zip(calibration["volatility"]["times"], calibration["volatility"]["values"], strict=True)
         yield [("until", "calibrated volatility"), *((f"{time:.6g}", f"{value:.6g}") for time, value in steps)]
@@ -96,8 +99,17 @@ def _named_tables(title: str, figures: Json) -> Iterator[list[Sequence[str]]]:
 
 def _leg_rows(legs: Sequence[Json], tolerance: float) -> Iterator[Sequence[str]]:
     for position, leg in enumerate(legs):
-        label = f"(leg {position})" if leg["id"] is None else printable(str(leg["id"]))
-        yield label, _within(leg["clean"], tolerance), _within(leg["marginal"], tolerance)
+        yield _leg_label(leg["id"], position), _within(leg["clean"], tolerance), _within(leg["marginal"], tolerance)
+
+
+def _leg_label(label: object, position: int) -> str:
+    return f"(leg {position})" if label is None else printable(str(label))
+
+
+def _boundary_rows(boundary: Json) -> Iterator[Sequence[str]]:
+    """An open end is a dash."""
+    for time, *ends, error in zip(*(boundary[name] for name in ("times", "lower", "upper", "errors")), strict=True):
+        yield f"{time:.6g}", *("-" if end is None else f"{end:,.6g}" for end in ends), f"{error:.1e}"
 
 
 def _warning_lines(answer: Json) -> Iterator[str]:
