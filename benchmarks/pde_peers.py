@@ -45,7 +45,7 @@ def _call(strike: float, maturity: float, engine: ql.PricingEngine) -> Callable[
     return price
 
 
-def _fastest(peers: Iterable[Peer]) -> Peer:
+def fastest(peers: Iterable[Peer]) -> Peer:
     return min(peers, key=lambda peer: min(timed(peer.work) for _ in range(3)))
 
 
@@ -74,7 +74,7 @@ def quantlib_leg(error: float) -> Peer:
                     yield quantlib_leg_on(nodes, steps, scheme)
                     break
 
-    return _fastest(able())
+    return fastest(able())
 
 
 def quantlib_heston(model: dict[str, Any], error: float) -> tuple[Peer, float]:

@@ -3,10 +3,12 @@
 import csv
 import io
 import json
+import re
 
 import pytest
 
 from app.batch.outcomes import priced
+from app.cli.price.tables import answer_lines
 from app.files.csv_results import CSV_HEADER, csv_rows
 from core import Deadline
 from schemas import PriceRequest, validated
@@ -132,7 +134,7 @@ def test_the_sample_becomes_the_requests_that_a_client_would_write():
     assert [validated(PriceRequest, each).resolve().warnings for each in found] == [[]] * 5
 
 
-def test_the_results_have_the_share_of_exercise_in_their_last_column(pricer):
+def test_results_show_the_share_of_exercise_and_the_boundary(pricer):
     row = PUT | {"exercise": "american", "exercise_on": "adjusted", "attribution": "yes", "exercise_boundary": "yes"}
     (item,), _ = read(sheet(row | {"counterparty_hazard_rate": "5%", "counterparty_recovery": "40%"}))
 
@@ -143,4 +145,5 @@ def test_the_results_have_the_share_of_exercise_in_their_last_column(pricer):
     assert float(result["value"]) == pytest.approx(value, abs=float(result["tolerance"]) + error)
     assert list(result)[-1] == "exercise"
     assert float(result["cva"]) + float(result["exercise"]) == pytest.approx(float(result["adjustment"]), abs=1e-6)
-    assert [boundary["leg"] for boundary in entry["result"]["exercise_boundary"]] == [0]
+    table = "\n".join(answer_lines(entry["result"]))
+    assert re.search(r"exercise of \(leg 0\) at +from +to +error\n +0 +[-0] +7\d\.\d+ ", table), table

@@ -171,6 +171,28 @@ def test_a_margined_cross_currency_book_names_its_factors_and_calibrations(explo
     assert "Not available" not in explorer.content()
 
 
+def test_an_american_put_is_drawn_with_a_boundary_that_rises_to_its_strike(explorer):
+    request = changed(examples.PRICE["american_put"]["value"], "contract.legs.0.id", "<img src=x>")
+    explorer.click("#show-json")
+    explorer.fill("#json", json.dumps(request | {"expansion": {"tolerance": 0.01}}))
+    price_with(explorer, {})
+
+    titles = explorer.locator("#boundary .dot title").all_text_contents()
+    prices = [number(title.rpartition(": ")[2]) for title in titles]
+    assert len(prices) > 10
+    # No put is exercised below the perpetual one's boundary, 2rK/(2r + σ²).
+    assert 61.5 < prices[0] < prices[len(prices) // 2] < prices[-1] <= 100
+    expect(explorer.locator("#boundary .legend")).to_contain_text("<img src=x>: price")
+    expect(explorer.locator("main img")).to_have_count(0)
+    assert "NaN" not in explorer.content()
+
+
+def test_a_bermudan_swaption_has_a_band_at_each_expiry(explorer):
+    choose(explorer, examples.PRICE["bermudan_swaption"]["summary"])
+    expect(explorer.locator("#boundary .band")).to_have_count(5)
+    assert "NaN" not in explorer.content()
+
+
 def test_the_papers_figure_is_redrawn(explorer):
     choose(explorer, "The paper's figure: a forward over maturity")
 

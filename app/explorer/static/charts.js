@@ -1,4 +1,4 @@
-// Small SVG charts. A series is `{name, tone, points: [{x, y, error?}], dots?, dashed?}`.
+// Small SVG charts. A series is `{name, tone, points: [{x, y, error?}], dots?, dashed?, apart?}`.
 
 import { html, svg } from "./dom.js";
 import { short, tick } from "./format.js";
@@ -48,7 +48,8 @@ function errorBar({ x: along, y: value, error }, x, y) {
 const style = ({ tone, dashed }) => (dashed ? `${tone} dashed` : tone);
 
 function drawn(series, x, y) {
-  const { name, points, dots } = series;
+  const { name, points, dots, apart } = series;
+  const corners = points.map((point) => `${x.at(point.x)},${y.at(point.y)}`).join(" ");
   const dot = (point) =>
     svg(
       "circle",
@@ -58,7 +59,7 @@ function drawn(series, x, y) {
   return svg(
     "g",
     { class: style(series), "data-series": name },
-    svg("polyline", { class: "line", points: points.map((point) => `${x.at(point.x)},${y.at(point.y)}`).join(" ") }),
+    apart ? [] : svg("polyline", { class: "line", points: corners }),
     points.filter((point) => point.error !== undefined).map((point) => errorBar(point, x, y)),
     dots ? points.map(dot) : [],
   );
@@ -67,6 +68,9 @@ function drawn(series, x, y) {
 const canvas = ({ width, height }, label, ...children) =>
   svg("svg", { class: "chart", viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": label }, ...children);
 
+const legend = (allSeries) =>
+  html("div", { class: "legend" }, allSeries.map((one) => html("span", { class: style(one) }, one.name)));
+
 export function lineChart(allSeries, { xLabel, log = false, whole = false, size = CARD }) {
   const shown = allSeries.map((one) => ({ ...one, points: one.points.filter((point) => !log || point.y > 0) }));
   const points = shown.flatMap((one) => one.points);
@@ -74,10 +78,27 @@ export function lineChart(allSeries, { xLabel, log = false, whole = false, size 
   const heights = points.flatMap(({ y, error = 0 }) => [y - error, y + error]);
   const y = axis(heights, [size.height - MARGIN.bottom, MARGIN.top], { log });
   const label = `${shown.map((one) => one.name).join(", ")} against ${xLabel}`;
-  return [
-    canvas(size, label, frame(x, y, xLabel, size), shown.map((one) => drawn(one, x, y))),
-    html("div", { class: "legend" }, shown.map((one) => html("span", { class: style(one) }, one.name))),
+  return [canvas(size, label, frame(x, y, xLabel, size), shown.map((one) => drawn(one, x, y))), legend(shown)];
+}
+
+/** Upright bands from `{x, low, high}`, with a dot at each end. An end that is `null` runs to the chart's edge. */
+export function bandChart(bands, { name, xLabel, level, size = CARD }) {
+  const [top, bottom] = [MARGIN.top, size.height - MARGIN.bottom];
+  const ends = bands.flatMap(({ x, low, high }) => [low, high].filter((y) => y !== null).map((y) => ({ x, y })));
+  const places = [0, ...bands.map((band) => band.x)];
+  const x = axis(places, [MARGIN.left, size.width - MARGIN.right], { padding: 0.04 });
+  const y = axis([...ends.map((end) => end.y), ...(level ? [level.y] : [])], [bottom, top], { padding: 0.25 });
+  const band = ({ x: along, low, high }) => {
+    const [from, to] = [low === null ? bottom : y.at(low), high === null ? top : y.at(high)];
+    return svg("line", { class: "band", x1: x.at(along), x2: x.at(along), y1: from, y2: to });
+  };
+  const across = (at) => ({ x: at, y: level.y });
+  const series = [
+    { name, tone: "blue", points: ends, dots: true, apart: true },
+    ...(level ? [{ name: level.name, tone: "grey", points: [0, Math.max(...places)].map(across), dashed: true }] : []),
   ];
+  const marks = [svg("g", { class: "blue" }, bands.map(band)), ...series.map((one) => drawn(one, x, y))];
+  return [canvas(size, `${name} against ${xLabel}`, frame(x, y, xLabel, size), marks), legend(series)];
 }
 
 /** Signed horizontal bars, from `[name, value]` pairs. */

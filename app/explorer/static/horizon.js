@@ -13,8 +13,10 @@ function roughYears(time, valuationDate) {
 export function horizon({ contract, valuation_date }) {
   const years = (time) => roughYears(time ?? 0, valuation_date);
   const end = (leg) => {
-    if (leg.settlement === "cash") return years(leg.expiry);
-    return leg.tenor ? years(leg.start ?? leg.expiry) + years(leg.tenor) : years(leg.maturity ?? contract.maturity);
+    const expiries = [leg.expiry].flat().map(years);
+    if (leg.settlement === "cash") return Math.max(...expiries);
+    if (!leg.tenor) return years(leg.maturity ?? contract.maturity);
+    return years(leg.start ?? Math.min(...expiries)) + years(leg.tenor);
   };
   return contract.legs.reduce((latest, leg) => Math.max(latest, end(leg)), 0);
 }

@@ -2,7 +2,7 @@
 // A panel is `{id, title, caption, wide?, draw(request, ask)}`; `ask(request)` posts to the example's route.
 
 import { note } from "./cards.js";
-import { barChart, lineChart } from "./charts.js";
+import { bandChart, barChart, lineChart } from "./charts.js";
 import { horizon } from "./horizon.js";
 
 const STEPS = 32;
@@ -69,6 +69,33 @@ const exposurePanel = (steps, size) => ({
   },
 });
 
+const hasEarlyExercise = ({ exercise, expiry }) => exercise === "american" || Array.isArray(exercise ?? expiry);
+
+function boundaryChart({ leg, id, times, lower, upper }, request) {
+  const label = id ?? `leg ${leg + 1}`;
+  if (!times.length) return [note(`Early exercise never pays for ${label}.`)];
+  const { type, strike } = request.contract.legs[leg];
+  const [unit, scale] = type === "swaption" ? ["short rate, %", 100] : ["price", 1];
+  const scaled = (end) => (end === null ? null : end * scale);
+  const bands = times.map((x, index) => ({ x, low: scaled(lower[index]), high: scaled(upper[index]) }));
+  const level = type === "swaption" ? undefined : { name: "strike", y: strike };
+  return bandChart(bands, { name: `${label}: ${unit}`, xLabel: "years", level });
+}
+
+const BOUNDARY = {
+  id: "boundary",
+  title: "Exercise boundary",
+  caption: "At each time shown, the leg is exercised in the shaded range.",
+  async draw(request, ask) {
+    const boundaries = (await ask({ ...request, outputs: { exercise_boundary: true } })).exercise_boundary;
+    if (!boundaries.length) return [note("No leg is exercised early.")];
+    return boundaries.flatMap((boundary) => boundaryChart(boundary, request));
+  },
+};
+
 /** A model of rates has no spot to draw a ladder over, so its exposure profile leads. */
-export const pricePanels = (request) =>
-  isRateModel(request) ? [exposurePanel(SWAP_STEPS, WIDE), ATTRIBUTION] : [LADDER, ATTRIBUTION, exposurePanel(STEPS)];
+export function pricePanels(request) {
+  const boundary = request.contract.legs.some(hasEarlyExercise) ? [BOUNDARY] : [];
+  if (isRateModel(request)) return [exposurePanel(SWAP_STEPS, WIDE), ...boundary, ATTRIBUTION];
+  return [...boundary, LADDER, ATTRIBUTION, exposurePanel(STEPS)];
+}
