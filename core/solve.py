@@ -3,8 +3,11 @@
 import math
 from dataclasses import astuple, replace
 
+import numpy as np
+
 from core.allocation import reconciled
 from core.analysis import closed_form
+from core.analysis.obstacles import require_room
 from core.analysis.structure import is_linear
 from core.deadline import Deadline
 from core.engines import rates
@@ -19,7 +22,7 @@ from core.immediate import split_immediate, with_immediate, with_immediate_legs,
 from core.one_factor import OnePrice, suits_the_grid
 from core.problem import Diffusion, Problem, Term
 from core.ranges import Range
-from core.solution import Solution
+from core.solution import ExerciseBoundary, Solution
 from core.store import NoStore, Store
 from core.tolerance import bounded_error, default_tolerance, following_the_adjustment, relaxed
 
@@ -154,11 +157,19 @@ def _solutions(
     elif problem.maturity > 0:
         solutions = solve_with(expansion.engine, task_for)
     else:
+        require_room(problem, np.zeros(1), np.array([[problem.process.start]]))
         solutions = worthless(task_for(expansion.engine or "pde"), expansion.engine or "pde")
     solutions = with_immediate(solutions, problem, later)
     if legs or outputs.by_leg or outputs.buckets:
         solutions = (reconciled(with_immediate_legs(solutions[0], legs, problem), problem),)
-    return solutions
+    return (_with_every_right(solutions[0], outputs),) if outputs.exercise_boundary else solutions
+
+
+def _with_every_right(solution: Solution, outputs: Outputs) -> Solution:
+    """A leg that is never exercised early has a boundary with no times."""
+    found = {leg: ExerciseBoundary(leg, (), (), (), ()) for leg, _ in outputs.rights}
+    found |= {each.leg: each for each in solution.exercise_boundary or ()}
+    return replace(solution, exercise_boundary=tuple([found[leg] for leg in sorted(found)]))
 
 
 def _prepared_outputs(outputs: Outputs, expansion: Expansion) -> Outputs:

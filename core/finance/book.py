@@ -58,6 +58,9 @@ class Book:
                 self._legs.append(self._resolved(leg))
             except InvalidInput as error:
                 raise InvalidInput(f"legs.{index}.{error.field}", error.message) from None
+        # The grid then marches all of order 0.
+        if any(leg.stopping for leg in self._legs):
+            self._legs = [leg._replace(claims=()) for leg in self._legs]
 
     def payments(self) -> tuple[Payment, ...]:
         return _by_date([leg for leg in self._legs if not leg.stopping])
@@ -66,8 +69,7 @@ class Book:
         return merged([leg.stopping for leg in self._legs if leg.stopping])
 
     def known_part(self) -> KnownPart | None:
-        claims = [claim for leg in self._legs for claim in leg.claims]
-        if not claims or any(leg.stopping for leg in self._legs):
+        if not (claims := [claim for leg in self._legs for claim in leg.claims]):
             return None
         others = _by_date([leg for leg in self._legs if leg.maturity and not leg.claims])
         return KnownPart(tuple(sorted(claims)), others, self._law == "lognormal")

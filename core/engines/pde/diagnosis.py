@@ -5,8 +5,10 @@ from typing import TypeVar
 
 import numpy as np
 
+from core.analysis.obstacles import require_room
 from core.arrays import Array, Indices
 from core.engines.pde.equations.program import Program
+from core.engines.pde.equations.sources import Sources
 from core.engines.pde.grid.axis import Axis
 from core.engines.pde.grid.layout import Layout, Plan
 from core.engines.pde.grid.mesh import Mesh
@@ -21,6 +23,8 @@ _REMOTE = 0.66
 
 # How often a layout may be cut back from where a formula is undefined.
 _TRIMS = 5
+# By the number of factors.
+_CHECKED_LEVELS = {1: 6, 2: 2, 3: 1}
 
 _Result = TypeVar("_Result")
 
@@ -59,6 +63,20 @@ def require_defined(marcher: Marcher, fields: Sequence[Array] = (), order: int =
             raise _refusal(field, mesh, first_slice, fields[0] if order else None, 0 if iterated else order)
     if not iterated:
         raise NotConverged(f"Order {order} is not finite: it blows up, or overflows, before the maturity.")
+
+
+def require_obstacles(sources: Sources, layout: Layout) -> None:
+    """Blame an obstacle that is undefined, or that leaves V no room, on a mesh that is fine but cheap."""
+    scalar = sources.scalar
+    if scalar.obstacle is None:
+        return
+    mesh = Mesh(layout, _CHECKED_LEVELS[scalar.dimension])
+    for name, side in zip(("lower", "upper"), scalar.obstacle.sides, strict=True):
+        if side and (spoilt := np.isnan(mesh.run(sources.single(side), 0, mesh.slices, sharp=True)[0])).any():
+            first_slice = np.where(spoilt.any(axis=0), spoilt.argmax(axis=0), -1)
+            raise _refusal(f"obstacle.{name}", mesh, first_slice, None, 0)
+    points = [np.stack(np.meshgrid(*mesh.states(n)), axis=-1) for n in range(mesh.slices + 1)]
+    require_room(scalar.problem, mesh.clock[:, TIME], np.reshape(points, (len(points), -1, scalar.dimension)))
 
 
 def _suspects(marcher: Marcher, order: int, iterated: bool) -> Iterator[tuple[str, Program, list[tuple[int, int]]]]:

@@ -23,8 +23,8 @@ class KnownOrder(NamedTuple):
     other: Sources | None
 
 
-def sources_in(problem: Problem, coordinates: Coordinates | None) -> Sources:
-    return Sources(ScalarProblem(coordinates.problem_in(problem) if coordinates else problem))
+def sources_in(problem: Problem, coordinates: Coordinates | None, with_regimes: bool = False) -> Sources:
+    return Sources(ScalarProblem(coordinates.problem_in(problem) if coordinates else problem, with_regimes))
 
 
 def known_order(problem: Problem, coordinates: Coordinates | None, time: float = 0.0) -> KnownOrder | None:

@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from typing import cast
 
 import numpy as np
 
 from core.arrays import Array
 from core.deadline import Deadline
 from core.engines.pde.diagnosis import require_defined
+from core.engines.pde.equations.program import Program
 from core.engines.pde.equations.sources import Sources
 from core.engines.pde.events.marching import RegimeMarcher
 from core.engines.pde.events.own import OwnValues, barrier_sets, level_sets, places_of
+from core.engines.pde.events.rules import Rules
 from core.engines.pde.grid.charts import is_steady
 from core.engines.pde.grid.layout import Plan
 from core.engines.pde.grid.levels import usable_levels
@@ -79,23 +82,27 @@ class Level:
     def __init__(self, hierarchy: Hierarchy, number: int, solved: Solved) -> None:
         self.hierarchy, self.sources, self.scalar = hierarchy, hierarchy.sources, hierarchy.scalar
         self.number, self.mesh, self.solved = number, Mesh(hierarchy.plan.layout, number), solved
-        self._fixed_stops: Array | None = None
+        self.regimes = 1 << len(self.scalar.problem.stoppings)
+        self._fixed_stops = None if self.scalar.problem.has_events else NO_BOUNDARIES[0]
 
     def marcher(self) -> Marcher:
         return self.hierarchy.marcher(self)
 
     def new_marcher(self) -> Marcher:
         """With the clean rule of each right, unless V decides for itself or no regimes are needed."""
-        marcher = marcher_of(self.sources, self.mesh, self.hierarchy.is_steady, self.hierarchy.deadline)
-        if not (isinstance(marcher, RegimeMarcher) and self._follows_clean_rules):
-            return marcher
-        own = self._own(marcher)
-        return marcher.following(own.rules(self.function(OWN, 0, own.of_rights)))
+        marcher = self._marcher_of(self.sources)
+        return marcher.following(self._clean_rules(marcher)) if self._follows_clean_rules else marcher
 
-    def marcher_along(self, function: Array) -> Marcher:
-        """One that stops where a function of a reflected problem does."""
-        marcher = self.marcher()
-        return marcher.following(marcher.found_in(function)) if isinstance(marcher, RegimeMarcher) else marcher
+    def marcher_along(self, function: Array, marcher: Marcher | None = None) -> Marcher:
+        """One that stops where a function of the marcher does, if that is the function's own choice."""
+        marcher = marcher or self.marcher()
+        return marcher.following(marcher.found_in(function)) if self.scalar.problem.is_reflected else marcher
+
+    def rules(self, solution: Callable[[], Array]) -> Rules:
+        """Where each right is exercised, which may take the whole solution to tell."""
+        if self.scalar.problem.is_reflected and not self.scalar.is_additive:
+            return self.marcher().found_in(solution())
+        return self._clean_rules(self.marcher())
 
     def keep(self, label: str, orders: range, arrays: dict[str, Array]) -> None:
         """Record what has just been computed, and for which orders."""
@@ -123,13 +130,20 @@ class Level:
         return self.function(CLEAN, 0, lambda: _linear_value(self.clean_marcher()))
 
     def clean_marcher(self) -> Marcher:
-        marcher, whole = self._marcher_of(self.sources.clean), self.marcher()
-        is_ruled = isinstance(marcher, RegimeMarcher) and isinstance(whole, RegimeMarcher)
-        return marcher.following(whole.rules) if is_ruled else marcher  # type: ignore[attr-defined]
+        if self.scalar.problem.clean_measure is None:
+            return self.marcher()
+        return self._marcher_of(self.sources.clean).following(self.marcher().rules)
 
     def unstopped(self, fields: Sequence[Array]) -> Sequence[Array]:
         """The functions in the regime in which no leg has stopped."""
         return [each[:1] for each in fields] if self.scalar.problem.stoppings else fields
+
+    def in_regimes(self, program: Program, run: tuple[int, int], fields: Sequence[Array]) -> Array:
+        """A program's one output on a run of slices, by slice and then by the nodes of each regime in turn."""
+        if self.regimes == 1:
+            return self.mesh.run(program, *run, fields)[0]
+        rows = range(self.regimes)
+        return np.hstack([self.mesh.run(program, *run, [each[k : k + 1] for each in fields])[0] for k in rows])
 
     def known_value(self) -> Array | None:
         """The grid's own function for the known part of order 0."""
@@ -151,41 +165,22 @@ class Level:
         that of order 0.
         """
         if self.scalar.problem.has_events:
-            slices, boundaries = self._at_start(slices), (np.append(boundaries[0], self._stops(value)), boundaries[1])
+            slices, boundaries = self._at_start(slices), (np.append(boundaries[0], self.stops(value)), boundaries[1])
         figures = self.mesh.read(slices.reshape(-1, 1, slices.shape[-1]), self.hierarchy.points, boundaries)
         return self._in_request_state(figures, slices)
 
     def read_one_sided(self, terms: Array) -> Reading:
         """The same for terms whose sum has its kinks where all but the last switch; no stencil crosses those."""
         clean = self.unstopped(self.clean_values())[0][:, 0].copy() if self.scalar.reads_clean else _NO_ROWS
-        stops = NO_BOUNDARIES[0]
-        if self.scalar.problem.has_events:
-            terms, stops = self._at_start(terms), self._stops(terms.sum(axis=0))
+        stops = self.stops(terms.sum(axis=0) if self.scalar.problem.is_reflected else None)
+        terms = self._at_start(terms)
         kinks, points, chain_rule = self.sources.kinks, self.hierarchy.points, self.hierarchy.chain_rule
         figures, spread = read_one_sided(terms, clean, kinks, self.mesh.tables, (points, stops), NEAR_POINTS)
         spread = spread[:, : 1 + 2 * self.scalar.dimension] if chain_rule is None else spread @ np.abs(chain_rule.T)
         return self._in_request_state(figures, terms), spread
 
-    @property
-    def _follows_clean_rules(self) -> bool:
-        scalar = self.scalar
-        return bool(self.sources.schedule.rights) and not (scalar.problem.is_reflected or scalar.is_additive)
-
-    def _own(self, marcher: Marcher) -> OwnValues:
-        return OwnValues(marcher if self.scalar.problem.clean_measure is None else self._marcher_of(self.sources.clean))
-
-    def _solved_linear_value(self) -> Array:
-        marcher = self.marcher()
-        return _finite(self._own(marcher).at_start() if self.scalar.is_additive else marcher.linear_value(), marcher)
-
-    def _at_start(self, slices: Array) -> Array:
-        """From rows by regime to that of the start."""
-        if not self.scalar.problem.stoppings:
-            return slices
-        return slices[:, [-1 if self.sources.schedule.has_opening and not self.scalar.is_additive else 0]].copy()
-
-    def _stops(self, value: Array | None) -> Array:
-        """The places on the first axis at which V stops at time 0."""
+    def stops(self, value: Array | None = None) -> Array:
+        """The places on the first axis at which V stops at time 0, as `read` takes them."""
         is_own_choice = self.scalar.problem.is_reflected and not self.scalar.is_additive
         if self._fixed_stops is not None:
             return self._fixed_stops
@@ -203,6 +198,30 @@ class Level:
         self._fixed_stops = None if is_own_choice else stops
         return stops
 
+    @property
+    def _follows_clean_rules(self) -> bool:
+        problem = self.scalar.problem
+        is_ruled = bool(problem.stoppings) and not (problem.is_reflected or self.scalar.is_additive)
+        return is_ruled and bool(self.sources.schedule.rights)
+
+    def _own(self, marcher: Marcher) -> OwnValues:
+        clean = marcher if self.scalar.problem.clean_measure is None else self._marcher_of(self.sources.clean)
+        return OwnValues(cast(RegimeMarcher, clean))
+
+    def _clean_rules(self, marcher: Marcher) -> Rules:
+        own = self._own(marcher)
+        return own.rules(self.function(OWN, 0, own.of_rights))
+
+    def _solved_linear_value(self) -> Array:
+        marcher = self.marcher()
+        return _finite(self._own(marcher).at_start() if self.scalar.is_additive else marcher.linear_value(), marcher)
+
+    def _at_start(self, slices: Array) -> Array:
+        """From rows by regime to that of the start."""
+        if not self.scalar.problem.stoppings:
+            return slices
+        return slices[:, [-1 if self.sources.schedule.has_opening and not self.scalar.is_additive else 0]].copy()
+
     def _in_request_state(self, figures: Array, slices: Array) -> Array:
         chain_rule = self.hierarchy.chain_rule
         figures = figures[:, : 1 + 2 * self.scalar.dimension] if chain_rule is None else np.matmul(chain_rule, figures)
@@ -212,11 +231,9 @@ class Level:
         return self.function(OTHER, 0, lambda: _linear_value(self._marcher_of(sources)))
 
     def _marcher_of(self, sources: Sources) -> Marcher:
-        return marcher_of(sources, self.mesh, is_steady(sources.scalar, self.mesh.layout.axes), self.hierarchy.deadline)
-
-
-def marcher_of(sources: Sources, mesh: Mesh, steady: bool, deadline: Deadline) -> Marcher:
-    return (RegimeMarcher if sources.scalar.problem.has_events else Marcher)(sources, mesh, steady, deadline)
+        hierarchy, kind = self.hierarchy, RegimeMarcher if sources.scalar.problem.has_events else Marcher
+        steady = hierarchy.is_steady if sources is self.sources else is_steady(sources.scalar, self.mesh.layout.axes)
+        return kind(sources, self.mesh, steady, hierarchy.deadline)
 
 
 def _linear_value(marcher: Marcher) -> Array:

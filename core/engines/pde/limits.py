@@ -13,6 +13,8 @@ from core.engines.pde.schemes import SERIES
 from core.engines.task import Task
 
 MOST_FACTORS = 3
+# With events, each takes about as long as three prices for each curve.
+_MOST_BUCKETS = 60
 
 
 def objection(task: Task) -> str | None:
@@ -37,6 +39,10 @@ def _objection_to_events(task: Task) -> str | None:
         return "it takes barriers and early exercise on the first asset alone"
     if problem.obstacle and problem.is_coupled and outputs.attribution:
         return "it cannot tell the share of feedback from that of an obstacle; leave out the attribution"
+    if problem.process.dimension > 1 and any(stopping for _, stopping in outputs.rights):
+        return "it gives an exercise boundary only where the price is the one factor"
+    if outputs.buckets and sum([time < problem.maturity for time in outputs.buckets.times]) >= _MOST_BUCKETS:
+        return f"here it finds buckets one by one, so at most {_MOST_BUCKETS} may lie before the maturity"
     bumps = (*outputs.bumps, *(outputs.buckets.bumps if outputs.buckets else ()))
     is_additive = all(is_linear(each) and not each.clean_measure for each in (problem, *[bump.up for bump in bumps]))
     most = tuning.MOST_STOPPINGS[problem.process.dimension > 1]

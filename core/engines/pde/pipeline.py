@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from core.engines.pde.cache import cached
-from core.engines.pde.diagnosis import with_trimming
+from core.engines.pde.diagnosis import require_obstacles, with_trimming
 from core.engines.pde.equations.coordinates import Coordinates, decorrelating
 from core.engines.pde.equations.sources import Sources
 from core.engines.pde.errors.estimate import Estimate
@@ -71,6 +71,7 @@ def _with_fallback(task: Task, coordinates: Coordinates | None) -> Result:
 
 
 def _solved(task: Task, sources: Sources, plan: Plan, coordinates: Coordinates | None) -> Result:
+    require_obstacles(sources, plan.layout)
     scheme, chain_rule = scheme_of(task), coordinates and coordinates.chain_rule(task.problem.process.start)
     hierarchy = Hierarchy(sources, plan, task.deadline, chain_rule, known_order(task.problem, coordinates))
     is_iteration = isinstance(scheme, Iteration)

@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from core.arrays import Array
+from core.engines.pde.outputs.boundary import exercise_boundaries
+from core.engines.pde.outputs.event_parts import with_event_parts
 from core.engines.pde.outputs.exposure import exposure
 from core.engines.pde.outputs.ladder import ladder
 from core.engines.pde.outputs.parts import with_parts
@@ -28,7 +30,9 @@ def solve(task: Task) -> tuple[Solution, ...]:
     result = solve_at_start(task, may_change_state=not outputs.paths)
     solutions = with_sensitivities(task, result) if outputs.bumps or outputs.time_decay else result.solutions
     if outputs.legs or outputs.buckets:
-        solutions = (with_parts(task, result, solutions[0]),)
+        solutions = ((with_event_parts if task.problem.has_events else with_parts)(task, result, solutions[0]),)
+    if any(stopping for _, stopping in outputs.rights):
+        solutions = (replace(solutions[0], exercise_boundary=exercise_boundaries(task, result)),)
     if outputs.paths:
         solutions = tuple([replace(each, paths=own) for each, own in zip(solutions, paths(task, result), strict=True)])
     # Its functions would otherwise stay in memory beside those of the solves that follow.

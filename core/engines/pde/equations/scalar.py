@@ -30,9 +30,12 @@ def field(row: int) -> Expression:
 
 
 class ScalarProblem:
-    """A problem's parts by component. Theta has been moved into `drift` and `drift_feedback`."""
+    """A problem's parts by component. Theta has been moved into `drift` and `drift_feedback`.
 
-    def __init__(self, problem: Problem) -> None:
+    A linear problem with stoppings `is_additive`, the sum of their own values, unless it is asked for `with_regimes`.
+    """
+
+    def __init__(self, problem: Problem, with_regimes: bool = False) -> None:
         self.problem = problem
         process = problem.process
         self.dimension, self.noises, self.count = process.dimension, process.noises, len(problem.equations)
@@ -70,8 +73,7 @@ class ScalarProblem:
             self.is_coupled or process.jumps or problem.has_events
         )
         self.is_linear = not self.is_coupled and all(generator == ZERO for generator in self.generators)
-        # The value is then the sum of each stopping's own, and needs no regimes.
-        self.is_additive = self.is_linear and bool(problem.stoppings) and problem.clean_measure is None
+        self.is_additive = self.is_linear and bool(problem.stoppings) and not (problem.clean_measure or with_regimes)
         # How many arrays of a function's size stand for each one: its regimes, and those of the boundaries.
         self.copies = 1 + problem.has_events + (2 if self.is_additive else 2 ** len(problem.stoppings) - 1)
 

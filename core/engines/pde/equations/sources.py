@@ -60,7 +60,7 @@ class Sources:
     @lazy
     def clean(self) -> "Sources":
         """Those of the problem whose value is M."""
-        return Sources(ScalarProblem(self.scalar.problem.clean_part()))
+        return Sources(ScalarProblem(self.scalar.problem.clean_part(), with_regimes=True))
 
     @lazy
     def schedule(self) -> Schedule:

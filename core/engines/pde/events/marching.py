@@ -1,6 +1,6 @@
 """The linear problem of one order with events, solved backwards in time for every regime."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from copy import copy
 from itertools import pairwise
 from typing import NamedTuple
@@ -18,18 +18,12 @@ from core.engines.pde.events.schedule import Schedule
 from core.engines.pde.grid.mesh import RUN_NODES, Mesh
 from core.engines.pde.kernels.adi import WORK_ROWS
 from core.engines.pde.kernels.complementarity import LINE_ROWS
-from core.engines.pde.kernels.stopping import (
-    CONTINUED,
-    LATEST,
-    STATE_ROWS,
-    march_stopped,
-    march_stopped_adjoint,
-)
+from core.engines.pde.kernels.stopping import CONTINUED, LATEST, STATE_ROWS, march_stopped
 from core.engines.pde.stepping.marching import Marcher
 from core.engines.pde.stepping.operators import Frozen
 
 
-class _Period(NamedTuple):
+class Period(NamedTuple):
     """The time between two breaks: its `runs` of slices from the last, and what may happen within it.
 
     `matured` has the bits of the stoppings that are over. It `goes_on` if the next one has the same boundaries.
@@ -59,11 +53,6 @@ class RegimeMarcher(Marcher):
         other._take(schedule)
         return other
 
-    def following(self, rules: Rules) -> "RegimeMarcher":
-        other = copy(self)
-        other.rules = rules
-        return other
-
     def found_in(self, function: Array) -> Rules:
         """The rule of the obstacle, or of the one right that has none."""
         schedule, values = self.schedule, function[: self.schedule.regimes]
@@ -80,47 +69,31 @@ class RegimeMarcher(Marcher):
             found[leg] = Rule(distances, choices)
         return found
 
-    def masses(self, start: Array, dates: Sequence[float]) -> Iterator[Array]:
-        """Just after each of some rising breaks: by regime and node, the discounted chance of being there.
+    def new_states(self) -> Array:
+        """What the kernels carry from call to call, by regime."""
+        return np.zeros((self.schedule.regimes, STATE_ROWS, self.mesh.nodes))
 
-        They are the exact adjoint of the march, from the weights of the nodes at the `start`. Every right needs a rule.
-        """
-        states, wanted = self._states(), list(dates)[::-1]
-        states[0, LATEST] = start
-        states[:, LATEST] = self.dates.after(states[:, LATEST], 0.0, self.rules)
-        if wanted[-1] == 0:
-            wanted.pop()
-            yield states[:, LATEST].copy()
-        for period in self._periods:
-            if not wanted:
-                return
-            for run in period.runs[::-1]:
-                self._weigh(states, period, run)
-            masses = self.dates.after(states[:, LATEST] + states[:, CONTINUED], period.end, self.rules)
-            states[:, CONTINUED] *= period.goes_on
-            states[:, LATEST] = masses - states[:, CONTINUED]
-            if wanted[-1] == period.end:
-                wanted.pop()
-                yield masses
+    def fields_in(self, regime: int, fields: Sequence[Array]) -> Sequence[Array]:
+        return [each[regime : regime + 1] for each in fields] if self.schedule.stoppings else fields
+
+    def frozen_in(self, regime: int, frozen: Frozen | None) -> Frozen | None:
+        return frozen and frozen._replace(fields=self.fields_in(regime, frozen.fields))
 
     def _take(self, schedule: Schedule) -> None:
         self.schedule, mesh = schedule, self.mesh
-        self.rules: Rules = {}
+        self.rules = {}
         self.dates, self.boundaries = DateEvents(schedule, self.sources, mesh), Boundaries(schedule, self.sources, mesh)
-        self._periods, length, following = list[_Period](), max(RUN_NODES // mesh.nodes, 1), None
+        self.periods, length, following = list[Period](), max(RUN_NODES // mesh.nodes, 1), None
         for start, end in list(pairwise(mesh.layout.breaks))[::-1]:
             first, last, watched = mesh.slice_at(start), mesh.slice_at(end), schedule.watched(start, end)
             runs = [slice(n, min(n + length, last)) for n in range(first, last, length)][::-1]
             goes_on = watched == following and bool(watched or schedule.obstacle) and end not in schedule.moves
-            self._periods.append(_Period(end, runs, following := watched, schedule.matured(start), goes_on))
-        self._periods.reverse()
-        self._work = np.empty((WORK_ROWS + len(mesh.shape), mesh.nodes)), np.empty((LINE_ROWS, mesh.shape[0]))
+            self.periods.append(Period(end, runs, following := watched, schedule.matured(start), goes_on))
+        self.periods.reverse()
+        self.work = np.empty((WORK_ROWS + len(mesh.shape), mesh.nodes)), np.empty((LINE_ROWS, mesh.shape[0]))
 
     def _rows(self, per_regime: int) -> int:
         return per_regime * self.schedule.regimes + self.schedule.has_opening
-
-    def _states(self) -> Array:
-        return np.zeros((self.schedule.regimes, STATE_ROWS, self.mesh.nodes))
 
     def _fill(
         self,
@@ -131,8 +104,8 @@ class RegimeMarcher(Marcher):
         paid: bool,
         frozen: Frozen | None,
     ) -> None:
-        states, regimes = self._states(), self.schedule.regimes
-        for period in self._periods[::-1]:
+        states, regimes = self.new_states(), self.schedule.regimes
+        for period in self.periods[::-1]:
             values = self.dates.before(states[:, LATEST], period.end, paid, self.rules)
             # What continues a function past a boundary outlasts a date on which that boundary stays.
             states[:, CONTINUED] = values + (states[:, CONTINUED] - states[:, LATEST] if period.goes_on else 0.0)
@@ -151,31 +124,18 @@ class RegimeMarcher(Marcher):
         self,
         out: Array,
         state: Array,
-        place: tuple[int, _Period, slice],
+        place: tuple[int, Period, slice],
         drive: tuple[Program, Sequence[Array], bool],
         frozen: Frozen | None,
     ) -> None:
         (regime, period, run), (source, fields, paid), mesh = place, drive, self.mesh
         self._deadline.check()
         first, count = run.start, run.stop - run.start
-        if self.schedule.stoppings:
-            fields = [each[regime : regime + 1] for each in fields]
-            frozen = frozen and frozen._replace(fields=[each[regime : regime + 1] for each in frozen.fields])
-        rates = mesh.run(source, first, count, fields)[0]
+        rates = mesh.run(source, first, count, self.fields_in(regime, fields))[0]
         if regime and regime == self.schedule.regimes - 1 and not (state.any() or rates.any()):
             out[regime, run] = 0.0
             return
         constraints = self.boundaries.constraints(out, (regime, period.watched, run), paid, self.rules)
-        steps = (*self._operators.operators(0, first, count, frozen), self._jumps)
+        steps = (*self._operators.operators(0, first, count, self.frozen_in(regime, frozen)), self._jumps)
         restarts = run is period.runs[0]
-        march_stopped(out[regime], steps, mesh.tables, (first, restarts), rates, constraints, (state, *self._work))
-
-    def _weigh(self, states: Array, period: _Period, run: slice) -> None:
-        first, count, mesh = run.start, run.stop - run.start, self.mesh
-        steps, added = self.transposed_steps(first, count), np.zeros((len(states), count, mesh.nodes))
-        for regime, state in enumerate(states):
-            distances, legs = self.boundaries.nearest((regime, period.watched, run), self.rules)
-            targets, place = np.zeros_like(distances), (first, run is period.runs[0])
-            march_stopped_adjoint(targets, steps, mesh.tables, place, distances, added[regime], (state, *self._work))
-            for leg, is_nearest in legs:
-                added[regime | 1 << leg] += targets * is_nearest
+        march_stopped(out[regime], steps, mesh.tables, (first, restarts), rates, constraints, (state, *self.work))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from core.arrays import Array
+from core.engines.pde.events.dates import Choices
 from core.engines.pde.events.marching import RegimeMarcher
 from core.engines.pde.events.rules import Rules
 from core.engines.pde.grid.mesh import Mesh
@@ -35,7 +36,7 @@ class OwnValues:
         return {leg: self.marchers[leg].found_in(value)[0].of_first_regime() for leg, value in pairs}
 
     def at_start(self) -> Array:
-        """A function of one slice: order 0 of a linear problem, which needs no regimes; then the value of each right."""
+        """A function of one slice: order 0 of a linear problem, which needs no regimes; then each right's value."""
         total, rights = np.zeros(self._clean.mesh.nodes), []
         if self._schedule.payments:
             total += self._clean.with_schedule(self._clean.sources.own_schedules[-1]).linear_value()[0, 0]
@@ -63,7 +64,8 @@ def level_sets(marcher: RegimeMarcher, first: Array) -> list[Array]:
     for leg in set(schedule.rights) & set(schedule.watched(*marcher.mesh.layout.breaks[:2])):
         found.append(boundaries.of_right(leg, first[:, None])[0, 0])
     if 0.0 in schedule.decisions:
-        marcher.dates.before(first, 0.0, True, {}, choices := {})
+        choices: Choices = {}
+        marcher.dates.before(first, 0.0, True, {}, choices)
         found += [each.gains[0] for each in choices.values()]
     return found
 

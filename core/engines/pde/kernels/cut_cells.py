@@ -32,7 +32,7 @@ def _is_deeper(distance: Array, node: int, before: int) -> bool:
 
 @inlined
 def _weights(near: float, far: float, beyond: float) -> tuple[float, float]:
-    """Those of two points inside, in the parabola through them and 0 on the boundary. With no `far` one it is a line."""
+    """Those of two points inside, in the parabola through them and 0 on the boundary; a line with no `far` one."""
     if not far:
         return -beyond / near, 0.0
     tilt = (min(beyond, _CURVED_CELLS * (far - near)) + near) / (far - near)
@@ -41,7 +41,7 @@ def _weights(near: float, far: float, beyond: float) -> tuple[float, float]:
 
 @lean_kernel
 def stencil(nodes: Array, distance: Array, live: int, side: int) -> tuple[int, float, float]:
-    """How the stopped neighbour's gap to the target follows from those of the live node and of one more, which is first."""
+    """A second node, and the weights of the live one's and its gaps to the target in the stopped neighbour's gap."""
     near, other = _depth(nodes, distance, live, side), live - side
     beyond = abs(nodes[live + side] - nodes[live]) - near
     if not _is_deeper(distance, other, live):

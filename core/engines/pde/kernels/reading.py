@@ -103,7 +103,7 @@ def cell_of(nodes: Array, xi: float) -> int:
     return cell
 
 
-@inlined
+@lean_kernel
 def stencil_at(nodes: Array, xi: float, boundaries: Array, gap: int) -> tuple[int, int]:
     """The first node and the count. It is centred after all where the boundaries leave too few nodes."""
     cell = cell_of(nodes, xi)

@@ -73,12 +73,12 @@ def march_stopped(
 
 @lean_kernel
 def march_stopped_adjoint(
-    targets: Array, steps: Steps, tables: Tables, run: Run, distances: Array, added: Array, works: Work
+    added: Array, steps: Steps, tables: Tables, run: Run, distances: Array, targets: Array, works: Work
 ) -> None:
     """The exact adjoint of `march_stopped` with no obstacle, from transposed operators.
 
-    The state carries the weights of its rows, and that of slice k gains `added[k]`. The weights of the `targets` are
-    added to.
+    The state carries the weights of its rows, and that of slice k gains `added[k]`, which then becomes the weight of
+    the source. The weights of the `targets` are added to.
     """
     operators, rates, jumps = steps
     (sizes, axes, clock), (first, restarts), (state, work, line) = tables, run, works
@@ -104,6 +104,7 @@ def march_stopped_adjoint(
         if len(sizes) > 1:
             _split_transposed(work, (operator, jumps[:0], True), tables, dt, distance)
         for i in range(len(known)):
+            added[k, i] = dt * known[i]
             continued[i] = before[i] + history[0] * known[i] + ahead[0] * guess[i]
             before[i], guess[i] = history[1] * known[i] + ahead[1] * guess[i], 0.0
         if len(jumps):

@@ -20,6 +20,7 @@ from core.engines.pde import tuning
 from core.engines.pde.equations.linearisation import slope_in, slopes_in
 from core.engines.pde.equations.scalar import field
 from core.engines.pde.errors.richardson import errors_of_derivatives, extrapolated
+from core.engines.pde.events.adjoint import density_of
 from core.engines.pde.grid.levels import usable_levels
 from core.engines.pde.grid.mesh import Mesh
 from core.engines.pde.kernels import tables
@@ -77,32 +78,39 @@ class _Parts:
 
     def _on(self, level: Level, iterates: Sequence[Array], is_limit: bool) -> tuple[Array, Array]:
         """For the last of the recursion's iterates from order 0 on; or, if it `is_limit`, for the only one."""
-        mesh, marcher, clean = level.mesh, level.marcher(), [level.clean_value()] if self._reads_clean else []
-        start = starting_masses(mesh, level.scalar.problem.process.start)
-        plain = Density(marcher, start)
+        mesh, clean = level.mesh, [level.clean_value()] if self._reads_clean else []
+        is_reflected, has_own_measure = (
+            level.scalar.problem.is_reflected,
+            level.scalar.problem.clean_measure is not None,
+        )
+        start = starting_masses(level, iterates[-1] if is_reflected else None)
+        plain = density_of(level.marcher_along(level.linear_value()), starting_masses(level) if is_reflected else start)
         if is_limit:
             frozen = None if level.scalar.is_linear else Frozen([iterates[0], *clean], with_slopes=True)
-            chain: list[_Link] = [(Density(marcher, start, frozen), iterates[0], iterates[0])]
+            chain: list[_Link] = [
+                (density_of(level.marcher_along(iterates[0]), start, frozen), iterates[0], iterates[0])
+            ]
         else:
-            densities = [plain, *[Density(marcher) for _ in iterates[1:]]]
+            densities = [density_of(level.marcher_along(iterates[-1]), start) if is_reflected else plain]
+            densities += [density_of(level.marcher_along(each)) for each in iterates[-2::-1]]
             chain = list(zip(densities, iterates[::-1], [*iterates[-2::-1], None], strict=True))
-        has_own_measure = level.scalar.problem.clean_measure is not None
-        clean_marcher = level.clean_marcher() if has_own_measure else marcher
-        plain_clean = Density(clean_marcher, start) if has_own_measure else plain
-        through_clean: list[_Link] = [(Density(clean_marcher), clean[0], None)] if level.scalar.reads_clean else []
+        of_clean = level.clean_marcher()
+        of_clean = level.marcher_along(level.clean_value(), of_clean) if is_reflected else of_clean
+        plain_clean = density_of(of_clean, starting_masses(level)) if has_own_measure else plain
+        through_clean: list[_Link] = [(density_of(of_clean), clean[0], None)] if level.scalar.reads_clean else []
         legs, steps = np.zeros((3, len(self._is_known))), np.zeros((len(self._shifts), mesh.slices))
         known = level.known_value() if self._shifts else None
         for first, count in mesh.runs()[::-1]:
             for density in {plain, plain_clean} - {chain[0][0]}:
                 density.march(first, count)
-            self._march(mesh, (first, count), chain, through_clean, clean)
+            self._march(level, (first, count), chain, through_clean, clean)
             whole = sum([density.masses for density, *_ in (*chain, *through_clean)])
             self._add_legs(legs, mesh, first, np.array([whole, plain.masses, plain_clean.masses]))
             if self._shifts:
                 ends = first, min(count + 1, mesh.slices - first)
-                steps[:, first : first + count] = self._by_step(mesh, ends, [*chain, *through_clean], clean)
+                steps[:, first : first + count] = self._by_step(level, ends, [*chain, *through_clean], clean)
                 if known is not None:
-                    steps[0, first : first + count] -= plain.by_step(self._run(mesh, self._linear[0], ends, [known]))
+                    steps[0, first : first + count] -= plain.by_step(self._run(level, self._linear[0], ends, [known]))
         figures, errors = np.zeros((2, self.rows.size))
         figures[self.rows.marginals] = legs[0] - np.where(self._is_known, legs[1], legs[2])
         figures[self.rows.cleans] = np.where(self._is_known, 0.0, legs[2])
@@ -111,38 +119,39 @@ class _Parts:
         return figures, errors
 
     def _march(
-        self, mesh: Mesh, run: tuple[int, int], chain: list[_Link], through_clean: list[_Link], clean: list[Array]
+        self, level: Level, run: tuple[int, int], chain: list[_Link], through_clean: list[_Link], clean: list[Array]
     ) -> None:
-        added, on_clean = None, np.zeros((run[1], mesh.nodes))
+        added, on_clean = None, np.zeros((run[1], level.mesh.nodes * level.regimes))
         for number, (density, _, read) in enumerate(chain):
             density.march(*run, added)
             if read is None:
                 break
             if through_clean:
-                on_clean += density.on_source * self._run(mesh, self._in_clean, run, [read, *clean])
+                on_clean += density.on_source * self._run(level, self._in_clean, run, [read, *clean])
             if number + 1 < len(chain):
-                added, *on_slopes = [density.on_source * self._run(mesh, s, run, [read, *clean]) for s in self._slopes]
+                added, *on_slopes = [density.on_source * self._run(level, s, run, [read, *clean]) for s in self._slopes]
                 for axis, weights in enumerate(on_slopes if self._sources.scalar.reads_gradient else ()):
-                    added += mesh.transposed_slope(weights, axis, run[0])
+                    added += level.mesh.transposed_slope(weights, axis, run[0])
         for density, *_ in through_clean:
             density.march(*run, on_clean)
 
     def _add_legs(self, legs: Array, mesh: Mesh, first: int, masses: Array) -> None:
         for time, due in self._legs.items():
             if 0 <= (step := mesh.slice_at(time) - 1 - first) < masses.shape[1]:
+                in_any_regime = masses[:, step].reshape(len(masses), -1, mesh.nodes).sum(axis=1)
                 for index, payment in due:
-                    legs[:, index] = masses[:, step] @ amount_on(mesh, self._sources, payment)
+                    legs[:, index] = in_any_regime @ amount_on(mesh, self._sources, payment)
 
-    def _by_step(self, mesh: Mesh, ends: tuple[int, int], links: list[_Link], clean: list[Array]) -> Array:
+    def _by_step(self, level: Level, ends: tuple[int, int], links: list[_Link], clean: list[Array]) -> Array:
         steps = np.zeros((len(self._shifts), len(links[0][0].near)))
         for density, function, read in links:
-            steps[0] += density.by_step(self._run(mesh, self._linear[0], ends, [function]))
+            steps[0] += density.by_step(self._run(level, self._linear[0], ends, [function]))
             if read is not None:
-                steps += [density.by_step(self._run(mesh, shift, ends, [read, *clean])) for shift in self._shifts]
+                steps += [density.by_step(self._run(level, shift, ends, [read, *clean])) for shift in self._shifts]
         return steps
 
-    def _run(self, mesh: Mesh, rate: Expression, run: tuple[int, int], fields: Sequence[Array]) -> Array:
-        return mesh.run(self._sources.single(rate), *run, fields)[0]
+    def _run(self, level: Level, rate: Expression, run: tuple[int, int], fields: Sequence[Array]) -> Array:
+        return level.in_regimes(self._sources.single(rate), run, fields)
 
     def _on_grid(self, problem: Problem) -> Problem:
         return self._coordinates.problem_in(problem) if self._coordinates else problem
@@ -171,7 +180,7 @@ def with_parts(task: Task, result: Result, solution: Solution) -> Solution:
             figures = extrapolated(numbers, found)[:, 0]
             errors = errors_of_derivatives(numbers, found, hierarchy.scalar.is_rough) + of_splitting + rounding
             is_enough = (errors <= parts.rows.allowed(figures, task.tolerance, task.problem.maturity)).all()
-            if is_enough or level.mesh.size > tuning.MOST_NODES_FOR_PARTS:
+            if is_enough or level.mesh.size * level.scalar.copies > tuning.MOST_NODES_FOR_PARTS:
                 break
     if order is not None:
         # What the orders leave out is measured on one level, as it is for the sensitivities.

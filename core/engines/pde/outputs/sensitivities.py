@@ -32,7 +32,7 @@ _Side = tuple[Sources, Layout, KnownOrder | None]
 
 def with_sensitivities(task: Task, result: Result) -> tuple[Solution, ...]:
     """The solutions, with each sensitivity and its error."""
-    found = {name: _derivative(task, result, sides, width) for name, sides, width in _bumps(task, result)}
+    found = {name: derivative(task, result, sides, width) for name, sides, width in _bumps(task, result)}
     solutions = []
     for row, solution in enumerate(result.solutions):
         values, errors = ({name: pair[kind][row].item() for name, pair in found.items()} for kind in (0, 1))
@@ -59,8 +59,10 @@ def _bumps(task: Task, result: Result) -> Iterator[tuple[str, tuple[_Side, _Side
         yield "theta", ((level.sources, later, known), (level.sources, layout, level.hierarchy.known)), instant
 
 
-def _derivative(task: Task, result: Result, sides: tuple[_Side, _Side], width: float) -> tuple[Array, Array]:
-    """The values and their errors, by equation."""
+def derivative(
+    task: Task, result: Result, sides: tuple[_Side, _Side], width: float, lowest: int = 0
+) -> tuple[Array, Array]:
+    """That of the sum of the orders from the `lowest` on, and its error; by equation."""
     scheme, finest = result.scheme, result.estimate.levels[-1]
     levels, count = result.estimate.levels[-tuning.FEWEST_LEVELS[finest.scalar.dimension] :], finest.scalar.count
 
@@ -72,7 +74,7 @@ def _derivative(task: Task, result: Result, sides: tuple[_Side, _Side], width: f
             )
             for sources, on, known in sides
         )
-        return (up - down).sum(axis=0)[:count, VALUE, :NEAR_POINTS] / width
+        return (up - down)[lowest:].sum(axis=0)[:count, VALUE, :NEAR_POINTS] / width
 
     order = task.order
     if order is None:

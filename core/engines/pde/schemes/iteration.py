@@ -17,6 +17,7 @@ from core.engines.pde.grid.mesh import writable
 from core.engines.pde.kernels.convergence import UNDECIDED, Goal, largest_change, settled_order, tail
 from core.engines.pde.level import Level, Reading
 from core.engines.pde.schemes.scheme import Scheme
+from core.errors import NotConverged
 from core.expansion import MAX_ORDER
 
 # An iterate that is not finite after a change this many times the first two has blown up; no formula is at fault.
@@ -90,6 +91,16 @@ class Iteration(Scheme):
                 return None
             self._extend(level, goal, highest)
         return order if 0 <= order <= highest else None
+
+    def settled(self, level: Level, target: float) -> Array:
+        """The limit as a function. Raises `NotConverged` if there is none on the level."""
+        if level.scalar.is_linear:
+            return level.linear_value()
+        if (order := self.converged_order(level, target)) is None:
+            raise NotConverged(
+                f'{self.title} does not converge, so where V stops is not known. Try the scheme "newton".'
+            )
+        return self.total(level, order)
 
     def tail(self, level: Level, order: int) -> float:
         """A bound on the sum of the increments after an order."""

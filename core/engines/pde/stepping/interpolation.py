@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from core.arrays import Array
+from core.arrays import Array, Indices
 
 _STENCIL = 4
 
 
-def cubic_matrix(nodes: Array, points: Array, places: Array) -> csr_array:
+def cubic_matrix(nodes: Array, points: Array, places: Array | Indices) -> csr_array:
     """The matrix from values at the nodes to cubics at the points, whose `places` are counted in cells."""
     columns = np.clip(places.astype(np.int64) - 1, 0, len(nodes) - _STENCIL)[:, None] + np.arange(_STENCIL)
     near, weights = nodes[columns], np.ones(columns.shape)

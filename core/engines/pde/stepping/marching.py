@@ -1,6 +1,8 @@
 """The linear problem of one order, solved backwards in time on one mesh."""
 
 from collections.abc import Sequence
+from copy import copy
+from typing import Self
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from core.arrays import Array, Indices
 from core.deadline import Deadline
 from core.engines.pde.equations.program import Program
 from core.engines.pde.equations.sources import Sources
+from core.engines.pde.events.rules import Rules
 from core.engines.pde.grid.mesh import Mesh
 from core.engines.pde.kernels import tables
 from core.engines.pde.kernels.adi import WORK_ROWS, Steps, march_adi
@@ -18,13 +21,26 @@ from core.lazy import lazy
 
 
 class Marcher:
-    """The time stepper of one mesh. It works in short runs, to hold no source whole and to see the deadline."""
+    """The time stepper of one mesh. It works in short runs, to hold no source whole and to see the deadline.
+
+    It has no `rules` of exercise, which only a marcher with events takes.
+    """
 
     def __init__(self, sources: Sources, mesh: Mesh, steady: bool, deadline: Deadline) -> None:
         self.sources, self.mesh, self._scalar, self._deadline = sources, mesh, sources.scalar, deadline
         self._operators = Operators(sources, mesh, steady)
         self._jumps = self._operators.jumps(transposed=False)
         self._on_line = self._scalar.dimension == 1 and not len(self._jumps)
+        self.rules: Rules = {}
+
+    def following(self, rules: Rules) -> Self:
+        other = copy(self)
+        other.rules = rules
+        return other
+
+    def found_in(self, function: Array) -> Rules:
+        """The rules that one of its functions has chosen for itself."""
+        return {}
 
     def march(self, source: Program, fields: Sequence[Array], paid: bool, frozen: Frozen | None = None) -> Array:
         """A function whose first rows are V, driven by the source's outputs; the rows of Z are left to `complete`.
