@@ -5,7 +5,9 @@ QuantLib counts in days, so the model's clock is scaled to put the maturity a ye
 
 import math
 
+import numpy as np
 import QuantLib as ql
+from scipy.optimize import brentq
 
 _KINDS = {"call": ql.Option.Call, "put": ql.Option.Put}
 _SINGLE = {
@@ -45,22 +47,25 @@ def american(model, kind, strike, maturity, scheme=None):
 
 
 def exercise_boundary(model, kind, strike, maturity):
-    """The price at which exercise starts today, to about five digits, or `None` if it is nowhere near the strike."""
-    side, scheme = 1 if kind == "call" else -1, ql.QdFpAmericanEngine.accurateScheme()
+    """The price at which exercise starts today, or `None` if it is nowhere near the strike.
 
-    def is_exercised(distance):
-        spot = strike * math.exp(side * distance)
-        return american(model | {"spot": spot}, kind, strike, maturity, scheme) <= abs(spot - strike) + 1e-12 * strike
-
-    rate, dividend_yield = model["rate"], model.get("dividend_yield", 0)
+    Beside it the time value is lost in noise, but its square root is smooth, and is extrapolated to 0.
+    """
+    side, rate, dividend_yield = 1 if kind == "call" else -1, model["rate"], model.get("dividend_yield", 0)
     earned, given_up = (dividend_yield, rate) if kind == "call" else (rate, dividend_yield)
-    waiting, exercised = 0.0, 3.0
-    if earned <= min(given_up, 0) or not is_exercised(exercised):
+
+    def time_value(distance, scheme):
+        spot = strike * math.exp(side * distance)
+        return american(model | {"spot": spot}, kind, strike, maturity, scheme) - abs(spot - strike)
+
+    quick, farthest = ql.QdFpAmericanEngine.accurateScheme(), 3.0
+    # Where little interest is earned by exercise, the time value grows slowly.
+    least = 3e-4 * time_value(0, quick) * min(abs(earned - min(given_up, 0)) * maturity * 10, 1)
+    if earned <= min(given_up, 0) or time_value(farthest, quick) >= least:
         return None
-    for _ in range(22):
-        middle = (waiting + exercised) / 2
-        waiting, exercised = (waiting, middle) if is_exercised(middle) else (middle, exercised)
-    return strike * math.exp(side * exercised)
+    distances = [brentq(lambda d, k=k: time_value(d, quick) - k * least, 0, farthest, rtol=1e-4) for k in (1, 4, 9, 16)]
+    roots = np.sqrt(np.abs([time_value(distance, None) for distance in distances]))
+    return strike * math.exp(side * np.polynomial.Polynomial.fit(roots, distances, 3)(0))
 
 
 def has_barrier_formula(model, leg):
