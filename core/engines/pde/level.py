@@ -199,6 +199,11 @@ class Level:
         return stops
 
     @property
+    def is_superposed(self) -> bool:
+        """Whether order 0 is the sum of the stoppings' own values, to which an iterate adds a march with no payments."""
+        return self._follows_clean_rules and self.scalar.problem.clean_measure is None
+
+    @property
     def _follows_clean_rules(self) -> bool:
         problem = self.scalar.problem
         is_ruled = bool(problem.stoppings) and not (problem.is_reflected or self.scalar.is_additive)
@@ -214,6 +219,9 @@ class Level:
 
     def _solved_linear_value(self) -> Array:
         marcher = self.marcher()
+        if self.is_superposed:
+            own = self._own(marcher)
+            return _finite(own.by_regime(self.function(OWN, 0, own.of_rights)), marcher)
         return _finite(self._own(marcher).at_start() if self.scalar.is_additive else marcher.linear_value(), marcher)
 
     def _at_start(self, slices: Array) -> Array:

@@ -91,6 +91,8 @@ STEPS_WITH_EVENTS = 1.5
 # A frame stays still beside a boundary while the drift is at most so many deviations. The cell Péclet number of level 6
 # is then about 1. In a frame that moves, the boundary crosses many cells in a step, so there are more steps.
 FARTHEST_STILL, STEPS_IF_SWEPT = 12.0, 6.0
+# The sweeps of line relaxation after a split step beside a boundary of exercise.
+RELAXATIONS = 1
 # As a share of the usual cell: the least that the cells between two pinned nodes shrink to.
 NARROWEST_PINNED = 0.1
 # A dividend may take a price to 0, which a logarithmic axis cannot reach. It goes this share below its usual end, where

@@ -44,7 +44,7 @@ class RegimeDensity(Density):
 
     def _weigh(self, weights: Array, period: Period, run: slice) -> None:
         """From what is added to the weights of the values, by slice, regime and node, to the weights of the source."""
-        marcher, place = self._regimes, (run.start, run.stop == period.runs[0].stop)
+        marcher, place = self._regimes, (run.start, run.stop == period.runs[0].stop, 0)
         for regime, state in enumerate(self._states):
             steps = marcher.transposed_steps(run.start, len(weights), marcher.frozen_in(regime, self._frozen))
             distances, legs = marcher.boundaries.nearest((regime, period.watched, run), marcher.rules)

@@ -9,6 +9,7 @@ import numpy as np
 
 from core.arrays import Array
 from core.deadline import Deadline
+from core.engines.pde import tuning
 from core.engines.pde.equations.program import Program
 from core.engines.pde.equations.sources import Sources
 from core.engines.pde.events.boundaries import Boundaries
@@ -69,6 +70,12 @@ class RegimeMarcher(Marcher):
             found[leg] = Rule(distances, choices)
         return found
 
+    def open(self, function: Array, paid: bool) -> None:
+        """Fill the row that follows the regimes, if there is one."""
+        if self.schedule.has_opening:
+            function[-1] = function[0]
+            function[-1, 0] = self.dates.before(function[:-1, 0], 0.0, paid, self.rules)[0]
+
     def new_states(self) -> Array:
         """What the kernels carry from call to call, by regime."""
         return np.zeros((self.schedule.regimes, STATE_ROWS, self.mesh.nodes))
@@ -116,9 +123,7 @@ class RegimeMarcher(Marcher):
                         out[regime, run], states[regime] = out[same, run], states[same]
                     else:
                         self._march(out, states[regime], (regime, period, run), (source, fields, paid), frozen)
-        if self.schedule.has_opening:
-            out[-1] = out[0]
-            out[-1, 0] = self.dates.before(out[:regimes, 0], 0.0, paid, self.rules)[0]
+        self.open(out, paid)
 
     def _march(
         self,
@@ -137,5 +142,6 @@ class RegimeMarcher(Marcher):
             return
         constraints = self.boundaries.constraints(out, (regime, period.watched, run), paid, self.rules)
         steps = (*self._operators.operators(0, first, count, self.frozen_in(regime, frozen)), self._jumps)
-        restarts = run is period.runs[0]
-        march_stopped(out[regime], steps, mesh.tables, (first, restarts), rates, constraints, (state, *self.work))
+        is_oblique = self.schedule.obstacle or any(leg in self.schedule.rights for leg in period.watched)
+        how = (first, run is period.runs[0], tuning.RELAXATIONS if is_oblique and any(map(len, constraints)) else 0)
+        march_stopped(out[regime], steps, mesh.tables, how, rates, constraints, (state, *self.work))

@@ -30,6 +30,23 @@ class OwnValues:
         """By right, slice and node, while it is not exercised."""
         return np.array([self._solved(leg)[0] for leg in self._schedule.rights])
 
+    def by_regime(self, rights: Array) -> Array:
+        """The clean value as their sum, which is more accurate than a march along their boundaries."""
+        schedule, mesh, clean = self._schedule, self._clean.mesh, self._clean
+        function = np.empty((schedule.regimes + schedule.has_opening, mesh.slices, mesh.nodes))
+        function[0] = self._of_payments()
+        for leg, each in enumerate(schedule.stoppings):
+            earlier, stopped = function[: 1 << leg], function[1 << leg : 2 << leg]
+            if leg in schedule.rights:
+                stopped[:] = earlier
+                earlier += each.quantity * rights[schedule.rights.index(leg)]
+            else:
+                own = self._solved(leg)
+                np.add(earlier, own[1], out=stopped)
+                earlier += own[0]
+        clean.open(function, paid=True)
+        return function
+
     def rules(self, values: Array) -> Rules:
         """The clean rule of each right, from those values."""
         pairs = zip(self._schedule.rights, map(_with_nothing_after, values), strict=True)
@@ -37,9 +54,7 @@ class OwnValues:
 
     def at_start(self) -> Array:
         """A function of one slice: order 0 of a linear problem, which needs no regimes; then each right's value."""
-        total, rights = np.zeros(self._clean.mesh.nodes), []
-        if self._schedule.payments:
-            total += self._clean.with_schedule(self._clean.sources.own_schedules[-1]).linear_value()[0, 0]
+        total, rights = self._of_payments()[0].copy(), []
         for leg, each in enumerate(self._schedule.stoppings):
             function = self._solved(leg)
             total += each.quantity * function[-1 if self.marchers[leg].schedule.has_opening else 0, 0]
@@ -50,6 +65,11 @@ class OwnValues:
         """Those of the rights at time 0, from their own values on the first slice."""
         pairs = zip(self._schedule.rights, values, strict=True)
         return [each for leg, value in pairs for each in level_sets(self.marchers[leg], _with_nothing_after(value))]
+
+    def _of_payments(self) -> Array:
+        if not self._schedule.payments:
+            return np.zeros((1, self._clean.mesh.nodes))
+        return self._clean.with_schedule(self._clean.sources.own_schedules[-1]).linear_value()[0]
 
     def _solved(self, leg: int) -> Array:
         return self.marchers[leg].linear_value()

@@ -4,6 +4,8 @@ Brennan and Schwartz's projected sweep solves it exactly if the nodes that are h
 from both ends give a first guess of those nodes, which policy iteration corrects.
 """
 
+import math
+
 from core.arrays import Array
 from core.compiled import inlined, lean_kernel
 from core.engines.pde.kernels.operators import ABOVE, BELOW, DIAGONAL
@@ -17,16 +19,19 @@ FREE, _PROJECTED, _AS_HELD = range(3)
 _ROUNDING = 1e-13
 # Each corrects at least one node, and the first guess is seldom off by more than a few.
 _MOST_CORRECTIONS = 50
+# The lift of the edge hardly moves the vertex, so their fixed point takes few rounds.
+_PASTING_ROUNDS = 2
 
 
 @lean_kernel
 def solve_between(line: Array) -> None:
-    """Fill `SOLVED` and `HELD`. The latter starts as that of the step before, which tells the end to start from."""
+    """Fill `SOLVED` and `HELD`. The latter starts as not 0 where the step before was held, and so picks the end."""
     held, guess, count = line[HELD], line[_GUESS], line.shape[1]
     balance = 0.0
     for j in range(count):
         balance += abs(held[j]) * (count - 1 - 2 * j)
     if sweep(line, balance >= 0, _PROJECTED) and not _corrected(line, False):
+        _paste(line, 1 if balance >= 0 else -1)
         return
     for j in range(count):
         guess[j] = held[j]
@@ -70,14 +75,21 @@ def sweep(line: Array, upward: bool, how: int) -> bool:
 
 
 @inlined
+def excess_at(line: Array, j: int) -> float:
+    """What a node's equation has over its known side, which an obstacle must supply."""
+    solved, last = line[SOLVED], line.shape[1] - 1
+    others = line[BELOW, j] * solved[max(j - 1, 0)] + line[ABOVE, j] * solved[min(j + 1, last)]
+    return line[DIAGONAL, j] * solved[j] + others - line[KNOWN, j]
+
+
+@inlined
 def _corrected(line: Array, may_change: bool) -> bool:
     """Whether a free node is past an obstacle, or a held one is pulled away from its own; and put those right."""
     solved, held, last, found = line[SOLVED], line[HELD], line.shape[1] - 1, False
     for j in range(last + 1):
         own, state = line[DIAGONAL, j] * solved[j], held[j]
         if state:
-            others = line[BELOW, j] * solved[max(j - 1, 0)] + line[ABOVE, j] * solved[min(j + 1, last)]
-            state = 0.0 if state * (own + others - line[KNOWN, j]) > _ROUNDING * abs(own) else state
+            state = 0.0 if state * excess_at(line, j) > _ROUNDING * abs(own) else state
         elif may_change:
             noise = _ROUNDING * abs(own)
             state = -1.0 if solved[j] < line[FLOOR, j] - noise else 1.0 if solved[j] > line[CAP, j] + noise else 0.0
@@ -85,3 +97,29 @@ def _corrected(line: Array, may_change: bool) -> bool:
         if may_change:
             held[j] = state
     return found
+
+
+@inlined
+def _paste(line: Array, step: int) -> None:
+    """Move the edge of the held nodes from the last of them to its place within the cell, after a sweep by that step.
+
+    The gap to the obstacle is a parabola whose vertex belongs at 0, but the sweep has put a node there. The error that
+    this leaves changes with the edge's place in its cell, and would be most of the noise between levels.
+    """
+    solved, held, ratios, count = line[SOLVED], line[HELD], line[_RATIO], line.shape[1]
+    edge = count - 3 if step > 0 else 2
+    while 0 <= edge < count and not held[edge]:
+        edge -= step
+    if not 0 <= edge < count or held[edge + step] or held[edge + 2 * step]:
+        return
+    side, obstacle = -held[edge], line[FLOOR] if held[edge] < 0 else line[CAP]
+    near, far, lift = edge + step, edge + 2 * step, 0.0
+    for _ in range(_PASTING_ROUNDS):
+        first = side * (solved[near] - obstacle[near]) - ratios[near] * lift
+        second = side * (solved[far] - obstacle[far]) + ratios[far] * ratios[near] * lift
+        curve = (second - 2 * first + lift) / 2
+        lift = curve * min((0.5 - (first - lift) / (2 * curve)) ** 2, 0.25) if 0 < curve < math.inf else 0.0
+    change = side * lift
+    for j in range(near, count if step > 0 else -1, step):
+        change *= -ratios[j]
+        solved[j] += change

@@ -15,6 +15,8 @@ FAR = 1e100
 _NEAREST = 1e-9
 # Beyond so many cells a function is continued with no more curvature, which would magnify its noise.
 _CURVED_CELLS = 2.0
+# A vertex this many cells behind the last node in contact shows a kink, since a smooth one is within half a cell.
+_KINKED = 3.0
 
 
 @inlined
@@ -108,10 +110,11 @@ def fill_distances(out: Array, gaps: Array, nodes: Array) -> None:
 @inlined
 def _edge(gap: Array, nodes: Array, last: int, side: int) -> float:
     """A gap that leaves 0 smoothly is a parabola, and the edge is its vertex. At a kink the edge is the node itself."""
-    if not 0 <= last + 2 * side < len(nodes):
+    first, second, third = last + side, last + 2 * side, last + 3 * side
+    if not (0 <= third < len(nodes) and gap[second] > 0 < gap[third]):
         return nodes[last]
-    cell, span = nodes[last + side] - nodes[last], nodes[last + 2 * side] - nodes[last]
-    slope = gap[last + side] / cell
-    curve = (gap[last + 2 * side] / span - slope) / (span - cell)
-    share = 0.5 - slope / (2 * curve * cell) if curve > 0 else -math.inf
-    return nodes[last] + (max(share, -0.75) * cell if share > -1.5 else 0.0)
+    slope = (gap[second] - gap[first]) / (nodes[second] - nodes[first])
+    curve = ((gap[third] - gap[second]) / (nodes[third] - nodes[second]) - slope) / (nodes[third] - nodes[first])
+    cell, vertex = nodes[first] - nodes[last], (nodes[first] + nodes[second] - slope / curve) / 2
+    share = (vertex - nodes[last]) / cell if curve > 0 else -math.inf
+    return nodes[last] + (min(max(share, -0.75), 0.75) * cell if share > -_KINKED else 0.0)

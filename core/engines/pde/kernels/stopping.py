@@ -10,21 +10,31 @@ import math
 from core.arrays import Array
 from core.compiled import inlined, lean_kernel
 from core.engines.pde.kernels.adi import WORK_ROWS, Steps, add_bands, add_jumps, add_operator, solve_axis
-from core.engines.pde.kernels.complementarity import CAP, FLOOR, FREE, HELD, KNOWN, SOLVED, solve_between, sweep
+from core.engines.pde.kernels.complementarity import (
+    CAP,
+    FLOOR,
+    FREE,
+    HELD,
+    KNOWN,
+    SOLVED,
+    excess_at,
+    solve_between,
+    sweep,
+)
 from core.engines.pde.kernels.cut_cells import continue_line, stencil
-from core.engines.pde.kernels.operators import ABOVE, BELOW, DIAGONAL
+from core.engines.pde.kernels.operators import ABOVE, BANDS, BELOW, DIAGONAL
 from core.engines.pde.kernels.tables import NODE, STRIDE, TIME, Tables
 
-# Rows of a function's `state` between calls: its latest two slices, the same continued past the boundary, and the nodes
-# that an obstacle holds.
-LATEST, EARLIER, CONTINUED, EARLIER_CONTINUED, CONTACT = range(5)
+# Rows of a function's `state` between calls: its latest two slices, the same continued past the boundary, and the rate
+# at which an obstacle pushes it.
+LATEST, EARLIER, CONTINUED, EARLIER_CONTINUED, PUSH = range(5)
 STATE_ROWS = 5
 
 # By slice of a run and node: the distance from the boundary and the target beyond it, and the floor and the cap. Each
 # may have no slices.
 Constraints = tuple[Array, Array, Array, Array]
-# The first slice of a run, and whether its last step in time starts a period.
-Run = tuple[int, bool]
+# The first slice of a run; whether its last step in time starts a period; and the sweeps that follow a split step.
+Run = tuple[int, bool, int]
 # The function's state, the rows that `march_adi` works in, and those of one line.
 Work = tuple[Array, Array, Array]
 
@@ -35,53 +45,95 @@ def march_stopped(
 ) -> None:
     """Fill `out[first + k]` for each slice k of the source, from the last to the first."""
     operators, rates, jumps = steps
-    (sizes, axes, clock), (first, restarts), (state, work, line) = tables, run, works
+    (sizes, _, clock), (first, restarts, relaxations), (state, work, _) = tables, run, works
     distances, targets, floors, caps = constraints
-    latest, earlier, known, guess = state[LATEST], state[EARLIER], work[0], work[1]
+    latest, earlier, known, guess, whole = state[LATEST], state[EARLIER], work[0], work[1], work[3]
     continued, before = (state[CONTINUED], state[EARLIER_CONTINUED]) if len(distances) else (latest, earlier)
-    stride, nodes = sizes[0, STRIDE], axes[0, NODE, : line.shape[1]]
     for k in range(len(source) - 1, -1, -1):
         operator, rate = operators[min(k, len(operators) - 1)], rates[min(k, len(rates) - 1)]
         history, ahead, dt = _coefficients(clock, first + k, restarts and k == len(source) - 1, rate)
-        distance, target, result, now = _row(distances, k), _row(targets, k), out[first + k], source[k]
+        limits, result, now = (
+            (_row(distances, k), _row(targets, k), _row(floors, k), _row(caps, k)),
+            out[first + k],
+            source[k],
+        )
         for i in range(len(known)):
             known[i] = history[0] * continued[i] + history[1] * before[i] + dt * now[i]
         if len(jumps):
             _combine(guess, latest, earlier, ahead)
-            add_jumps(known, guess, jumps, stride, dt)
+            add_jumps(known, guess, jumps, sizes[0, STRIDE], dt)
         if len(sizes) > 1:
+            _copy(whole, known)
             _combine(guess, continued, before, ahead)
-            _split(work, (operator, jumps[:0], False), tables, dt, (distance, state[CONTACT]))
-        for at in range(stride):
-            _fill_line(line, operator, (at, stride), dt, known)
-            if len(distance):
-                _cut(line, nodes, distance[at::stride], target[at::stride])
-            if len(floors) or len(caps):
-                _solve_held(line, (at, stride), (_row(floors, k), _row(caps, k), distance), state[CONTACT])
-            else:
-                sweep(line, True, FREE)
-            for j in range(len(nodes)):
-                result[at + j * stride] = line[SOLVED, j]
-        for i in range(len(known)):
-            earlier[i], latest[i] = latest[i], result[i]
-        for i in range(len(distance)):
-            before[i], continued[i] = continued[i], result[i]
-        for at in range(stride if len(distance) else 0):
+            _split(work, (operator, jumps[:0], False), tables, dt, (limits[0], state[PUSH]))
+        _copy(before, continued)
+        _solve_lines((result, continued), (operator, whole[:0], dt), tables, limits, works)
+        for _ in range(relaxations if len(sizes) > 1 else 0):
+            _relax(work, continued, (operator, jumps[:0], False), tables, dt)
+            _solve_lines((result, continued), (operator, work[2], dt), tables, limits, works)
+        if len(distances):
+            _copy(earlier, latest)
+            _copy(latest, result)
+
+
+@lean_kernel
+def _solve_lines(
+    outs: tuple[Array, Array], system: tuple[Array, Array, float], tables: Tables, limits: Constraints, works: Work
+) -> None:
+    """The values and their continuation, from the first axis's operator with anything more on its diagonal."""
+    (result, continued), (operator, diagonal, dt), (distance, target, floor, cap) = outs, system, limits
+    (state, work, line), stride = works, tables[0][0, STRIDE]
+    nodes = tables[1][0, NODE, : line.shape[1]]
+    for at in range(stride):
+        _fill_line(line, operator, (at, stride), dt, work[0])
+        for j in range(len(nodes) if len(diagonal) else 0):
+            line[DIAGONAL, j] += diagonal[at + j * stride]
+        if len(distance):
+            _cut(line, nodes, distance[at::stride], target[at::stride])
+        if len(floor) or len(cap):
+            _solve_held(line, (at, stride), (floor, cap, distance), (state[PUSH], dt))
+        else:
+            sweep(line, True, FREE)
+        for j in range(len(nodes)):
+            result[at + j * stride] = continued[at + j * stride] = line[SOLVED, j]
+        if len(distance):
             cut = (nodes, distance[at::stride])
             continue_line(continued[at::stride], result[at::stride], target[at::stride], cut, False)
+
+
+@lean_kernel
+def _relax(work: Array, values: Array, parts: tuple[Array, Array, bool], tables: Tables, dt: float) -> None:
+    """The known side and the diagonal of a damped line Jacobi sweep over the whole step's equations.
+
+    A boundary that runs across the lines leaves each with an error of its own, which the splitting does not damp.
+    """
+    known, diagonal, whole, operator = work[0], work[2], work[3], parts[0]
+    for i in range(len(known)):
+        diagonal[i] = 0.0
+        for axis in range(1, len(tables[0])):
+            diagonal[i] += 2 * dt * abs(operator[BANDS * axis + DIAGONAL, i])
+        known[i] = whole[i] + diagonal[i] * values[i]
+    add_operator(known, values, parts, tables, (dt, dt), work)
+    add_bands(known, values, operator, tables[0][0, STRIDE], -dt)
+
+
+@inlined
+def _copy(out: Array, values: Array) -> None:
+    for i in range(len(out)):
+        out[i] = values[i]
 
 
 @lean_kernel
 def march_stopped_adjoint(
     added: Array, steps: Steps, tables: Tables, run: Run, distances: Array, targets: Array, works: Work
 ) -> None:
-    """The exact adjoint of `march_stopped` with no obstacle, from transposed operators.
+    """The exact adjoint of `march_stopped` with no obstacle and no relaxation, from transposed operators.
 
     The state carries the weights of its rows, and that of slice k gains `added[k]`, which then becomes the weight of
     the source. The weights of the `targets` are added to.
     """
     operators, rates, jumps = steps
-    (sizes, axes, clock), (first, restarts), (state, work, line) = tables, run, works
+    (sizes, axes, clock), (first, restarts, _), (state, work, line) = tables, run, works
     latest, earlier, known, guess = state[LATEST], state[EARLIER], work[0], work[1]
     continued, before = state[CONTINUED], state[EARLIER_CONTINUED]
     stride, nodes = sizes[0, STRIDE], axes[0, NODE, : line.shape[1]]
@@ -140,19 +192,22 @@ def _coefficients(
 
 @lean_kernel
 def _split(work: Array, parts: tuple[Array, Array, bool], tables: Tables, dt: float, held: tuple[Array, Array]) -> None:
-    """Turn the known side into that of the first axis alone. What a constraint absorbs must not spread along others."""
-    known, guess, residual, absorbed, sizes = work[0], work[1], work[2], work[3], tables[0]
-    distance, contact = held
+    """Turn the known side into that of the first axis alone.
+
+    What a constraint absorbs must not spread along the others. For an obstacle the last step's push stands for it, as
+    in Ikonen and Toivanen's splitting.
+    """
+    known, guess, residual, sizes = work[0], work[1], work[2], tables[0]
+    distance, push = held
     for i in range(len(known)):
-        residual[i] = known[i] - guess[i]
+        residual[i] = known[i] - guess[i] + dt * push[i]
     add_operator(residual, guess, parts, tables, (dt, dt), work)
-    for i in range(len(known)):
-        absorbed[i] = residual[i] if contact[i] or (len(distance) and distance[i] >= 0) else 0.0
-        residual[i] -= absorbed[i]
+    for i in range(len(distance)):
+        residual[i] = residual[i] if distance[i] < 0 else 0.0
     for axis in range(1, len(sizes)):
         solve_axis(residual, parts[0], work[WORK_ROWS:], (sizes, axis), dt, True)
     for i in range(len(known)):
-        known[i] = residual[i] + absorbed[i] + guess[i]
+        known[i] = residual[i] - dt * push[i] + guess[i]
     add_bands(known, guess, parts[0], sizes[0, STRIDE], -dt)
 
 
@@ -233,14 +288,16 @@ def _transpose(line: Array) -> None:
 
 
 @lean_kernel
-def _solve_held(line: Array, place: tuple[int, int], limits: tuple[Array, Array, Array], contact: Array) -> None:
-    (at, stride), (floor, cap, distance) = place, limits
+def _solve_held(
+    line: Array, place: tuple[int, int], limits: tuple[Array, Array, Array], pushed: tuple[Array, float]
+) -> None:
+    (at, stride), (floor, cap, distance), (push, dt) = place, limits, pushed
     for j in range(line.shape[1]):
         i = at + j * stride
         is_free = len(distance) == 0 or distance[i] < 0
         line[FLOOR, j] = floor[i] if len(floor) and is_free else -math.inf
         line[CAP, j] = cap[i] if len(cap) and is_free else math.inf
-        line[HELD, j] = contact[i]
+        line[HELD, j] = push[i] != 0
     solve_between(line)
     for j in range(line.shape[1]):
-        contact[at + j * stride] = line[HELD, j]
+        push[at + j * stride] = excess_at(line, j) / dt if line[HELD, j] and dt else 0.0

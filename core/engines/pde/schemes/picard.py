@@ -29,6 +29,9 @@ class Picard(Iteration):
 
     def step(self, level: Level, iterate: Array) -> Array:
         marcher, fields, is_coupled = level.marcher(), [iterate, *level.clean_values()], level.scalar.is_coupled
+        if level.is_superposed:
+            new = marcher.march(level.sources.recursive(), fields, paid=False)
+            return np.add(new, level.linear_value(), out=new)
         new = marcher.march(level.sources.recursive(), fields, paid=True, frozen=Frozen(fields) if is_coupled else None)
         if is_coupled:
             marcher.complete(new, level.sources.recursive_z(), fields)
