@@ -200,7 +200,7 @@ class Level:
 
     @property
     def is_superposed(self) -> bool:
-        """Whether order 0 is the sum of the stoppings' own values, to which an iterate adds a march with no payments."""
+        """Whether order 0 is the sum of the stoppings' own values, to which an iterate adds an unpaid march."""
         return self._follows_clean_rules and self.scalar.problem.clean_measure is None
 
     @property

@@ -93,6 +93,8 @@ STEPS_WITH_EVENTS = 1.5
 FARTHEST_STILL, STEPS_IF_SWEPT = 12.0, 6.0
 # The sweeps of line relaxation after a split step beside a boundary of exercise.
 RELAXATIONS = 1
+# The share of itself that a sensitivity is refined to beside a moving boundary.
+BUMPED_PRECISION = 0.003
 # As a share of the usual cell: the least that the cells between two pinned nodes shrink to.
 NARROWEST_PINNED = 0.1
 # A dividend may take a price to 0, which a logarithmic axis cannot reach. It goes this share below its usual end, where
@@ -138,6 +140,8 @@ REFERENCE_SHARE = 0.02
 
 # With three levels, the one difference between extrapolated values is multiplied by this.
 THREE_LEVEL_SAFETY = 1.5
+# A boundary that crosses cells leaves noise, and an error that falls as log(m)/m² near an expiry.
+MOVING_BOUNDARY_SAFETY = 2.0
 # The most that a difference is multiplied by when it is no smaller than the one before: going on, and turning back.
 SLOWEST, NOISY = 4.0, 1.25
 # By the number of factors: no value's error is claimed below this share of the tolerance, unless Richardson's

@@ -77,6 +77,8 @@ def estimate_from(found: Sequence[Probed], tolerance: float) -> Estimate:
     points = NEAR_POINTS if finest.number > 4 and finest.mesh.size > tuning.WINDOW_NODES else figures.shape[-1]
     floors = (tuning.LEAST_CLAIM[1] * tolerance, tuning.LEAST_CLAIM[scalar.dimension] * tolerance)
     errors = errors_of_terms(numbers, terms, points, scalar.is_rough, floors)
+    if finest.hierarchy.plan.has_moving_boundary:
+        errors[..., VALUE] *= tuning.MOVING_BOUNDARY_SAFETY
     if known := finest.hierarchy.known:
         errors[[0, -1]] += known.errors
     unseen = layers.bound(finest.number) if layers and orders > 1 else 0.0

@@ -48,12 +48,14 @@ def _value_excess(task: Task, estimate: Estimate) -> float:
     """The numerical errors over what they are allowed: the sum's, order 0's, and with a numeric order every term's."""
     scalar = estimate.levels[-1].scalar
     *terms, whole = map(max, estimate.errors[:, : scalar.count, VALUE].tolist())
-    if task.order is None:
+    if scalar.is_additive:
+        terms = []
+    elif task.order is None:
         terms = [terms[0] / tuning.FIRST_SHARE]
     else:
         lowest = tuning.STEEP_SHARE if scalar.reads_gradient else tuning.LOWEST_SHARE
         terms = [error / lowest for error in terms[:2]] + terms[2:]
-    return max(whole / tuning.SUM_SHARE, *terms) / task.tolerance
+    return max([whole / tuning.SUM_SHARE, *terms]) / task.tolerance
 
 
 def _figure_excess(task: Task, estimate: Estimate, errors: Array, of_shares: Array) -> float:

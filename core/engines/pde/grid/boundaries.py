@@ -17,7 +17,17 @@ def is_bounded(scalar: ScalarProblem, number: int) -> bool:
     return problem.obstacle is not None or (number == 0 and any(each.trigger.spans for each in problem.stoppings))
 
 
-def travel_of(axis: Axis, times: Sequence[float]) -> tuple[float, float]:
+def crosses_cells(scalar: ScalarProblem, axis: Axis) -> bool:
+    """Whether a boundary on the first axis is ever off its node, or meets a date's events, which may fall beside it."""
+    problem = scalar.problem
+    triggers = [each.trigger for each in problem.stoppings if each.trigger.spans]
+    is_shifted = (
+        axis.path != STILL or bool(problem.process.moves) or any(each.trigger.times for each in problem.stoppings)
+    )
+    return problem.obstacle is not None or any(is_shifted or not isinstance(each, Knock) for each in triggers)
+
+
+def _travel(axis: Axis, times: Sequence[float]) -> tuple[float, float]:
     """How far its frame moves down, and up."""
     offsets = [axis.offset(time) for time in (*times, *[piece[0] for piece in axis.path])]
     return max(-min(offsets), 0.0), max(max(offsets), 0.0)
@@ -25,7 +35,7 @@ def travel_of(axis: Axis, times: Sequence[float]) -> tuple[float, float]:
 
 def stilled(axis: Axis, times: Sequence[float]) -> Axis:
     """The axis with room for its drift in place of a moving frame, unless the drift would then blur all else."""
-    down, up = travel_of(axis, times)
+    down, up = _travel(axis, times)
     if (
         axis.path == STILL
         or axis.edges != (OPEN, OPEN)

@@ -16,7 +16,7 @@ from core.engines.pde.equations.scalar import ScalarProblem
 from core.engines.pde.errors.layers import Layers, layers_of
 from core.engines.pde.grid.axes import AxisPlanner
 from core.engines.pde.grid.axis import Axis
-from core.engines.pde.grid.boundaries import is_bounded, pinned, stilled
+from core.engines.pde.grid.boundaries import crosses_cells, is_bounded, pinned, stilled
 from core.engines.pde.grid.features import feature_dates, resolving_levels
 from core.engines.pde.grid.induced_drift import induced_drifts, widened
 from core.engines.pde.grid.steps import Steps, steps_of
@@ -78,6 +78,7 @@ class Plan(NamedTuple):
     coarsest: float
     least: float
     layers: Layers | None
+    has_moving_boundary: bool
 
 
 def plan(scalar: ScalarProblem, dates: Sequence[float] = ()) -> Plan:
@@ -114,7 +115,15 @@ def _plan(scalar: ScalarProblem, dates: Sequence[float]) -> Plan:
     for_peaks, for_steps = resolving_levels(scalar, axes) if is_curved else (0.0, 0.0)
     layers = layers_of(scalar, axes, [(drift.down + drift.up) / maturity for drift in drifts], stiffness)
     stiff = stiffness * layout.longest_step()
-    return Plan(layout, stiffness * maturity, stiff, max(for_peaks, for_steps), for_peaks, layers)
+    return Plan(
+        layout,
+        stiffness * maturity,
+        stiff,
+        max(for_peaks, for_steps),
+        for_peaks,
+        layers,
+        crosses_cells(scalar, axes[0]),
+    )
 
 
 def _coarsened(axis: Axis) -> Axis:

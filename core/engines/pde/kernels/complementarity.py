@@ -110,15 +110,18 @@ def _paste(line: Array, step: int) -> None:
     edge = count - 3 if step > 0 else 2
     while 0 <= edge < count and not held[edge]:
         edge -= step
-    if not 0 <= edge < count or held[edge + step] or held[edge + 2 * step]:
+    if not (0 < edge < count - 1 and held[edge - step]) or held[edge + step] or held[edge + 2 * step]:
         return
     side, obstacle = -held[edge], line[FLOOR] if held[edge] < 0 else line[CAP]
     near, far, lift = edge + step, edge + 2 * step, 0.0
+    # At the edge, diffusion takes over the obstacle's push. A gap that bends more is a layer thinner than the cells.
+    steepest = -side * excess_at(line, edge - step) / (line[BELOW, edge] + line[ABOVE, edge])
     for _ in range(_PASTING_ROUNDS):
         first = side * (solved[near] - obstacle[near]) - ratios[near] * lift
         second = side * (solved[far] - obstacle[far]) + ratios[far] * ratios[near] * lift
         curve = (second - 2 * first + lift) / 2
-        lift = curve * min((0.5 - (first - lift) / (2 * curve)) ** 2, 0.25) if 0 < curve < math.inf else 0.0
+        vertex = 0.5 - (first - lift) / (2 * curve)
+        lift = min(curve, steepest) * min(vertex**2, 0.25) if 0 < curve < math.inf and steepest > 0 else 0.0
     change = side * lift
     for j in range(near, count if step > 0 else -1, step):
         change *= -ratios[j]

@@ -13,7 +13,7 @@ from core.engines.pde.errors.richardson import errors_of_derivatives, extrapolat
 from core.engines.pde.grid.layout import Layout
 from core.engines.pde.grid.probes import NEAR_POINTS
 from core.engines.pde.known import KnownOrder, known_order, sources_in
-from core.engines.pde.level import VALUE, Hierarchy
+from core.engines.pde.level import VALUE, Hierarchy, Level
 from core.engines.pde.pipeline import Result
 from core.engines.pde.schemes import Scheme
 from core.engines.task import Task
@@ -81,13 +81,25 @@ def derivative(
         order = max(result.estimate.order + _FURTHER_ORDERS * (scheme is scheme.limit), 1)
     numbers = [level.number for level in levels]
     figures = [quotient(scheme, number, order) for number in numbers]
-    values, errors = (
-        extrapolated(numbers, figures)[:, 0],
-        errors_of_derivatives(numbers, figures, finest.scalar.is_rough),
-    )
+    finer = iter(_finer_levels(finest))
+    while True:
+        values = extrapolated(numbers, figures)[:, 0]
+        errors = errors_of_derivatives(numbers, figures, finest.scalar.is_rough)
+        is_enough = (errors <= tuning.BUMPED_PRECISION * np.abs(values) + task.tolerance).all()
+        if is_enough or (number := next(finer, None)) is None:
+            break
+        numbers.append(number)
+        figures.append(quotient(scheme, number, order))
     if known := finest.hierarchy.known:
         errors += error_of_quotient(values, known.errors[VALUE], width)
     # What the orders leave out is measured on the coarsest level, against an iteration that goes well beyond them.
     settled = scheme.limit.converged_order(levels[0], tuning.REFERENCE_SHARE * task.tolerance) or 0
     gaps = np.abs(quotient(scheme.limit, numbers[0], max(settled, order) + _FURTHER_ORDERS) - figures[0])[:, 0]
     return values, errors + np.where(np.isfinite(gaps), (1 + tuning.CLEAR_REMAINDER) * gaps, np.abs(values))
+
+
+def _finer_levels(finest: Level) -> list[int]:
+    """A bump moves a boundary within its cell, so the quotient has noise that the value has not, and may need these."""
+    plan = finest.hierarchy.plan
+    finer = [number for number in tuning.LEVELS if number > finest.number and plan.has_moving_boundary]
+    return [each for each in finer if plan.layout.nodes(each) * finest.scalar.copies <= tuning.MOST_NODES_FOR_PARTS]
