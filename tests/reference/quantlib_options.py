@@ -63,8 +63,14 @@ def exercise_boundary(model, kind, strike, maturity):
     least = 3e-4 * time_value(0, quick) * min(abs(earned - min(given_up, 0)) * maturity * 10, 1)
     if earned <= min(given_up, 0) or time_value(farthest, quick) >= least:
         return None
-    distances = [brentq(lambda d, k=k: time_value(d, quick) - k * least, 0, farthest, rtol=1e-4) for k in (1, 4, 9, 16)]
-    roots = np.sqrt(np.abs([time_value(distance, None) for distance in distances]))
+    levels = least * np.array([1, 4, 9, 16])
+    # Over decades the quick scheme's error can pass for time value.
+    for scheme in (quick, None):
+        distances = [brentq(lambda d, s, v: time_value(d, s) - v, 0, farthest, (scheme, v), rtol=1e-4) for v in levels]
+        values = np.array([time_value(distance, None) for distance in distances])
+        if np.allclose(values / levels, 1, atol=0.5):
+            break
+    roots = np.sqrt(np.abs(values))
     return strike * math.exp(side * np.polynomial.Polynomial.fit(roots, distances, 3)(0))
 
 
