@@ -43,12 +43,15 @@ class Ranges(NamedTuple):
     is_first: bool
     errors: Array
 
+    def is_taken_above(self, z: float) -> bool:
+        return bool((self.bounds.searchsorted(z, "right") + self.is_first) % 2)
+
 
 class _Date(NamedTuple):
-    """The owner's value just before an expiry, and where it is exercised then."""
+    """The owner's value just before an expiry, and the `region` in which it is exercised then."""
 
     value: Panels
-    ranges: Ranges
+    region: Ranges
 
 
 class BermudanValue:
@@ -71,9 +74,20 @@ class BermudanValue:
         return self._flows.entries(self.terms)
 
     @lazy
+    def regions(self) -> list[Ranges]:
+        """Those of exercise, by date."""
+        return [each.region for each in self._induction]
+
+    @lazy
     def ranges(self) -> list[Ranges]:
-        """By date."""
-        return [each.ranges for each in self._induction]
+        """The same as a rule. Today's decision holds for every start, so that greeks do not cross it."""
+        today = Ranges(np.empty(0), self.is_exercised_today, np.empty(0))
+        return [today, *self.regions[1:]] if self.dates[0] == 0 else self.regions
+
+    def trusted(self, date: int) -> tuple[float, float]:
+        """The range of z in which exercise is decided. The decisions at its ends hold beyond them."""
+        payoff = self._payoffs[date]
+        return payoff.low - TRUSTED * payoff.deviation, payoff.high + TRUSTED * payoff.deviation
 
     def stops(self, z: Array) -> Indices:
         """By path: the date of exercise, or the number of those that are given. `z` is by date and path."""
@@ -91,23 +105,35 @@ class BermudanValue:
         steps = np.sqrt(np.maximum(self.variances[date] - variances, _LEAST_STEP**2))
         add_live_means(out, self._induction[date].value, z, order, steps, is_live)
 
-    def payoff(self, date: int, z: Array) -> Array:
-        """The owner's value of the swap that a date enters, then."""
-        amounts, loadings, variance, *_ = self._payoffs[date]
-        return np.exp(np.multiply.outer(z, loadings) - loadings**2 * variance / 2) @ amounts
+    def gain(self, date: int, z: Array) -> Array:
+        """What the owner gains by exercise over waiting, beyond a tie, at a date and at rising z."""
+        (amounts, loadings, variance, *_), (waiting, slopes) = self._payoffs[date], np.zeros((2, len(z)))
+        if date + 1 < len(self.dates):
+            step = math.sqrt(max(self.variances[date + 1] - variance, _LEAST_STEP**2))
+            add_means(waiting, slopes, self._induction[date + 1].value, z, step)
+        bonds = np.exp(np.outer(z, loadings) - loadings**2 * variance / 2)
+        return bonds @ (amounts - TIE * np.abs(amounts)) - waiting - TIE * np.abs(waiting)
 
     def at_start(self, after_payments: bool) -> LegFigures:
         """The holder's value and its first two derivatives in x, in its currency."""
-        found, errors = self._in_z
-        if after_payments and self.is_cash and self.is_exercised_today:
-            found = 0 * found
+        found, errors = self.if_today(self.is_exercised_today)
+        return LegFigures(found * (not (after_payments and self.is_cash and self.is_exercised_today)), errors)
+
+    def if_today(self, is_exercised: bool) -> LegFigures:
+        """The same with today's payments, if it is or is not exercised today."""
+        found, errors = self._waiting
+        if is_exercised:
+            amounts, loadings, *_ = self._payoffs[0]
+            found = amounts @ np.vander(loadings, 3, increasing=True)
         loading = self._flows.law.first_loading
         change = np.array([[1, 0, 0], [loading, 1, 0], [loading**2, 2 * loading, 1]])
         return LegFigures(self.side * change @ found, np.abs(change) @ errors)
 
     @property
     def is_exercised_today(self) -> bool:
-        return self.dates[0] == 0 and self.ranges[0].is_first
+        if self._base:
+            return self._base.is_exercised_today
+        return self.dates[0] == 0 and self.regions[0].is_taken_above(0.0)
 
     @lazy
     def _payoffs(self) -> list[Payoff]:
@@ -140,11 +166,7 @@ class BermudanValue:
             edges, fits = fitted(payoff, later, math.sqrt(max(variance - payoff.variance, _LEAST_STEP**2)))
             if not len(fits):
                 raise Unsupported(f"A Bermudan swaption's value would need more than {MOST_PANELS} panels at one date.")
-            reach = TRUSTED * payoff.deviation
-            bounds, is_first = boundaries(edges, fits, payoff.low - reach, payoff.high + reach)
-            if not self.dates[date]:
-                is_taken = self._base.is_exercised_today if self._base else (bounds.searchsorted(0.0) + is_first) % 2
-                bounds, is_first = bounds[:0], bool(is_taken)
+            bounds, is_first = boundaries(edges, fits, *self.trusted(date))
             size += PRECISION * np.abs(payoff.amounts).sum()
             ranges = Ranges(bounds, is_first, _bound_errors(payoff, edges, fits, bounds, size))
             later, variance = Panels(*better(edges, fits, bounds, is_first), growth), payoff.variance
@@ -160,11 +182,11 @@ class BermudanValue:
         return bounds, np.array([each.is_first for each in self.ranges], dtype=np.int64)
 
     @lazy
-    def _in_z(self) -> tuple[Array, Array]:
-        """The owner's value today with two derivatives in z, and their errors."""
-        date = int(self.dates[0] == 0 and not self.is_exercised_today)
-        if date == len(self.dates):
-            return np.zeros(3), np.zeros(3)
+    def _waiting(self) -> tuple[Array, Array]:
+        """The owner's value of waiting today, with two derivatives in z; and their errors."""
+        if (date := int(self.dates[0] == 0)) == len(self.dates):
+            amounts, loadings, *_ = self._payoffs[0]
+            return np.zeros(3), TIE * np.abs(amounts) @ np.vander(np.abs(loadings), 3, increasing=True)
         function, step = self._induction[date].value, max(math.sqrt(self.variances[date]), _LEAST_STEP)
         halves, powers = np.diff(function.edges)[:, None] / 2, np.arange(1, TERMS)
         slopes = np.pad(function.coefficients[:, 1:] * powers / halves, ((0, 0), (0, 1)))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from core.analysis.bermudan import Ranges
 from core.arrays import Array
 from core.engines.rates import tuning
 from core.engines.rates.setting import Setting
@@ -34,7 +35,8 @@ class AdjustmentEstimate:
     `numerical` and `truncation` are the errors of their sum, and `lasting` is the part of the value's numerical error
     that no further work would reduce. `motion` is the drift that the state's moves give the adjustment, where the
     deltas and gammas do not tell it.
-    `sensitivities` are by bump, `marginals` by leg, and `buckets` by curve and bucket.
+    `sensitivities` are by bump, `marginals` by leg, and `buckets` by curve and bucket. `ranges` are by date, for a
+    Bermudan that is exercised on the adjusted value; `shares` then has that of exercise last.
     """
 
     orders: Estimated
@@ -49,6 +51,7 @@ class AdjustmentEstimate:
     sensitivities: Estimated | None = None
     marginals: Estimated | None = None
     buckets: Estimated | None = None
+    ranges: list[Ranges] | None = None
 
     @classmethod
     def none(cls, task: Task) -> "AdjustmentEstimate":

@@ -9,10 +9,11 @@ from core.analysis.closed_form import ROUNDING
 from core.analysis.scales import starting_diffusion
 from core.arrays import Array
 from core.engines.figures import error_of_quotient
+from core.engines.rates.boundaries import exercise_boundaries
 from core.engines.rates.figures import AdjustmentEstimate, Estimated, tolerance_of
 from core.engines.rates.parts import bucket_bump, bumped_buckets
 from core.engines.rates.setting import Setting
-from core.engines.task import Task
+from core.engines.task import EXERCISE, Task
 from core.expansion import Bump
 from core.formulas.evaluation import evaluate, evaluate_all
 from core.formulas.variables import (
@@ -39,7 +40,9 @@ def solution_of(task: Task, setting: Setting, engine: str, adjustment: Adjustmen
     z = map(tuple, (terms[:, deltas] @ diffusion).tolist())
     orders = map(Order, terms[:, 0].tolist(), z, errors[:, 0].tolist(), cached)
     sums, whole = terms.sum(axis=0), of_sum + adjustment.truncation
-    shares, of_shares = (dict(zip(setting.generator.names, each.tolist(), strict=True)) for each in adjustment.shares)
+    # Where the adjusted value has had no choice to make, the share of exercise is 0.
+    names = setting.generator.names + [EXERCISE] * task.problem.exercises_on_value
+    shares, of_shares = (dict(zip(names, [*each.tolist(), 0.0], strict=False)) for each in adjustment.shares)
     of_greeks = whole[deltas] @ np.abs(diffusion), whole[deltas], whole[deltas.stop :]
     is_attributed = task.outputs.attribution
     of_z, of_deltas, of_gammas = (tuple(each.tolist()) for each in of_greeks)
@@ -56,6 +59,8 @@ def solution_of(task: Task, setting: Setting, engine: str, adjustment: Adjustmen
         attribution=shares if is_attributed else None,
         error_of=FigureErrors(of_z, of_deltas, of_gammas, of_shares if is_attributed else None),
     )
+    if task.outputs.exercise_boundary:
+        solution = replace(solution, exercise_boundary=exercise_boundaries(setting, adjustment.ranges))
     if task.outputs.bumps or task.outputs.time_decay:
         solution = _with_sensitivities(solution, task, setting, adjustment)
     return _with_parts(solution, task, setting, adjustment)

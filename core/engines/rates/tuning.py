@@ -60,6 +60,24 @@ MOST_EXERCISES = 5
 # number, so each level has four times as many.
 JUMP_MODES = 128
 
+# No more of them are taken than leave e to minus this power of a jump at the expiry before.
+JUMP_DECAY = 20.0
+
+# Beyond this many deviations nothing is left of a mode.
+FAR = 12.0
+
+# The dates at which a book with Bermudans may be exercised. That is monthly for ten years, or quarterly for thirty.
+MOST_EXPIRIES = 120
+
+# With Bermudans the adjustment has a jump in every period, so level 0 has these modes and each level twice as many.
+BERMUDAN_MODES = 24
+
+# Exercise on the adjusted value reads the modes up to this many deviations from the last node, where they are wild.
+WILD_TAIL = 1.75
+
+# A boundary of such exercise claims this multiple of its move, and this share of its distance beyond those deviations.
+BOUNDARY_MOVES, OF_A_STRAIGHT_LINE = 2.0, 0.25
+
 # A term of the series that holds an impulse converges erratically, and claims this multiple of its move and this share.
 IMPULSE_MOVES, IMPULSE_SHARE = 3.0, 0.02
 

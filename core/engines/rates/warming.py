@@ -9,6 +9,7 @@ from core.deadline import Deadline
 from core.engines.rates.choice import solve
 from core.engines.rates.grid.exercise import Restriction
 from core.engines.rates.kernels.flows import NO_ARRAY, NO_SUMS, Target
+from core.engines.rates.kernels.march import add_hermite_functions, sum_modes
 from core.engines.rates.kernels.options import sum_option_series
 from core.engines.rates.kernels.paths import step_square_root
 from core.engines.rates.kernels.series import sum_path_series
@@ -41,6 +42,7 @@ def warm_up() -> None:
     problem = Problem(Process((0.0,), ZERO, Diffusion(ONE)), (equation,), 1.0, size=1.0, rates=RatePart((base,)))
     solve("pde", Task(problem, None, "recursive", 1.0, 0, Outputs(by_leg=True), NoStore(), Deadline()))
     Restriction(0.0, 2)
+    add_hermite_functions(sum_modes(ones, ones), ones, ones)
     bermudan = Bermudan(0, fixings[:1], first[:1], first[:1], first[:1])
     foreign = replace(base, book=replace(book, bermudans=(bermudan,)), has_factor=False, fx_volatility=line(0.0, 0.1))
     rates = RatePart((base, foreign), claims=PriceClaims(first, ones, first, first + 1, ones, square, square, ones))

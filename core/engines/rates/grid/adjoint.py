@@ -23,9 +23,15 @@ def adjoint(level: HermiteLevel, adjustment: Array | None) -> Adjoint:
     of_figures = np.zeros((FIGURES, *plain.shape))
     of_figures[VARIANCE], of_figures[DRIFT] = plain * curve / (2 * deflator**2), drifted * slope / deflator
     of_mean = (plain * slope + drifted * level.residual(DRIFT) * curve) / deflator
-    by_flow = np.zeros(len(level.setting.book.flows.value))
+    book = level.setting.book
+    by_flow, by_leg = np.zeros(len(book.flows.value)), np.zeros(book.part.book.legs if book.bermudans else 0)
     for regime in level.regimes:
-        regime.add_sums(by_flow, of_mean, of_figures, level.deadline)
+        regime.add_sums(by_flow, by_leg, of_mean, of_figures, level.deadline)
+    if book.bermudans and level.setting.problem.exercises_on_value:
+        # The rule is the best, so its move changes nothing. But the clean value that it gives up scales with the leg.
+        by_leg[book.bermudans[0].leg] += level.of_exercise(
+            None if adjustment is None else in_value[1], with_clean=False
+        )
     # By Euler's theorem the discount factor acts only on the part of g that does not scale with the amounts.
     scaling = level.clean * whole[1] + level.residual(VARIANCE) * curve
     if adjustment is not None:
@@ -40,4 +46,10 @@ def adjoint(level: HermiteLevel, adjustment: Array | None) -> Adjoint:
         totals = np.append(0.0, np.cumsum(np.bincount(level.cells, by_row)))
         return np.diff(np.interp([0.0, *times, np.inf], level.mesh.edges, totals))
 
-    return Adjoint(Amounts([by_flow]), (plain * (whole[0] - scaling)).sum(axis=1), level.at.time, integral, in_buckets)
+    return Adjoint(
+        Amounts([by_flow], stopped=by_leg),
+        (plain * (whole[0] - scaling)).sum(axis=1),
+        level.at.time,
+        integral,
+        in_buckets,
+    )

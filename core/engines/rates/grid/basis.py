@@ -35,12 +35,13 @@ class HermiteBasis(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def basis(level: int, tilt: float, terms: int) -> HermiteBasis:
+def basis(level: int, tilt: float, terms: int, has_bermudans: bool) -> HermiteBasis:
     """A bond whose logarithm has a deviation of `tilt` moves the weight out by as much, and needs more modes."""
     spacing = tuning.SPACING * tuning.SPACING_RATIO**level
     count = math.ceil((tuning.REACH + level / 4 + tilt) / spacing)
     nodes = np.linspace(-count * spacing, count * spacing, 2 * count + 1)
-    polynomials = _orthonormal(nodes, tuning.MODES + tuning.MORE_MODES * (level + int(tilt * tilt)))
+    modes = tuning.BERMUDAN_MODES << level if has_bermudans else tuning.MODES + tuning.MORE_MODES * level
+    polynomials = _orthonormal(nodes, modes + tuning.MORE_MODES * int(tilt * tilt))
     projection = (polynomials * (spacing * normal_density(nodes))).T
     # The tails that are cut off must not give a constant a slope, since a small deviation magnifies that.
     low = polynomials[:_READ]

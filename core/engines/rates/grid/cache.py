@@ -39,7 +39,10 @@ class Cache:
             level = orders.level
             if KNOWN not in level.stored:
                 added[KNOWN][f"{KNOWN} {level.number}"] = level.known
-            for label, (values, figures) in list(orders.computed.items())[: room // level.size]:
+            # An iterate that chose its exercise would need its rule too.
+            for label, (values, figures, _) in list(orders.computed.items())[
+                : 0 if level.chooses else room // level.size
+            ]:
                 added[_ORDERS] |= {f"{label} {level.number}": values, f"{label}-figures {level.number}": figures}
         for label, key in self._keys.items():
             if added[label]:
@@ -56,7 +59,10 @@ class Cache:
 def _keys(setting: Setting) -> dict[str, str]:
     book, digest = setting.book.part.book, blake2b(digest_size=16)
     # The legs to which the flows belong change no function.
-    for column in (*book.flows[1:], *book.options, setting.dates.knots):
+    bermudans = [column for each in book.bermudans for column in each[1:]]
+    # A choice of exercise has regimes of its own.
+    choice = [np.ones(1)] * bool(bermudans and setting.problem.exercises_on_value)
+    for column in (*book.flows[1:], *book.options, setting.dates.knots, *bermudans, *choice):
         digest.update(len(column).to_bytes(8) + column.tobytes())
     first = store_key("rates", "0", digest.digest(), setting.book.part.short_rate)
     return {KNOWN: first, _ORDERS: store_key("rates", _ORDERS, first, setting.generator.roots)}

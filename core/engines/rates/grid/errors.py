@@ -23,7 +23,8 @@ _ROUNDING = 1e-12
 class Reading(NamedTuple):
     """Of one level: the figures of each order up to one, and each term's sources in those and its share.
 
-    Order 0 has no shares, so there those of order 1 stand for the size of the adjustment.
+    Order 0 has no shares, so there those of order 1 stand for the size of the adjustment. With a choice of exercise
+    there is one share more, for the clean value that it gives up.
     """
 
     orders: Orders
@@ -33,8 +34,11 @@ class Reading(NamedTuple):
 
     @classmethod
     def of(cls, orders: Orders, asked: Sum) -> "Reading":
-        level, sources = orders.level, orders.sources_by_term(asked.scheme, max(asked.order, 1))
-        return cls(orders, orders.terms(*asked), sources, level.integral(sources, level.linear_weights).sum(axis=-1))
+        level, sources = orders.following(*asked), orders.sources_by_term(asked.scheme, max(asked.order, 1))
+        shares = level.integral(sources, level.linear_weights).sum(axis=-1)
+        if orders.level.chooses:
+            shares = np.append(shares, level.of_exercise() - orders.function(asked.scheme, 0).figures[0])
+        return cls(orders, orders.terms(*asked), sources, shares)
 
 
 def estimated(task: Task, plan: OrderPlan, coarse: Reading, fine: Reading) -> AdjustmentEstimate:
@@ -48,7 +52,7 @@ def estimated(task: Task, plan: OrderPlan, coarse: Reading, fine: Reading) -> Ad
     of_grid = max(of_grid, tuning.LEAST_CLAIM * gross / 4 ** (level.number - 1))
     # An error of the value, spread over a typical deviation of x, stands for those of delta and gamma.
     units = level.setting.book.typical_deviation ** -np.arange(3.0)
-    if len(level.setting.book.flows.optional):
+    if level.setting.book.has_options:
         units[1:] *= tuning.GREEKS_WITH_OPTIONS
     errors = np.maximum(np.abs(moves), np.abs(fine.terms) * (of_grid / gross))
     errors[1:2] = np.maximum(errors[1:2], of_grid * units) + projection.first * units
@@ -75,7 +79,9 @@ def estimated(task: Task, plan: OrderPlan, coarse: Reading, fine: Reading) -> Ad
 def _projection(plan: OrderPlan, fine: Reading) -> ProjectionError:
     orders, at = fine.orders, plan.solution
     derivatives = fine.sources if plan.is_whole else orders.generator_at(*at, by_term=True).whole
-    return projection_error(orders.level, derivatives, orders.function(*at).values)
+    found = projection_error(orders.following(*at), derivatives, orders.function(*at).values)
+    # The rule reads the adjustment, with all of its error.
+    return found._replace(shares=np.append(found.shares, [found.first + found.higher] * orders.level.chooses))
 
 
 def _truncation(task: Task, plan: OrderPlan, fine: Reading) -> tuple[Array, bool]:

@@ -1,14 +1,13 @@
 """A swaption's exercise, as an operator on Hermite modes."""
 
+from functools import lru_cache
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from core.arrays import Array
 from core.engines.rates.kernels.march import fill_hermite_functions
-from core.normal import normal_density
-
-# Beyond this many deviations nothing is left of a mode.
-_FAR = 12.0
 
 
 class Restriction:
@@ -19,21 +18,20 @@ class Restriction:
     """
 
     def __init__(self, boundary: float, count: int) -> None:
-        self.boundary = min(max(boundary, -_FAR), _FAR)
         functions, roots = np.empty(count), np.sqrt(np.arange(count))
-        fill_hermite_functions(functions, self.boundary)
+        fill_hermite_functions(functions, boundary)
         lower = np.append(0.0, functions[:-1])
         self._factors = np.array([functions, roots * lower])
-        self._diagonal = ndtr(-self.boundary) + np.cumsum(functions * lower / np.maximum(roots, 1.0))
-        gaps = np.fft.fftfreq(2 * count, 1 / (2 * count))
-        self._inverses = np.fft.rfft(np.divide(1.0, gaps, out=np.zeros_like(gaps), where=gaps != 0))
-
-    @property
-    def density(self) -> float:
-        """That of ξ at the boundary."""
-        return float(normal_density(self.boundary))
+        self._diagonal = ndtr(-boundary) + np.cumsum(functions * lower / np.maximum(roots, 1.0))
 
     def __call__(self, modes: Array) -> Array:
         count = len(modes)
-        sums = np.fft.irfft(np.fft.rfft(self._factors * modes, 2 * count) * self._inverses)[:, :count]
+        sums = np.fft.irfft(np.fft.rfft(self._factors * modes, 2 * count) * _inverses(count))[:, :count]
         return self._factors[1] * sums[0] - self._factors[0] * sums[1] + self._diagonal * modes
+
+
+@lru_cache(maxsize=16)
+def _inverses(count: int) -> NDArray[np.complex128]:
+    """The transform of 1/(m − n)."""
+    gaps = np.fft.fftfreq(2 * count, 1 / (2 * count))
+    return np.fft.rfft(np.divide(1.0, gaps, out=np.zeros_like(gaps), where=gaps != 0))

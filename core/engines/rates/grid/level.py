@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Mapping
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
 from core.analysis.flow_values import chosen_instants
-from core.arrays import Array
+from core.arrays import Array, power_of_two
 from core.deadline import Deadline
 from core.engines.rates import tuning
 from core.engines.rates.grid.basis import basis
-from core.engines.rates.grid.exercise import Restriction
 from core.engines.rates.grid.generator import BoundGenerator, Smoothing
-from core.engines.rates.grid.regimes import Regime
+from core.engines.rates.grid.histories import Histories
+from core.engines.rates.grid.regimes import Regime, regimes_of
+from core.engines.rates.grid.rules import Cut, Passages, Rule
 from core.engines.rates.kernels import pending
 from core.engines.rates.kernels.flows import NO_ARRAY
 from core.engines.rates.kernels.march import MarchRows, march, march_adjoint
@@ -28,34 +30,51 @@ KNOWN = "known"
 
 
 class GridFunction(NamedTuple):
-    """A solution by row and node, in currency; and its value, delta and gamma at the start."""
+    """A solution by row and node, in currency; its value, delta and gamma at the start; any `rule` that it chose."""
 
     values: Array
     figures: Array
+    rule: Rule | None = None
 
 
 class HermiteLevel:
-    """The rows of all regimes on one mesh. `stored` has what the cache holds of it."""
+    """The rows of all regimes on one mesh. `stored` has what the cache holds of it.
+
+    Solves follow its `rule` of exercise, which is the clean one. But if it `chooses`, each is an obstacle problem.
+    """
 
     def __init__(
         self, setting: Setting, mesh: TimeMesh, number: int, deadline: Deadline, stored: Mapping[str, Array]
     ) -> None:
-        self.setting, self.mesh, self.number, self.deadline = setting, mesh, number, deadline
-        self.basis = basis(number, math.ceil(4 * setting.book.widest_bond) / 4, setting.book.series_terms)
-        at = setting.book.law.at(mesh.times, setting.book.flows.has_overnight)
-        self.root = Regime(setting.book, mesh, at, self.basis)
-        self.regimes = [regime for regime in self.root if len(regime.deviations)]
+        self.setting, self.mesh, self.number, self.deadline, book = setting, mesh, number, deadline, setting.book
+        self.basis = basis(number, math.ceil(4 * book.widest_bond) / 4, book.series_terms, bool(book.bermudans))
+        at, histories = (
+            book.law.at(mesh.times, book.flows.has_overnight),
+            Histories(book, setting.problem.exercises_on_value),
+        )
+        self.every, self.chooses = regimes_of(book, histories, mesh, at, self.basis), histories.on_value
+        self.regimes = [regime for regime in self.every if len(regime.deviations)]
         self.cells = np.concatenate([np.arange(each.cells.start, each.cells.stop) for each in self.regimes])
         self.at, self.size = chosen_instants(at, self.cells), len(self.cells) * len(self.basis.nodes)
         self.deviations = np.sqrt(self.at.variance)[:, None]
-        self.stored = stored
-        # Between two expiries the first one's jump is carried on more modes than the sources need.
-        count, exercise = len(self.basis.polynomials), setting.book.flows.exercise
-        self._modes = np.arange(max(count, tuning.JUMP_MODES * 4**number * (len(setting.book.expiries) > 1)))
-        self.restrictions = [
-            [Restriction(exercise.boundary[k] / math.sqrt(exercise.variance[k]), len(self._modes)) for k in group]
-            for group in setting.book.expiries
-        ]
+        self.stored, self.reach = stored, float(self.basis.nodes[-1]) - tuning.WILD_TAIL
+        self._modes = max(len(self.basis.polynomials), _jump_modes(book.law.variance(histories.dates[1:-1]), number))
+        self._passages = Passages(book, self._modes, self.reach)
+        self.rule: Rule = {each: self._passages.clean(each) for each in self.every if each.children}
+
+    def following(self, rule: Rule | None) -> "HermiteLevel":
+        """The same level with no choice, under the rule that a function chose or else under its own."""
+        if not self.chooses:
+            return self
+        level = copy(self)
+        level.rule, level.chooses = rule or self.rule, False
+        vars(level).pop("linear_weights", None)
+        return level
+
+    @property
+    def changes_today(self) -> bool:
+        """Whether its rule decides an expiry that is today against the clean rule."""
+        return bool(self._passages.today(self.rule[self.every[0]])[1].any())
 
     @lazy
     def known(self) -> Array:
@@ -127,18 +146,36 @@ class HermiteLevel:
         if (spread := self.generator.spread) is not None and with_clean:
             sources = sources - np.array([spread * self.clean, spread, 0 * spread])
         values = np.empty_like(self.clean)
-        modes = self._marched(self.root, values, sources, self._with_spread(slopes))
-        (value, first, second), deviation = modes[:3].tolist(), self.root.first_deviation
+        slopes, later, rule = self._with_spread(slopes), dict[Regime, Array](), dict(self.rule)
+        for regime in reversed(self.every):
+            if self.chooses and regime.if_taken:
+                rule[regime] = self._passages.chosen(regime, later)
+            if regime.end:
+                later[regime] = self._marched(regime, rule.get(regime), later, values, (sources, slopes))
+        root, of_exercise = self._passages.today(rule[self.every[0]])
+        (value, first, second), deviation = later[root][:3].tolist(), root.first_deviation
         slope, curve = first / deviation, math.sqrt(2) * second / deviation**2
         # From units of the numeraire, which moves with x.
         loading = self.setting.book.law.first_loading
         figures = value, slope + loading * value, curve + loading * (2 * slope + loading * value)
-        return GridFunction(values, np.array(figures))
+        return GridFunction(values, figures + of_exercise, rule if self.chooses else None)
+
+    def of_exercise(self, slopes: Array | None = None, with_clean: bool = True) -> float:
+        """The value with no sources: what the rule gives up of the clean value, and what a spread makes of that."""
+        return float(self.solve(np.zeros((3, *self.clean.shape)), slopes, with_clean).figures[0])
 
     def weights(self, slopes: Array | None = None) -> Array:
         """The value's derivatives in the source, and in the source's slope times the residual's drift."""
-        out = np.empty((2, *self.clean.shape))
-        self._weighed(self.root, out, np.eye(1, len(self._modes))[0], self._with_spread(slopes))
+        out, slopes = np.empty((2, *self.clean.shape)), self._with_spread(slopes)
+        reached = {self._passages.today(self.rule[self.every[0]])[0]: np.eye(1, self._modes)[0]}
+        for regime in self.every[1:]:
+            modes, own = reached.pop(regime, np.zeros(self._modes)), regime.rows
+            found, rows = np.empty_like(out[:, own], order="C"), self._rows_of(regime)
+            march_adjoint(found, self._lowest(modes, regime), slopes[own], rows, self.basis.transforms)
+            out[:, own] = found
+            if cut := self.rule.get(regime):
+                for child, part in zip(cut.children, self._passages.forth(regime, cut, modes), strict=True):
+                    reached[child] = reached.get(child, 0.0) + part
         out[1] *= self.deviations
         return out
 
@@ -154,7 +191,14 @@ class HermiteLevel:
 
     def norms(self, values: Array, before: Array) -> tuple[float, float]:
         """The largest discounted mean size at any time: of the change from one function to another, and of that."""
-        return largest_means(values, before, self.linear_weights[0], self.cells, self._rows.length)
+        return largest_means(values, before, self._norm_weights, self.cells, self._rows.length)
+
+    @lazy
+    def _norm_weights(self) -> Array:
+        """A choice may lead to any regime, so each then counts as if it were sure."""
+        if not self.chooses:
+            return self.linear_weights[0]
+        return self._rows.length[:, None] * self.deflator * self.basis.projection[:, 0]
 
     @lazy
     def _clean_slope(self) -> Array:
@@ -178,44 +222,34 @@ class HermiteLevel:
         return MarchRows(lengths, ratios, self.deflator, drift * self.deviations, convexity * self.at.variance[:, None])
 
     def _rows_of(self, regime: Regime) -> MarchRows:
-        return MarchRows(*[each[regime.rows] for each in self._rows]) if self.root.children else self._rows
+        return MarchRows(*[each[regime.rows] for each in self._rows]) if len(self.regimes) > 1 else self._rows
 
     def _with_spread(self, slopes: Array | None) -> Array:
         if (spread := self.generator.spread) is None:
             return NO_ARRAY if slopes is None else slopes
         return -spread if slopes is None else slopes - spread
 
-    def _marched(self, regime: Regime, out: Array, sources: Array, slopes: Array) -> Array:
-        """The modes at the regime's first row."""
-        modes, own = np.zeros(len(self._modes)), regime.rows
-        if regime.children:
-            found = [
-                self._marched(child, out, sources, slopes)
-                * self._shrinking(regime.last_deviation, child.first_deviation)
-                for child in regime.children
-            ]
-            steps = zip(self.restrictions[len(regime.decisions)], np.diff(found, axis=0), strict=True)
-            modes = sum([restriction(step) for restriction, step in steps], found[0])
+    def _marched(
+        self, regime: Regime, cut: Cut | None, later: Mapping[Regime, Array], out: Array, terms: tuple[Array, Array]
+    ) -> Array:
+        """The modes at the regime's first row, from those of the `later` ones. The `terms` are sources and slopes."""
+        (sources, slopes), own = terms, regime.rows
+        modes = self._passages.back(regime, cut, later) if cut else np.zeros(self._modes)
         own_sources, rows = np.ascontiguousarray(sources[:3, own]), self._rows_of(regime)
         march(out[own], self._lowest(modes, regime), own_sources, slopes[own], rows, self.basis.transforms)
         return modes
-
-    def _weighed(self, regime: Regime, out: Array, modes: Array, slopes: Array) -> None:
-        own = regime.rows
-        found, rows = np.empty_like(out[:, own], order="C"), self._rows_of(regime)
-        march_adjoint(found, self._lowest(modes, regime), slopes[own], rows, self.basis.transforms)
-        out[:, own] = found
-        if regime.children:
-            above = [modes, *[each(modes) for each in self.restrictions[len(regime.decisions)]], 0 * modes]
-            for child, part in zip(regime.children, -np.diff(above, axis=0), strict=True):
-                self._weighed(child, out, part * self._shrinking(regime.last_deviation, child.first_deviation), slopes)
 
     def _lowest(self, modes: Array, regime: Regime) -> Array:
         """Those that a kernel carries through a regime. The others have no sources, and are carried here."""
         count = len(self.basis.polynomials)
         if count < len(modes):
-            modes[count:] *= self._shrinking(regime.first_deviation, regime.last_deviation)[count:]
+            modes[count:] *= self._passages.shrinking(regime.first_deviation, regime.last_deviation)[count:]
         return modes[:count]
 
-    def _shrinking(self, earlier: float, later: float) -> Array:
-        return np.power(earlier / later, self._modes, dtype=float)
+
+def _jump_modes(variances: Array, level: int) -> int:
+    """Those that carry a jump from one expiry to the one before, given the variance at each. The sources need fewer."""
+    if len(variances) < 2:
+        return 0
+    slowest = float(np.log(variances[1:] / variances[:-1]).min()) / 2
+    return min(tuning.JUMP_MODES * 4**level, power_of_two(2 * tuning.JUMP_DECAY / max(slowest, 1e-9)))

@@ -13,6 +13,8 @@ from core.arrays import Array
 from core.engines.rates.figures import floor_error
 from core.engines.rates.grid.level import HermiteLevel
 from core.engines.rates.kernels.pending import LAG, LIFE, ROUGHNESS, SET, VARIANCE
+from core.engines.rates.tuning import FAR
+from core.normal import normal_density
 
 # The generator's slope counts within this many deviations.
 _BULK = 3.0
@@ -59,9 +61,9 @@ def _of_exercise(level: HermiteLevel, steepest: Array, weights: Array) -> float:
     """The rates that are pending at an expiry are taken not to know whether the swaption is exercised."""
     error = 0.0
     for regime in level.regimes:
-        if regime.children:
+        if cut := level.rule.get(regime):
             row = regime.rows.stop - 1
             lag = np.abs(level.residual(LAG)[row]) @ weights[row] / np.diff(level.mesh.edges)[level.cells[row]]
-            density = sum([each.density for each in level.restrictions[len(regime.decisions)]])
+            density = normal_density(np.clip(cut.bounds / regime.last_deviation, -FAR, FAR)).sum()
             error += density * steepest[row:].max() * lag / regime.last_deviation
     return float(error)

@@ -69,6 +69,10 @@ class Orders:
                 functions.append(self.computed[label])
         return functions[order]
 
+    def following(self, scheme: Scheme, order: int) -> HermiteLevel:
+        """The level under the rule of exercise that an iterate has chosen, if there is a choice."""
+        return self.level.following(self.function(scheme, order).rule) if self.level.chooses else self.level
+
     def terms(self, scheme: Scheme, order: int) -> Array:
         """The value, delta and gamma of each order."""
         figures = np.array([self.function(scheme, k).figures for k in range(order + 1)])

@@ -1,7 +1,5 @@
 """A task on the grid: solve a level, compare it with the one before, and go on until the errors are small enough."""
 
-import math
-
 import numpy as np
 
 from core.analysis.structure import has_jumps, has_kinks
@@ -10,6 +8,7 @@ from core.engines.rates.figures import AdjustmentEstimate, falls_short
 from core.engines.rates.generator import SplitGenerator
 from core.engines.rates.grid.cache import Cache
 from core.engines.rates.grid.errors import Reading, estimated
+from core.engines.rates.grid.histories import Histories
 from core.engines.rates.grid.level import HermiteLevel
 from core.engines.rates.grid.outputs import add_outputs, are_rough
 from core.engines.rates.grid.schemes import DERIVATIVES, OrderPlan, Orders, Sum
@@ -20,6 +19,8 @@ from core.expansion import Scheme
 from core.formulas.variables import MARGIN_NAMES
 
 _HIGHEST_LINEAR_ORDER = 50
+
+_MOST_WAYS = 2**tuning.MOST_EXERCISES
 
 
 def objection(task: Task, setting: Setting) -> str | None:
@@ -32,11 +33,8 @@ def objection(task: Task, setting: Setting) -> str | None:
         return "under cross_asset it takes one factor, and no buckets where that is a price"
     if any("clean" in each.names for each in generator.formulas.values()):
         return "with a short rate it takes no collateral on the clean value"
-    if setting.stopped:
-        return "it takes no Bermudan swaption"
-    if _ways(setting) > 2**tuning.MOST_EXERCISES:
-        most = f"{2**tuning.MOST_EXERCISES} ways, as {tuning.MOST_EXERCISES} with different expiries can"
-        return f"it takes physically settled swaptions that can be exercised in at most {most}"
+    if reason := _objection_to_exercise(task, setting):
+        return reason
     if "z" in setting.generator.reads and (task.outputs.by_leg or task.outputs.buckets):
         return "with a short rate it gives no by_leg or buckets for a generator that reads z"
     if task.scheme == "series" and (task.order or 0) > (highest := _highest_order(setting.generator)):
@@ -47,7 +45,7 @@ def objection(task: Task, setting: Setting) -> str | None:
 def solve(task: Task, setting: Setting) -> AdjustmentEstimate:
     cache = Cache(task, setting)
     # Many regimes would not leave room for two levels on all the dates.
-    dates = tuning.GRID_DATES // max(_ways(setting) // 8, 1)
+    dates = tuning.GRID_DATES // max(_histories(setting).ways // 8, 1)
 
     def orders_on(number: int) -> Orders:
         mesh = setting.dates.mesh(number, dates)
@@ -70,9 +68,21 @@ def solve(task: Task, setting: Setting) -> AdjustmentEstimate:
     return adjustment
 
 
-def _ways(setting: Setting) -> int:
-    """The number of ways in which the swaptions can be exercised."""
-    return math.prod([len(group) + 1 for group in setting.book.expiries])
+def _objection_to_exercise(task: Task, setting: Setting) -> str | None:
+    histories = _histories(setting)
+    if histories.ways > _MOST_WAYS:
+        most = f"{_MOST_WAYS} ways, as {tuning.MOST_EXERCISES} with different expiries can"
+        return f"it takes physically settled or Bermudan swaptions that can be exercised in at most {most}"
+    # Today and the end of time are among the dates.
+    if setting.book.bermudans and len(histories.dates) - 2 > tuning.MOST_EXPIRIES:
+        return f"with Bermudan swaptions it takes at most {tuning.MOST_EXPIRIES} dates of exercise"
+    if histories.on_value and task.scheme == "series" and task.order != 0:
+        return 'under exercise_on "adjusted" the series stops at order 0; the scheme "recursive" has every order'
+    return None
+
+
+def _histories(setting: Setting) -> Histories:
+    return Histories(setting.book, setting.problem.exercises_on_value, _MOST_WAYS)
 
 
 def _highest_order(generator: SplitGenerator) -> int:

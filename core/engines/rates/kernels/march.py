@@ -98,6 +98,34 @@ def fill_hermite_functions(out: Array, point: float) -> None:
         before, latest = latest, (point * latest - np.sqrt(n) * before) / np.sqrt(n + 1)
 
 
+@kernel
+def add_hermite_functions(modes: Array, points: Array, weights: Array) -> None:
+    """Add those functions at some points, times their weights."""
+    before, latest = np.zeros(len(points)), weights * np.exp(-points * points / 4) / (2 * np.pi) ** 0.25
+    for n in range(len(modes)):
+        modes[n] += latest.sum()
+        _raise(before, latest, points, n)
+
+
+@kernel
+def sum_modes(modes: Array, points: Array) -> Array:
+    """The function with these modes, at some points."""
+    before, latest, out = np.zeros(len(points)), np.ones(len(points)), np.zeros(len(points))
+    for n in range(len(modes)):
+        for j in range(len(points)):
+            out[j] += modes[n] * latest[j]
+        _raise(before, latest, points, n)
+    return out
+
+
+@inlined
+def _raise(before: Array, latest: Array, points: Array, n: int) -> None:
+    """From the orthonormal polynomial of degree n to the next."""
+    root, inverse = np.sqrt(n), 1 / np.sqrt(n + 1)
+    for j in range(len(points)):
+        before[j], latest[j] = latest[j], (points[j] * latest[j] - root * before[j]) * inverse
+
+
 @inlined
 def _shrink(modes: Array, ratio: float) -> None:
     power = 1.0
