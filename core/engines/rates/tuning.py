@@ -78,6 +78,9 @@ WILD_TAIL = 1.75
 # A boundary of such exercise claims this multiple of its move, and this share of its distance beyond those deviations.
 BOUNDARY_MOVES, OF_A_STRAIGHT_LINE = 2.0, 0.25
 
+# It also claims this multiple of the residual's effect near it, which is what errs at the last date of a physical one.
+OF_A_LOCAL_ERROR = 1.0
+
 # A term of the series that holds an impulse converges erratically, and claims this multiple of its move and this share.
 IMPULSE_MOVES, IMPULSE_SHARE = 3.0, 0.02
 
@@ -93,6 +96,10 @@ GREEK_BIAS = 5e-4
 
 # A derivative of the error from a residual's shape has been up to 1.2 times that of its estimate.
 SHAPE_MARGIN = 1.5
+
+# The share of the residual's effect on a kink that a boundary of exercise turns into error. The most seen is 0.02, for a
+# swaption on one yearly period that is far out of the money.
+OF_A_CUT_KINK = 0.025
 
 # The far tails are cut off, and hold up to this share of an exposure. It may be all of a share that is next to nothing.
 OF_THE_TAILS = 1e-6

@@ -7,6 +7,7 @@ import numpy as np
 from core.analysis.bermudan import Ranges
 from core.arrays import Array
 from core.engines.rates import tuning
+from core.engines.rates.grid.projection_error import local_error
 from core.engines.rates.grid.schemes import OrderPlan, Orders, Sum
 
 
@@ -18,13 +19,16 @@ def chosen_ranges(plan: OrderPlan, levels: Sequence[Orders], of_the_value: float
     """
     (coarse, fine), found = levels, []
     (bermudan,), asked = fine.level.setting.book.bermudans, _by_date(fine, plan.asked)
+    level, bends = fine.level, fine.generator_at(*plan.solution).whole[2]
     others = zip(_by_date(coarse, plan.asked), _by_date(fine, plan.solution), strict=True)
     for date, ((ranges, *histories), (rough, limit)) in enumerate(zip(asked, others, strict=True)):
         bounds, ends = ranges.bounds, bermudan.trusted(date)
         errors = tuning.BOUNDARY_MOVES * _distance(bounds, rough[0], ends) + _distance(bounds, limit[0], ends)
         errors += np.max([0 * bounds, *[_distance(bounds, each, ends) for each in histories]], axis=0)
-        beyond = np.maximum(np.abs(bounds) - fine.level.reach * np.sqrt(bermudan.variances[date]), 0.0)
-        errors += np.minimum(ranges.errors * of_the_value, ends[1] - ends[0]) + tuning.OF_A_STRAIGHT_LINE * beyond
+        beyond = np.maximum(np.abs(bounds) - level.reach * np.sqrt(bermudan.variances[date]), 0.0)
+        later = [each for each in level.every[1:] if each.start == bermudan.dates[date]]
+        of_the_change = of_the_value + tuning.OF_A_LOCAL_ERROR * local_error(level, bends, later, bounds)
+        errors += np.minimum(ranges.errors * of_the_change, ends[1] - ends[0]) + tuning.OF_A_STRAIGHT_LINE * beyond
         found.append(ranges._replace(errors=errors))
     return found
 

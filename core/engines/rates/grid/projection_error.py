@@ -5,6 +5,7 @@ matters from order 2 on, and only where the generator bends or a swaption is exe
 term of its error; the true one has been between 3% and 80% of it.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,16 @@ import numpy as np
 from core.arrays import Array
 from core.engines.rates.figures import floor_error
 from core.engines.rates.grid.level import HermiteLevel
+from core.engines.rates.grid.regimes import Regime
 from core.engines.rates.kernels.pending import LAG, LIFE, ROUGHNESS, SET, VARIANCE
-from core.engines.rates.tuning import FAR
+from core.engines.rates.tuning import FAR, OF_A_CUT_KINK
 from core.normal import normal_density
 
 # The generator's slope counts within this many deviations.
 _BULK = 3.0
+
+# A kink counts for a boundary of exercise within this many deviations.
+_NEAR = 1.0
 
 
 class ProjectionError(NamedTuple):
@@ -37,6 +42,7 @@ def projection_error(level: HermiteLevel, by_term: Array, adjustment: Array) -> 
     bends = np.concatenate([by_term[:, 2], whole[2:3]])
     of_shape, of_memory = shape_error(level, bends), _integral(bends, weights * steepest * unknown)
     first = of_shape[-1] + floor_error(level.setting, float(steepest.max())) + _of_exercise(level, steepest, weights)
+    first += _of_cut_kinks(level, whole[2])
     higher = of_memory[-1]
     if (z := level.z_of(adjustment)) is not None:
         in_z = level.generator.slope_in_z(adjustment, z).sum(axis=0) * level.volatility
@@ -50,6 +56,34 @@ def projection_error(level: HermiteLevel, by_term: Array, adjustment: Array) -> 
 def shape_error(level: HermiteLevel, bends: Array) -> Array:
     """That of taking the residual to be normal, for each of some second derivatives of a generator."""
     return _integral(bends, np.abs(level.linear_weights[0]) * level.residual(ROUGHNESS) / 2)
+
+
+def local_error(level: HermiteLevel, bends: Array, regimes: Sequence[Regime], bounds: Array) -> Array:
+    """What the residual does to the adjustment near each of some z, at the start of some regimes that begin together.
+
+    It bounds the error there, since a rate that is set at an expiry is in truth known from the state then.
+    """
+    nodes, lengths, found = level.basis.nodes, np.diff(level.mesh.edges), np.zeros(len(bounds))
+    for regime in [each for each in dict.fromkeys(regimes) if len(each.deviations)]:
+        rows, is_near = regime.rows, np.abs(nodes - bounds[:, None] / regime.first_deviation) < _NEAR
+        effects = np.abs(bends[rows]) * level.residual(VARIANCE)[rows] * level.deflator[rows]
+        found = np.maximum(found, lengths[regime.cells] @ (effects[:, None] * is_near).max(axis=-1))
+    return found
+
+
+def _of_cut_kinks(level: HermiteLevel, bends: Array) -> float:
+    """That local error has a mean of 0 across a kink, unless a boundary of exercise cuts it."""
+    if len(level.regimes) == 1:
+        return 0.0
+    # It reaches as many deviations of the state as the residual is worth.
+    residual, moves = np.sqrt(level.residual(VARIANCE)), np.abs(level.slope(level.clean)) * level.deviations
+    bends, by_date = bends * residual / (np.hypot(residual, moves) + 1e-300), dict[float, float]()
+    for regime in level.regimes:
+        if cut := level.rule.get(regime):
+            xi = np.clip(cut.bounds / regime.last_deviation, -FAR, FAR)
+            error = local_error(level, bends, cut.children, cut.bounds) @ (normal_density(xi) * (1 + xi * xi))
+            by_date[regime.end] = max(by_date.get(regime.end, 0.0), error)
+    return OF_A_CUT_KINK * sum(by_date.values())
 
 
 def _integral(bends: Array, weights: Array) -> Array:
