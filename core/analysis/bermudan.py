@@ -17,8 +17,9 @@ from core.cash_flows import Bermudan
 from core.errors import Unsupported
 from core.lazy import lazy
 
-# The panels reach as far as if the start had this deviation, since greeks move it.
-_OF_THE_START = 2e-3
+# The panels reach as far as if the start had this deviation, since greeks move it, and so that a near date has a
+# boundary within 3.75% of the forward rate.
+_OF_THE_START = 5e-3
 
 # A step of no variance has this deviation, by which it is safe to divide.
 _LEAST_STEP = 1e-40
@@ -88,6 +89,10 @@ class BermudanValue:
         """The range of z in which exercise is decided. The decisions at its ends hold beyond them."""
         payoff = self._payoffs[date]
         return payoff.low - TRUSTED * payoff.deviation, payoff.high + TRUSTED * payoff.deviation
+
+    def can_wait(self, date: int) -> bool:
+        """Whether exercise at the next date would enter the very same swap."""
+        return not (self.is_cash or date in self.terms.lasts or date + 1 in self.terms.firsts)
 
     def stops(self, z: Array) -> Indices:
         """By path: the date of exercise, or the number of those that are given. `z` is by date and path."""

@@ -9,7 +9,7 @@ import pytest
 import QuantLib as ql
 
 from core import InvalidInput, Unsupported
-from core.analysis.kernels import exercise, price_claims
+from core.analysis.kernels import exercise, induction, panels, price_claims
 from core.engines import rates
 from core.engines.rates import kernels
 from core.finance import SwaptionQuote, volatility_from_swaptions
@@ -165,7 +165,7 @@ def test_no_request_compiles_a_kernel_after_the_warm_up():
     ]
     compiled = [
         each
-        for module in (*modules, exercise, price_claims)
+        for module in (*modules, exercise, induction, panels, price_claims)
         for each in vars(module).values()
         if hasattr(each, "signatures")
     ]
@@ -174,12 +174,16 @@ def test_no_request_compiles_a_kernel_after_the_warm_up():
     hazard = {"type": "cir", "initial": 0.02, "mean_reversion": 0.4, "long_run": 0.03, "volatility": 0.1}
     outputs = {"by_leg": True, "buckets": [1], "exposure": {"times": [0, 2.2]}}
     margin = {"collateral": {"margin_period": 0.04}, "initial_margin": {"spread": 0.01}}
+    bermudan = swaption(expiry=[0, 1, 2], maturity=3)
     requests = [
         price_request(MODEL, BOOK, None, BOTH_SIDES, outputs=outputs, expansion={"scheme": "newton"}),
         price_request(MODEL, BOOK, None, default_risk("0.02*exp(r)"), expansion={"order": 3, "linear_spread": 0.01}),
         price_request(MODEL, [swap(maturity=1)], None, default_risk(hazard), expansion={"tolerance": 1e4}),
         price_request(market(), MIXED, None, BOTH_SIDES | margin, outputs=outputs, expansion={"tolerance": 1e5}),
+        price_request(MODEL, [bermudan], None, BOTH_SIDES | margin, expansion={"tolerance": 1e4}),
+        price_request(MODEL, [bermudan], None, BOTH_SIDES, outputs={"by_leg": True, "exercise_boundary": True}),
     ]
+    requests[-1]["contract"]["exercise_on"] = "adjusted"
 
     for request in requests * 2:
         solution_with(store, request)

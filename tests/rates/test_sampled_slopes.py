@@ -2,6 +2,7 @@
 
 import pytest
 
+from core.engines.rates import tuning
 from tests.rates.swaps import BOTH_SIDES, MODEL, swap, swaption
 from tests.reference.pricing import price, with_errors
 
@@ -17,7 +18,11 @@ CASES = {
 
 
 @pytest.mark.parametrize(("model", "leg", "outputs"), CASES.values(), ids=CASES)
-def test_moves_of_the_rate_leave_no_bias_beyond_the_stated_error(model, leg, outputs):
+def test_moves_of_the_rate_leave_no_bias_beyond_the_stated_error(model, leg, outputs, monkeypatch):
+    # Each bias that these cases guard against was many times the error of so short a run.
+    monkeypatch.setattr(tuning, "SPARE_EFFORT", 1.0)
+    monkeypatch.setattr(tuning, "DEFAULT_EFFORT", 3.0)
+
     sampled, grid = (
         with_errors(price(MODEL | model, [leg], None, BOTH_SIDES, outputs, engine=engine))
         for engine in ("monte_carlo", "pde")

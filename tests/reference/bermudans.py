@@ -154,7 +154,9 @@ def _either(gain, taken, waiting):
     hat, chosen = (1 - np.abs(fine)) / 400, np.where(gain > 0, taken, waiting)
     crossed = np.flatnonzero(np.diff(gain > 0))
     for node in {each for k in crossed for each in (k, k + 1) if 0 < each < len(gain) - 1}:
-        gains, gaps = (np.polyval(np.polyfit([-1, 0, 1], f[node - 1 : node + 2], 2), fine) for f in (gain, taken - waiting))
+        gains, gaps = (
+            np.polyval(np.polyfit([-1, 0, 1], f[node - 1 : node + 2], 2), fine) for f in (gain, taken - waiting)
+        )
         shares = np.clip(0.5 + gains / np.maximum(np.abs(np.gradient(gains)), 1e-300), 0, 1)
         chosen[node] += hat @ ((shares - (gain[node] > 0)) * gaps)
     return chosen
@@ -175,7 +177,12 @@ def request_of(deal, **rest):
     legs = [leg, *[{"type": "cash", "amount": amount, "maturity": year} for year, amount in deal.cash.items()]]
     parties = {"counterparty": deal.asset_spread, "own": deal.debt_spread}
     return {
-        "model": {"type": "hull_white", "rate": deal.rate, "mean_reversion": deal.reversion, "volatility": deal.volatility},
+        "model": {
+            "type": "hull_white",
+            "rate": deal.rate,
+            "mean_reversion": deal.reversion,
+            "volatility": deal.volatility,
+        },
         "contract": {"legs": legs, "exercise_on": "adjusted" if deal.on_value else "clean"},
         "adjustments": {"credit": {role: {"hazard_rate": each, "recovery": 0} for role, each in parties.items()}},
         **rest,

@@ -36,17 +36,17 @@ def solve(name: str | None, task: Task) -> Solution:
             f"The {name} engine cannot do this: it takes no short rate, currencies or margin. "
             "Use the engine pde or monte_carlo."
         )
-    if task.outputs.exposure and task.problem.exercises_on_value and setting.stopped:
-        raise Unsupported(
-            "The exposure comes from paths that follow each leg's clean rule, so it is not given under exercise_on "
-            '"adjusted". Use "clean".'
-        )
     # A hazard rate of 0 leaves nothing to solve for, but for its own sensitivity.
     bumps = (*task.outputs.bumps, *(task.outputs.buckets.bumps if task.outputs.buckets else ()))
     terms = [part for problem in (task.problem, *[bump.up for bump in bumps]) for part in problem.perturbations()]
     if not task.problem.maturity or all(part == ZERO for part in (setting.generator.spread, *terms)):
         engine = name or ("pde" if len(setting.law.spots) == 1 else "monte_carlo")
         solution = solution_of(task, setting, engine, AdjustmentEstimate.none(task))
+    elif task.outputs.exposure and task.problem.exercises_on_value and setting.stopped:
+        raise Unsupported(
+            "The exposure comes from paths that follow each leg's clean rule, so it is not given under exercise_on "
+            '"adjusted". Use "clean".'
+        )
     else:
         solution = _best(task, setting, [name] if name else list(_OBJECTIONS))
     if task.outputs.spots:

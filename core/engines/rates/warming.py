@@ -53,6 +53,7 @@ def warm_up() -> None:
     valuation = PathValuation(
         CleanPaths(MarketPaths(setting, schedule, draws), Deadline()), tapes, cells.lengths, square
     )
+    setting.stopped[0].at_start(after_payments=False)
     valuation.newton(None)
     valuation.adjoint(None, lambda _: tapes)
     # These run only for large books, or for a CIR hazard rate.

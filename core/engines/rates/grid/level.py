@@ -59,7 +59,7 @@ class HermiteLevel:
         self.deviations = np.sqrt(self.at.variance)[:, None]
         self.stored, self.reach = stored, float(self.basis.nodes[-1]) - tuning.WILD_TAIL
         self._modes = max(len(self.basis.polynomials), _jump_modes(book.law.variance(histories.dates[1:-1]), number))
-        self._passages = Passages(book, self._modes, self.reach)
+        self._passages = Passages(setting, self._modes, self.reach)
         self.rule: Rule = {each: self._passages.clean(each) for each in self.every if each.children}
 
     def following(self, rule: Rule | None) -> "HermiteLevel":

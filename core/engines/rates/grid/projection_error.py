@@ -72,16 +72,22 @@ def local_error(level: HermiteLevel, bends: Array, regimes: Sequence[Regime], bo
 
 
 def _of_cut_kinks(level: HermiteLevel, bends: Array) -> float:
-    """That local error has a mean of 0 across a kink, unless a boundary of exercise cuts it."""
+    """That local error has a mean of 0 across a kink, unless a boundary of exercise cuts it.
+
+    It matters where the density is steep: in its tails, and where a Bermudan's earlier boundaries have cut it.
+    """
     if len(level.regimes) == 1:
         return 0.0
+    has_bermudans = bool(level.setting.book.bermudans)
     # It reaches as many deviations of the state as the residual is worth.
     residual, moves = np.sqrt(level.residual(VARIANCE)), np.abs(level.slope(level.clean)) * level.deviations
     bends, by_date = bends * residual / (np.hypot(residual, moves) + 1e-300), dict[float, float]()
     for regime in level.regimes:
         if cut := level.rule.get(regime):
             xi = np.clip(cut.bounds / regime.last_deviation, -FAR, FAR)
-            error = local_error(level, bends, cut.children, cut.bounds) @ (normal_density(xi) * (1 + xi * xi))
+            error = local_error(level, bends, cut.children, cut.bounds) @ (
+                normal_density(xi) * (has_bermudans + xi * xi)
+            )
             by_date[regime.end] = max(by_date.get(regime.end, 0.0), error)
     return OF_A_CUT_KINK * sum(by_date.values())
 

@@ -9,10 +9,12 @@ import numpy as np
 from core.analysis.bermudan import Ranges
 from core.arrays import Array
 from core.engines.rates import tuning
-from core.engines.rates.book import CurrencyBook
 from core.engines.rates.grid.choices import Choice
 from core.engines.rates.grid.exercise import Restriction
 from core.engines.rates.grid.regimes import Regime
+from core.engines.rates.setting import Setting
+
+_NOWHERE = Ranges(np.empty(0), False, np.empty(0))
 
 
 class Cut(NamedTuple):
@@ -34,8 +36,9 @@ Rule = Mapping[Regime, Cut]
 class Passages:
     """Those of one level, on so many `modes`, of which a choice reads the sums within a `reach` in deviations."""
 
-    def __init__(self, book: CurrencyBook, modes: int, reach: float) -> None:
-        self._book, self._powers, self._reach = book, np.arange(modes), reach
+    def __init__(self, setting: Setting, modes: int, reach: float) -> None:
+        self._book, self._powers, self._reach = setting.book, np.arange(modes), reach
+        self._reads_clean = "clean" in setting.generator.reads
         self._restrictions: dict[float, Restriction] = {}
 
     def clean(self, regime: Regime) -> Cut:
@@ -65,7 +68,10 @@ class Passages:
             # Today the state is one point, so the adjustment is read in the deviation of the first row.
             deviation = regime.last_deviation or min([each.first_deviation for each in pair])
             waiting, taken = (later[each] * self.shrinking(deviation, each.first_deviation) for each in pair)
-            own = self.choice(regime, deviation).ranges(taken - waiting)
+            choice = self.choice(regime, deviation)
+            # Waiting for the same swap loses nothing, and deep in the money the grid's error would decide the tie.
+            is_idle = choice.bermudan.can_wait(choice.date) and not self._reads_clean
+            own = _NOWHERE if is_idle else choice.ranges(taken - waiting)
             inside = (low < own.bounds) & (own.bounds < high)
             doubts += zip(own.bounds[inside].tolist(), own.errors[inside].tolist(), strict=True)
             for start in [low, *own.bounds[inside].tolist()]:

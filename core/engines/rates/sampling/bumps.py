@@ -105,5 +105,7 @@ def _wide_step(book: CurrencyBook) -> float:
 
 
 def _moves_of(volatility: Piecewise, least: float) -> tuple[float, float]:
-    step = SHARE / 2 * max(volatility.intercepts) or least
+    """Up and down. A volatility that cannot fall as far is moved a quarter as much, since its quotient is lopsided."""
+    step = SHARE / 2 * max(volatility.intercepts)
+    step = (step if step <= min(volatility.intercepts) else step / 4) or least
     return step, -min(step, *volatility.intercepts)
