@@ -164,10 +164,10 @@ class Level:
         They are read on one side of where V stops. If that is its own choice, `value` is its first slice, by default
         that of order 0.
         """
-        if self.scalar.problem.has_events:
-            slices, boundaries = self._at_start(slices), (np.append(boundaries[0], self.stops(value)), boundaries[1])
+        if len(stops := self.stops(value)) or self.regimes > 1:
+            slices, boundaries = self._at_start(slices), (np.append(boundaries[0], stops), boundaries[1])
         figures = self.mesh.read(slices.reshape(-1, 1, slices.shape[-1]), self.hierarchy.points, boundaries)
-        return self._in_request_state(figures, slices)
+        return self._in_request_state(self._on_this_side(figures, stops), slices)
 
     def read_one_sided(self, terms: Array) -> Reading:
         """The same for terms whose sum has its kinks where all but the last switch; no stencil crosses those."""
@@ -177,13 +177,13 @@ class Level:
         kinks, points, chain_rule = self.sources.kinks, self.hierarchy.points, self.hierarchy.chain_rule
         figures, spread = read_one_sided(terms, clean, kinks, self.mesh.tables, (points, stops), NEAR_POINTS)
         spread = spread[:, : 1 + 2 * self.scalar.dimension] if chain_rule is None else spread @ np.abs(chain_rule.T)
-        return self._in_request_state(figures, terms), spread
+        return self._in_request_state(self._on_this_side(figures, stops), terms), spread
 
     def stops(self, value: Array | None = None) -> Array:
         """The places on the first axis at which V stops at time 0, as `read` takes them."""
-        is_own_choice = self.scalar.problem.is_reflected and not self.scalar.is_additive
         if self._fixed_stops is not None:
             return self._fixed_stops
+        is_own_choice = self.scalar.problem.is_reflected and not self.scalar.is_additive
         marcher = RegimeMarcher(self.sources, self.mesh, self.hierarchy.is_steady, self.hierarchy.deadline)
         if is_own_choice:
             sets = level_sets(marcher, self.linear_value()[:, 0] if value is None else value)
@@ -229,6 +229,15 @@ class Level:
         if not self.scalar.problem.stoppings:
             return slices
         return slices[:, [-1 if self.sources.schedule.has_opening and not self.scalar.is_additive else 0]].copy()
+
+    def _on_this_side(self, figures: Array, stops: Array) -> Array:
+        """Derivatives beyond a stop say nothing of the error of those at the start, which take their place."""
+        if len(stops):
+            nodes, near = self.mesh.states(0)[0], self.hierarchy.points[:NEAR_POINTS, 0]
+            sense = np.sign(nodes[1] - nodes[0])
+            sides = (np.interp(sense * near, sense * nodes, np.arange(len(nodes)))[:, None] > stops).sum(axis=1)
+            figures[:, 1:, :NEAR_POINTS][..., sides != sides[0]] = figures[:, 1:, :1]
+        return figures
 
     def _in_request_state(self, figures: Array, slices: Array) -> Array:
         chain_rule = self.hierarchy.chain_rule

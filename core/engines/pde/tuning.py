@@ -89,8 +89,11 @@ MOST_STOPPINGS = (6, 3)
 # Backward differences err four times as much in a step as Crank–Nicolson does.
 STEPS_WITH_EVENTS = 1.5
 # A frame stays still beside a boundary while the drift is at most so many deviations. The cell Péclet number of level 6
-# is then about 1. In a frame that moves, the boundary crosses many cells in a step, so there are more steps.
-FARTHEST_STILL, STEPS_IF_SWEPT = 12.0, 6.0
+# is then about 1.
+FARTHEST_STILL = 12.0
+# In a frame that moves further, a boundary must cross under a cell in a step, or what continues a function past it
+# grows. It crosses two thirds of one with this multiple of the steps, and a middle this share of the frame's travel.
+STEPS_IF_SWEPT, WIDTH_IF_SWEPT = 4.0, 0.67
 # The sweeps of line relaxation after a split step beside a boundary of exercise.
 RELAXATIONS = 1
 # The share of itself that a sensitivity is refined to beside a moving boundary.

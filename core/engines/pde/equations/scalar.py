@@ -74,8 +74,8 @@ class ScalarProblem:
         )
         self.is_linear = not self.is_coupled and all(generator == ZERO for generator in self.generators)
         self.is_additive = self.is_linear and bool(problem.stoppings) and not (problem.clean_measure or with_regimes)
-        # How many arrays of a function's size stand for each one: its regimes, and those of the boundaries.
-        self.copies = 1 + problem.has_events + (2 if self.is_additive else 2 ** len(problem.stoppings) - 1)
+        # The regimes that are held at once. An additive problem solves one stopping at a time.
+        self.copies = 2 ** (1 if self.is_additive else len(problem.stoppings))
 
     def gradient(self, row: int) -> list[Expression]:
         return [variable("gradient", 1, row * self.dimension + axis) for axis in range(self.dimension)]

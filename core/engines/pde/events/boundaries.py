@@ -1,13 +1,11 @@
 """What holds between dates: continuous barriers, boundaries of exercise, and obstacles."""
 
-import math
-
 import numpy as np
 
 from core.arrays import Array
 from core.cash_flows import Flags
 from core.engines.pde.equations.sources import Sources
-from core.engines.pde.events.rules import OBSTACLE, Rules, contact_distances
+from core.engines.pde.events.rules import OBSTACLE, Rules, contact_distances, excess
 from core.engines.pde.events.schedule import Schedule, X
 from core.engines.pde.grid.mesh import Mesh
 from core.engines.pde.kernels.stopping import Constraints
@@ -15,7 +13,8 @@ from core.events import Knock
 from core.formulas.expression import Expression, piecewise
 
 # A node within this share of a barrier's level is on it.
-_ON_THE_BARRIER = 1e-11
+_ON_THE_BARRIER = 1e-13
+_TINY = 1e-300
 
 # A regime, the stoppings that are watched, and a run of slices.
 Place = tuple[int, list[int], slice]
@@ -64,19 +63,23 @@ class Boundaries:
         regimes = np.arange(self._schedule.regimes)
         alive = regimes[regimes >> leg & 1 == 0]
         distances = np.empty((alive[-1] + 1, *values.shape[1:]))
+        amount, quantity = self._at_stop(leg, slice(0, values.shape[1])), self._schedule.stoppings[leg].quantity
         for regime in alive:
-            pair = values[regime], values[regime | 1 << leg] + self._at_stop(leg, slice(0, values.shape[1]))
-            is_held = self._schedule.stoppings[leg].quantity >= 0
-            distances[regime] = contact_distances(self._mesh, *(pair if is_held else pair[::-1]))
+            pair = values[regime], values[regime | 1 << leg] + amount
+            gaps = excess(*(pair if quantity >= 0 else pair[::-1]))
+            # Out of the money the two may tie, and then it makes no difference.
+            distances[regime] = contact_distances(
+                self._mesh, np.where(quantity * amount > 0, gaps, np.abs(gaps) + _TINY)
+            )
         return distances
 
     def of_obstacle(self, values: Array) -> Array:
         """The same from where it meets either obstacle."""
         obstacle, run, found = self._schedule.obstacle, slice(0, values.shape[1]), []
         if obstacle and obstacle.lower:
-            found.append(contact_distances(self._mesh, values, self._sharp(obstacle.lower, run)))
+            found.append(contact_distances(self._mesh, excess(values, self._sharp(obstacle.lower, run))))
         if obstacle and obstacle.upper:
-            found.append(contact_distances(self._mesh, self._sharp(obstacle.upper, run), values))
+            found.append(contact_distances(self._mesh, excess(self._sharp(obstacle.upper, run), values)))
         return np.max(found, axis=0)
 
     def of_barrier(self, knock: Knock, run: slice) -> Array:
@@ -85,7 +88,7 @@ class Boundaries:
             x = self._sharp(X, run)
             # A barrier at 0 takes its scale from the start.
             margin = _ON_THE_BARRIER * max(map(abs, (*knock.levels, self._sources.scalar.problem.process.start[0])))
-            self._kept[key] = np.maximum(knock.lower - x, x - knock.upper) + (margin or math.ulp(0.0))
+            self._kept[key] = np.maximum(knock.lower - x, x - knock.upper) + (margin or _TINY)
         return self._kept[key]
 
     def _is_free(self, leg: int, rules: Rules) -> bool:

@@ -46,9 +46,9 @@ def excess(higher: Array, lower: Array) -> Array:
     return higher - lower - _ROUNDING * np.abs(higher)
 
 
-def contact_distances(mesh: Mesh, higher: Array, lower: Array) -> Array:
-    """From two functions, each with a last axis of nodes: the signed distances into the set on which they meet."""
-    gaps = excess(higher, lower).reshape(-1, mesh.shape[0], mesh.nodes // mesh.shape[0])
-    distances = np.empty_like(gaps)
-    fill_distances(distances, gaps, mesh.axes[0, tables.NODE, : mesh.shape[0]])
-    return distances.reshape(np.broadcast_shapes(higher.shape, lower.shape))
+def contact_distances(mesh: Mesh, gaps: Array) -> Array:
+    """From a function's gaps to its obstacle, with a last axis of nodes: the signed distances into where they meet."""
+    by_line = gaps.reshape(-1, mesh.shape[0], mesh.nodes // mesh.shape[0])
+    distances = np.empty_like(by_line)
+    fill_distances(distances, by_line, mesh.axes[0, tables.NODE, : mesh.shape[0]])
+    return distances.reshape(gaps.shape)

@@ -33,17 +33,21 @@ def _travel(axis: Axis, times: Sequence[float]) -> tuple[float, float]:
     return max(-min(offsets), 0.0), max(max(offsets), 0.0)
 
 
-def stilled(axis: Axis, times: Sequence[float]) -> Axis:
-    """The axis with room for its drift in place of a moving frame, unless the drift would then blur all else."""
+def with_slow_boundary(axis: Axis, times: Sequence[float]) -> Axis:
+    """The axis with room for its drift in place of a moving frame.
+
+    Where the drift would then blur all else, the frame stays, and its cells are as wide as a step carries it.
+    """
     down, up = _travel(axis, times)
-    if (
-        axis.path == STILL
-        or axis.edges != (OPEN, OPEN)
-        or not down + up <= tuning.FARTHEST_STILL * axis.spread * axis.moves
-    ):
+    if axis.path == STILL or axis.edges != (OPEN, OPEN):
         return axis
-    induced = axis.induced[0] + down, axis.induced[1] + up
-    return axis._replace(path=STILL, low=axis.low - down, high=axis.high + up, induced=induced)
+    if down + up <= tuning.FARTHEST_STILL * axis.spread * axis.moves:
+        induced = axis.induced[0] + down, axis.induced[1] + up
+        return axis._replace(path=STILL, low=axis.low - down, high=axis.high + up, induced=induced)
+    width = max(axis.width, tuning.WIDTH_IF_SWEPT * (down + up))
+    return axis._replace(
+        width=width, low=min(axis.low, axis.centre - width), high=max(axis.high, axis.centre + width), moves=True
+    )
 
 
 def pinned(scalar: ScalarProblem, number: int, axis: Axis) -> Axis:

@@ -16,7 +16,7 @@ from core.engines.pde.equations.scalar import ScalarProblem
 from core.engines.pde.errors.layers import Layers, layers_of
 from core.engines.pde.grid.axes import AxisPlanner
 from core.engines.pde.grid.axis import Axis
-from core.engines.pde.grid.boundaries import crosses_cells, is_bounded, pinned, stilled
+from core.engines.pde.grid.boundaries import crosses_cells, is_bounded, pinned, with_slow_boundary
 from core.engines.pde.grid.features import feature_dates, resolving_levels
 from core.engines.pde.grid.induced_drift import induced_drifts, widened
 from core.engines.pde.grid.steps import Steps, steps_of
@@ -106,7 +106,7 @@ def _plan(scalar: ScalarProblem, dates: Sequence[float]) -> Plan:
     drifts, stiffness = induced_drifts(scalar, axes, breaks)
     axes = [widened(axis, drift) for axis, drift in zip(axes, drifts, strict=True)]
     axes = [
-        pinned(scalar, i, stilled(axis, breaks).with_enough_nodes())
+        pinned(scalar, i, with_slow_boundary(axis, breaks).with_enough_nodes())
         if is_bounded(scalar, i)
         else axis.with_enough_nodes()
         for i, axis in enumerate(axes)

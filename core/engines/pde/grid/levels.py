@@ -1,5 +1,6 @@
 """Which levels of a layout a solve may use."""
 
+import math
 from collections.abc import Iterator
 
 from core.engines.pde import tuning
@@ -13,13 +14,14 @@ def usable_levels(scalar: ScalarProblem, plan: Plan, functions: int, stiffness_r
 
     Level 1 is too coarse to extrapolate from, and is taken only where there is no room for three others.
     """
-    layout = plan.layout
+    # A stopping keeps its own value and its distances.
+    layout, boundaries = plan.layout, 2 * int(math.log2(scalar.copies))
 
     def fits(level: int) -> bool:
         nodes = layout.nodes(level)
         if scalar.problem.process.jumps and nodes * layout.lattice(0, level)[2] > tuning.MOST_JUMP_WORK:
             return False
-        return nodes * scalar.rows * scalar.copies * functions <= tuning.MOST_NUMBERS
+        return nodes * (scalar.rows * scalar.copies * functions + boundaries) <= tuning.MOST_NUMBERS
 
     levels = tuning.THREE_FACTOR_LEVELS if scalar.dimension == 3 else tuning.LEVELS
     coarsest = max(2, plan.coarsest, plan.stiff * stiffness_resolved)

@@ -31,17 +31,22 @@ def solve_between(line: Array) -> None:
     for j in range(count):
         balance += abs(held[j]) * (count - 1 - 2 * j)
     if sweep(line, balance >= 0, _PROJECTED) and not _corrected(line, False):
-        _paste(line, 1 if balance >= 0 else -1)
+        _paste(line, 1 if balance >= 0 else -1, line[SOLVED])
         return
     for j in range(count):
         guess[j] = held[j]
     sweep(line, balance < 0, _PROJECTED)
     for j in range(count):
-        held[j] = held[j] if held[j] == guess[j] else 0.0
+        held[j], guess[j] = held[j] if held[j] == guess[j] else 0.0, 0.0
     for _ in range(_MOST_CORRECTIONS):
         sweep(line, True, _AS_HELD)
         if not _corrected(line, True):
-            return
+            break
+    _paste(line, 1, guess)
+    sweep(line, False, _AS_HELD)
+    _paste(line, -1, guess)
+    for j in range(count):
+        line[SOLVED, j] += guess[j]
 
 
 @lean_kernel
@@ -99,21 +104,29 @@ def _corrected(line: Array, may_change: bool) -> bool:
     return found
 
 
-@inlined
-def _paste(line: Array, step: int) -> None:
-    """Move the edge of the held nodes from the last of them to its place within the cell, after a sweep by that step.
+@lean_kernel
+def _paste(line: Array, step: int, out: Array) -> None:
+    """After a sweep by that step: add what moves each edge of the held nodes to its place within the cell beyond it."""
+    held, ratios, count, change = line[HELD], line[_RATIO], line.shape[1], 0.0
+    for j in range(2, count) if step > 0 else range(count - 3, -1, -1):
+        if held[j]:
+            change = 0.0
+        elif held[j - step] and held[j - 2 * step] and 0 <= j + step < count and not held[j + step]:
+            change, is_free = _lift(line, j - step, step)
+            out[j - step] += change * is_free
+        change *= -ratios[j]
+        out[j] += change
 
-    The gap to the obstacle is a parabola whose vertex belongs at 0, but the sweep has put a node there. The error that
-    this leaves changes with the edge's place in its cell, and would be most of the noise between levels.
+
+@inlined
+def _lift(line: Array, edge: int, step: int) -> tuple[float, bool]:
+    """The gap to the obstacle is a parabola whose vertex belongs at 0, but the sweep has put the last held node there.
+
+    This is that node's own gap, whose lack would be most of the error in gamma; and whether the vertex leaves it free.
     """
-    solved, held, ratios, count = line[SOLVED], line[HELD], line[_RATIO], line.shape[1]
-    edge = count - 3 if step > 0 else 2
-    while 0 <= edge < count and not held[edge]:
-        edge -= step
-    if not (0 < edge < count - 1 and held[edge - step]) or held[edge + step] or held[edge + 2 * step]:
-        return
-    side, obstacle = -held[edge], line[FLOOR] if held[edge] < 0 else line[CAP]
-    near, far, lift = edge + step, edge + 2 * step, 0.0
+    solved, ratios, side = line[SOLVED], line[_RATIO], -line[HELD, edge]
+    obstacle, near, far = line[FLOOR] if side > 0 else line[CAP], edge + step, edge + 2 * step
+    lift = vertex = 0.0
     # At the edge, diffusion takes over the obstacle's push. A gap that bends more is a layer thinner than the cells.
     steepest = -side * excess_at(line, edge - step) / (line[BELOW, edge] + line[ABOVE, edge])
     for _ in range(_PASTING_ROUNDS):
@@ -122,7 +135,4 @@ def _paste(line: Array, step: int) -> None:
         curve = (second - 2 * first + lift) / 2
         vertex = 0.5 - (first - lift) / (2 * curve)
         lift = min(curve, steepest) * min(vertex**2, 0.25) if 0 < curve < math.inf and steepest > 0 else 0.0
-    change = side * lift
-    for j in range(near, count if step > 0 else -1, step):
-        change *= -ratios[j]
-        solved[j] += change
+    return side * lift, vertex < 0

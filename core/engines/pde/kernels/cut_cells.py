@@ -15,7 +15,7 @@ FAR = 1e100
 _NEAREST = 1e-9
 # Beyond so many cells a function is continued with no more curvature, which would magnify its noise.
 _CURVED_CELLS = 2.0
-# A vertex this many cells behind the last node in contact shows a kink, since a smooth one is within half a cell.
+# A vertex this many cells behind the last node in contact shows a kink, since a smooth one is in the cell before it.
 _KINKED = 3.0
 
 
@@ -117,4 +117,4 @@ def _edge(gap: Array, nodes: Array, last: int, side: int) -> float:
     curve = ((gap[third] - gap[second]) / (nodes[third] - nodes[second]) - slope) / (nodes[third] - nodes[first])
     cell, vertex = nodes[first] - nodes[last], (nodes[first] + nodes[second] - slope / curve) / 2
     share = (vertex - nodes[last]) / cell if curve > 0 else -math.inf
-    return nodes[last] + (min(max(share, -0.75), 0.75) * cell if share > -_KINKED else 0.0)
+    return nodes[last] + (min(max(share, 0.0), 1.0) * cell if share > -_KINKED else 0.0)
