@@ -206,9 +206,10 @@ def test_the_value_and_the_boundary_are_those_of_finite_differences(deal, is_on_
     assert (boundary["leg"], boundary["times"], set(boundary[far])) == (0, deal.expiries, {None})
     for year, end, error in zip(deal.expiries, boundary[near], boundary["errors"], strict=True):
         assert abs(end - truth.boundaries[year][0]) <= error + doubt.boundaries[year][0] + 1e-7
-    # The first boundary is known well enough to tell the two rules apart.
+    # The errors may be as wide as the gap between the two rules, but the boundary must tell them apart.
     other, _ = extrapolated(replace(deal, on_value=not is_on_value), 40, 6)
-    assert boundary["errors"][0] < abs(boundary[near][0] - other.boundaries[deal.expiries[0]][0])
+    miss, gap = (abs(boundary[near][0] - each.boundaries[deal.expiries[0]][0]) for each in (truth, other))
+    assert miss < gap / 4
 
 
 @pytest.mark.parametrize("deal", DEALS.values(), ids=DEALS)

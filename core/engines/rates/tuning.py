@@ -87,6 +87,9 @@ IMPULSE_MOVES, IMPULSE_SHARE = 3.0, 0.02
 # No two levels agree more closely than this share of the gross adjustment but by chance; it shrinks with the level.
 LEAST_CLAIM = 2e-4
 
+# With Bermudans it is this multiple of that. Their levels have agreed by chance at an error of 1.5 times the share.
+CLAIM_WITH_BERMUDANS = 2.0
+
 # Near its expiry an option's kink is narrower than a cell, and its error moves erratically from level to level. Delta
 # and gamma then claim these multiples, and a sensitivity this further share of itself, which cover the worst misses.
 GREEKS_WITH_OPTIONS, SLOPES_WITH_OPTIONS = (3.0, 12.0), 2e-3
@@ -97,8 +100,8 @@ GREEK_BIAS = 5e-4
 # A derivative of the error from a residual's shape has been up to 1.2 times that of its estimate.
 SHAPE_MARGIN = 1.5
 
-# The share of the residual's effect on a kink that a boundary of exercise turns into error. The most seen is 0.02, for a
-# swaption on one yearly period that is far out of the money.
+# The share of the residual's effect on a kink that a boundary of exercise turns into error. The most seen is 0.02, for
+# a swaption on one yearly period that is far out of the money.
 OF_A_CUT_KINK = 0.025
 
 # The far tails are cut off, and hold up to this share of an exposure. It may be all of a share that is next to nothing.

@@ -49,7 +49,8 @@ def estimated(task: Task, plan: OrderPlan, coarse: Reading, fine: Reading) -> Ad
     gross = np.abs(smooth[1].shares).sum() + _ROUNDING * (task.problem.size or 1.0)
     # The shares' errors may cancel in their sum on one level, and not on the next.
     of_grid = np.abs(smooth[1].shares - smooth[0].shares).sum()
-    of_grid = max(of_grid, tuning.LEAST_CLAIM * gross / 4 ** (level.number - 1))
+    least = tuning.LEAST_CLAIM * (tuning.CLAIM_WITH_BERMUDANS if level.setting.book.bermudans else 1.0)
+    of_grid = max(of_grid, least * gross / 4 ** (level.number - 1))
     # An error of the value, spread over a typical deviation of x, stands for those of delta and gamma.
     units = level.setting.book.typical_deviation ** -np.arange(3.0)
     if level.setting.book.has_options:

@@ -88,7 +88,7 @@ def _of_cut_kinks(level: HermiteLevel, bends: Array) -> float:
             error = local_error(level, bends, cut.children, cut.bounds) @ (
                 normal_density(xi) * (has_bermudans + xi * xi)
             )
-            by_date[regime.end] = max(by_date.get(regime.end, 0.0), error)
+            by_date[regime.end] = max(by_date.get(regime.end, 0.0), float(error))
     return OF_A_CUT_KINK * sum(by_date.values())
 
 
