@@ -29,6 +29,8 @@ from core.engines.pde.kernels.tables import NODE, STRIDE, TIME, Tables
 # at which an obstacle pushes it.
 LATEST, EARLIER, CONTINUED, EARLIER_CONTINUED, PUSH = range(5)
 STATE_ROWS = 5
+# A change this many times the one before is a jump, since no step is over three times as long as the last.
+_JUMP = 8.0
 
 # By slice of a run and node: the distance from the boundary and the target beyond it, and the floor and the cap. Each
 # may have no slices.
@@ -66,11 +68,17 @@ def march_stopped(
             _copy(whole, known)
             _combine(guess, continued, before, ahead)
             _split(work, (operator, jumps[:0], False), tables, dt, (limits[0], state[PUSH]))
+        for i in range(len(known) if len(floors) or len(caps) else 0):
+            guess[i] = _JUMP * abs(continued[i] - before[i]) if history[1] else 0.0
         _copy(before, continued)
         _solve_lines((result, continued), (operator, whole[:0], dt), tables, limits, works)
         for _ in range(relaxations if len(sizes) > 1 else 0):
             _relax(work, continued, (operator, jumps[:0], False), tables, dt)
             _solve_lines((result, continued), (operator, work[2], dt), tables, limits, works)
+        # An obstacle that jumps must leave no slope, which the next step would carry on.
+        for i in range(len(known) if len(floors) or len(caps) else 0):
+            if state[PUSH, i] and abs(continued[i] - before[i]) > guess[i]:
+                before[i] = continued[i]
         if len(distances):
             _copy(earlier, latest)
             _copy(latest, result)
