@@ -74,6 +74,7 @@ const hasEarlyExercise = ({ exercise, expiry }) => exercise === "american" || Ar
 function boundaryChart({ leg, id, times, lower, upper }, request) {
   const label = id ?? `leg ${leg + 1}`;
   if (!times.length) return [note(`Early exercise never pays for ${label}.`)];
+  if ([...lower, ...upper].every((end) => end === null)) return [note(`Exercise always pays for ${label}.`)];
   const { type, strike } = request.contract.legs[leg];
   const [unit, scale] = type === "swaption" ? ["short rate, %", 100] : ["price", 1];
   const scaled = (end) => (end === null ? null : end * scale);
