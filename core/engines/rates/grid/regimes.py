@@ -65,6 +65,7 @@ class Regime:
         self._add_options(Target(mean[self.rows], NO_ARRAY, NO_ARRAY, NO_SUMS), deadline)
         for _, values in self._waiting():
             mean[self.rows] += values
+        self._forget()
 
     def add_sums(self, sums: Array, by_leg: Array, of_mean: Array, of_figures: Array, deadline: Deadline) -> None:
         """The transpose: from weights on those, to derivatives in the logarithm of each flow and waiting Bermudan."""
@@ -74,6 +75,12 @@ class Regime:
         self._add_options(Target(NO_ARRAY, NO_ARRAY, of_mean[self.rows], sums), deadline)
         for leg, values in self._waiting():
             by_leg[leg] += np.vdot(of_mean[self.rows], values)
+        self._forget()
+
+    def _forget(self) -> None:
+        """Drop its arrays by flow. Those of hundreds of regimes would fill the memory for a large book."""
+        for name in ("_table", "_firsts", "_summed"):
+            vars(self).pop(name, None)
 
     def _waiting(self) -> Iterator[tuple[int, Array]]:
         """The leg and the values of each Bermudan that has not been exercised."""
