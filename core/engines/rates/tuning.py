@@ -155,6 +155,10 @@ WORTH_AN_OPTION_SERIES, WIDEST_OPTION_SERIES = 100, 1.5
 # The replicates' scatter shows most of what a lognormal price's tail holds. This share of it is added to the error.
 OF_A_TAIL = 0.1
 
+# What the paths that a wide move may fail to take across a boundary of exercise are worth together, as a share of one
+# path's typical adjustment. A bucket has been off by half of what this allows.
+OF_A_JUMP = 0.2
+
 # The seconds of one core that the default tolerance is worth, and the other figures beyond the value.
 DEFAULT_EFFORT, SPARE_EFFORT = 24.0, 4.0
 

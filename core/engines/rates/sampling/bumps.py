@@ -27,6 +27,7 @@ class Bumps:
     their currency are wide.
 
     `per_value` is what a unit of error in the value means for each sensitivity, given the generator's `steepest` slope.
+    `per_crossing` is the same for a jump across a boundary: for the sensitivities, and then for the buckets.
     """
 
     def __init__(self, task: Task, setting: Setting, parts: Parts, steepest: float) -> None:
@@ -34,8 +35,9 @@ class Bumps:
         self._wide = [c for c in setting.law.random_rates if setting.has_boundaries(c)]
         self._steps = [_wide_step(each) if c in self._wide else _RATE_STEP for c, each in enumerate(setting.books)]
         buckets = zip(parts.bumps(self._steps), parts.bumped, strict=True)
+        widened = [self._widened(bump) for bump in task.outputs.bumps]
         groups = (
-            [self._widened(bump) or self._one_sided(bump) for bump in task.outputs.bumps],
+            [wide or self._one_sided(bump) for wide, bump in zip(widened, task.outputs.bumps, strict=True)],
             [bump if currency in self._wide else self._one_sided(bump) for bump, (currency, _) in buckets],
         )
         for problem in (each for group in groups for bump in group for each in (bump.up, bump.down)):
@@ -43,6 +45,11 @@ class Bumps:
                 task.deadline.check()
                 self.settings.append(Setting(problem, setting))
         self.sensitivities, self.buckets = map(self._matrix, groups)
+        are_wide = [each is not None for each in widened], [currency in self._wide for currency, _ in parts.bumped]
+        self.per_crossing = [
+            np.array(flags) / np.array([bump.width for bump in group])
+            for flags, group in zip(are_wide, groups, strict=True)
+        ]
         self.per_value = np.array([self._per_value(bump, steepest) for bump in groups[0]])
         # Each kind is judged against its own largest figure.
         is_vega = np.array([bump.name.startswith("vega.") for bump in groups[0]], dtype=bool)

@@ -111,14 +111,17 @@ def _add_outputs(
         return Estimated(values, errors + _distance(found[..., -1] - sums) + rare)
 
     bumps, parts = sampler.bumps, sampler.parts
+    # A wide move may have taken no path across a remote boundary of exercise, where the adjustment jumps.
+    crossed = tuning.OF_A_JUMP * sampler.pilot.typical / replicates.paths_of("bumped")
+    of_moves, of_buckets = (crossed * each for each in bumps.per_crossing)
     adjustment.motion = slopes(sampler.starts.motion, CURVE_BIAS, "started", of_motion)
-    adjustment.sensitivities = slopes(bumps.sensitivities, SLOPE_BIAS, rare=unseen * bumps.per_value)
+    adjustment.sensitivities = slopes(bumps.sensitivities, SLOPE_BIAS, rare=unseen * bumps.per_value + of_moves)
     if parts.is_asked:
         values, errors = mean_of(replicates["parts"])
         errors += _distance(replicates["rough parts"]) + _distance(replicates["parts"] - replicates["limit of parts"])
         of_hazards = np.full(len(parts.hazards), unseen / (sampler.pilot.steepest or 1.0))
         errors += 2 * relative * parts.largest(values) + parts.by_kind(unseen, of_hazards)
-        parts.add_to(adjustment, Estimated(values, errors), slopes(bumps.buckets, SLOPE_BIAS))
+        parts.add_to(adjustment, Estimated(values, errors), slopes(bumps.buckets, SLOPE_BIAS, rare=of_buckets))
 
 
 def _widened(replicates: Array, bias: Array | float) -> Estimated:

@@ -75,6 +75,10 @@ class Replicates:
     def __getitem__(self, name: str) -> Array:
         return self._sums[name] / self._counts[name]
 
+    def paths_of(self, name: str) -> int:
+        """Those of all the replicates that have given a figure."""
+        return self._counts[name] * self.count
+
     def total(self, name: str) -> float:
         """The sum of a figure over all the paths of all the replicates."""
         return float(self._sums[name].sum())
