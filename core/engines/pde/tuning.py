@@ -96,8 +96,16 @@ FARTHEST_STILL = 12.0
 STEPS_IF_SWEPT, WIDTH_IF_SWEPT = 4.0, 0.67
 # The sweeps of line relaxation after a split step beside a boundary of exercise.
 RELAXATIONS = 1
-# The share of itself that a sensitivity is refined to beside a moving boundary.
-BUMPED_PRECISION = 0.003
+# Exercise just before a dividend leaves a jump, from which the boundary starts. It would cut the jump's cell, an error
+# of first order, so it is not watched for so many steps, whose length is of second order.
+UNWATCHED_STEPS = 3
+# The share of itself that a sensitivity is refined to at the default tolerance, on up to so many nodes in all regimes.
+BUMPED_PRECISION, MOST_NODES_FOR_BUMPS = 0.003, 400_000
+# A wide bump moves a curve by so much, and a volatility or a quantity by this share. A boundary then moves by a good
+# part of a cell, and the bias is about a ten-thousandth of the sensitivity.
+WIDE_CURVE_STEP, WIDE_SHARE = 5e-4, 0.01
+# A product with the matrix of jumps costs as much as a step does for each so many nodes of the axis.
+NODES_PER_JUMP_COST = 100
 # As a share of the usual cell: the least that the cells between two pinned nodes shrink to.
 NARROWEST_PINNED = 0.1
 # A dividend may take a price to 0, which a logarithmic axis cannot reach. It goes this share below its usual end, where

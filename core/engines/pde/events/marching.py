@@ -19,6 +19,7 @@ from core.engines.pde.events.schedule import Schedule
 from core.engines.pde.grid.mesh import RUN_NODES, Mesh
 from core.engines.pde.kernels.adi import WORK_ROWS
 from core.engines.pde.kernels.complementarity import LINE_ROWS
+from core.engines.pde.kernels.cut_cells import FAR
 from core.engines.pde.kernels.stopping import CONTINUED, LATEST, STATE_ROWS, march_stopped
 from core.engines.pde.stepping.marching import Marcher
 from core.engines.pde.stepping.operators import Frozen
@@ -67,6 +68,10 @@ class RegimeMarcher(Marcher):
                 after = values[:, n] if n < self.mesh.slices else np.zeros_like(values[:, 0])
                 self.dates.before(after, date, True, self.rules, choices)
             distances = self.boundaries.of_right(leg, values) if schedule.stoppings[leg].trigger.spans else None
+            for date in [date for date, is_before_move in choices if is_before_move]:
+                last = self.mesh.slice_at(date)
+                if distances is not None:
+                    distances[:, max(last - tuning.UNWATCHED_STEPS, 1) : last] = -FAR
             found[leg] = Rule(distances, choices)
         return found
 

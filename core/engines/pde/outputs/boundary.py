@@ -12,6 +12,7 @@ from core.engines.pde import tuning
 from core.engines.pde.events.rules import Rule
 from core.engines.pde.grid.mesh import Mesh
 from core.engines.pde.kernels import tables
+from core.engines.pde.kernels.meshing import LOG
 from core.engines.pde.level import Level
 from core.engines.pde.pipeline import Result
 from core.engines.task import Task
@@ -26,7 +27,7 @@ _TIMES = 40
 # The share of an axis's reach that is searched. Further out its own edge bends the boundary.
 _TRUSTED = 0.8
 # As a share of its cell: how far the vertex that places a boundary may be off on two levels that agree.
-_OF_A_CELL = 0.15
+_OF_A_CELL = 0.3
 
 # A time, and whether it stands for just after that time's move.
 _Moment = tuple[float, bool]
@@ -37,7 +38,10 @@ def exercise_boundaries(task: Task, result: Result) -> tuple[ExerciseBoundary, .
     hierarchy, found = result.estimate.levels[-1].hierarchy, {}
     stoppings, rights = task.problem.stoppings, hierarchy.sources.schedule.rights
     (axis,), ends = hierarchy.plan.layout.axes, list[list[dict[_Moment, Array]]]()
-    deviation = abs(axis.chart.state(axis.centre + axis.spread) - axis.chart.state(axis.centre))
+    deviation = abs(
+        axis.chart.state(axis.centre + min(axis.spread, 1.0 if axis.chart.kind == LOG else math.inf))
+        - axis.chart.state(axis.centre)
+    )
     for level in map(hierarchy.level, _LEVELS):
         rules = level.rules(partial(result.scheme.limit.settled, level, tuning.TAIL_SHARE * task.tolerance))
         ends.append([dict(_ends(level, stoppings[leg], rules[leg])) for leg in rights])
@@ -85,7 +89,7 @@ def _ends(level: Level, stopping: Stopping, rule: Rule) -> Iterator[tuple[_Momen
 def _trusted(mesh: Mesh, n: int) -> Indices:
     (axis,), (x,) = mesh.layout.axes, mesh.states(n)
     offset = axis.offset(mesh.clock[n, tables.TIME].item())
-    low, high = (axis.chart.state(axis.centre + _TRUSTED * (y - axis.centre), offset) for y in (axis.low, axis.high))
+    low, high = axis.chart.states(axis.centre + _TRUSTED * (np.array([axis.low, axis.high]) - axis.centre), offset)
     return np.flatnonzero((low <= x) & (x <= high))
 
 

@@ -5,26 +5,25 @@ are bumped one by one on the same meshes, and so are the legs that may stop.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from core.analysis.shifts import with_share_of
+from core.engines.pde import tuning
 from core.engines.pde.equations.scalar import ScalarProblem
 from core.engines.pde.grid.layout import Layout, plan
-from core.engines.pde.known import sources_in
 from core.engines.pde.outputs.parts import with_parts
-from core.engines.pde.outputs.sensitivities import derivative
+from core.engines.pde.outputs.quotients import wide_derivative
 from core.engines.pde.pipeline import Result, solve_at_start
 from core.engines.task import Task
 from core.events import Stopping, merged
 from core.expansion import BucketQuery, Bump, Outputs
-from core.formulas.expression import Expression, piecewise
+from core.formulas.expression import piecewise
 from core.formulas.piecewise import steps
 from core.formulas.variables import TIME
-from core.problem import CleanMeasure, Problem, Term
+from core.problem import Problem
 from core.solution import LegValue, Solution
-
-# The move of a curve, and that of a quantity as a share of itself.
-_STEP = 1e-4
 
 # A leg's figures, and the error of its marginal.
 _Found = tuple[LegValue, float]
@@ -38,9 +37,8 @@ def with_event_parts(task: Task, result: Result, solution: Solution) -> Solution
         )
         solution = replace(solution, legs=values, error_of=replace(solution.error_of, legs=errors))
     if query := task.outputs.buckets:
-        layout = plan(
-            ScalarProblem(task.problem), [time for time in query.times if time < task.problem.maturity]
-        ).layout
+        times = [time for time in query.times if time < task.problem.maturity]
+        layout = plan(ScalarProblem(task.problem), times).layout
         found = {bump.name: _buckets(task, result, layout, query, bump) for bump in query.bumps}
         figures, of_figures = ({name: pair[k] for name, pair in found.items()} for k in (0, 1))
         solution = replace(solution, buckets=figures, error_of=replace(solution.error_of, buckets=of_figures))
@@ -64,41 +62,27 @@ def _stopping_leg(task: Task, result: Result, leg: Stopping) -> _Found:
     (own,) = solve_at_start(replace(task, problem=alone, outputs=Outputs())).solutions
     if finest.scalar.is_additive:
         return LegValue(own.value, 0.0, own.numerical_error), 0.0
-    bumped = [merged([*task.problem.stoppings, leg.scaled(step)]) for step in (_STEP, -_STEP)]
-    up, down = ((sources_in(replace(task.problem, stoppings=each), None), finest.mesh.layout, None) for each in bumped)
-    has_own_measure = task.problem.clean_measure is not None
-    values, errors = derivative(task, result, (up, down), 2 * _STEP, lowest=int(not has_own_measure))
-    marginal, error = values.item() - own.value * has_own_measure, errors.item() + own.numerical_error * has_own_measure
-    return LegValue(own.value, marginal, own.numerical_error), error
+
+    def moved(share: float) -> Problem:
+        return replace(task.problem, stoppings=merged([*task.problem.stoppings, leg.scaled(share)]))
+
+    is_clean = task.problem.clean_measure is None
+    value, error = wide_derivative(task, result, finest.mesh.layout, moved, tuning.WIDE_SHARE, lowest=int(is_clean))
+    if not is_clean:
+        value, error = value - own.value, error + own.numerical_error
+    return LegValue(own.value, value.item(), own.numerical_error), error.item()
 
 
 def _buckets(
     task: Task, result: Result, layout: Layout, query: BucketQuery, bump: Bump
 ) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    def moved(bucket: int, move: float) -> Problem:
+        pulse = steps(query.times, [move / bump.width * (k == bucket) for k in range(len(query.times) + 1)])
+        return with_share_of(task.problem, bump, piecewise(pulse, TIME))
+
     found = np.zeros((2, len(query.times) + 1))
     for bucket in range(1 + sum([time < task.problem.maturity for time in query.times])):
-        pulse = piecewise(steps(query.times, [float(k == bucket) for k in range(len(query.times) + 1)]), TIME)
-        moved = [_moved(task.problem, bump, pulse * (step / bump.width)) for step in (_STEP, -_STEP)]
-        up, down = ((sources_in(each, None), layout, None) for each in moved)
-        found[:, bucket] = np.ravel(derivative(task, result, (up, down), 2 * _STEP))
+        found[:, bucket] = np.ravel(
+            wide_derivative(task, result, layout, partial(moved, bucket), tuning.WIDE_CURVE_STEP)
+        )
     return tuple(found[0].tolist()), tuple(found[1].tolist())
-
-
-def _moved(problem: Problem, bump: Bump, share: Expression) -> Problem:
-    """The problem with that share of the bump, in which all its parts are linear."""
-
-    def moved(own: Expression, up: Expression, down: Expression) -> Expression:
-        return own if up == down else own + share * (up - down)
-
-    problems = (problem, bump.up, bump.down)
-    equations, measures = [each.equations[0] for each in problems], [each.clean_part() for each in problems]
-    terms = [
-        Term(each[0].name, moved(*[term.rate for term in each]))
-        for each in zip(*[e.terms for e in equations], strict=True)
-    ]
-    equation = replace(equations[0], terms=tuple(terms), discount=moved(*[each.discount for each in equations]))
-    clean = problem.clean_measure and CleanMeasure(
-        moved(*[each.process.drift for each in measures]), moved(*[each.equations[0].discount for each in measures])
-    )
-    process = replace(problem.process, drift=moved(*[each.process.drift for each in problems]))
-    return replace(problem, process=process, equations=(equation,), clean_measure=clean)

@@ -1,38 +1,28 @@
-"""Sensitivities: differences of the value between problems solved on the same meshes, and so free of their noise."""
+"""Sensitivities: the derivatives of the value along each bump, and in time."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
+from core.analysis.scales import starting_volatilities
+from core.analysis.shifts import with_share_of
 from core.arrays import Array
-from core.engines.figures import error_of_quotient
 from core.engines.pde import tuning
-from core.engines.pde.equations.sources import Sources
-from core.engines.pde.errors.richardson import errors_of_derivatives, extrapolated
 from core.engines.pde.grid.layout import Layout
-from core.engines.pde.grid.probes import NEAR_POINTS
-from core.engines.pde.known import KnownOrder, known_order, sources_in
-from core.engines.pde.level import VALUE, Hierarchy, Level
+from core.engines.pde.known import known_order, sources_in
+from core.engines.pde.outputs.quotients import Difference, derivative, wide_derivative
 from core.engines.pde.pipeline import Result
-from core.engines.pde.schemes import Scheme
 from core.engines.task import Task
-from core.problem import Problem
+from core.expansion import Bump
 from core.solution import Solution
 
 # The step in time, as a share of the first period.
 _INSTANT = 1e-6
 
-# A derivative converges later than the value does, and a bump may bring in a term that is otherwise absent.
-_FURTHER_ORDERS = 2
-
-# A problem on a layout, and what is known of it.
-_Side = tuple[Sources, Layout, KnownOrder | None]
-
 
 def with_sensitivities(task: Task, result: Result) -> tuple[Solution, ...]:
     """The solutions, with each sensitivity and its error."""
-    found = {name: derivative(task, result, sides, width) for name, sides, width in _bumps(task, result)}
+    found = {bump.name: _along(task, result, bump) for bump in task.outputs.bumps}
+    if task.outputs.time_decay:
+        found["theta"] = _theta(task, result)
     solutions = []
     for row, solution in enumerate(result.solutions):
         values, errors = ({name: pair[kind][row].item() for name, pair in found.items()} for kind in (0, 1))
@@ -42,64 +32,29 @@ def with_sensitivities(task: Task, result: Result) -> tuple[Solution, ...]:
     return tuple(solutions)
 
 
-def _bumps(task: Task, result: Result) -> Iterator[tuple[str, tuple[_Side, _Side], float]]:
-    """Each sensitivity's name, its upper and lower side, and the distance between them."""
+def _along(task: Task, result: Result, bump: Bump) -> tuple[Array, Array]:
     level, coordinates = result.estimate.levels[-1], result.coordinates
     layout = level.mesh.layout
-
-    def side(problem: Problem) -> _Side:
-        return sources_in(problem, coordinates), layout, known_order(problem, coordinates)
-
-    for bump in task.outputs.bumps:
-        yield bump.name, (side(bump.up), side(bump.down)), bump.width
-    if task.outputs.time_decay:
-        instant = _INSTANT * layout.breaks[1]
-        later = Layout(layout.axes, (instant, *layout.breaks[1:]), layout.steps)
-        known = known_order(task.problem, coordinates, instant)
-        yield "theta", ((level.sources, later, known), (level.sources, layout, level.hierarchy.known)), instant
-
-
-def derivative(
-    task: Task, result: Result, sides: tuple[_Side, _Side], width: float, lowest: int = 0
-) -> tuple[Array, Array]:
-    """That of the sum of the orders from the `lowest` on, and its error; by equation."""
-    scheme, finest = result.scheme, result.estimate.levels[-1]
-    levels, count = result.estimate.levels[-tuning.FEWEST_LEVELS[finest.scalar.dimension] :], finest.scalar.count
-
-    def quotient(scheme: Scheme, number: int, order: int) -> Array:
-        plan = finest.hierarchy.plan
-        up, down = (
-            scheme.figures(
-                Hierarchy(sources, plan._replace(layout=on), task.deadline, None, known).level(number), order
-            )
-            for sources, on, known in sides
+    if level.hierarchy.plan.has_moving_boundary and (step := _wide_step(task, bump)) > bump.width:
+        return wide_derivative(
+            task, result, layout, lambda by: with_share_of(task.problem, bump, by / bump.width), step
         )
-        return (up - down)[lowest:].sum(axis=0)[:count, VALUE, :NEAR_POINTS] / width
-
-    order = task.order
-    if order is None:
-        order = max(result.estimate.order + _FURTHER_ORDERS * (scheme is scheme.limit), 1)
-    numbers = [level.number for level in levels]
-    figures = [quotient(scheme, number, order) for number in numbers]
-    finer = iter(_finer_levels(finest))
-    while True:
-        values = extrapolated(numbers, figures)[:, 0]
-        errors = errors_of_derivatives(numbers, figures, finest.scalar.is_rough)
-        is_enough = (errors <= tuning.BUMPED_PRECISION * np.abs(values) + task.tolerance).all()
-        if is_enough or (number := next(finer, None)) is None:
-            break
-        numbers.append(number)
-        figures.append(quotient(scheme, number, order))
-    if known := finest.hierarchy.known:
-        errors += error_of_quotient(values, known.errors[VALUE], width)
-    # What the orders leave out is measured on the coarsest level, against an iteration that goes well beyond them.
-    settled = scheme.limit.converged_order(levels[0], tuning.REFERENCE_SHARE * task.tolerance) or 0
-    gaps = np.abs(quotient(scheme.limit, numbers[0], max(settled, order) + _FURTHER_ORDERS) - figures[0])[:, 0]
-    return values, errors + np.where(np.isfinite(gaps), (1 + tuning.CLEAR_REMAINDER) * gaps, np.abs(values))
+    up, down = (
+        (sources_in(each, coordinates), layout, known_order(each, coordinates)) for each in (bump.up, bump.down)
+    )
+    return derivative(task, result, Difference(up, down, bump.width))
 
 
-def _finer_levels(finest: Level) -> list[int]:
-    """A bump moves a boundary within its cell, so the quotient has noise that the value has not, and may need these."""
-    plan = finest.hierarchy.plan
-    finer = [number for number in tuning.LEVELS if number > finest.number and plan.has_moving_boundary]
-    return [each for each in finer if plan.layout.nodes(each) * finest.scalar.copies <= tuning.MOST_NODES_FOR_PARTS]
+def _wide_step(task: Task, bump: Bump) -> float:
+    """A volatility's is in proportion to it."""
+    own, up, down = (starting_volatilities(each.process)[0].item() for each in (task.problem, bump.up, bump.down))
+    return tuning.WIDE_CURVE_STEP if up == down else tuning.WIDE_SHARE * own * bump.width / abs(up - down)
+
+
+def _theta(task: Task, result: Result) -> tuple[Array, Array]:
+    level = result.estimate.levels[-1]
+    layout = level.mesh.layout
+    instant = _INSTANT * layout.breaks[1]
+    later = Layout(layout.axes, (instant, *layout.breaks[1:]), layout.steps)
+    known, now = known_order(task.problem, result.coordinates, instant), (level.sources, layout, level.hierarchy.known)
+    return derivative(task, result, Difference((level.sources, later, known), now, instant))
