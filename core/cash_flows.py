@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.arrays import Array, Indices
+from core.events import Stopping
 from core.formulas.piecewise import Piecewise
 
 Flags = NDArray[np.bool_]
@@ -135,6 +136,18 @@ _NONE = np.empty(0, dtype=np.int64)
 NO_CLAIMS = PriceClaims(_NONE, np.empty(0), _NONE, _NONE, np.empty(0), np.empty((0, 2)), np.empty((0, 2)), np.empty(0))
 
 
+class PriceStopping(NamedTuple):
+    """The `leg` of that number, which exercise or a barrier may stop.
+
+    Its `currency` and `underlying` are as a claim's, and that price is the factor 0 of its `stopping`.
+    """
+
+    leg: int
+    currency: int
+    underlying: int
+    stopping: Stopping
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class RatePart:
     """The part of a problem whose clean value is followed along the path. The first currency is the base.
@@ -148,3 +161,4 @@ class RatePart:
     assets: tuple[AssetPart, ...] = ()
     claims: PriceClaims = NO_CLAIMS
     margin_period: float = 0.0
+    stoppings: tuple[PriceStopping, ...] = ()

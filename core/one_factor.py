@@ -13,7 +13,8 @@ import numpy as np
 
 from core.analysis.flow_values import FlowValues
 from core.analysis.short_rate import ShortRateLaw
-from core.cash_flows import CurrencyPart, PriceClaims, RatePart
+from core.cash_flows import CurrencyPart, PriceClaims, PriceStopping, RatePart
+from core.events import NOTHING, Exercise, Knock, Stopping, merged
 from core.expansion import LegQuery, Outputs
 from core.formulas.expression import piecewise
 from core.formulas.functions import substituted
@@ -39,6 +40,14 @@ def suits_the_grid(problem: Problem, outputs: Outputs, engine: str | None) -> bo
     rates = problem.rates
     if rates is None or problem.process.dimension > 1 or rates.currencies[0].has_factor or outputs.buckets:
         return False
+    # Only the clean rule of a Bermudan swaption fixes its flows, and a boundary in 1/X would be given in X.
+    has_bermudans = any(each.book.bermudans for each in rates.currencies)
+    is_inverted = any(each.currency for each in rates.stoppings)
+    if (has_bermudans and problem.exercises_on_value) or (outputs.exercise_boundary and (has_bermudans or is_inverted)):
+        return False
+    # In X, such a right would have no strike, or such a barrier would lie at infinity.
+    if any(each.currency and min(_levels(each.stopping), default=1.0) <= 0 for each in rates.stoppings):
+        return False
     if engine == "monte_carlo" or (engine is None and _count_of_dates(rates) > _MOST_DATES):
         return False
     # A hazard rate of 0 hides its term, which a bump brings back.
@@ -54,13 +63,16 @@ class OnePrice:
     def __init__(self, problem: Problem, rates: RatePart, outputs: Outputs) -> None:
         self._rates, self._maturity = rates, problem.maturity
         self._paid: dict[tuple[object, ...], tuple[tuple[Payment, ...], KnownPart | None]] = {}
+        self._stoppings = {each.leg: _in_the_base(each) for each in rates.stoppings}
         self.problem = self._ordinary(problem)
         bumps = [replace(each, up=self._ordinary(each.up), down=self._ordinary(each.down)) for each in outputs.bumps]
         by_leg: defaultdict[tuple[int, float], list[Piecewise]] = defaultdict(list)
         for leg, time, payoff in self._dues(rates, by_leg=True) if outputs.by_leg else ():
             by_leg[leg, time].append(payoff)
-        self._owners = [leg for leg, _ in by_leg] if outputs.by_leg else None
-        legs = [LegQuery(_payment(time, each), _claims(time, each)) for (_, time), each in by_leg.items()]
+        self._owners = [*[leg for leg, _ in by_leg], *self._stoppings] if outputs.by_leg else None
+        legs = [LegQuery(_payment(time, each), self._claims(time, each)) for (_, time), each in by_leg.items()]
+        if outputs.by_leg:
+            legs += [LegQuery(_payment(each.maturity, [NOTHING]), (), each) for each in self._stoppings.values()]
         self.outputs = replace(outputs, bumps=tuple(bumps), legs=tuple(legs), by_leg=False)
 
     def with_whole_legs(self, solution: Solution) -> Solution:
@@ -92,6 +104,7 @@ class OnePrice:
             clean_measure=problem.clean_measure and replace(problem.clean_measure, discount=rate),
             known=known,
             rates=None,
+            stoppings=merged(self._stoppings.values()),
         )
 
     def _payments(self, rates: RatePart) -> tuple[tuple[Payment, ...], KnownPart | None]:
@@ -99,9 +112,13 @@ class OnePrice:
         for _, time, payoff in self._dues(rates, by_leg=False):
             by_time[time].append(payoff)
         times = sorted(by_time)
-        claims = sorted([claim for time in times for claim in _claims(time, by_time[time])])
+        claims = sorted([claim for time in times for claim in self._claims(time, by_time[time])])
         known = KnownPart(tuple(claims), (), all(asset.is_lognormal for asset in rates.assets)) if claims else None
         return tuple([_payment(time, by_time[time]) for time in times]), known
+
+    def _claims(self, time: float, payoffs: Sequence[Piecewise]) -> tuple[Claim, ...]:
+        """Beside stoppings there are none, since the grid then marches all of order 0."""
+        return tuple([Claim(time, 0, payoff) for payoff in payoffs]) if time and not self._stoppings else ()
 
     def _dues(self, rates: RatePart, by_leg: bool) -> Iterator[_Due]:
         for number, currency in enumerate(rates.currencies):
@@ -140,5 +157,27 @@ def _payment(time: float, payoffs: Sequence[Piecewise]) -> Payment:
     return Payment(time, piecewise(summed(payoffs), state()))
 
 
-def _claims(time: float, payoffs: Sequence[Piecewise]) -> tuple[Claim, ...]:
-    return tuple([Claim(time, 0, payoff) for payoff in payoffs]) if time else ()
+def _levels(stopping: Stopping) -> list[float]:
+    return stopping.trigger.levels if isinstance(stopping.trigger, Knock) else [stopping.trigger.strike]
+
+
+def _in_the_base(terms: PriceStopping) -> Stopping:
+    """One that pays in the foreign currency is written on 1/X, and paid in units of X."""
+    stopping, trigger = terms.stopping, terms.stopping.trigger
+    if not terms.currency:
+        return stopping
+    if isinstance(trigger, Exercise):
+        trigger = replace(trigger, gain=_inverted(trigger.gain))
+    else:
+        lower, upper = (1 / level if level > 0 else math.inf for level in (trigger.upper, trigger.lower))
+        trigger = Knock(lower or -math.inf, upper, trigger.times, trigger.spans)
+    amounts = map(_inverted, (stopping.at_stop, stopping.otherwise, stopping.if_stopped))
+    return Stopping(trigger, stopping.maturity, 0, *amounts)
+
+
+def _inverted(payoff: Piecewise) -> Piecewise:
+    """X ↦ X·payoff(1/X), for a positive X."""
+    first = sum([knot <= 0 for knot in payoff.knots])
+    knots, intercepts, slopes, points = (each[first:][::-1] for each in payoff)
+    at_knots = tuple([point / knot for point, knot in zip(points, knots, strict=True)])
+    return Piecewise(tuple([1 / knot for knot in knots]), slopes, intercepts, at_knots)

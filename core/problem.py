@@ -8,10 +8,10 @@ per Brownian motion, one number stands for them all.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,9 @@ from core.formulas.expression import ONE, ZERO, Expression, constant, total
 from core.formulas.functions import pick, stack
 from core.formulas.piecewise import Piecewise
 from core.solution import Notice
+
+if TYPE_CHECKING:
+    from core.expansion import Outputs
 
 Bounds = tuple[float, float]
 
@@ -193,7 +196,8 @@ class Problem:
     the default tolerance follows the adjustment.
 
     With one equation, it may have an `obstacle`, or `stoppings` beside its payments. A right to exercise follows its
-    own clean value, unless the problem `exercises_on_value`; then there is only one, which follows V.
+    own clean value, unless the problem `exercises_on_value`; then there is only one, which follows V. For
+    sampling, `on_paths` restates a price with stoppings, and its outputs, with `rates`; or raises `Unsupported`.
 
     `warnings` are about the inputs from which it was made, and are passed on to its solution.
     """
@@ -214,6 +218,7 @@ class Problem:
     exercises_on_value: bool = False
     stoppings: tuple[Stopping, ...] = ()
     obstacle: Obstacle | None = None
+    on_paths: Callable[["Outputs"], tuple["Problem", "Outputs"]] | None = field(default=None, compare=False)
 
     @property
     def has_events(self) -> bool:

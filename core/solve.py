@@ -1,7 +1,9 @@
 """The one entry to the engines."""
 
 import math
+from collections.abc import Callable
 from dataclasses import astuple, replace
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from core.allocation import reconciled
 from core.analysis import closed_form
 from core.analysis.obstacles import require_room
 from core.analysis.structure import is_linear
+from core.cash_flows import RatePart
 from core.deadline import Deadline
 from core.engines import rates
 from core.engines.choice import ENGINES, solve_with
@@ -31,6 +34,8 @@ _NO_OUTPUTS = Outputs()
 
 # The first solve shows the gross adjustment, unless that is lost in its error; then the second does.
 _MOST_SOLVES = 3
+
+_Route = Callable[[], tuple[Solution, ...]]
 
 
 def solve(
@@ -101,14 +106,51 @@ def _reviewed_solutions(
 def _routed(
     problem: Problem, expansion: Expansion, store: Store | None, outputs: Outputs, deadline: Deadline | None
 ) -> tuple[Solution, ...]:
-    """A problem with rates may go to the general engines, if its only factor is one price."""
-    if problem.rates and suits_the_grid(problem, outputs, expansion.engine):
-        ordinary = OnePrice(problem, problem.rates, outputs)
+    """A problem with rates may go to the general engines, if its only factor is one price.
+
+    Legs on a price that may stop go to the general grid or to the paths, and to the other if the first refuses them.
+    """
+
+    def as_given(problem: Problem, outputs: Outputs) -> tuple[Solution, ...]:
+        if problem.has_margin and not problem.rates:
+            return (_to_the_adjustment(problem, expansion, store, outputs, deadline),)
+        return _solutions(problem, expansion, store, outputs, deadline)
+
+    def as_one_price(rates: RatePart) -> tuple[Solution, ...]:
+        ordinary = OnePrice(problem, rates, outputs)
         solution = _to_the_adjustment(ordinary.problem, expansion, store, ordinary.outputs, deadline)
         return (ordinary.with_whole_legs(solution),)
-    if problem.has_margin and not problem.rates:
-        return (_to_the_adjustment(problem, expansion, store, outputs, deadline),)
-    return _solutions(problem, expansion, store, outputs, deadline)
+
+    engine = expansion.engine
+    if problem.rates and suits_the_grid(problem, outputs, engine):
+        if engine or not problem.rates.stoppings:
+            return as_one_price(problem.rates)
+        return _either(partial(as_one_price, problem.rates), partial(as_given, problem, outputs))
+    if not (on_paths := problem.on_paths) or engine not in (None, "monte_carlo"):
+        return as_given(problem, outputs)
+    routes = [lambda: as_given(*on_paths(outputs)), partial(as_given, problem, outputs)]
+    if engine:
+        return routes[0]()
+    return _either(*routes) if _is_for_paths(problem, expansion) else _either(*routes[::-1])
+
+
+def _is_for_paths(problem: Problem, expansion: Expansion) -> bool:
+    """Whether they go first. A grid with events takes seconds in three factors, but can meet a tight tolerance."""
+    if expansion.tolerance and not is_linear(problem):
+        return problem.process.dimension > 2 and expansion.tolerance >= default_tolerance(problem, sampling=True) / 100
+    return problem.process.dimension > 2
+
+
+def _either(first: _Route, second: _Route) -> tuple[Solution, ...]:
+    """Raises `Unsupported` with both reasons."""
+    try:
+        return first()
+    except Unsupported as refusal:
+        reason = str(refusal)
+    try:
+        return second()
+    except Unsupported as refusal:
+        raise Unsupported(f"{reason} {refusal}") from None
 
 
 def _to_the_adjustment(
@@ -187,8 +229,8 @@ def _prepared_outputs(outputs: Outputs, expansion: Expansion) -> Outputs:
 
 def _prepared(problem: Problem, expansion: Expansion) -> Problem:
     """The problem with ε applied, and without what it pays at once or its notes, which would enter cache keys."""
-    if problem.warnings or problem.embedding or problem.has_margin:
-        problem = replace(problem, warnings=(), embedding=None, has_margin=False)
+    if problem.warnings or problem.embedding or problem.has_margin or problem.on_paths:
+        problem = replace(problem, warnings=(), embedding=None, has_margin=False, on_paths=None)
     problem = split_immediate(problem)
     if (epsilon := expansion.generator_epsilon) != 1:
         equations = [

@@ -70,7 +70,7 @@ class MarketLaw:
 
     def volatilities(self, t: Array) -> Array:
         """By factor and time."""
-        found = self._table[:, np.searchsorted(self.knots, t)]
+        found = self.quoted[:, np.searchsorted(self.knots, t)]
         for factor, currency in enumerate(self.random_rates):
             found[factor] /= self.short_rates[currency].decay(t)
         if not self.is_lognormal:
@@ -79,7 +79,7 @@ class MarketLaw:
 
     def deviations(self, t: Array) -> Array:
         """By Gaussian factor and time: how far its own noise has moved it."""
-        starts, piece, squares = np.append(0.0, self.knots), np.searchsorted(self.knots, t), self._table[:-1] ** 2
+        starts, piece, squares = np.append(0.0, self.knots), np.searchsorted(self.knots, t), self.quoted[:-1] ** 2
         before = np.cumsum(np.column_stack([np.zeros(self.gaussian), squares[:, :-1] * np.diff(starts)]), axis=1)
         variances = before[:, piece] + squares[:, piece] * (t - starts[piece])
         for factor, currency in enumerate(self.random_rates):
@@ -118,7 +118,7 @@ class MarketLaw:
         return [self.rates.currencies[0].short_rate.forwards, self.rates.assets[0].dividend_yield]
 
     @lazy
-    def _table(self) -> Array:
+    def quoted(self) -> Array:
         """The quoted volatilities, by factor and between the knots."""
         starts, table = np.append(0.0, self.knots), np.zeros((self.gaussian + 1, len(self.knots) + 1))
         for row, curve in zip(table, self._volatility_curves, strict=False):

@@ -13,7 +13,7 @@ from core.expansion import LegQuery
 from core.finance.legs import Cash, Leg, Payoff, Vanilla, may_stop
 from core.finance.market import Market
 from core.finance.models.model import ClosedFormLaw
-from core.finance.stoppings import Carry, stopping_of
+from core.finance.stoppings import Carry, notional_of, stopping_of
 from core.finance.underlyings import Underlying, price_of, scale_of
 from core.formulas.evaluation import evaluate
 from core.formulas.expression import Expression, Operand, constant, lift, piecewise, total
@@ -104,7 +104,7 @@ class Book:
                 "small grid of its own. Give an asset's index as its underlying."
             )
         factor = leg.underlying if isinstance(leg.underlying, int) else 0
-        notional = abs(leg.quantity) * max(leg.notional(scale), abs(leg.barrier.rebate) if leg.barrier else 0.0)
+        notional = notional_of(leg, scale)
         found = stopping_of(leg, factor, self._carries(factor) if self._carries else None)
         if isinstance(found, Stopping):
             return _ResolvedLeg(time, None, 0.0, notional, (), found)

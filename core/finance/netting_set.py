@@ -1,8 +1,9 @@
 """A netting set, and the problem whose solution is its value."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass, field, fields, replace
-from functools import cache
+from functools import cache, partial
 from operator import attrgetter, is_
 from typing import Any, Literal, get_args
 
@@ -17,13 +18,14 @@ from core.finance.dates import Calendar
 from core.finance.equation import ValueEquation
 from core.finance.formulations.cross_asset import UnderCrossAsset
 from core.finance.formulations.formulation import Formulation
-from core.finance.formulations.one_currency import MARGIN, AssetsWithMargin, UnderHullWhite
+from core.finance.formulations.one_currency import AssetsOnPaths, UnderHullWhite, without_margin
 from core.finance.formulations.payments import AsPayments, no_risk_premium
-from core.finance.legs import Cash, Leg, Vanilla, may_stop, require_leg
+from core.finance.legs import Cash, Exercisable, Leg, Vanilla, require_leg
 from core.finance.models.cross_asset import CrossAsset
 from core.finance.models.hull_white import HullWhite
 from core.finance.models.model import Model
 from core.finance.review import Review
+from core.finance.stoppings import warn_of_hit
 from core.finance.trades.book import BookReader
 from core.finance.trades.legs import RateLeg
 from core.finance.trades.streams import leg_fault
@@ -33,6 +35,9 @@ from core.problem import Problem
 
 RiskPremium = Literal["absorbed", "perturbed"]
 ExercisedValue = Literal["clean", "adjusted"]
+
+# What needs the clean value along a path, as refusals name it.
+_MARGIN, _SAMPLING = "a margin period or initial margin", "the sampling of barriers or early exercise"
 
 
 @dataclass(frozen=True)
@@ -111,8 +116,8 @@ class NettingSet:
         )
 
     def _rights(self, formulation: Formulation) -> tuple[tuple[int, Stopping | None], ...]:
-        queries = enumerate(formulation.leg_queries())
-        return tuple([(index, each.stopping) for index, each in queries if _has_early_exercise(self.legs[index])])
+        stoppings, legs = formulation.stoppings(), enumerate(self.legs)
+        return tuple([(i, stoppings.get(i)) for i, leg in legs if isinstance(leg, Exercisable) and leg.has_early_exercise])
 
     def _review(self) -> Review:
         review = Review()
@@ -147,9 +152,9 @@ class NettingSet:
         if not self.legs:
             raise InvalidInput("legs", ranges.EMPTY)
         if isinstance(model, CrossAsset):
-            self._require_no_stopping("Under cross_asset")
             self._require_rate_model("cross_asset", {"r": "the base short rate", "fx": "the exchange rates"})
-            return UnderCrossAsset(model, self.legs, equation, BookReader(len(self.legs), self.calendar, review))
+            reader = BookReader(len(self.legs), self.calendar, review)
+            return UnderCrossAsset(model, self.legs, equation, reader, review)
         for index, leg in enumerate(self.legs):
             if getattr(leg, "currency", None) is not None:
                 raise leg_fault(index, leg, "currency", "needs the model cross_asset; any other has only one currency")
@@ -159,29 +164,40 @@ class NettingSet:
             self._require_rate_model("hull_white", {"r": "the short rate"})
             return UnderHullWhite(model, self.legs, equation, BookReader(len(self.legs), self.calendar, review))
         legs = _asset_legs(self.legs)
-        if not equation.cover.follows_the_path:
+        formulation: Formulation
+        if equation.cover.follows_the_path:
+            formulation = self._on_paths(model, legs, BookReader(len(legs), None, review), _MARGIN)
+        else:
             formulation = AsPayments(model, legs, equation, self.risk_premium == "perturbed")
-            _warn_of_hits(review, legs, model.prices())
-            return formulation
-        self._require_no_stopping(f"With {MARGIN}")
+        if formulation.problem.stoppings:
+            restated = partial(self._restated, model, list(map(copy, legs)))
+            formulation.problem = replace(formulation.problem, on_paths=restated)
+        for index, leg in enumerate(legs):
+            if isinstance(leg, Vanilla | Cash) and leg.barrier:
+                price = model.prices()[leg.underlying if isinstance(leg.underlying, int) else 0]
+                warn_of_hit(review, index, leg.barrier, price)
+        return formulation
+
+    def _restated(self, model: Model, legs: Sequence[Leg], outputs: Outputs) -> tuple[Problem, Outputs]:
+        formulation = self._on_paths(model, legs, BookReader(len(legs), None, Review()), _SAMPLING)
+        return formulation.problem, formulation.restated(outputs)
+
+    def _on_paths(self, model: Model, legs: Sequence[Leg], reader: BookReader, needed_by: str) -> Formulation:
+        equation = self._equation()
         if model.moves(max([leg.maturity for leg in legs])):
             raise Unsupported(
-                f"Discrete dividends leave the clean value no closed form, and {MARGIN} needs one. Use a "
-                'dividend_yield, or collateral on "clean" with no margin_period.'
+                f"Discrete dividends leave the clean value no closed form, and {needed_by} needs one. Use a "
+                f"dividend_yield{without_margin(equation)}."
             )
         if self.risk_premium == "perturbed":
             raise Unsupported(
-                f'With {MARGIN}, paths are risk-neutral. Use the risk_premium "absorbed": the value is the same.'
+                f'With {needed_by}, paths are risk-neutral. Use the risk_premium "absorbed": the value is the same.'
             )
         if self._has_differential_rates():
             raise Unsupported(
-                f"With {MARGIN}, the hedge that differential_rates reads is not found. Use funding instead."
+                f"With {needed_by}, the hedge that differential_rates reads is not found. Use funding instead."
             )
-        return AssetsWithMargin(model, legs, equation, BookReader(len(legs), None, review))
-
-    def _require_no_stopping(self, where: str) -> None:
-        if any(map(may_stop, self.legs)):
-            raise Unsupported(f"{where}, a leg on a price takes no barrier or early exercise.")
+        return AssetsOnPaths(model, legs, equation, reader, needed_by)
 
     def _require_rate_model(self, model: str, variables: dict[str, str]) -> None:
         for name, meaning in variables.items():
@@ -252,15 +268,6 @@ def _asset_legs(legs: Sequence[Leg | RateLeg]) -> list[Leg]:
             raise InvalidInput(f"legs.{index}.{error.field}", error.message) from None
         checked.append(leg)
     return checked
-
-
-def _warn_of_hits(review: Review, legs: Sequence[Leg], prices: Sequence[float]) -> None:
-    for index, leg in enumerate(legs):
-        if isinstance(leg, Vanilla | Cash) and leg.barrier:
-            price = prices[leg.underlying if isinstance(leg.underlying, int) else 0]
-            if leg.barrier.is_hit_now(price):
-                fate = f"is knocked {leg.barrier.kind}: the price, {price:g}, is at or past its barrier."
-                review.warn("barrier_already_hit", f"contract.legs.{index} {fate}")
 
 
 def _has_early_exercise(leg: object) -> bool:

@@ -6,17 +6,23 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from core import ranges
+from core.cash_flows import PriceStopping
 from core.errors import InvalidInput
+from core.events import Stopping
 from core.finance.book import typical_amount
 from core.finance.claims import by_price, is_finite, no_closed_form, with_constant
-from core.finance.legs import Cash, Leg, Payoff, Vanilla, require_terms
+from core.finance.curves import as_steps
+from core.finance.equation import ValueEquation
+from core.finance.legs import Cash, Leg, Payoff, may_stop, require_terms
 from core.finance.models.cross_asset import FactorTable
+from core.finance.review import Review
+from core.finance.stoppings import Carry, notional_of, stopping_of, warn_of_hit
 from core.finance.trades.legs import RateLeg
 from core.finance.trades.streams import leg_fault
 from core.finance.underlyings import STATISTICS
 from core.formulas.expression import constant
 from core.formulas.piecewise import Piecewise
-from core.formulas.reader import FormulaReader, Parameters
+from core.formulas.reader import FormulaReader
 from core.formulas.variables import state
 
 _MODEL = "cross_asset"
@@ -33,15 +39,17 @@ class PriceLeg(NamedTuple):
 
 
 class Placement:
-    """Legs sorted into `trades`, which are by currency and then by number, and `payoffs` in prices.
+    """Legs sorted into `trades`, which are by currency and then by number, and `payoffs` and `stoppings` in prices.
 
-    `sizes` has the notional of each of the latter legs, in the base currency. Raises `InvalidInput` and `Unsupported`.
+    `sizes` has the notional of each leg on a price, in the base currency. Raises `InvalidInput` and `Unsupported`.
     """
 
-    def __init__(self, legs: Sequence[Leg | RateLeg], table: FactorTable, parameters: Parameters) -> None:
-        self._table, self._reader, self._first_asset = table, FormulaReader(parameters), len(table.currencies)
+    def __init__(self, legs: Sequence[Leg | RateLeg], table: FactorTable, equation: ValueEquation, review: Review) -> None:
+        self._table, self._reader, self._first_asset = table, FormulaReader(equation.parameters), len(table.currencies)
+        self._follows_clean, self._review = not equation.exercises_on_value, review
         self.trades: defaultdict[int, dict[int, Cash | RateLeg]] = defaultdict(dict)
         self.payoffs: list[PriceLeg] = []
+        self.stoppings: list[PriceStopping] = []
         self.sizes: list[float] = []
         for number, leg in enumerate(legs):
             try:
@@ -51,14 +59,22 @@ class Placement:
 
     def currencies(self) -> set[int]:
         """Those that legs pay in or are written on."""
-        written_on = [each.underlying for each in self.payoffs if each.underlying < self._first_asset]
-        return {*self.trades, *written_on, *[each.currency for each in self.payoffs]}
+        written_on = [each.underlying for each in self._on_prices if each.underlying < self._first_asset]
+        return {*self.trades, *written_on, *[each.currency for each in self._on_prices]}
 
     def assets(self) -> set[int]:
-        return {each.underlying - self._first_asset for each in self.payoffs if each.underlying >= self._first_asset}
+        return {each.underlying - self._first_asset for each in self._on_prices if each.underlying >= self._first_asset}
+
+    def maturity(self) -> float:
+        """That of the last leg on a price."""
+        return max([0.0, *[each.time for each in self.payoffs], *[each.stopping.maturity for each in self.stoppings]])
+
+    @property
+    def _on_prices(self) -> list[PriceLeg | PriceStopping]:
+        return [*self.payoffs, *self.stoppings]
 
     def _place(self, number: int, leg: Leg | RateLeg) -> None:
-        if isinstance(leg, RateLeg | Cash):
+        if isinstance(leg, RateLeg) or (isinstance(leg, Cash) and not may_stop(leg)):
             self.trades[self._table.currency(leg.currency, "currency")][number] = leg
             return
         require_terms(leg)
@@ -67,8 +83,26 @@ class Placement:
             return
         underlying = self._underlying(number, leg)
         currency = self._currency(leg, [underlying])
-        notional = leg.notional(self._spot(underlying, currency))
-        self._add(number, leg, currency, {underlying: leg.payoff()}, notional)
+        if not may_stop(leg):
+            notional = leg.quantity * leg.notional(self._spot(underlying, currency))
+            self._add(number, leg.maturity, currency, {underlying: leg.payoff()}, notional)
+            return
+        warn_of_hit(self._review, number, leg.barrier, spot := self._spot(underlying, currency))
+        found, payoffs = stopping_of(leg, 0, self._carry(underlying, currency)), dict[int, Piecewise]()
+        if isinstance(found, Stopping):
+            self.stoppings.append(PriceStopping(number, currency, underlying, found))
+        else:
+            payoffs[underlying] = found
+        self._add(number, leg.maturity, currency, payoffs, notional_of(leg, spot))
+
+    def _carry(self, underlying: int, currency: int) -> Carry | None:
+        """There is none where a rate is random, since exercise may then gain at any time."""
+        model, is_asset = self._table.model, underlying >= self._first_asset
+        rates = [model.currencies[each] for each in ((currency,) if is_asset else (currency, underlying))]
+        if not self._follows_clean or any(f"rate:{each.code}" in self._table.factors for each in rates):
+            return None
+        income = model.assets[underlying - self._first_asset].dividend_yield if is_asset else rates[1].rate
+        return Carry(as_steps(rates[0].rate), as_steps(income), (), is_positive=True)
 
     def _place_formula(self, number: int, leg: Payoff) -> None:
         if leg.underlying is None and self._table.assets:
@@ -86,15 +120,16 @@ class Placement:
             self._place(number, Cash(parts[0], maturity=leg.maturity, quantity=leg.quantity, currency=leg.currency))
             return
         currency = self._currency(leg, list(payoffs))
-        self._add(number, leg, currency, payoffs, typical_amount(amount, s, [self._spot(i, currency) for i in prices]))
+        typical = typical_amount(amount, s, [self._spot(i, currency) for i in prices])
+        self._add(number, leg.maturity, currency, payoffs, leg.quantity * typical)
 
     def _add(
-        self, number: int, leg: Vanilla | Payoff, currency: int, payoffs: Mapping[int, Piecewise], notional: float
+        self, number: int, maturity: float, currency: int, payoffs: Mapping[int, Piecewise], notional: float
     ) -> None:
-        self.payoffs += [PriceLeg(number, leg.maturity + 0.0, currency, *each) for each in payoffs.items()]
-        self.sizes.append(math.fabs(leg.quantity * notional) * self._table.exchange_rate(currency))
+        self.payoffs += [PriceLeg(number, maturity + 0.0, currency, *each) for each in payoffs.items()]
+        self.sizes.append(math.fabs(notional) * self._table.exchange_rate(currency))
 
-    def _underlying(self, number: int, leg: Vanilla | Payoff) -> int:
+    def _underlying(self, number: int, leg: Leg) -> int:
         table, name = self._table, leg.underlying
         if isinstance(name, str) and name in table.assets:
             return self._first_asset + table.assets[name]
@@ -113,7 +148,7 @@ class Placement:
         message = f"is required: the name of an asset or the code of a currency; the model has {ranges.some_of(known)}"
         raise InvalidInput("underlying", message)
 
-    def _currency(self, leg: Vanilla | Payoff, underlyings: Sequence[int]) -> int:
+    def _currency(self, leg: Leg, underlyings: Sequence[int]) -> int:
         table, model = self._table, self._table.model
         currency = table.currency(leg.currency, "currency")
         if underlyings[0] == currency:

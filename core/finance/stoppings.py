@@ -6,7 +6,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from core.events import NOTHING, Exercise, Knock, Span, Stopping
+from core.finance.curves import as_steps
 from core.finance.legs import Barrier, Call, Cash, Exercisable, Vanilla
+from core.finance.models.model import Model
+from core.finance.review import Review
 from core.formulas.piecewise import Piecewise, line, summed
 
 
@@ -17,6 +20,21 @@ class Carry(NamedTuple):
     dividend_yield: Piecewise
     dividends: Sequence[float]
     is_positive: bool
+
+
+def carry_of(model: Model, dividends: Sequence[float], asset: int) -> Carry:
+    return Carry(as_steps(model.rate), as_steps(model.yield_of(asset)), dividends, model.price_range.low >= 0)
+
+
+def notional_of(leg: Vanilla | Cash, price: float) -> float:
+    """The size of the whole leg, or of its rebate if that is more."""
+    return abs(leg.quantity) * max(leg.notional(price), abs(leg.barrier.rebate) if leg.barrier else 0.0)
+
+
+def warn_of_hit(review: Review, number: int, barrier: Barrier | None, price: float) -> None:
+    if barrier and barrier.is_hit_now(price):
+        fate = f"is knocked {barrier.kind}: the price, {price:g}, is at or past its barrier."
+        review.warn("barrier_already_hit", f"contract.legs.{number} {fate}")
 
 
 def right_of(leg: Exercisable, carry: Carry | None) -> Exercise:

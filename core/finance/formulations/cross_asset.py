@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
-from core.cash_flows import CurrencyPart, PriceClaims, RatePart
+from core.cash_flows import CurrencyPart, PriceClaims, PriceStopping, RatePart
 from core.errors import InvalidInput
 from core.expansion import Bump
 from core.finance.claims import ClaimColumns
@@ -18,6 +18,7 @@ from core.finance.models.cross_asset import CrossAsset, FactorTable
 from core.finance.models.hull_white import VEGA_STEP
 from core.finance.models.model import steps_around
 from core.finance.placement import Placement
+from core.finance.review import Review
 from core.finance.submodel import Submodel
 from core.finance.trades.book import BookReader
 from core.finance.trades.legs import RateLeg
@@ -32,11 +33,11 @@ class UnderCrossAsset(Formulation):
     """Legs of any kind. The problem has only the factors that the netting set reads, and an embedding in the rest."""
 
     def __init__(
-        self, model: CrossAsset, legs: Sequence[Leg | RateLeg], equation: ValueEquation, reader: BookReader
+        self, model: CrossAsset, legs: Sequence[Leg | RateLeg], equation: ValueEquation, reader: BookReader, review: Review
     ) -> None:
         super().__init__(equation)
         self._table = table = FactorTable.of(model)
-        placement = Placement(legs, table, equation.parameters)
+        placement = Placement(legs, table, equation, review)
         books, sizes = {}, list(placement.sizes)
         for number, trades in sorted(placement.trades.items()):
             with _in_currency(number):
@@ -44,11 +45,12 @@ class UnderCrossAsset(Formulation):
                     trades, model.currencies[number].rate, model.currencies[number].indices
                 )
             sizes.append(size * table.exchange_rate(number))
-        maturity = max([*[book.maturity() for book in books.values()], *[each.time for each in placement.payoffs]])
+        maturity = max([*[book.maturity() for book in books.values()], placement.maturity()])
         self._kept = kept = Submodel(table, placement.currencies(), placement.assets()).widened(self._read(maturity))
         empty, _ = reader.book({}, model.rate, {})
         currencies = tuple([kept.currency_part(number, books.get(number, empty)) for number in kept.currencies])
-        self._rates = RatePart(currencies, kept.asset_parts(), self._claims(placement), equation.cover.margin_period)
+        claims, stoppings = self._on_prices(placement)
+        self._rates = RatePart(currencies, kept.asset_parts(), claims, equation.cover.margin_period, stoppings)
         market = self._market(kept, maturity)
         process = equation.process(kept.dynamics(self._rates, market.state), market)
         self._state = market.state
@@ -86,13 +88,15 @@ class UnderCrossAsset(Formulation):
         nodes = set(walk([components(rate)[0] for rate in rates if "x" in rate.names]))
         return first + [name for place, name in enumerate(names) if pick(market.state, place) in nodes]
 
-    def _claims(self, placement: Placement) -> PriceClaims:
+    def _on_prices(self, placement: Placement) -> tuple[PriceClaims, tuple[PriceStopping, ...]]:
+        """Numbered among the prices that are kept."""
         kept, columns = self._kept, ClaimColumns()
         numbers = [*kept.currencies, *[len(self._table.currencies) + asset for asset in kept.assets]]
         places = {number: place for place, number in enumerate(numbers)}
         for number, time, currency, underlying, payoff in placement.payoffs:
             columns.add(number, time, places[currency], places[underlying], payoff, is_positive=True)
-        return columns.claims()
+        stoppings = [PriceStopping(leg, places[c], places[u], each) for leg, c, u, each in placement.stoppings]
+        return columns.claims(), tuple(stoppings)
 
     def _market(self, kept: Submodel, maturity: float, shift: Shift = NO_SHIFT) -> Market:
         x, factors, _, extras = variables(len(kept.start), 0, tuple(self._equation.extra_factors))

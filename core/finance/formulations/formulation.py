@@ -2,9 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import lru_cache
 
-from core.expansion import Bump, LegQuery
+from core.events import Stopping
+from core.expansion import Bump, LegQuery, Outputs
 from core.finance.curves import in_time
 from core.finance.equation import ValueEquation
 from core.finance.market import Market, Shift
@@ -41,6 +43,22 @@ class Formulation(ABC):
     def leg_queries(self) -> tuple[LegQuery, ...]:
         """There are none where the cash flows name their legs."""
         return ()
+
+    def stoppings(self) -> dict[int, Stopping]:
+        """Those of the legs on a price, by the number of each."""
+        if rates := self.problem.rates:
+            return {each.leg: each.stopping for each in rates.stoppings}
+        return {number: each.stopping for number, each in enumerate(self.leg_queries()) if each.stopping}
+
+    def restated(self, outputs: Outputs) -> Outputs:
+        """The outputs of another formulation of the same netting set, for this one, which has cash flows."""
+        return replace(
+            outputs,
+            bumps=tuple(self.bumps()) if outputs.bumps else (),
+            buckets=outputs.buckets and replace(outputs.buckets, bumps=tuple(self.bucket_bumps())),
+            legs=(),
+            by_leg=bool(outputs.legs),
+        )
 
     @abstractmethod
     def _shifted(self, shift: Shift) -> Problem: ...

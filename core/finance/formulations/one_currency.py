@@ -1,9 +1,10 @@
-"""A netting set in one currency as cash flows and claims: under Hull–White, or under a model of assets with margin."""
+"""A netting set in one currency as cash flows and claims: under Hull–White, or on the paths of a model of assets."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
-from core.cash_flows import CurrencyPart, RatePart, ShortRate
+from core.cash_flows import CurrencyPart, PriceStopping, RatePart, ShortRate
 from core.errors import InvalidInput, Unsupported, inside
 from core.finance.book import Book
 from core.finance.claims import ClaimColumns, by_price, is_finite, no_closed_form, with_constant
@@ -14,12 +15,16 @@ from core.finance.legs import Cash, Leg, Payoff
 from core.finance.market import Market, Shift
 from core.finance.models.hull_white import HullWhite
 from core.finance.models.model import Model
+from core.finance.stoppings import carry_of
 from core.finance.trades.book import BookReader
 from core.finance.trades.legs import RateLeg
 from core.formulas.variables import SHORT_RATE
 from core.problem import Problem
 
-MARGIN = "a margin period or initial margin"
+
+def without_margin(equation: ValueEquation) -> str:
+    """The end of a refusal's advice, where margin is the cause."""
+    return ', or collateral on "clean" with no margin_period' if equation.cover.follows_the_path else ""
 
 
 class _AsFlows(OneCurrency):
@@ -50,33 +55,43 @@ class UnderHullWhite(_AsFlows):
         return self._problem(self._market(self.problem.maturity, shift), rates, self.problem.size)
 
 
-class AssetsWithMargin(_AsFlows):
-    """Checked legs on assets, whose clean value is followed along the path. Raises `Unsupported` if it cannot be."""
+class AssetsOnPaths(_AsFlows):
+    """Checked legs on assets, whose clean value is followed along the path.
 
-    def __init__(self, model: Model, legs: Sequence[Leg], equation: ValueEquation, reader: BookReader) -> None:
+    Raises `Unsupported` if it cannot be, and names what it is `needed_by`.
+    """
+
+    def __init__(
+        self, model: Model, legs: Sequence[Leg], equation: ValueEquation, reader: BookReader, needed_by: str
+    ) -> None:
         super().__init__(model, equation)
         market = self._market(max([leg.maturity for leg in legs]) + 0.0)
-        book, assets = Book(legs, market, model.price_scales(), None), model.asset_parts(NO_SHIFT)
+        carries = None if equation.exercises_on_value else partial(carry_of, model, ())
+        book, assets = Book(legs, market, model.price_scales(), None, carries), model.asset_parts(NO_SHIFT)
         if not assets:
             raise Unsupported(
-                f"This model gives the clean value no closed form, and {MARGIN} needs one. Use black_scholes, "
-                'bachelier, multi_asset or cross_asset, or collateral on "clean" with no margin_period.'
+                f"This model gives the clean value no closed form, and {needed_by} needs one. Use black_scholes, "
+                f"bachelier, multi_asset or cross_asset{without_margin(equation)}."
             )
-        columns = ClaimColumns()
+        columns, stoppings, amounts = ClaimColumns(), list[PriceStopping](), dict[int, Leg]()
         for number, (leg, query) in enumerate(zip(legs, book.leg_queries(), strict=True)):
-            if isinstance(leg, Cash):
+            if stopping := query.stopping:
+                stoppings.append(PriceStopping(number, 0, 1 + stopping.factor, replace(stopping, factor=0)))
+                continue
+            if isinstance(leg, Cash) and not leg.barrier:
+                amounts[number] = leg
                 continue
             if (parts := by_price(query.payment.amount)) is None:
                 what = "a formula" if isinstance(leg, Payoff) else "written on several assets at once"
-                raise no_closed_form(number, what, MARGIN)
+                raise no_closed_form(number, what, needed_by)
             for asset, payoff in with_constant(*parts).items():
                 with inside(f"legs.{number}"):
                     if not is_finite(payoff):
                         raise InvalidInput("payoff", "is not finite")
                 columns.add(number, query.payment.time, 0, 1 + asset, payoff, assets[asset].is_lognormal)
-        cash, _ = reader.book({i: leg for i, leg in enumerate(legs) if isinstance(leg, Cash)}, model.rate, {})
+        cash, _ = reader.book(amounts, model.rate, {})
         currency = CurrencyPart(self._short_rate(NO_SHIFT), cash, has_factor=False)
-        self._rates = RatePart((currency,), assets, columns.claims(), equation.cover.margin_period)
+        self._rates = RatePart((currency,), assets, columns.claims(), equation.cover.margin_period, tuple(stoppings))
         self.problem = self._problem(market, self._rates, book.size())
 
     def _shifted(self, shift: Shift) -> Problem:

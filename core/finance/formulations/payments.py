@@ -2,18 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from core.errors import InvalidInput
 from core.events import Exercise
 from core.expansion import LegQuery
 from core.finance.book import Book
-from core.finance.curves import as_steps
 from core.finance.equation import ValueEquation
 from core.finance.formulations.formulation import OneCurrency
 from core.finance.legs import Leg
 from core.finance.market import Market, Shift
 from core.finance.models.model import Model
-from core.finance.stoppings import Carry
+from core.finance.stoppings import carry_of
 from core.formulas.expression import lift
 from core.formulas.functions import components, pick, stack
 from core.formulas.variables import gradient
@@ -29,7 +29,7 @@ class AsPayments(OneCurrency):
         market = self._market(max([leg.maturity for leg in legs]) + 0.0)
         self._moves = model.moves(market.maturity)
         law = None if self._moves else model.closed_form_law(market.maturity)
-        carries = None if equation.exercises_on_value else self._carry
+        carries = None if equation.exercises_on_value else partial(carry_of, model, [move.time for move in self._moves])
         self._book = book = Book(legs, market, model.price_scales(), law, carries)
         self._stoppings = book.stoppings()
         self.problem = replace(self._problem(market, book.payments()), size=book.size(), known=book.known_part())
@@ -41,10 +41,6 @@ class AsPayments(OneCurrency):
         base = self.problem
         problem = self._problem(self._market(base.maturity, shift), base.equations[0].payments)
         return replace(problem, size=base.size, known=base.known)
-
-    def _carry(self, asset: int) -> Carry:
-        model, dividends = self._model, [move.time for move in self._moves]
-        return Carry(as_steps(model.rate), as_steps(model.yield_of(asset)), dividends, model.price_range.low >= 0)
 
     def _problem(self, market: Market, payments: tuple[Payment, ...]) -> Problem:
         process = self._equation.process(self._model.dynamics(market), market)
