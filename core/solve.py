@@ -128,7 +128,7 @@ def _routed(
         return _either(partial(as_one_price, problem.rates), partial(as_given, problem, outputs))
     if not (on_paths := problem.on_paths) or engine not in (None, "monte_carlo"):
         return as_given(problem, outputs)
-    routes = [lambda: as_given(*on_paths(outputs)), partial(as_given, problem, outputs)]
+    routes: list[_Route] = [lambda: as_given(*on_paths(outputs)), partial(as_given, problem, outputs)]
     if engine:
         return routes[0]()
     return _either(*routes) if _is_for_paths(problem, expansion) else _either(*routes[::-1])

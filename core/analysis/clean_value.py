@@ -1,6 +1,7 @@
 """Today's clean value of a problem with rates: its cash flows in every currency, its claims and its stopped legs."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from core.analysis.claim_values import ClaimValues
 from core.analysis.closed_form import ROUNDING, KnownFigures
 from core.analysis.flow_values import FlowValues, time_in_buckets
 from core.analysis.market_law import MarketLaw
-from core.analysis.stopped_legs import StoppedLeg
+from core.analysis.stopped_legs import StoppedLeg, StoppedOnPrice
 from core.arrays import Array
 from core.lazy import lazy
 
@@ -37,12 +38,21 @@ class Quadratic(NamedTuple):
 
 
 class CleanValue:
-    """It is in the base currency, and its derivatives are in all `dimension` factors."""
+    """It is in the base currency, and its derivatives are in all `dimension` factors.
+
+    The `stopped` legs are those on a rate, and the others are `on_prices`.
+    """
 
     def __init__(
-        self, law: MarketLaw, flows: Sequence[FlowValues], dimension: int, stopped: Sequence[StoppedLeg] = ()
+        self,
+        law: MarketLaw,
+        flows: Sequence[FlowValues],
+        dimension: int,
+        stopped: Sequence[StoppedLeg] = (),
+        on_prices: Sequence[StoppedOnPrice] = (),
     ) -> None:
         self.law, self.flows, self._dimension, self.stopped = law, flows, dimension, stopped
+        self.on_prices = on_prices
         self.claims = ClaimValues(law) if len(law.rates.claims.time) else None
 
     @lazy
@@ -91,8 +101,8 @@ class CleanValue:
     @lazy
     def _of_stopped(self) -> Array:
         """Their values and errors, by leg."""
-        found = np.zeros((2, self.flows[0].book.legs if self.stopped else 0))
-        for each in self.stopped:
+        found = np.zeros((2, self.flows[0].book.legs if self.stopped or self.on_prices else 0))
+        for each in (*self.stopped, *self.on_prices):
             found[:, each.leg] = self.law.spots[each.currency] * np.array(each.at_start(after_payments=False))[:, 0]
         return found
 
@@ -109,11 +119,13 @@ class CleanValue:
             value, gradient[x], gradient[fx] = value + level, slope, level
             hessian[x, x], hessian[fx, fx], hessian[x, fx], hessian[fx, x] = curve, level, slope, slope
         gradient, hessian = gradient[:-1], hessian[:-1, :-1]
-        if self.claims:
-            of_claims = _claim_derivatives(self.claims, after_payments, as_sizes)
-            value += of_claims.value
-            gradient[: law.gaussian] += of_claims.gradient
-            hessian[: law.gaussian, : law.gaussian] += of_claims.hessian
+        on_prices = [_claim_derivatives(self.claims, after_payments, as_sizes)] if self.claims else []
+        for part in chain(
+            on_prices, (_leg_derivatives(law, each, after_payments, as_sizes) for each in self.on_prices)
+        ):
+            value += part.value
+            gradient[: law.gaussian] += part.gradient
+            hessian[: law.gaussian, : law.gaussian] += part.hessian
         if law.is_lognormal and len(law.spots) > 1:
             units, prices = np.ones(size), np.arange(size)[law.prices]
             units[prices] = law.spots[1:]
@@ -124,6 +136,17 @@ class CleanValue:
 
 def total_of(amounts: Amounts) -> float:
     return float(sum([each.sum() for each in (*amounts.flows, amounts.claims, amounts.stopped)]))
+
+
+def _leg_derivatives(law: MarketLaw, leg: StoppedOnPrice, after_payments: bool, as_sizes: bool) -> Quadratic:
+    """Those of its own value times its currency's price."""
+    (values, errors), count = leg.at_start(after_payments), len(leg.directions)
+    figures = law.spots[leg.currency] * (errors / ROUNDING if as_sizes else values)
+    directions = np.abs(leg.directions) if as_sizes else leg.directions
+    bond, slopes = np.arange(law.gaussian) == law.price_factor[leg.currency], figures[1 : 1 + count] @ directions
+    mixed = np.outer(bond, slopes + figures[0] / 2 * bond)
+    hessian = directions.T @ figures[1 + count :].reshape(count, count) @ directions + mixed + mixed.T
+    return Quadratic(figures[0], slopes + figures[0] * bond, hessian)
 
 
 def _claim_derivatives(claims: ClaimValues, after_payments: bool, as_sizes: bool) -> Quadratic:

@@ -125,7 +125,10 @@ class PriceLaw:
     def _variance_of_x(self, currency: int) -> Expression:
         """y(t), which between two knots is σ²·(1 − e^(−2at))/2a plus a multiple of e^(−2at)."""
         market, starts = self.market, np.append(0.0, self.market.knots)
-        a, squares = market.rates.currencies[currency].short_rate.mean_reversion, market.quoted[market.rate_factor[currency]] ** 2
+        a, squares = (
+            market.rates.currencies[currency].short_rate.mean_reversion,
+            market.quoted[market.rate_factor[currency]] ** 2,
+        )
         rests = np.cumsum(-np.diff(squares, prepend=0.0) * starts * exprel(2 * a * starts))
         if abs(a) * market.horizon < _NO_REVERSION:
             return self._in_time(squares) * TIME + self._in_time(rests)

@@ -27,3 +27,12 @@ class StoppedLeg(Protocol):
     def at_start(self, after_payments: bool) -> LegFigures:
         """In its currency, with derivatives in that currency's x. What is paid today counts unless it is left out."""
         ...
+
+
+class StoppedOnPrice(StoppedLeg, Protocol):
+    """One on a price. Its `directions` take the market's Gaussian coordinates to those of its own factors.
+
+    Its figures are in those instead: the value, the gradient, and the rows of the Hessian.
+    """
+
+    directions: Array

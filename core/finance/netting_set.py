@@ -117,7 +117,9 @@ class NettingSet:
 
     def _rights(self, formulation: Formulation) -> tuple[tuple[int, Stopping | None], ...]:
         stoppings, legs = formulation.stoppings(), enumerate(self.legs)
-        return tuple([(i, stoppings.get(i)) for i, leg in legs if isinstance(leg, Exercisable) and leg.has_early_exercise])
+        return tuple(
+            [(i, stoppings.get(i)) for i, leg in legs if isinstance(leg, Exercisable) and leg.has_early_exercise]
+        )
 
     def _review(self) -> Review:
         review = Review()

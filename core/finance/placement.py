@@ -44,7 +44,9 @@ class Placement:
     `sizes` has the notional of each leg on a price, in the base currency. Raises `InvalidInput` and `Unsupported`.
     """
 
-    def __init__(self, legs: Sequence[Leg | RateLeg], table: FactorTable, equation: ValueEquation, review: Review) -> None:
+    def __init__(
+        self, legs: Sequence[Leg | RateLeg], table: FactorTable, equation: ValueEquation, review: Review
+    ) -> None:
         self._table, self._reader, self._first_asset = table, FormulaReader(equation.parameters), len(table.currencies)
         self._follows_clean, self._review = not equation.exercises_on_value, review
         self.trades: defaultdict[int, dict[int, Cash | RateLeg]] = defaultdict(dict)

@@ -5,13 +5,11 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from core.analysis.dates import time_knots
 from core.arrays import Array, Indices
 from core.engines.pde.events.marching import RegimeMarcher
 from core.engines.pde.grid.layout import Plan, plan
 from core.engines.pde.grid.mesh import Mesh
 from core.engines.pde.kernels import tables
-from core.engines.pde.kernels.meshing import LOG
 from core.engines.pde.known import sources_in
 from core.engines.pde.level import Hierarchy
 from core.engines.pde.outputs.boundary import exercise_boundaries

@@ -30,7 +30,7 @@ _MOST_SPOTS = 25
 @np.errstate(all="ignore")
 def solve(name: str | None, task: Task) -> Solution:
     """On the named engine, or on the better one. The default tolerance of the task is the loosest that may be used."""
-    setting = Setting(task.problem)
+    setting = Setting(task.problem, task=task)
     if name and name not in _OBJECTIONS:
         raise Unsupported(
             f"The {name} engine cannot do this: it takes no short rate, currencies or margin. "
@@ -49,6 +49,8 @@ def solve(name: str | None, task: Task) -> Solution:
         )
     else:
         solution = _best(task, setting, [name] if name else list(_OBJECTIONS))
+    if boundaries := [each.boundary() for each in setting.on_prices if dict(task.outputs.rights).get(each.leg)]:
+        solution = replace(solution, exercise_boundary=(*(solution.exercise_boundary or ()), *boundaries))
     if task.outputs.spots:
         solution = replace(solution, ladder=_ladder(name, task))
     query = task.outputs.exposure
@@ -58,7 +60,7 @@ def solve(name: str | None, task: Task) -> Solution:
 def _ladder(name: str | None, task: Task) -> tuple[Rung, ...]:
     """Each spot is a solve of its own, on the same random numbers."""
     if len(task.outputs.spots) > _MOST_SPOTS:
-        raise Unsupported(f"With a margin period or initial margin a ladder has at most {_MOST_SPOTS} spots.")
+        raise Unsupported(f"Each spot is sampled by itself here, so a ladder has at most {_MOST_SPOTS} spots.")
     process, rungs = task.problem.process, []
     for spot in task.outputs.spots:
         problem = replace(task.problem, process=replace(process, start=(spot, *process.start[1:])))

@@ -62,6 +62,9 @@ def exposure(task: Task, setting: Setting, query: ExposureQuery) -> Exposure:
     rounding += sum(
         [each.at_start(after_payments=True).errors[0] * setting.law.spots[each.currency] for each in setting.stopped]
     )
+    rounding += sum([each.error.worst for each in setting.on_prices]) + tuning.BRIDGE_BIAS * found[
+        :, 0, :2
+    ].max() * bool(setting.on_prices)
     return Exposure(query.times, epe, ene, pfe, float(found[:, 1].max() + rounding + floor_error(setting)))
 
 
@@ -96,6 +99,7 @@ def _at(task: Task, setting: Setting, query: ExposureQuery, leading: Array, sche
     ends = np.quantile(positive, np.clip([query.quantile - doubt, query.quantile + doubt], 0.0, 1.0), method="hazen")
     # So is the mean, by what no path has reached.
     errors += uncovered.std() * unseen_share(setting.widest_price, len(discount))
+    errors += 2 * max([0.0, *[each.error.size for each in setting.on_prices]]) / len(discount)
     values[2], errors[2] = pfe, np.abs(ends - pfe).max()
     return np.array([values, errors])
 

@@ -81,19 +81,27 @@ def _with_sensitivities(solution: Solution, task: Task, setting: Setting, adjust
 
 def _clean_slope(setting: Setting, bump: Bump) -> tuple[float, float]:
     """With its error."""
-    up, down = (Setting(each, setting).clean for each in (bump.up, bump.down))
+    moved = [Setting(each, setting) for each in (bump.up, bump.down)]
+    up, down = (each.clean for each in moved)
     sides = [(*each.amounts.flows, each.amounts.claims) for each in (up, down)]
     gaps = [(higher - lower).sum() for higher, lower in zip(*sides, strict=True)]
     slope = np.array(sum(gaps) / bump.width)
-    error = error_of_quotient(slope, setting.clean.at_start.errors[0], bump.width)
-    of_stopped, its_error = _stopped_slope(setting.clean, up, down, bump.width)
+    clean = setting.on_rates
+    error = error_of_quotient(slope, clean.at_start.errors[0], bump.width)
+    of_stopped, its_error = _stopped_slope(clean, up, down, bump.width) + _slope_on_prices(setting, moved, bump.width)
     return float(slope + of_stopped), float(error + its_error)
 
 
-def _stopped_slope(clean: CleanValue, up: CleanValue, down: CleanValue, width: float) -> tuple[float, float]:
-    """That of the stopped legs, with its error. Each of their values has an error of its own, which does not cancel."""
+def _slope_on_prices(setting: Setting, moved: list[Setting], width: float) -> Array:
+    """That of the stopped legs on prices, and its error. Their own grids take it on fixed meshes."""
+    legs = zip(setting.on_prices, *[each.on_prices for each in moved], strict=True)
+    return sum([leg.slope(up, down, width) for leg, up, down in legs], np.zeros(2))
+
+
+def _stopped_slope(clean: CleanValue, up: CleanValue, down: CleanValue, width: float) -> Array:
+    """That of the stopped legs on rates, with its error. The errors of their two values do not cancel."""
     if not (clean.stopped or up.stopped):
-        return 0.0, 0.0
+        return np.zeros(2)
     # A swaption is tabulated only under a volatility, which a bump may give it or take away.
     (base, higher, lower), legs = (each.amounts.stopped for each in (clean, up, down)), clean.flows[0].book.legs
     slopes = (np.resize(higher, legs) - np.resize(lower, legs)) / width
@@ -102,7 +110,8 @@ def _stopped_slope(clean: CleanValue, up: CleanValue, down: CleanValue, width: f
         # The third derivative, which biases a central quotient, is taken as the second's square over the first.
         bends = np.abs(higher + lower - 2 * base) * 2 / width
         errors += bends**2 / np.maximum(np.abs(slopes) + bends, np.finfo(float).tiny)
-    return slopes.sum(), errors.sum() + ROUNDING * (up.sizes.stopped.sum() + down.sizes.stopped.sum()) / width
+    rounding = ROUNDING * (up.sizes.stopped.sum() + down.sizes.stopped.sum()) / width
+    return np.array([slopes.sum(), errors.sum() + rounding])
 
 
 def _theta(setting: Setting, adjustment: AdjustmentEstimate) -> tuple[float, float]:
@@ -127,7 +136,7 @@ def _theta(setting: Setting, adjustment: AdjustmentEstimate) -> tuple[float, flo
     of_clean = np.array([(clean.gradient * drift).sum(), np.vdot(clean.hessian, covariance) / 2])
     thetas: Array = (discount * v - generator)[:, 0] - of_clean.sum() - motion.values[0]
     error = np.abs(thetas[1:] - thetas[0]).sum() + motion.errors[0] + ROUNDING * np.abs(of_clean).sum()
-    if setting.clean.stopped:
+    if setting.stopped:
         error += setting.clean.at_start.errors @ np.abs(np.append(np.abs(discount).max(), rates))
     return thetas[0], error
 
@@ -144,12 +153,14 @@ def _with_parts(solution: Solution, task: Task, setting: Setting, adjustment: Ad
         buckets, errors = np.array(adjustment.buckets or np.zeros((2, len(query.bumps), len(query.times) + 1)))
         if setting.law.is_lognormal:
             buckets[: len(setting.books)] += clean.rate_buckets(clean.amounts, query.times)
-        for place in bumped_buckets(setting, task.outputs) if clean.stopped or not setting.law.is_lognormal else ():
+        for place in bumped_buckets(setting, task.outputs) if setting.stopped or not setting.law.is_lognormal else ():
             task.deadline.check()
             bump = bucket_bump(setting, query.times, place, _RATE_STEP)
             if setting.law.is_lognormal:
-                up, down = (Setting(each, setting).clean for each in (bump.up, bump.down))
-                slope, error = _stopped_slope(clean, up, down, bump.width)
+                up, down = moved = [Setting(each, setting) for each in (bump.up, bump.down)]
+                slope, error = _stopped_slope(setting.on_rates, up.clean, down.clean, bump.width) + _slope_on_prices(
+                    setting, moved, bump.width
+                )
             else:
                 slope, error = _clean_slope(setting, bump)
             buckets[place], errors[place] = buckets[place] + slope, errors[place] + error

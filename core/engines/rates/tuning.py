@@ -164,3 +164,34 @@ DEFAULT_EFFORT, SPARE_EFFORT = 24.0, 4.0
 
 # The steps a year of a CIR hazard rate, and their bias per unit of correlation as a share of the gross adjustment.
 CIR_STEPS, CIR_BIAS = 24, 2e-3
+
+# Legs on a price that may stop
+
+# Each has a grid and a table, and so many take about half a minute.
+MOST_STOPPED_PRICES = 500
+
+# By its factors, an own grid's tolerance as a share of the leg's size: as a rule, which takes about 10 ms, 0.1 s and a
+# second; and the least that a default tolerance asks of it, which takes about twenty times as long.
+OWN_PRECISION = {1: (1e-6, 2e-8), 2: (2e-5, 2e-6), 3: (1e-4, 2e-5)}
+
+# The netting set's tolerance over what all its own grids may use up.
+OVER_THE_OWN_GRIDS = 4.0
+
+# The levels of its table by its factors, of which the first only measures the error of the second.
+TABLE_LEVELS = {1: (4, 8, 16, 32), 2: (3, 6, 12), 3: (2, 4, 8)}
+
+# A table's error may be this share of the default tolerance, each over its own size.
+TABLE_SHARE = 0.1
+
+# The numbers in the tables of one problem, and in those of all its bumps: 80 MB and 600 MB.
+MOST_IN_TABLES, MOST_IN_BUMPED_TABLES = 10_000_000, 75_000_000
+
+# The fewest steps in which a continuous boundary is watched, and what their bridges leave as a share of the adjustment.
+WATCHES, BRIDGE_BIAS = 16, 3e-4
+
+# Between two barriers, a step's variance is at most the square of their distance over the first number. A bridge then
+# meets both with a chance below 1e-4, and after the second number of steps 1e-7 of the paths are left.
+STEPS_IN_A_CORRIDOR, CORRIDOR_STEPS = 16, 56
+
+# A start is moved by at most this share of the scale on which a date's rule acts, as any factor is of its deviation.
+OF_A_SCALE = 0.12

@@ -17,6 +17,8 @@ from core.engines.rates.sampling.cells import Cells
 from core.engines.rates.sampling.clean import CleanPaths
 from core.engines.rates.sampling.draws import Batch, draw, karhunen_loeve
 from core.engines.rates.sampling.generator import GeneratorTapes
+from core.engines.rates.sampling.kernels.crossings import fill_crossings
+from core.engines.rates.sampling.kernels.tables import Blend, read_table
 from core.engines.rates.sampling.paths import MarketPaths
 from core.engines.rates.sampling.schedule import Schedule
 from core.engines.rates.sampling.valuation import PathValuation
@@ -56,6 +58,10 @@ def warm_up() -> None:
     setting.stopped[0].at_start(after_payments=False)
     valuation.newton(None)
     valuation.adjoint(None, lambda _: tapes)
+    # These run for a leg on a price that may stop.
+    blend, cube = Blend(np.zeros((1, 2), dtype=np.int64), ones[:1], np.ones((1, 1, 2))), np.ones((2, 1, 1))
+    read_table(cube, square, blend, (square, first[:1] + 2), cube, np.ones((1, 1), dtype=bool))
+    fill_crossings(first[:1].copy(), first[:0], (square, square, square), np.ones((2, 3, 1, 1)), True)
     # These run only for large books, or for a CIR hazard rate.
     series = setting.book.option_series[1]
     sum_option_series(Target(square, square, NO_ARRAY, NO_SUMS), series, ones, first[:0], ones, square)

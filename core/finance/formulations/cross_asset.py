@@ -33,7 +33,12 @@ class UnderCrossAsset(Formulation):
     """Legs of any kind. The problem has only the factors that the netting set reads, and an embedding in the rest."""
 
     def __init__(
-        self, model: CrossAsset, legs: Sequence[Leg | RateLeg], equation: ValueEquation, reader: BookReader, review: Review
+        self,
+        model: CrossAsset,
+        legs: Sequence[Leg | RateLeg],
+        equation: ValueEquation,
+        reader: BookReader,
+        review: Review,
     ) -> None:
         super().__init__(equation)
         self._table = table = FactorTable.of(model)

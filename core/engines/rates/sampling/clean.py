@@ -16,6 +16,7 @@ from core.engines.rates.sampling.flows import FlowPaths
 from core.engines.rates.sampling.paths import MarketPaths
 from core.engines.rates.sampling.schedule import TODAY
 from core.engines.rates.sampling.stopped import BermudanPaths, Holding, StoppedPaths
+from core.engines.rates.sampling.stopped_prices import price_paths
 from core.formulas.variables import CLEAN_VOLATILITY, LAGGED_CLEAN, SHORT_RATE, TIME, clean_value, state
 from core.lazy import lazy
 
@@ -33,6 +34,7 @@ class CleanPaths:
         self._holdings = Holdings(np.zeros_like(paths.levels), np.zeros_like(paths.z))
         bermudans = [[BermudanPaths(each, paths) for each in book.bermudans] for book in paths.setting.books]
         self._stopped: list[StoppedPaths] = [each for own in bermudans for each in own]
+        self._stopped += price_paths(paths.setting.on_prices, paths)
         self._books = {
             c: FlowPaths(paths, c, deadline, bermudans[c]) for c, each in enumerate(schedule.books) if len(each.last)
         }

@@ -52,7 +52,8 @@ class Draws(NamedTuple):
     """Normal numbers by motion, step and path: between nodes for all `motions`, and on each step for the `fine`.
 
     `seconds` are for what a step leaves open of a rate, at its entry in `places`. `log_ratio` is that of the
-    risk-neutral measure to the one that is sampled, by time and path.
+    risk-neutral measure to the one that is sampled, by time and path. `bridges` are for what the motions do
+    between nodes, where a boundary is watched.
     """
 
     motions: Array
@@ -60,10 +61,11 @@ class Draws(NamedTuple):
     seconds: Array
     places: Indices
     log_ratio: Array
+    bridges: Array
 
     def first(self, paths: int) -> "Draws":
         motions, fine, seconds = (np.ascontiguousarray(each[..., :paths]) for each in self[:3])
-        return Draws(motions, fine, seconds, self.places, self.log_ratio[:, :paths])
+        return Draws(motions, fine, seconds, self.places, self.log_ratio[:, :paths], self.bridges[..., :paths])
 
 
 def draw(setting: Setting, schedule: Schedule, batch: Batch, directions: Array, modes: Array, tilt: float) -> Draws:
@@ -92,7 +94,8 @@ def draw(setting: Setting, schedule: Schedule, batch: Batch, directions: Array, 
     speeds = [abs(setting.rates.currencies[c].short_rate.mean_reversion) for c in law.random_rates]
     is_long = lengths * max([1.0, *speeds]) > _SHORT_STEP
     seconds = _normals(random, len(speeds), int(is_long.sum()), paths)
-    return Draws(motions, fine, seconds, np.where(is_long, is_long.cumsum() - 1, -1), log_ratio)
+    bridges = _normals(random, law.gaussian * schedule.has_bridges, len(nodes) - 1, paths)
+    return Draws(motions, fine, seconds, np.where(is_long, is_long.cumsum() - 1, -1), log_ratio, bridges)
 
 
 def karhunen_loeve(nodes: Array) -> Array:

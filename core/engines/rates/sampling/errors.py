@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from core.analysis.scales import starting_diffusion
 from core.arrays import Array
 from core.engines.figures import GREEK_PRECISION
 from core.engines.rates import tuning
@@ -23,6 +24,7 @@ def estimated(task: Task, sampler: BatchSampler, replicates: Replicates) -> Adju
     of_steps, of_regression = _step_bias(sampler, gross), float(_distance(replicates["regression"]))
     bias = of_steps * (is_adjusted or sampler.is_regressed) + of_regression * sampler.is_regressed
     unseen = pilot.typical * unseen_share(sampler.setting.widest_price, replicates.paths * replicates.count)
+    unseen += _of_a_path(sampler) / (replicates.paths * replicates.count)
     relative = min((of_steps + of_regression + unseen) / (gross or np.inf), 1.0)
     of_bumps = np.repeat([0.0, SLOPE_BIAS + relative, CURVE_BIAS + relative], [1, dimension, dimension])
     # By replicate, then the value and each greek, then each order and the limit.
@@ -80,6 +82,12 @@ def rough_extras(sampler: BatchSampler, replicates: Replicates) -> Iterator[Extr
     deltas, errors = slopes(sampler.starts.greeks[:count], "started")
     if (errors * steps).max() > GREEK_PRECISION * (np.maximum(np.abs(deltas), np.abs(deltas + clean)) * steps).max():
         yield "starts"
+    elif setting.on_prices and sampler.starts.is_held.any():
+        # Paths that cross a boundary make theta the noisiest figure. It is set against the clean value's diffusion.
+        variances = (starting_diffusion(setting.problem.process) ** 2).sum(axis=1)
+        typical = np.abs(setting.clean.at_start.figures[1 + len(variances) :]) @ variances / 2
+        if slopes(sampler.starts.motion, "started").errors[0] > GREEK_PRECISION * typical:
+            yield "starts"
 
 
 def unseen_share(deviation: float, paths: int) -> float:
@@ -91,7 +99,21 @@ def _step_bias(sampler: BatchSampler, gross: float) -> float:
     law = sampler.setting.law
     correlation = float(np.abs(law.loadings[law.gaussian :, 0]).max(initial=0.0))
     share = sampler.survey.step_bias + tuning.CIR_BIAS * correlation
-    return share * gross + floor_error(sampler.setting, sampler.pilot.steepest)
+    return share * gross + floor_error(sampler.setting, sampler.pilot.steepest) + _table_bias(sampler, gross)
+
+
+def _table_bias(sampler: BatchSampler, gross: float) -> float:
+    """That of the stopped legs on prices: their tables' errors as a share of the clean value, and their bridges."""
+    legs, pilot = sampler.setting.on_prices, sampler.pilot
+    if not legs:
+        return 0.0
+    share = min(sum([each.error.mean * each.maturity for each in legs]) / (pilot.size or np.inf), 1.0)
+    return share * max(gross, pilot.response) + tuning.BRIDGE_BIAS * gross * sampler.survey.schedule.has_bridges
+
+
+def _of_a_path(sampler: BatchSampler) -> float:
+    """What one path's adjustment may gain where a leg on a price outlives its rule, as it may on no sampled path."""
+    return sampler.pilot.steepest * max([0.0, *[each.error.size * each.maturity for each in sampler.setting.on_prices]])
 
 
 def _add_outputs(
@@ -112,7 +134,9 @@ def _add_outputs(
 
     bumps, parts = sampler.bumps, sampler.parts
     # A wide move may have taken no path across a remote boundary of exercise, where the adjustment jumps.
-    crossed = tuning.OF_A_JUMP * sampler.pilot.typical / replicates.paths_of("bumped")
+    crossed = (tuning.OF_A_JUMP * sampler.pilot.typical + 2 * _of_a_path(sampler)) / replicates.paths_of("bumped")
+    # About half of the tables' errors differs between the two sides.
+    crossed += _table_bias(sampler, float(np.abs(adjustment.shares.values).sum())) / 2
     of_moves, of_buckets = (crossed * each for each in bumps.per_crossing)
     adjustment.motion = slopes(sampler.starts.motion, CURVE_BIAS, "started", of_motion)
     adjustment.sensitivities = slopes(bumps.sensitivities, SLOPE_BIAS, rare=unseen * bumps.per_value + of_moves)

@@ -37,6 +37,8 @@ class MarketPaths:
         self.setting, self.schedule, self._draws, self._copies = setting, schedule, draws, copies
         law, times = setting.law, schedule.times
         self._units, self._sortings = dict[int, Array](), dict[int, Indices]()
+        # What the legs on a price read on every node: the prices' own moves, and each rate's ∫H dz.
+        self._moves, self._integrals, self._node_logs = np.empty(0), dict[int, Array](), dict[int, Array]()
         self.count = len(copies.origins) if copies else draws.motions.shape[-1]
         self.instants = [book.law.at(times) for book in setting.books]
         self.rows, self._nodes = np.searchsorted(schedule.steps, times), np.searchsorted(schedule.nodes, times)
@@ -71,6 +73,43 @@ class MarketPaths:
         if currency not in self._sortings:
             self._sortings[currency] = self.z[currency].argsort(axis=1)
         return self._sortings[currency]
+
+    def exchange_rate(self, currency: int) -> Array:
+        """By time and path: the price of a currency that is not the base."""
+        return np.exp(self._prices[currency - 1])
+
+    def price_on_nodes(self, currency: int, underlying: int) -> Array:
+        """By node and path: the logarithm of a claim's underlying in its currency, or a normal asset's price."""
+        law, nodes = self.setting.law, self.schedule.nodes
+
+        def own(price: int) -> Array | float:
+            if not price:
+                return 0.0
+            moves = np.vstack([np.zeros(self._moves.shape[-1]), self._moves[price - 1]])
+            start = np.log(law.spots[price]) if law.is_lognormal else law.spots[price]
+            return self._copied(moves + start, law.price_factor[price])
+
+        if not law.is_lognormal:
+            return own(underlying) * law.growth(nodes)[:, None]
+        found = own(underlying) - self._logs_on_nodes(currency)
+        if underlying >= law.currencies:
+            return found - law.dividends(underlying - law.currencies, nodes)[:, None]
+        return found - own(currency) + self._logs_on_nodes(underlying)
+
+    def rate_on_nodes(self, currency: int) -> Array:
+        """By node and path: the x of a rate that is a factor."""
+        law, schedule = self.setting.books[currency].law, self.schedule
+        z = self.histories[currency][0][np.searchsorted(schedule.steps, schedule.nodes)]
+        return law.state(law.at(schedule.nodes, with_integrals=False), z)
+
+    def bridges(self, noises: Array) -> Array:
+        """By step and path: a normal number for the bridge of a coordinate with those noises, by step and motion."""
+        drawn = self._draws.bridges
+        if not len(drawn):
+            return np.empty((0, self.count))
+        read = np.flatnonzero(noises.any(axis=0))
+        weights = noises[:, read] / (np.linalg.norm(noises, axis=1, keepdims=True) + 1e-300)
+        return np.ascontiguousarray(self._copied(np.einsum("sm,msp->sp", weights, drawn[read])))
 
     def coordinates(self) -> Array:
         """By Gaussian factor, row and path: how far each has moved."""
@@ -116,10 +155,23 @@ class MarketPaths:
         chosen = self.schedule.fine[self.schedule.fine < len(loadings)]
         step_rate(out, book.law.steps(steps), quanto, loadings[chosen], (draws.fine, draws.seconds, draws.places))
         z = self._copied(out[0], factor)
+        if self.setting.on_prices:
+            self._integrals[currency] = out[1]
         self.z[currency] = z[self.rows]
         self._logs[currency] = self._copied(out[1][self.rows] + self.instants[currency].second[:, None] / 2)
         self._logs[currency] += book.law.first_loading * z[0]
         return z, self._copied(out[1]) if book.flows.has_overnight else z
+
+    def _logs_on_nodes(self, currency: int) -> Array:
+        """The logarithm of a currency's discount, by node and by path if it is random."""
+        law, schedule = self.setting.books[currency].law, self.schedule
+        if currency not in self.histories:
+            return law.log_discount(schedule.nodes)[:, None]
+        if currency not in self._node_logs:
+            at, places = law.at(schedule.nodes), np.searchsorted(schedule.steps, schedule.nodes)
+            z, logs = self.histories[currency][0], self._integrals[currency][places] + at.second[:, None] / 2
+            self._node_logs[currency] = self._copied(logs) + law.first_loading * z[0] + law.log_deflator(at, z[places])
+        return self._node_logs[currency]
 
     def _stepped_prices(self) -> Array:
         """Complete the levels, and give the coordinate of each price."""
@@ -132,7 +184,10 @@ class MarketPaths:
             quoted = [-1] * (count - 1) + [law.price_factor[each.currency] for each in law.rates.assets]
             noise -= (own / 2 + law.correlation[factors, quoted][:, None] * deviations[quoted])[..., None]
         noise *= own[..., None]
-        noise = np.cumsum(noise, axis=1, out=noise)[:, self._nodes - 1]
+        np.cumsum(noise, axis=1, out=noise)
+        if self.setting.on_prices:
+            self._moves = noise
+        noise = noise[:, self._nodes - 1]
         noise += (np.log(law.spots[1:]) if law.is_lognormal else law.spots[1:])[:, None, None]
         prices = noise if self._copies is None else np.array(list(map(self._copied, noise, factors)))
         prices[: count - 1] += self._logs[1:] - self._logs[0]

@@ -63,7 +63,8 @@ class Pilot(NamedTuple):
     """The orders that are `asked` for, and the iteration that has converged at its `limit`, with a `tail` beyond.
 
     `fit` is the regression of the solution, and `rough` another. `steepest` is the generator's largest slope, on
-    any side of its kinks, and `typical` the adjustment of a typical exposure at such a slope.
+    any side of its kinks, and `typical` the adjustment of a typical exposure at such a slope. `size` is
+    the integral over time of a typical clean value, and `response` the same times g's own slope in such a move.
     """
 
     asked: Iteration | TaylorSeries
@@ -73,6 +74,8 @@ class Pilot(NamedTuple):
     tail: float
     steepest: float
     typical: float
+    size: float
+    response: float
     control: SpikeControl | None
 
 
@@ -116,7 +119,8 @@ def run_pilot(task: Task, setting: Setting, tapes: GeneratorTapes, survey: CellS
     rough = Regression(features, finer_features(survey.directions.factors)).fit(run.futures)
     tail = run.changes[run.limit - 1] * converged_tail_share(run.changes[: run.limit])
     steepest = float(max(np.abs(batches[0].newton(None)[1]).max(), batches[0].generator.steepest().mean()))
-    return Pilot(asked, limit, run.fit, rough, tail, steepest, _typical(batches[0], tapes), control)
+    size, response = np.mean([_sizes(each) for each in batches], axis=0).tolist() if setting.on_prices else (0.0, 0.0)
+    return Pilot(asked, limit, run.fit, rough, tail, steepest, _typical(batches[0], tapes), size, response, control)
 
 
 class _Run:
@@ -151,6 +155,13 @@ def _control(setting: Setting, cells: Cells, batches: list[PathValuation]) -> Sp
     profile = SpikeProfile(setting, cells.edges, cells.means(volatilities) * math.sqrt(setting.rates.margin_period))
     rates = [[each.discounted(rate) for rate, _ in each.generator.by_term(None)] for each in batches]
     return SpikeControl.fitted(profile, np.array([each.clean.times for each in batches]), np.array(rates))
+
+
+def _sizes(valuation: PathValuation) -> list[float]:
+    """The pilot's `size` and `response`, on one batch."""
+    size, generator = valuation.features[:, TYPICAL], valuation.generator
+    slopes = generator.at(None)[1] + sum(generator.slopes_in_clean(None)[:2])
+    return [valuation.integrated(each).sum() for each in (size, np.abs(slopes) * size)]
 
 
 def _typical(valuation: PathValuation, tapes: GeneratorTapes) -> float:

@@ -146,6 +146,13 @@ class BatchSampler:
         clean, survey = base.clean, self.survey
         if setting.rates is not self.setting.rates:
             clean = CleanPaths(MarketPaths(setting, clean.paths.schedule, draws), self._task.deadline)
+            # A path on which a leg stops under just one of the two is nowhere near the base's linearisation.
+            if setting.on_prices and self.bumps.is_wide(setting):
+                valuation = PathValuation(
+                    clean, self._tapes_of(setting), survey.cells.lengths, survey.directions.factors
+                )
+                valuation.control = base.control
+                return valuation
         return PathValuation(clean, self._tapes_of(setting), survey.cells.lengths, survey.directions.factors, base)
 
     def _started_paths(self, paths: int) -> int:

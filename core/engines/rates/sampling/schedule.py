@@ -36,9 +36,8 @@ class Schedule:
         self.now = np.searchsorted(times, rows)
         self.before = np.searchsorted(times, lags) if setting.rates.margin_period else self.now
         self.books = [BookSchedule(book, times) for book in setting.books]
-        self.nodes = np.unique(
-            np.minimum(np.concatenate([law.nodes, times, () if others is None else others]), times[-1])
-        )
+        nodes = [law.nodes, times, () if others is None else others, *[each.nodes for each in setting.on_prices]]
+        self.nodes = np.unique(np.minimum(np.concatenate(nodes), times[-1]))
         needed, moved = [self.books[currency].needed for currency in law.random_rates], law.loadings[: law.prices.start]
         needed += [each.dates for each in setting.stopped]
         if others is None and len(law.loadings) > law.gaussian:
@@ -47,6 +46,7 @@ class Schedule:
         self.steps = np.unique(np.minimum(np.concatenate([self.nodes, *needed]), times[-1]))
         self.fine = np.flatnonzero(moved.any(axis=0))
         self._claims, self._factors = int(np.searchsorted(times, setting.rates.claims.time).sum()), len(law.loadings)
+        self.has_bridges = any(each.trigger.spans for each in setting.on_prices)
         self._stopped = [
             (each.work, len(each.dates), np.searchsorted(times, each.dates[-1])) for each in setting.stopped
         ]
@@ -64,7 +64,9 @@ class Schedule:
 
     def work(self, by_flow: bool = False) -> float:
         """About the nanoseconds of the clean value on one path, or of its parts by flow."""
-        steps = _STEP * len(self.steps) * len(self.fine) + _FACTOR * len(self.nodes) * self._factors
+        steps = _STEP * len(self.steps) * len(self.fine) + _FACTOR * len(self.nodes) * self._factors * (
+            1 + self.has_bridges
+        )
         steps += sum([work * rows for work, _, rows in self._stopped])
         return steps + _CLAIM * self._claims + sum([each.work(by_flow) for each in self.books])
 

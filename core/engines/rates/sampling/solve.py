@@ -61,6 +61,8 @@ def solve(task: Task, setting: Setting, rival: float = math.inf) -> AdjustmentEs
     while paths > _LEAST_PATHS and work_of(paths, everything) > effort / 3:
         paths //= 2
     add(paths, everything)
+    if setting.on_prices:
+        setting.refine(tolerance_of(task, estimated(task, sampler, replicates)))
     # For a large book the other figures may take twice what the first round did.
     spare = workers.spent + max(tuning.SPARE_EFFORT * SECOND, min(2 * workers.spent, effort))
     while True:

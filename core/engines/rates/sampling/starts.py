@@ -20,6 +20,9 @@ SLOPE_BIAS, CURVE_BIAS = 0.004, 0.05
 # The least move of a hazard rate, and the least and the most of a price as shares of it.
 _LEAST_STEP, _LEAST_SHARE, _MOST_SHARE = 1e-5, 1e-4, 0.25
 
+# Beside a boundary a move shrinks to no less than this share, at which its error dwarfs the derivative.
+_LEAST_ROOM = 1e-5
+
 # Early exposure under a margin period bends within the move over that period, so the deviation is that over a few.
 _PERIODS = 5
 
@@ -76,6 +79,12 @@ class Starts:
         """
         deltas = np.abs(self._setting.clean.at_start.figures[1 : 1 + len(self.steps)])
         bends = _UNSEEN_PATHS / paths * steepest * self._time * deltas * self.steps
+        # Where one crosses a boundary instead, it gains or loses all of a leg's adjustment.
+        jumps = np.zeros(len(bends))
+        for leg in [leg for leg in self._setting.on_prices if not leg.has_stopped]:
+            read = np.flatnonzero(leg.directions.any(axis=0))
+            jumps[read] = np.maximum(jumps[read], steepest * leg.maturity * leg.error.size)
+        bends += _UNSEEN_PATHS / paths * jumps
         return np.concatenate([bends / (2 * self.steps), bends / self.steps**2]), float(bends.sum()) / (2 * self._span)
 
     def _steps(self) -> Array:
@@ -88,4 +97,11 @@ class Starts:
             prices = spots * np.clip(prices, _LEAST_SHARE, _MOST_SHARE)
         else:
             prices = np.maximum(prices, _LEAST_SHARE * np.abs(spots) + 1e-3 * _LEAST_STEP)
-        return np.concatenate([rates, prices, np.maximum(SHARE * start[law.gaussian :], _LEAST_STEP)])
+        steps = np.concatenate([rates, prices])
+        units = np.concatenate([np.ones(len(rates)), spots if law.is_lognormal else np.ones(len(spots))])
+        for leg in setting.on_prices:
+            # Its rates shrink as its price does.
+            usual = (np.abs(leg.directions[0]) * np.concatenate([rates, prices]) / units).max()
+            share, read = np.clip(leg.room / usual, _LEAST_ROOM, 1.0), leg.directions.any(axis=0)
+            steps[read] = np.minimum(steps, share * np.concatenate([rates, prices]))[read]
+        return np.concatenate([steps, np.maximum(SHARE * start[law.gaussian :], _LEAST_STEP)])

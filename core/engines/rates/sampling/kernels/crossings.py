@@ -22,7 +22,9 @@ _MOST_BOW = 0.75
 
 
 @lean_kernel
-def fill_crossings(stops: Indices, steps: Indices, bridges: tuple[Array, Array, Array], edges: Array, is_barrier: bool) -> None:
+def fill_crossings(
+    stops: Indices, steps: Indices, bridges: tuple[Array, Array, Array], edges: Array, is_barrier: bool
+) -> None:
     """Lower each path's entry in `stops` to the first of the rising `steps` in which it stops.
 
     `bridges` has the price's coordinate by node, a normal number by step that is high where the bridge goes high, and

@@ -16,7 +16,9 @@ class Blend(NamedTuple):
 
 
 @lean_kernel
-def read_table(out: Array, table: Array, blend: Blend, axes: tuple[Array, Indices], points: Array, wanted: Flags) -> None:
+def read_table(
+    out: Array, table: Array, blend: Blend, axes: tuple[Array, Indices], points: Array, wanted: Flags
+) -> None:
     """Set the value and then the slope along each axis, by row and path, at the points that are wanted.
 
     Beyond the nodes the table goes on in straight lines.
