@@ -81,6 +81,14 @@ def test_a_tie_in_one_period_puts_exercise_off_until_the_rate_is_positive():
     assert_covered(priced(model, [PUT], 1, CVA), {"value": 80 * math.exp(-LOSS / 2)})
 
 
+@pytest.mark.parametrize("rule", ["clean", "adjusted"])
+def test_a_boundary_may_jump_with_a_curve(rule):
+    model = MARKET | {"rate": {"times": [1, 2], "values": [0.05, 0]}, "dividend_yield": 0.03}
+    asked = (model, [leg("call", 100, exercise="american")], 2, XVA, rule)
+    truth, error = stopping.figures(request(*asked))["value"]
+    assert_covered(priced(*asked, outputs={"attribution": True}), {"value": truth}, error)
+
+
 def test_with_no_rate_a_call_waits_until_just_before_the_dividend():
     model = MARKET | {"spot": 500, "rate": 0, "dividends": [{"time": 0.5, "amount": 20}]}
     assert_covered(priced(model, [leg("call", 100, exercise="american")], 1, CVA), {"value": 400 * math.exp(-LOSS / 2)})

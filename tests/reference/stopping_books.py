@@ -26,7 +26,7 @@ def barrier_option(rng):
 
 
 def stopped_book(rng):
-    """Up to three legs that can be stopped, some plain ones, dividends, and any mix of adjustments."""
+    """Up to three legs that can be stopped, some plain ones, dividends, curves, and any mix of adjustments."""
     spot, horizon = 10 ** rng.uniform(0, 3), round(log_uniform(rng, 0.2, 8), 2)
     model = {"type": "black_scholes", "spot": spot, "volatility": rng.uniform(0.1, 0.5)}
     model |= {"rate": rng.uniform(-0.01, 0.06), "dividend_yield": rng.choice([0, rng.uniform(0, 0.06)])}
@@ -42,7 +42,13 @@ def stopped_book(rng):
     ]
     rule = rng.choice(["clean", "adjusted"]) if sum("exercise" in leg for leg in legs) == 1 else "clean"
     request = {"model": model, "contract": {"legs": legs, "exercise_on": rule}}
-    return request | {"adjustments": _adjustments(rng, spot, horizon), "expansion": _expansion(rng, spot, -5.3)}
+    request |= {"adjustments": _adjustments(rng, spot, horizon), "expansion": _expansion(rng, spot, -5.3)}
+    # A boundary jumps where a curve does.
+    for name, low, high in (("rate", -0.01, 0.07), ("dividend_yield", 0, 0.06), ("volatility", 0.1, 0.5)):
+        if rng.random() < 0.25:
+            times = _times(rng, horizon, rng.randint(2, 4))
+            model[name] = {"times": times, "values": [rng.uniform(low, high) for _ in times]}
+    return request
 
 
 def _market(rng):

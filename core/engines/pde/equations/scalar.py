@@ -97,6 +97,11 @@ class ScalarProblem:
         return [*self.drift, *(entry for row in self.diffusion for entry in row), *(e.discount for e in self.equations)]
 
     @lazy
+    def knots(self) -> set[float]:
+        """The times at which any of the rates steps or turns."""
+        return set(time_knots(self.rates, self.problem.maturity))
+
+    @lazy
     def whole_diffusion(self) -> Matrix:
         pairs = zip(self.diffusion, self.diffusion_feedback, strict=True)
         return [[base + feedback for base, feedback in zip(*rows, strict=True)] for rows in pairs]

@@ -96,10 +96,12 @@ class RegimeMarcher(Marcher):
         self.rules = {}
         self.dates, self.boundaries = DateEvents(schedule, self.sources, mesh), Boundaries(schedule, self.sources, mesh)
         self.periods, length, following = list[Period](), max(RUN_NODES // mesh.nodes, 1), None
+        knots = self.sources.scalar.knots
         for start, end in list(pairwise(mesh.layout.breaks))[::-1]:
             first, last, watched = mesh.slice_at(start), mesh.slice_at(end), schedule.watched(start, end)
             runs = [slice(n, min(n + length, last)) for n in range(first, last, length)][::-1]
-            goes_on = watched == following and bool(watched or schedule.obstacle) and end not in schedule.moves
+            # A boundary may jump where a curve does.
+            goes_on = bool(watched) and watched == following and end not in schedule.moves and end not in knots
             self.periods.append(Period(end, runs, following := watched, schedule.matured(start), goes_on))
         self.periods.reverse()
         self.work = np.empty((WORK_ROWS + len(mesh.shape), mesh.nodes)), np.empty((LINE_ROWS, mesh.shape[0]))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.analysis.dates import event_dates, time_knots
+from core.analysis.dates import event_dates
 from core.engines.pde import tuning
 from core.engines.pde.equations.scalar import ScalarProblem
 from core.engines.pde.errors.layers import Layers, layers_of
@@ -100,7 +100,7 @@ def _plan(scalar: ScalarProblem, dates: Sequence[float]) -> Plan:
         paid = set(walk([*[payment.amount for payment in payments], *scalar.obstacles]))
         paid |= {scalar.factors[0]} if events else set()
         axes = [axis if x in paid else _coarsened(axis) for axis, x in zip(axes, scalar.factors, strict=True)]
-    knots = [*time_knots(scalar.rates, maturity), *[payment.time for payment in payments], *dates, *events]
+    knots = [*scalar.knots, *[payment.time for payment in payments], *dates, *events]
     is_curved = any(part.is_curved for part in (*scalar.rates, *[payment.amount for payment in payments]))
     breaks = sorted({0.0, maturity, *knots, *(feature_dates(scalar, axes) if is_curved else ())})
     drifts, stiffness = induced_drifts(scalar, axes, breaks)

@@ -13,8 +13,9 @@ from core.compiled import inlined, lean_kernel
 FAR = 1e100
 # As a share of a cell: the least distance of a live node that the stencil divides by.
 _NEAREST = 1e-9
-# Beyond so many cells a function is continued with no more curvature, which would magnify its noise.
-_CURVED_CELLS = 2.0
+# Beyond so many cells a function is continued with no more curvature, which would magnify its noise. And beyond so
+# many not at all: a boundary that gets further in a step has jumped, and leaves the target itself behind.
+_CURVED_CELLS, _CONTINUED_CELLS = 2.0, 4
 # A vertex this many cells behind the last node in contact shows a kink, since a smooth one is in the cell before it.
 _KINKED = 3.0
 
@@ -54,7 +55,7 @@ def stencil(nodes: Array, distance: Array, live: int, side: int) -> tuple[int, f
 
 @lean_kernel
 def continue_line(extended: Array, values: Array, target: Array, line: tuple[Array, Array], transposed: bool) -> None:
-    """Add to the stopped nodes of `extended` what continues the live `values` smoothly, up to the next boundary's half.
+    """Add to the stopped nodes of `extended` what continues the live `values` smoothly.
 
     If `transposed`, the weights in `extended` are added to those of the values and the target instead.
     """
@@ -73,7 +74,7 @@ def continue_line(extended: Array, values: Array, target: Array, line: tuple[Arr
         second = first - side if _is_deeper(distance, first - side, first) else first
         far = (depth + abs(nodes[second] - nodes[live])) * (second != first)
         j = live + side
-        while 0 <= j < len(nodes) and distance[j] > distance[j - side]:
+        while 0 <= j < len(nodes) and distance[j] > distance[j - side] and abs(j - live) <= _CONTINUED_CELLS:
             weights = _weights(near, far, abs(nodes[j] - nodes[live]) - depth)
             for node, weight in ((first, weights[0]), (second, weights[1])):
                 if transposed:
