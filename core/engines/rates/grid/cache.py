@@ -64,5 +64,5 @@ def _keys(setting: Setting) -> dict[str, str]:
     choice = [np.ones(1)] * bool(bermudans and setting.problem.exercises_on_value)
     for column in (*book.flows[1:], *book.options, setting.dates.knots, *bermudans, *choice):
         digest.update(len(column).to_bytes(8) + column.tobytes())
-    first = store_key("rates", "0", digest.digest(), setting.book.part.short_rate)
+    first = store_key("rates", "regimes by period", digest.digest(), setting.book.part.short_rate)
     return {KNOWN: first, _ORDERS: store_key("rates", _ORDERS, first, setting.generator.roots)}
