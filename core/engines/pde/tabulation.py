@@ -5,7 +5,9 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from core.analysis.shifts import with_share_of
 from core.arrays import Array, Indices
+from core.engines.pde import tuning
 from core.engines.pde.events.marching import RegimeMarcher
 from core.engines.pde.grid.layout import Plan, plan
 from core.engines.pde.grid.mesh import Mesh
@@ -13,11 +15,12 @@ from core.engines.pde.kernels import tables
 from core.engines.pde.known import sources_in
 from core.engines.pde.level import Hierarchy
 from core.engines.pde.outputs.boundary import exercise_boundaries
-from core.engines.pde.outputs.sensitivities import derivative
+from core.engines.pde.outputs.quotients import Difference, derivative, wide_derivative
+from core.engines.pde.outputs.sensitivities import with_sensitivities
 from core.engines.pde.pipeline import Result, solve_at_start
 from core.engines.task import Task
 from core.events import NOTHING, Exercise
-from core.expansion import Outputs
+from core.expansion import Bump, Outputs
 from core.lazy import lazy
 from core.problem import Problem
 from core.solution import ExerciseBoundary
@@ -69,9 +72,16 @@ class OwnGrid:
 
     def slope(self, up: Problem, down: Problem, width: float) -> Array:
         """The difference quotient of the value between two moved problems, and its error."""
-        layout = self._plan_for(up).layout
-        higher, lower = ((sources_in(each, None), layout, None) for each in (up, down))
-        return np.ravel(derivative(self.task, self._result, (higher, lower), width))
+        task, layout, bump = self.task, self._plan_for(up).layout, Bump("slope", up, down, width)
+        # A move of the correlations cannot be widened.
+        if up.process.diffusion.rows != down.process.diffusion.rows:
+            higher, lower = ((sources_in(each, None), layout, None) for each in (up, down))
+            return np.ravel(derivative(task, self._result, Difference(higher, lower, width)))
+        if layout is not self._plan.layout:
+            moved, step = lambda by: with_share_of(task.problem, bump, by / width), tuning.WIDE_CURVE_STEP
+            return np.ravel(wide_derivative(task, self._result, layout, moved, step))
+        (found,) = with_sensitivities(replace(task, outputs=Outputs(bumps=(bump,))), self._result)
+        return np.array([(each.sensitivities or {})[bump.name] for each in (found, found.error_of)])
 
     def boundary(self, leg: int) -> ExerciseBoundary:
         outputs = Outputs(rights=((leg, self.task.problem.stoppings[0]),))
