@@ -9,11 +9,12 @@ from core.engines.pde.equations.scalar import ScalarProblem
 from core.engines.pde.equations.sources import Sources
 from core.engines.pde.errors.richardson import errors_of_values, extrapolated
 from core.engines.pde.grid.layout import plan
+from core.engines.pde.hierarchy import Hierarchy
 from core.engines.pde.kernels.line import factorise, march_line
 from core.engines.pde.kernels.operators import BANDS, fill_operators
 from core.engines.pde.kernels.tables import Tables
 from core.engines.pde.kernels.tape import run_tape
-from core.engines.pde.level import VALUE, Hierarchy
+from core.engines.pde.level import VALUE
 
 
 def solve_directly(problem: Problem, tolerance: float) -> float:

@@ -6,7 +6,8 @@ from core import Deadline, solve_system
 from core.engines.pde.equations.scalar import ScalarProblem
 from core.engines.pde.equations.sources import Sources
 from core.engines.pde.grid.layout import plan
-from core.engines.pde.level import VALUE, Hierarchy
+from core.engines.pde.hierarchy import Hierarchy
+from core.engines.pde.level import VALUE
 from core.engines.pde.schemes import PICARD
 from schemas import validated
 from tests.reference.pricing import REQUESTS, answer

@@ -9,7 +9,8 @@ from contextlib import contextmanager
 
 from core.arrays import Array
 from core.engines.pde.grid.mesh import RUN_NODES
-from core.engines.pde.level import CLEAN, LINEAR, OTHER, OWN, Hierarchy
+from core.engines.pde.hierarchy import Hierarchy
+from core.engines.pde.level import CLEAN, LINEAR, OTHER, OWN
 from core.problem import Problem
 from core.store import NoStore, Store, store_key
 

@@ -1,28 +1,25 @@
-"""One problem on a family of meshes, and what has been solved on each."""
+"""One mesh of a problem, and what has been solved on it."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import cast
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from core.arrays import Array
-from core.deadline import Deadline
 from core.engines.pde.diagnosis import require_defined
 from core.engines.pde.equations.program import Program
 from core.engines.pde.equations.sources import Sources
 from core.engines.pde.events.marching import RegimeMarcher
-from core.engines.pde.events.own import OwnValues, barrier_sets, level_sets, places_of
-from core.engines.pde.events.rules import Rules
 from core.engines.pde.grid.charts import is_steady
-from core.engines.pde.grid.layout import Plan
-from core.engines.pde.grid.levels import usable_levels
 from core.engines.pde.grid.mesh import NO_BOUNDARIES, Mesh
-from core.engines.pde.grid.probes import NEAR_POINTS, probe_points
+from core.engines.pde.grid.probes import NEAR_POINTS
 from core.engines.pde.kernels.reading import Boundaries
 from core.engines.pde.kernels.switching import read_one_sided
-from core.engines.pde.known import KnownOrder
 from core.engines.pde.stepping.marching import Marcher
+
+if TYPE_CHECKING:
+    from core.engines.pde.hierarchy import Hierarchy
 
 # Named arrays by label: an order of the series, `CLEAN`, the `OTHER` payments' order 0, the `OWN` values of the
 # rights to exercise, or the label of an iteration.
@@ -39,70 +36,24 @@ VALUE = 0
 _NO_ROWS = np.empty((0, 0))
 
 
-class Hierarchy:
-    """The levels of one plan. `chain_rule` takes derivatives back to the request's own state, if that is another.
-
-    `computed` has the orders of each label that were solved for, and `fetched` the labels that a store had.
-    """
-
-    def __init__(
-        self,
-        sources: Sources,
-        plan: Plan,
-        deadline: Deadline,
-        chain_rule: Array | None = None,
-        known: KnownOrder | None = None,
-    ) -> None:
-        self.sources, self.scalar, self.plan, self.deadline = sources, sources.scalar, plan, deadline
-        self.chain_rule, self.is_steady = chain_rule, is_steady(self.scalar, plan.layout.axes)
-        self.points = probe_points(self.scalar.problem.process.start, plan.layout.axes)
-        self.solved: dict[int, Solved] = {}
-        self.computed: dict[str, set[int]] = {}
-        self.fetched: set[str] = set()
-        self.known = known
-        self._marcher: Marcher | None = None
-
-    def levels(self, functions: int, stiffness_resolved: float = 1.0) -> Iterator["Level"]:
-        """Those on which so many functions fit in memory, from the coarsest."""
-        return map(self.level, usable_levels(self.scalar, self.plan, functions, stiffness_resolved))
-
-    def level(self, number: int) -> "Level":
-        return Level(self, number, self.solved.setdefault(number, {}))
-
-    def marcher(self, level: "Level") -> Marcher:
-        """Only the level in use keeps its operators."""
-        if self._marcher is None or self._marcher.mesh.level != level.number:
-            self._marcher = level.new_marcher()
-        return self._marcher
-
-
 class Level:
     """One mesh, with the functions that are known on it. Schemes keep nothing themselves, and add to `solved`."""
 
-    def __init__(self, hierarchy: Hierarchy, number: int, solved: Solved) -> None:
+    def __init__(self, hierarchy: "Hierarchy", number: int, solved: Solved) -> None:
         self.hierarchy, self.sources, self.scalar = hierarchy, hierarchy.sources, hierarchy.scalar
         self.number, self.mesh, self.solved = number, Mesh(hierarchy.plan.layout, number), solved
         self.regimes = 1 << len(self.scalar.problem.stoppings)
-        self._fixed_stops = None if self.scalar.problem.has_events else NO_BOUNDARIES[0]
 
     def marcher(self) -> Marcher:
         return self.hierarchy.marcher(self)
 
     def new_marcher(self) -> Marcher:
-        """With the clean rule of each right, unless V decides for itself or no regimes are needed."""
-        marcher = self._marcher_of(self.sources)
-        return marcher.following(self._clean_rules(marcher)) if self._follows_clean_rules else marcher
+        return self._marcher_of(self.sources)
 
     def marcher_along(self, function: Array, marcher: Marcher | None = None) -> Marcher:
         """One that stops where a function of the marcher does, if that is the function's own choice."""
         marcher = marcher or self.marcher()
         return marcher.following(marcher.found_in(function)) if self.scalar.problem.is_reflected else marcher
-
-    def rules(self, solution: Callable[[], Array]) -> Rules:
-        """Where each right is exercised, which may take the whole solution to tell."""
-        if self.scalar.problem.is_reflected and not self.scalar.is_additive:
-            return self.marcher().found_in(solution())
-        return self._clean_rules(self.marcher())
 
     def keep(self, label: str, orders: range, arrays: dict[str, Array]) -> None:
         """Record what has just been computed, and for which orders."""
@@ -181,54 +132,19 @@ class Level:
 
     def stops(self, value: Array | None = None) -> Array:
         """The places on the first axis at which V stops at time 0, as `read` takes them."""
-        if self._fixed_stops is not None:
-            return self._fixed_stops
-        is_own_choice = self.scalar.problem.is_reflected and not self.scalar.is_additive
-        marcher = RegimeMarcher(self.sources, self.mesh, self.hierarchy.is_steady, self.hierarchy.deadline)
-        if is_own_choice:
-            sets = level_sets(marcher, self.linear_value()[:, 0] if value is None else value)
-        elif self.scalar.is_additive:
-            sets = OwnValues(marcher).level_sets(self.linear_value()[1:, 0])
-        elif self._follows_clean_rules:
-            own = self._own(marcher)
-            sets = own.level_sets(self.function(OWN, 0, own.of_rights)[:, 0])
-        else:
-            sets = []
-        stops = places_of([*sets, *barrier_sets(marcher)], self.mesh, self.scalar.problem.process.start)
-        self._fixed_stops = None if is_own_choice else stops
-        return stops
+        return NO_BOUNDARIES[0]
 
     @property
     def is_superposed(self) -> bool:
         """Whether order 0 is the sum of the stoppings' own values, to which an iterate adds an unpaid march."""
-        return self._follows_clean_rules and self.scalar.problem.clean_measure is None
-
-    @property
-    def _follows_clean_rules(self) -> bool:
-        problem = self.scalar.problem
-        is_ruled = bool(problem.stoppings) and not (problem.is_reflected or self.scalar.is_additive)
-        return is_ruled and bool(self.sources.schedule.rights)
-
-    def _own(self, marcher: Marcher) -> OwnValues:
-        clean = marcher if self.scalar.problem.clean_measure is None else self._marcher_of(self.sources.clean)
-        return OwnValues(cast(RegimeMarcher, clean))
-
-    def _clean_rules(self, marcher: Marcher) -> Rules:
-        own = self._own(marcher)
-        return own.rules(self.function(OWN, 0, own.of_rights))
+        return False
 
     def _solved_linear_value(self) -> Array:
-        marcher = self.marcher()
-        if self.is_superposed:
-            own = self._own(marcher)
-            return _finite(own.by_regime(self.function(OWN, 0, own.of_rights)), marcher)
-        return _finite(self._own(marcher).at_start() if self.scalar.is_additive else marcher.linear_value(), marcher)
+        return _linear_value(self.marcher())
 
     def _at_start(self, slices: Array) -> Array:
         """From rows by regime to that of the start."""
-        if not self.scalar.problem.stoppings:
-            return slices
-        return slices[:, [-1 if self.sources.schedule.has_opening and not self.scalar.is_additive else 0]].copy()
+        return slices
 
     def _on_this_side(self, figures: Array, stops: Array) -> Array:
         """Derivatives beyond a stop say nothing of the error of those at the start, which take their place."""
@@ -254,10 +170,11 @@ class Level:
 
 
 def _linear_value(marcher: Marcher) -> Array:
-    return _finite(marcher.linear_value(), marcher)
+    return finite(marcher.linear_value(), marcher)
 
 
-def _finite(function: Array, marcher: Marcher) -> Array:
+def finite(function: Array, marcher: Marcher) -> Array:
+    """The function that the marcher gave. Raises the cause if it is not finite."""
     if not math.isfinite(function[:, 0, 0].sum()):
         require_defined(marcher)
     return function

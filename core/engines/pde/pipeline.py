@@ -10,8 +10,8 @@ from core.engines.pde.equations.sources import Sources
 from core.engines.pde.errors.estimate import Estimate
 from core.engines.pde.errors.truncation import is_diverging
 from core.engines.pde.grid.layout import Plan, plan
+from core.engines.pde.hierarchy import Hierarchy
 from core.engines.pde.known import known_order, sources_in
-from core.engines.pde.level import Hierarchy
 from core.engines.pde.refinement import refined
 from core.engines.pde.report import solution_of
 from core.engines.pde.schemes import Iteration, Scheme, scheme_of

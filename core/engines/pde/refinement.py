@@ -7,7 +7,8 @@ from core.engines.pde import tuning
 from core.engines.pde.errors.estimate import Estimate, Probed, estimate_from, probed
 from core.engines.pde.errors.goal import highest_to_refine, is_worth_refining, needs_more_orders
 from core.engines.pde.errors.truncation import Truncation, remainder, tail_of
-from core.engines.pde.level import VALUE, Hierarchy, Level
+from core.engines.pde.hierarchy import Hierarchy
+from core.engines.pde.level import VALUE, Level
 from core.engines.pde.report import orders_of
 from core.engines.pde.schemes import Iteration, Scheme
 from core.engines.task import Task

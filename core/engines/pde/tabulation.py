@@ -11,9 +11,9 @@ from core.engines.pde import tuning
 from core.engines.pde.events.marching import RegimeMarcher
 from core.engines.pde.grid.layout import Plan, plan
 from core.engines.pde.grid.mesh import Mesh
+from core.engines.pde.hierarchy import Hierarchy
 from core.engines.pde.kernels import tables
 from core.engines.pde.known import sources_in
-from core.engines.pde.level import Hierarchy
 from core.engines.pde.outputs.boundary import exercise_boundaries
 from core.engines.pde.outputs.quotients import Difference, derivative, wide_derivative
 from core.engines.pde.outputs.sensitivities import with_sensitivities

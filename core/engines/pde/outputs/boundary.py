@@ -4,11 +4,13 @@ import math
 from collections.abc import Iterator
 from functools import partial
 from itertools import pairwise
+from typing import cast
 
 import numpy as np
 
 from core.arrays import Array, Indices
 from core.engines.pde import tuning
+from core.engines.pde.events.level import EventLevel
 from core.engines.pde.events.rules import Rule
 from core.engines.pde.grid.mesh import Mesh
 from core.engines.pde.kernels import tables
@@ -43,7 +45,8 @@ def exercise_boundaries(task: Task, result: Result) -> tuple[ExerciseBoundary, .
         - axis.chart.state(axis.centre)
     )
     for level in map(hierarchy.level, _LEVELS):
-        rules = level.rules(partial(result.scheme.limit.settled, level, tuning.TAIL_SHARE * task.tolerance))
+        settled = partial(result.scheme.limit.settled, level, tuning.TAIL_SHARE * task.tolerance)
+        rules = cast(EventLevel, level).rules(settled)
         ends.append([dict(_ends(level, stoppings[leg], rules[leg])) for leg in rights])
         if len(ends) > 1:
             found = {stoppings[leg].terms: _compared(*pair) for leg, *pair in zip(rights, *ends[-2:], strict=True)}

@@ -19,10 +19,11 @@ from core.engines.pde.events.adjoint import RegimeDensity
 from core.engines.pde.events.marching import RegimeMarcher
 from core.engines.pde.grid.layout import plan
 from core.engines.pde.grid.mesh import Mesh
+from core.engines.pde.hierarchy import Hierarchy
 from core.engines.pde.kernels.quantile import quantile_of
 from core.engines.pde.kernels.reading import stencil_at
 from core.engines.pde.known import sources_in
-from core.engines.pde.level import Hierarchy, Level
+from core.engines.pde.level import Level
 from core.engines.pde.schemes import scheme_of
 from core.engines.pde.stepping.adjoint import Density
 from core.engines.pde.stepping.marching import Marcher

@@ -12,8 +12,9 @@ from core.engines.pde.equations.sources import Sources
 from core.engines.pde.errors.richardson import errors_of_derivatives, extrapolated
 from core.engines.pde.grid.layout import Layout
 from core.engines.pde.grid.probes import NEAR_POINTS
+from core.engines.pde.hierarchy import Hierarchy
 from core.engines.pde.known import KnownOrder, sources_in
-from core.engines.pde.level import VALUE, Hierarchy
+from core.engines.pde.level import VALUE
 from core.engines.pde.pipeline import Result
 from core.engines.pde.schemes import Scheme
 from core.engines.task import Task
