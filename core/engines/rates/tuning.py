@@ -159,6 +159,13 @@ OF_A_TAIL = 0.1
 # path's typical adjustment. A bucket has been off by half of what this allows.
 OF_A_JUMP = 0.2
 
+# A swap's mean exposure on either side, as a share of its slope today times the deviation at its end. It is about 0.17
+# for a plain swap that starts at the money.
+OF_A_SWAP = 0.4
+
+# The allowance for a remote boundary falls by a factor of e with so many paths that are expected beyond it.
+TRUSTED_CROSSINGS = 3.0
+
 # The seconds of one core that the default tolerance is worth, and the other figures beyond the value.
 DEFAULT_EFFORT, SPARE_EFFORT = 24.0, 4.0
 

@@ -25,6 +25,7 @@ def estimated(task: Task, sampler: BatchSampler, replicates: Replicates) -> Adju
     bias = of_steps * (is_adjusted or sampler.is_regressed) + of_regression * sampler.is_regressed
     unseen = pilot.typical * unseen_share(sampler.setting.widest_price, replicates.paths * replicates.count)
     unseen += _of_a_path(sampler) / (replicates.paths * replicates.count)
+    unseen += sampler.remote.unseen(replicates.paths * replicates.count).value
     relative = min((of_steps + of_regression + unseen) / (gross or np.inf), 1.0)
     of_bumps = np.repeat([0.0, SLOPE_BIAS + relative, CURVE_BIAS + relative], [1, dimension, dimension])
     # By replicate, then the value and each greek, then each order and the limit.
@@ -40,7 +41,8 @@ def estimated(task: Task, sampler: BatchSampler, replicates: Replicates) -> Adju
     lasting = float(np.abs(replicates["series step"].mean(axis=0)).sum())
     numerical[0] += bias + unseen * is_adjusted + of_series.sum()
     of_greeks, of_motion = sampler.starts.unseen(pilot.steepest, replicates.total("share started"))
-    numerical[1:] += of_greeks * is_adjusted
+    remote = sampler.remote.unseen(replicates.total("share started"))
+    numerical[1:] += (of_greeks + remote.greeks) * is_adjusted
     truncation = _distance(figures[..., -1] - sums)
     truncation[0] += pilot.tail + of_steps + of_regression - bias + unseen * (not is_adjusted)
     shares, of_shares = mean_of(replicates["shares"])
@@ -53,7 +55,7 @@ def estimated(task: Task, sampler: BatchSampler, replicates: Replicates) -> Adju
     adjustment = AdjustmentEstimate(
         orders, numerical, bias + lasting, truncation, Estimated(shares, of_shares), scheme, warnings
     )
-    _add_outputs(adjustment, sampler, replicates, relative, unseen, of_motion)
+    _add_outputs(adjustment, sampler, replicates, relative, unseen, of_motion + remote.motion)
     return adjustment
 
 
@@ -135,6 +137,7 @@ def _add_outputs(
     bumps, parts = sampler.bumps, sampler.parts
     # A wide move may have taken no path across a remote boundary of exercise, where the adjustment jumps.
     crossed = (tuning.OF_A_JUMP * sampler.pilot.typical + 2 * _of_a_path(sampler)) / replicates.paths_of("bumped")
+    crossed += sampler.remote.unseen(replicates.paths_of("bumped")).bump
     # About half of the tables' errors differs between the two sides.
     crossed += _table_bias(sampler, float(np.abs(adjustment.shares.values).sum())) / 2
     of_moves, of_buckets = (crossed * each for each in bumps.per_crossing)

@@ -17,6 +17,7 @@ from core.engines.rates.sampling.draws import Batch, Draws, draw, karhunen_loeve
 from core.engines.rates.sampling.generator import GeneratorTapes
 from core.engines.rates.sampling.paths import Copies, MarketPaths
 from core.engines.rates.sampling.pilot import run_pilot, run_survey
+from core.engines.rates.sampling.remote import RemoteSwaps
 from core.engines.rates.sampling.schedule import Schedule
 from core.engines.rates.sampling.schemes import TaylorSeries
 from core.engines.rates.sampling.starts import Starts
@@ -68,6 +69,7 @@ class BatchSampler:
         self.pilot = run_pilot(task, setting, self._tapes_of(setting), self.survey, workers)
         self.starts, self.parts = Starts(setting, task.outputs.time_decay), Parts(setting, task.outputs)
         self.bumps = Bumps(task, setting, self.parts, self.pilot.steepest)
+        self.remote = RemoteSwaps(setting, self.pilot.steepest)
         asked, limit = self.pilot.asked, self.pilot.limit
         self.order = len(limit.fits) if task.order is None else task.order
         # The series reads no regression before order 3.
