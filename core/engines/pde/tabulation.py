@@ -9,7 +9,7 @@ from core.analysis.shifts import with_share_of
 from core.arrays import Array, Indices
 from core.engines.pde import tuning
 from core.engines.pde.events.marching import RegimeMarcher
-from core.engines.pde.grid.layout import Plan, plan
+from core.engines.pde.grid.layout import Layout, Plan, plan
 from core.engines.pde.grid.mesh import Mesh
 from core.engines.pde.hierarchy import Hierarchy
 from core.engines.pde.kernels import tables
@@ -42,6 +42,7 @@ class Table(NamedTuple):
 
     A right is used between two `edges` of the price, which are by side, slice and line of the first axis, in that
     axis's coordinate. An open end lies far beyond the axis, and where there is no exercise the two have changed places.
+    Values and edges are in single precision, which is far finer than the mesh and halves the memory.
     """
 
     times: Array
@@ -54,10 +55,13 @@ class Table(NamedTuple):
 
 
 class OwnGrid:
-    """That of a task whose problem is linear, and has one stopping and no payments. It is solved when first read."""
+    """That of a task whose problem is linear, and has one stopping and no payments. It is solved when first read.
 
-    def __init__(self, task: Task, is_lognormal: bool) -> None:
-        self.task, self._is_lognormal = task, is_lognormal
+    In its tables the further axes have cells that are wider by the `coarsening`.
+    """
+
+    def __init__(self, task: Task, is_lognormal: bool, coarsening: float) -> None:
+        self.task, self._is_lognormal, self._coarsening = task, is_lognormal, coarsening
 
     @lazy
     def figures(self) -> Array:
@@ -89,11 +93,11 @@ class OwnGrid:
 
     def size(self, level: int) -> int:
         """The numbers in a table of that level."""
-        return self._plan.layout.nodes(level)
+        return self._coarsened(self._plan).layout.nodes(level)
 
     def table(self, level: int, problem: Problem) -> Table:
         """That of its own problem, or of a moved one on the same axes."""
-        hierarchy = Hierarchy(sources_in(problem, None), self._plan_for(problem), self.task.deadline)
+        hierarchy = Hierarchy(sources_in(problem, None), self._coarsened(self._plan_for(problem)), self.task.deadline)
         marcher, (stopping,) = cast(RegimeMarcher, hierarchy.level(level).marcher()), problem.stoppings
         mesh, function = marcher.mesh, marcher.linear_value()
         edges = np.empty((2, 0, 0))
@@ -108,10 +112,12 @@ class OwnGrid:
         frames, nodes = _frames(mesh), mesh.axes[:, tables.NODE].copy()
         senses = np.sign(nodes[:, 1] - nodes[:, 0])
         frames[..., 1] *= senses
-        values = function[: 1 + (stopping.if_stopped != NOTHING)].copy()
+        values = function[: 1 + (stopping.if_stopped != NOTHING)].astype(np.float32)
         times = mesh.clock[: mesh.slices, tables.TIME].copy()
         times[[mesh.slice_at(date) for date in mesh.layout.breaks[:-1]]] = mesh.layout.breaks[:-1]
-        return Table(times, following, frames, nodes * senses[:, None], np.array(mesh.shape), values, edges)
+        return Table(
+            times, following, frames, nodes * senses[:, None], np.array(mesh.shape), values, edges.astype(np.float32)
+        )
 
     @lazy
     def _result(self) -> Result:
@@ -125,6 +131,11 @@ class OwnGrid:
         """A move of a part of a curve needs steps on its ends."""
         scalar = sources_in(problem, None).scalar
         return self._plan if set(scalar.coefficient_knots) <= set(self._plan.layout.breaks) else plan(scalar)
+
+    def _coarsened(self, planned: Plan) -> Plan:
+        (first, *others), layout = planned.layout.axes, planned.layout
+        axes = [first, *[axis._replace(spacing=axis.spacing * self._coarsening) for axis in others]]
+        return planned._replace(layout=Layout(axes, layout.breaks, layout.steps)) if others else planned
 
     def _mixed_derivatives(self) -> list[Array]:
         """On the last two levels, from the gradients beside the start on each further axis."""

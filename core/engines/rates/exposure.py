@@ -85,11 +85,16 @@ def _at(task: Task, setting: Setting, query: ExposureQuery, leading: Array, sche
 
     if setting.law.gaussian > 1:
         directions = PrincipalAxes.of(setting.law, valued(slice(-_SURVEY_PATHS, None)).moves)
-    batches = []
+    batches, gaps = [], np.zeros(2)
     for first in range(0, leading.shape[-1], size):
         clean = valued(slice(first, first + size))
         figures = [each.ravel() for each in tape(clean.inputs(names))]
         batches.append(np.broadcast_arrays(*figures, clean.paths.discount[0]))
+        if any(each.is_bent for each in setting.on_prices):
+            rough = tape(CleanPaths(clean.paths, task.deadline, is_rough=True).inputs(names))
+            gaps += [
+                (each.ravel() - own) @ clean.paths.discount[0] for each, own in zip(rough[:2], figures, strict=False)
+            ]
     positive, negative, uncovered, discount = np.concatenate(batches, axis=1)
     pfe = np.quantile(positive, query.quantile, method="hazen")
     samples = np.array([discount * positive, discount * negative, positive <= pfe])
@@ -100,6 +105,7 @@ def _at(task: Task, setting: Setting, query: ExposureQuery, leading: Array, sche
     # So is the mean, by what no path has reached.
     errors += uncovered.std() * unseen_share(setting.widest_price, len(discount))
     errors += 2 * max([0.0, *[each.error.size for each in setting.on_prices]]) / len(discount)
+    errors[:2] += np.abs(gaps) / len(discount)
     values[2], errors[2] = pfe, np.abs(ends - pfe).max()
     return np.array([values, errors])
 

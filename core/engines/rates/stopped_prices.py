@@ -22,8 +22,8 @@ from core.expansion import Outputs
 from core.lazy import lazy
 from core.solution import ExerciseBoundary
 
-# The nanoseconds of one path at one time, for each of the leg's own factors.
-_WORK = 45.0
+# The nanoseconds of one path at one time, for each of the leg's own factors; and for a bent boundary's edges.
+_WORK, _BENT_WORK = 45.0, 1000.0
 
 _NOW = np.zeros(1)
 
@@ -31,7 +31,8 @@ _NOW = np.zeros(1)
 class StoppedPrice:
     """One leg under one `law`, as a `StoppedLeg`. Its grid and its `table` hold one unit of its `quantity`.
 
-    A leg under a moved law has a `base`, whose axes it takes and whose decision at time 0 it keeps.
+    Its boundary `is_bent` if it is American and a random rate acts on it. A leg under a moved law has a `base`, whose
+    axes it takes and whose decision at time 0 it keeps.
     """
 
     def __init__(self, terms: PriceStopping, law: PriceLaw, task: Task, base: "StoppedPrice | None") -> None:
@@ -40,7 +41,8 @@ class StoppedPrice:
         self.trigger, self.maturity = self.stopping.trigger, self.stopping.maturity
         self.dates = np.array([date for date in (*self.trigger.times, self.maturity) if date])
         self.problem, self._task, self.directions = law.problem(self.stopping), task, law.directions
-        self.work = _WORK * len(self.directions) ** (1 if isinstance(self.trigger, Knock) else 2)
+        self.is_bent = bool(law.random_rates and self.trigger.spans) and not isinstance(self.trigger, Knock)
+        self.work = _WORK * len(self.directions) + _BENT_WORK * self.is_bent
         self._legs = len(law.market.rates.stoppings)
         self._grid: OwnGrid = base._grid if base else self._grid_within(task.tolerance)
 
@@ -101,6 +103,13 @@ class StoppedPrice:
     def is_watched_now(self) -> bool:
         return any(start == 0 for start, _ in self.trigger.spans)
 
+    @property
+    def is_swept(self) -> bool:
+        """Whether its drift so dwarfs its noise that all paths may stop in one cell, where no row sees a bump."""
+        times = np.linspace(0.0, self.maturity, tuning.WATCHES)
+        drifts_far = np.ptp(self.law.middle(times)) > tuning.CELLS * self.deviation
+        return bool(drifts_far and self.trigger.spans) and not self.has_stopped
+
     def edges(self, times: Array, rates: Array) -> Array:
         """As `edges_at` gives them, in the price's coordinate. A barrier is hit outside its two."""
         if isinstance(self.trigger, Knock):
@@ -110,11 +119,15 @@ class StoppedPrice:
 
     @lazy
     def nodes(self) -> Array:
-        """The times to which paths must step for it. Many legs share them, as halves of halves of the horizon."""
+        """The times to which paths must step for it."""
+        return self.watches(tuning.BENT_WATCHES if self.is_bent else tuning.WATCHES)
+
+    def watches(self, count: int) -> Array:
+        """With at least so many steps. Many legs share them, as halves of halves of the horizon."""
         if not self.trigger.spans:
             return self.dates[:-1]
         law, horizon = self.law, self.law.market.horizon
-        step = horizon / 2 ** math.ceil(math.log2(tuning.WATCHES * horizon / self.maturity))
+        step = horizon / 2 ** math.ceil(math.log2(count * horizon / self.maturity))
         nodes = np.concatenate([np.arange(0.0, self.maturity, step), *self.trigger.spans, law.growth.knots])
         # A bridge must not be able to meet both barriers, for as long as any path is left between them.
         times = np.union1d(law.market.knots[law.market.knots < self.maturity], [0.0, self.maturity])
@@ -161,14 +174,17 @@ class StoppedPrice:
         tolerance = min(size * usual, max(tolerance / units, size * best * task.has_default_tolerance))
         problem = replace(self.problem, size=size)
         own = Task(problem, None, "recursive", float(tolerance), 0, Outputs(), task.store, task.deadline)
-        return OwnGrid(own, market.is_lognormal)
+        return OwnGrid(own, market.is_lognormal, tuning.RATE_CELLS[len(self.law.random_rates) * self.is_bent])
 
     @lazy
     def _refined(self) -> tuple[int, Table, TableError]:
         """The first level whose table is good enough, or the last for which there is room."""
         task, (first, *levels) = self._task, tuning.TABLE_LEVELS[len(self.directions)]
         share = tuning.OF_THE_ADJUSTMENT[task.has_default_tolerance and task.problem.process.dimension > 1]
-        table, room = self._grid.table(first, self.problem), tuning.MOST_IN_TABLES / self._legs
+        table, room = (
+            self._grid.table(first, self.problem),
+            min(tuning.MOST_IN_TABLES / self._legs, tuning.MOST_IN_A_TABLE),
+        )
         for level in levels:
             coarse, table = table, self._grid.table(level, self.problem)
             error = table_error(coarse, table, self.law, self.stopping)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from core.analysis.price_law import PriceLaw
 from core.arrays import Array
@@ -10,11 +11,16 @@ from core.cash_flows import Flags
 from core.engines.pde.tabulation import Table
 from core.engines.rates.sampling.kernels.tables import Blend, read_table
 from core.events import Exercise, Stopping
-from core.normal import normal_density
 
 # Two tables are compared in so many windows of time, at so many times in each and states at each. A boundary's error
 # changes sign from slice to slice, and only its mean over a window stops more paths or fewer.
 _WINDOWS, _TIMES, _STATES = 6, 16, 64
+
+# The states on a listed date, of which a few must fall between the two rules.
+_STATES_ON_A_DATE = 16_384
+
+# A share of paths that stands for none, and keeps its quantile finite.
+_RARE = 1e-9
 
 
 class TableError(NamedTuple):
@@ -56,29 +62,45 @@ def table_error(coarse: Table, fine: Table, law: PriceLaw, stopping: Stopping) -
         errors = np.maximum(errors, np.abs(rough - values).reshape(_WINDOWS, -1).mean(axis=1) / 2)
         size = max(size, float(np.sqrt(np.mean(values**2))))
     if isinstance(right := stopping.trigger, Exercise):
-        errors += _misplaced(coarse, fine, law, right, times)
+        errors += _misplaced(coarse, fine, law, right, times) if right.spans else _misjudged(coarse, fine, law, right)
     return TableError(float(errors.mean()), float(errors.max()), size)
 
 
+def is_exercised(table: Table, right: Exercise, dates: Array, states: Array) -> Flags:
+    """By listed date and sample. The value of waiting is smooth in a rate, where the edges may not be."""
+    gains = _gains(right, states[0])
+    return (gains > 0) & (gains > values_at(table, dates, states, gains > 0)[0])
+
+
+def _misjudged(coarse: Table, fine: Table, law: PriceLaw, right: Exercise) -> float:
+    """The gains of the paths on which the two rules differ, on the worst of some listed dates."""
+    dates = np.array([time for time in right.times if time])
+    dates = dates[:: 1 + len(dates) // _WINDOWS].copy()
+    states = law.typical_states(dates, _STATES_ON_A_DATE)
+    rough, decisions = (is_exercised(each, right, dates, states) for each in (coarse, fine))
+    return float(np.abs(((1.0 * rough - decisions) * _gains(right, states[0])).mean(axis=1)).max(initial=0.0))
+
+
 def _misplaced(coarse: Table, fine: Table, law: PriceLaw, right: Exercise, times: Array) -> Array:
-    """By window: the gains of the paths that one rule has stopped and the other has not.
+    """By window: the gains of the paths that one boundary has stopped and the other has not.
 
     By reflection, a move of a boundary stops twice the paths that end within it.
     """
-    if not right.spans:
-        times = np.array([time for time in right.times if time])
     states, middles = law.typical_states(times, _STATES), law.middle(times)[:, None]
-    rough, edges = (edges_at(each, times, states[1:].copy())[:, 0] for each in (coarse, fine))
+    edges = np.array([edges_at(each, times, states[1:].copy())[:, 0] for each in (coarse, fine)])
     deviations = np.sqrt(law.variance(times))[:, None] + 1e-100
-    gains = np.abs(right.gain.intercepts[0] + right.gain.slopes[0] * law.price(edges))
-    shares = np.clip(2 * (rough - edges) * normal_density((edges - middles) / deviations) / deviations, -1.0, 1.0)
-    moved = (shares * gains * (edges[0] <= edges[1])).mean(axis=-1)
-    if not right.spans:
-        return np.full(_WINDOWS, np.abs(moved).sum(axis=0).max(initial=0.0))
+    # By rule and side, the share of paths below the edge. With no exercise, both have left by the end that gains.
+    shares = np.where(edges[:, :1] <= edges[:, 1:], ndtr((edges - middles) / deviations), right.gain.slopes[0] > 0)
+    between = middles + deviations * ndtri(np.clip(shares.mean(axis=0), _RARE, 1 - _RARE))
+    moved = np.clip(2 * (shares[0] - shares[1]), -1.0, 1.0) * np.abs(_gains(right, law.price(between)))
     is_watched = np.any([(start <= times) & (times < end) for start, end in right.spans], axis=0)
-    by_window = np.abs((moved * is_watched).reshape(2, _WINDOWS, _TIMES).mean(axis=-1)).sum(axis=0)
+    by_window = np.abs((moved.mean(axis=-1) * is_watched).reshape(2, _WINDOWS, _TIMES).mean(axis=-1)).sum(axis=0)
     # What has been stopped stays so.
     return np.maximum.accumulate(by_window)
+
+
+def _gains(right: Exercise, prices: Array) -> Array:
+    return right.gain.intercepts[0] + right.gain.slopes[0] * prices
 
 
 def _blend(table: Table, times: Array) -> Blend:

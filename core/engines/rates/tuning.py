@@ -184,17 +184,26 @@ OWN_PRECISION = {1: (1e-6, 2e-8), 2: (2e-5, 2e-6), 3: (1e-4, 2e-5)}
 # The netting set's tolerance over what all its own grids may use up.
 OVER_THE_OWN_GRIDS = 4.0
 
+# Its table's cells in a rate are so many times wider than its grid's, since the value is nearly straight in a rate. An
+# American boundary is not, so it has the second number for one rate and the third for two.
+RATE_CELLS = 3.0, 1.0, 2.0
+
 # The levels of its table by its factors, of which the first only measures the error of the second.
-TABLE_LEVELS = {1: (4, 8, 16, 32), 2: (3, 6, 12), 3: (2, 4, 8)}
+TABLE_LEVELS = {1: (4, 8, 16, 32), 2: (4, 8, 16), 3: (2, 4, 8)}
 
 # A table's error may be this share of the default tolerance, each over its own size.
 TABLE_SHARE = 0.1
 
-# The numbers in the tables of one problem, and in those of all its bumps: 80 MB and 600 MB.
-MOST_IN_TABLES, MOST_IN_BUMPED_TABLES = 10_000_000, 75_000_000
+# The numbers in the tables of one problem, and in those of all its bumps: 160 MB and 600 MB. One table has at most the
+# last number, which takes about two seconds.
+MOST_IN_TABLES, MOST_IN_BUMPED_TABLES, MOST_IN_A_TABLE = 40_000_000, 150_000_000, 6_000_000
 
 # The fewest steps in which a continuous boundary is watched, and what their bridges leave as a share of the adjustment.
 WATCHES, BRIDGE_BIAS = 16, 3e-4
+
+# The same for a boundary of exercise that a random rate bends, whose bias is measured against the usual steps. It falls
+# as the root of the step, so what remains is at most that difference.
+BENT_WATCHES = 128
 
 # Between two barriers, a step's variance is at most the square of their distance over the first number. A bridge then
 # meets both with a chance below 1e-4, and after the second number of steps 1e-7 of the paths are left.

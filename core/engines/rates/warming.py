@@ -60,7 +60,7 @@ def warm_up() -> None:
     valuation.adjoint(None, lambda _: tapes)
     # These run for a leg on a price that may stop.
     blend, cube = Blend(np.zeros((1, 2), dtype=np.int64), ones[:1], np.ones((1, 1, 2))), np.ones((2, 1, 1))
-    read_table(cube, square, blend, (square, first[:1] + 2), cube, np.ones((1, 1), dtype=bool))
+    read_table(cube, square.astype(np.float32), blend, (square, first[:1] + 2), cube, np.ones((1, 1), dtype=bool))
     fill_crossings(first[:1].copy(), first[:0], (square, square, square), np.ones((2, 3, 1, 1)), True)
     # These run only for large books, or for a CIR hazard rate.
     series = setting.book.option_series[1]

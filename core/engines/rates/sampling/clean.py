@@ -24,17 +24,20 @@ from core.lazy import lazy
 class CleanPaths:
     """By row and path: the clean `value`, and the `lagged` one.
 
-    Where a path `is_held`, today's collateral stays what it is without the move of its start.
+    Where a path `is_held`, today's collateral stays what it is without the move of its start. If it `is_rough`, the
+    legs on prices are, as `PricePaths` has it.
     """
 
-    def __init__(self, paths: MarketPaths, deadline: Deadline, is_held: Flags | None = None) -> None:
+    def __init__(
+        self, paths: MarketPaths, deadline: Deadline, is_held: Flags | None = None, is_rough: bool = False
+    ) -> None:
         self.paths, self._deadline, self._law = paths, deadline, paths.setting.law
         schedule, law = paths.schedule, self._law
         self.times, self._now = schedule.times[schedule.now], schedule.now
         self._holdings = Holdings(np.zeros_like(paths.levels), np.zeros_like(paths.z))
         bermudans = [[BermudanPaths(each, paths) for each in book.bermudans] for book in paths.setting.books]
         self._stopped: list[StoppedPaths] = [each for own in bermudans for each in own]
-        self._stopped += price_paths(paths.setting.on_prices, paths)
+        self._stopped += price_paths(paths.setting.on_prices, paths, is_rough)
         self._books = {
             c: FlowPaths(paths, c, deadline, bermudans[c]) for c, each in enumerate(schedule.books) if len(each.last)
         }

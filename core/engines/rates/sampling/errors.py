@@ -22,6 +22,7 @@ def estimated(task: Task, sampler: BatchSampler, replicates: Replicates) -> Adju
     pilot, dimension, is_adjusted = sampler.pilot, task.problem.process.dimension, sampler.order > 0
     gross = float(np.abs(replicates["limit of shares"].mean(axis=0)).sum())
     of_steps, of_regression = _step_bias(sampler, gross), float(_distance(replicates["regression"]))
+    of_steps += float(_distance(replicates["watches"]))
     bias = of_steps * (is_adjusted or sampler.is_regressed) + of_regression * sampler.is_regressed
     unseen = pilot.typical * unseen_share(sampler.setting.widest_price, replicates.paths * replicates.count)
     unseen += _of_a_path(sampler) / (replicates.paths * replicates.count)

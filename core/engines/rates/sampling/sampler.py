@@ -60,6 +60,7 @@ class BatchSampler:
     | `share started` | that of the paths which are also started elsewhere |
     | `shares`, `parts` | those of the sum of the terms; with `limit of` before it, those of the limit |
     | `regression`, `rough parts` | how the value and the parts move with a rougher regression |
+    | `watches` | how the value moves with fewer steps along a bent boundary of exercise |
     | `series step` | how each term moves with twice the step in ε |
     """
 
@@ -148,14 +149,16 @@ class BatchSampler:
         clean, survey = base.clean, self.survey
         if setting.rates is not self.setting.rates:
             clean = CleanPaths(MarketPaths(setting, clean.paths.schedule, draws), self._task.deadline)
-            # A path on which a leg stops under just one of the two is nowhere near the base's linearisation.
             if setting.on_prices and self.bumps.is_wide(setting):
-                valuation = PathValuation(
-                    clean, self._tapes_of(setting), survey.cells.lengths, survey.directions.factors
-                )
-                valuation.control = base.control
-                return valuation
+                return self._linearised_apart(clean, base)
         return PathValuation(clean, self._tapes_of(setting), survey.cells.lengths, survey.directions.factors, base)
+
+    def _linearised_apart(self, clean: CleanPaths, base: PathValuation) -> PathValuation:
+        """A path on which a leg stops under just one of the two is nowhere near the base's linearisation."""
+        survey, tapes = self.survey, self._tapes_of(clean.paths.setting)
+        valuation = PathValuation(clean, tapes, survey.cells.lengths, survey.directions.factors)
+        valuation.control = base.control
+        return valuation
 
     def _started_paths(self, paths: int) -> int:
         return min(power_of_two(max(paths / 4, _STARTS_WORK / self._of_path) / self.starts.groups), paths)
@@ -208,7 +211,12 @@ class BatchSampler:
                 np.diff([each.totals[: valuation.counted].mean() for each in sums], prepend=0.0) - found["orders"][:-1]
             )
         fine, rough = (valuation.newton(fit)[0].totals[: valuation.counted].mean() for fit in (pilot.fit, pilot.rough))
-        return found | {"regression": np.array(rough - fine), "series step": of_step}
+        of_watches = 0.0
+        if any(each.is_bent for each in self.setting.on_prices):
+            clean = CleanPaths(valuation.clean.paths, self._task.deadline, is_rough=True)
+            own = self._linearised_apart(clean, valuation).newton(pilot.fit)[0]
+            of_watches = own.totals[: valuation.counted].mean() - fine
+        return found | {"regression": np.array(rough - fine), "watches": np.array(of_watches), "series step": of_step}
 
     def _parts(self, valuation: PathValuation) -> Figures:
         if not self.parts.is_asked:

@@ -32,6 +32,8 @@ def objection(task: Task, setting: Setting) -> str | None:
         return "with a short rate or margin it takes no generator that reads z, or that jumps in v"
     if task.problem.exercises_on_value and setting.stopped:
         return 'its paths follow each leg\'s clean rule, so it takes no exercise_on "adjusted"'
+    if (task.outputs.bumps or task.outputs.buckets) and any(each.is_swept for each in setting.on_prices):
+        return "it gives no sensitivities or buckets where a price with next to no volatility drifts into a boundary"
     if setting.law.gaussian > _MOST_FACTORS:
         return f"with currencies or margin it takes a netting set that reads at most {_MOST_FACTORS} factors"
     highest = 1 if task.problem.clean_measure else HIGHEST_SERIES_ORDER

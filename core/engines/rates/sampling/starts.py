@@ -29,6 +29,9 @@ _PERIODS = 5
 # Where this many paths are expected to cross a kink, one run in seven still has none that does.
 _UNSEEN_PATHS = 2
 
+# A boundary that so few paths cross is about this many deviations away, which is the slope of its chance's logarithm.
+_FARTHEST = 3.0
+
 
 class Starts:
     """So many `groups` of starts, of which the first is the problem's own, and the weights of each derivative on those.
@@ -79,13 +82,30 @@ class Starts:
         """
         deltas = np.abs(self._setting.clean.at_start.figures[1 : 1 + len(self.steps)])
         bends = _UNSEEN_PATHS / paths * steepest * self._time * deltas * self.steps
-        # Where one crosses a boundary instead, it gains or loses all of a leg's adjustment.
-        jumps = np.zeros(len(bends))
+        rises, shares = self._jumps(steepest)
+        rises *= np.minimum(_UNSEEN_PATHS / paths, shares)
+        slopes, bends = (bends + rises) / (2 * self.steps), bends + rises * shares
+        return np.concatenate([slopes, bends / self.steps**2]), float(bends.sum()) / (2 * self._span)
+
+    def _jumps(self, steepest: float) -> Array:
+        """By factor: what a path gains or loses at a leg's boundary, and the share by which a move changes its chance.
+
+        The jump is all of that leg's adjustment.
+        """
+        found, moves = np.zeros((2, len(self.steps))), self.steps[: self._setting.law.gaussian] / self._units
         for leg in [leg for leg in self._setting.on_prices if not leg.has_stopped]:
-            read = np.flatnonzero(leg.directions.any(axis=0))
-            jumps[read] = np.maximum(jumps[read], steepest * leg.maturity * leg.error.size)
-        bends += _UNSEEN_PATHS / paths * jumps
-        return np.concatenate([bends / (2 * self.steps), bends / self.steps**2]), float(bends.sum()) / (2 * self._span)
+            read, scale = np.flatnonzero(leg.directions.any(axis=0)), min(leg.deviation, leg.room / SHARE) + 1e-300
+            # A rate moves the price's forward for as long as the leg lasts.
+            shifts = moves[read] * np.where(leg.directions[0, read], 1.0, leg.maturity)
+            found[0, read] = np.maximum(found[0, read], steepest * leg.maturity * leg.error.size)
+            found[1, read] = np.maximum(found[1, read], np.minimum(_FARTHEST * shifts / scale, 1.0))
+        return found
+
+    @property
+    def _units(self) -> Array:
+        """By Gaussian factor, its move for a unit of its coordinate."""
+        law = self._setting.law
+        return np.append(np.ones(law.prices.start), law.spots[1:] if law.is_lognormal else np.ones(len(law.spots) - 1))
 
     def _steps(self) -> Array:
         setting, law, start = self._setting, self._setting.law, np.array(self._setting.problem.process.start)
@@ -97,11 +117,9 @@ class Starts:
             prices = spots * np.clip(prices, _LEAST_SHARE, _MOST_SHARE)
         else:
             prices = np.maximum(prices, _LEAST_SHARE * np.abs(spots) + 1e-3 * _LEAST_STEP)
-        steps = np.concatenate([rates, prices])
-        units = np.concatenate([np.ones(len(rates)), spots if law.is_lognormal else np.ones(len(spots))])
+        steps = usual = np.concatenate([rates, prices])
         for leg in setting.on_prices:
             # Its rates shrink as its price does.
-            usual = (np.abs(leg.directions[0]) * np.concatenate([rates, prices]) / units).max()
-            share, read = np.clip(leg.room / usual, _LEAST_ROOM, 1.0), leg.directions.any(axis=0)
-            steps[read] = np.minimum(steps, share * np.concatenate([rates, prices]))[read]
+            share = np.clip(leg.room / (np.abs(leg.directions[0]) * usual / self._units).max(), _LEAST_ROOM, 1.0)
+            steps = np.where(leg.directions.any(axis=0), np.minimum(steps, share * usual), steps)
         return np.concatenate([steps, np.maximum(SHARE * start[law.gaussian :], _LEAST_STEP)])
