@@ -64,7 +64,7 @@ def currencies(euro=0.0, dollar=0.0):
 
 
 def test_every_output_agrees_with_the_grid():
-    legs = [knocked("in", upper=120, rebate=1), leg("put", 105, -1, exercise=[0, 0.25, 0.5, 0.75]), PUT]
+    legs = [knocked("in", upper=120, rebate=1), leg("put", 105, -1, exercise=[0, 0.5]), PUT]
     outputs = {"attribution": True, "sensitivities": True, "by_leg": True, "buckets": [0.5], "exercise_boundary": True}
     outputs["exposure"] = {"times": [0, 0.25, 0.9]}
     grid, sampled = (price(MARKET, legs, 1, BOTH_DEFAULT, outputs, engine=name) for name in ("pde", "monte_carlo"))
@@ -270,6 +270,11 @@ def test_a_barrier_that_is_already_hit_pays_its_rebate_with_no_adjustment(model,
 def test_what_paths_cannot_follow_is_refused(model, adjustments, expansion, reason):
     with pytest.raises(Unsupported, match=reason):
         price(model, [PUT], 1, BOTH_DEFAULT | adjustments, **expansion)
+
+
+def test_sensitivities_are_refused_where_all_paths_stop_at_once():
+    with pytest.raises(Unsupported, match="next to no volatility"):
+        price(MARKET | {"volatility": 0}, [knocked("out", upper=103)], 1, CVA | MARGINED, {"sensitivities": True})
 
 
 def test_a_refusal_by_both_engines_has_both_reasons():

@@ -1,9 +1,10 @@
 """The own grid of one stopping, for another engine: its figures today, and its value and its rule as tables."""
 
 from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from core.analysis.shifts import with_share_of
 from core.arrays import Array, Indices
@@ -50,8 +51,8 @@ class Table(NamedTuple):
     frames: Array
     nodes: Array
     counts: Indices
-    values: Array
-    edges: Array
+    values: NDArray[Any]
+    edges: NDArray[Any]
 
 
 class OwnGrid:
