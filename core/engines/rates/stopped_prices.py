@@ -84,6 +84,8 @@ class StoppedPrice:
     @property
     def error(self) -> TableError:
         """That of its table, for the whole quantity and in the base currency."""
+        if self._base:
+            return self._base.error
         scale = abs(self.quantity) * self.law.market.spots[self.currency]
         return TableError(*[scale * each for each in self._refined[2]])
 
@@ -188,7 +190,7 @@ class StoppedPrice:
         for level in levels:
             coarse, table = table, self._grid.table(level, self.problem)
             error = table_error(coarse, table, self.law, self.stopping)
-            if error.mean <= tuning.TABLE_SHARE * share * error.size or self._grid.size(2 * level) > room:
+            if error.mean <= tuning.TABLE_SHARE * share * error.exposure or self._grid.size(2 * level) > room:
                 break
         return level, table, error
 

@@ -1,5 +1,6 @@
 """A leg's table from its own grid, read at any times and states, and how far it may be off."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +11,11 @@ from core.arrays import Array
 from core.cash_flows import Flags
 from core.engines.pde.tabulation import Table
 from core.engines.rates.sampling.kernels.tables import Blend, read_table
-from core.events import Exercise, Stopping
+from core.events import Exercise, Knock, Stopping
 
 # Two tables are compared in so many windows of time, at so many times in each and states at each. A boundary's error
 # changes sign from slice to slice, and only its mean over a window stops more paths or fewer.
-_WINDOWS, _TIMES, _STATES = 6, 16, 64
+_WINDOWS, _TIMES, _STATES = 6, 16, 128
 
 # The states on a listed date, of which a few must fall between the two rules.
 _STATES_ON_A_DATE = 16_384
@@ -24,10 +25,14 @@ _RARE = 1e-9
 
 
 class TableError(NamedTuple):
-    """The error of a leg's expected exposure, its `mean` over time and its `worst`; and that exposure's `size`."""
+    """The error of a leg's expected exposure: its `mean` over time, and its `worst`.
+
+    That `exposure` is a mean over time too, and `size` is a typical value on a path on which the leg is worth anything.
+    """
 
     mean: float
     worst: float
+    exposure: float
     size: float
 
 
@@ -54,16 +59,28 @@ def edges_at(table: Table, times: Array, rates: Array) -> Array:
 def table_error(coarse: Table, fine: Table, law: PriceLaw, stopping: Stopping) -> TableError:
     """That of the finer of two tables. Its values converge as the square of the level, and its edges erratically."""
     times = stopping.maturity * (np.arange(_WINDOWS * _TIMES) + 0.5) / (_WINDOWS * _TIMES)
-    states, errors, size = law.typical_states(times, _STATES), np.zeros(_WINDOWS), 0.0
-    for is_alive in (True, False)[: len(fine.values)]:
-        rough, values = (
-            values_at(each, times, states, np.full(states.shape[1:], is_alive))[0] for each in (coarse, fine)
-        )
-        errors = np.maximum(errors, np.abs(rough - values).reshape(_WINDOWS, -1).mean(axis=1) / 2)
-        size = max(size, float(np.sqrt(np.mean(values**2))))
-    if isinstance(right := stopping.trigger, Exercise):
-        errors += _misplaced(coarse, fine, law, right, times) if right.spans else _misjudged(coarse, fine, law, right)
-    return TableError(float(errors.mean()), float(errors.max()), size)
+    states, errors, exposure, size = law.typical_states(times, _STATES), np.zeros(_WINDOWS), 0.0, 0.0
+    trigger, shape = stopping.trigger, states.shape[1:]
+    chances = _chances(law, trigger, times, states[0]) if isinstance(trigger, Knock) else [np.ones(shape)]
+    for is_alive, weights in zip((True, False)[: len(fine.values)], chances, strict=False):
+        rough, values = (values_at(each, times, states, np.full(shape, is_alive))[0] for each in (coarse, fine))
+        errors += (weights * np.abs(rough - values)).reshape(_WINDOWS, -1).mean(axis=1) / 2
+        exposure += float(np.mean(weights * np.abs(values)))
+        size = max(size, math.sqrt(np.sum(weights * values**2) / (weights.sum() or 1.0)))
+    if isinstance(trigger, Exercise):
+        is_listed = not trigger.spans
+        errors += _misjudged(coarse, fine, law, trigger) if is_listed else _misplaced(coarse, fine, law, trigger, times)
+    return TableError(float(errors.mean()), float(errors.max()), exposure, size)
+
+
+def _chances(law: PriceLaw, knock: Knock, times: Array, prices: Array) -> list[Array]:
+    """About the chance that a path to each price is alive, and that it has hit. Listed times get bounds on both."""
+    start, ends, hits = law.coordinate(np.array(law.spot)), law.coordinate(prices), np.zeros_like(prices)
+    for level, side in zip(law.coordinate(np.array([knock.lower, knock.upper])), (1.0, -1.0), strict=True):
+        before, after = (np.maximum(side * (each - level), 0.0) for each in (start, ends))
+        hits += np.exp(-2 * before * after / (law.variance(times)[:, None] + 1e-200))
+    hits = np.fmin(hits, 1.0)
+    return [1 - hits if knock.spans else np.ones_like(hits), hits]
 
 
 def is_exercised(table: Table, right: Exercise, dates: Array, states: Array) -> Flags:

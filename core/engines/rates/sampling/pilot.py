@@ -135,17 +135,33 @@ class _Run:
         self.fits = [
             None if batches[0].generator.spread is None else regression.fit([each.future for each in iterates])
         ]
+        # Few paths may outlive a barrier or reach it, so one batch does not stand for all, and none may show anything.
+        setting = batches[0].clean.paths.setting
+        is_sparse = any(not each.has_stopped for each in setting.on_prices)
+        judged = batches if is_sparse else batches[:1]
+        blind = _orders_for(batches[0].generator.steepest().mean() * setting.problem.maturity) if is_sparse else 0
         while not (self.limit or is_lost) or len(self.changes) < (task.order or 0):
             task.deadline.check()
-            before, fit = iterates[0].future, self.fits[-1]
+            befores, fit = [each.future for each in iterates], self.fits[-1]
             iterates = [scheme.following(batch, iterate, fit) for batch, iterate in zip(batches, iterates, strict=True)]
             self.futures = [each.future for each in iterates]
-            self.changes.append(batches[0].norm(self.futures[0] - before))
-            size = batches[0].norm(self.futures[0])
+            self.changes.append(max([each.norm(self.futures[k] - befores[k]) for k, each in enumerate(judged)]))
+            size = max([each.norm(self.futures[k]) for k, each in enumerate(judged)])
             is_lost = is_lost or (not self.limit and has_failed(self.changes, size))
-            self.limit = self.limit or len(self.changes) * (not is_lost and has_converged(task, self.changes, size))
+            is_done = (
+                not is_lost and has_converged(task, self.changes, size) and (size > 0 or len(self.changes) >= blind)
+            )
+            self.limit = self.limit or len(self.changes) * is_done
             self.fit = regression.fit(self.futures) if fit is None or self.changes[-1] >= _SETTLED * size else fit
             self.fits.append(self.fit)
+
+
+def _orders_for(reach: float) -> int:
+    """Those after which Picard's increments are negligible, for a slope of g times the maturity."""
+    order, left = 1, reach / 2
+    while left > tuning.TAIL_OF_ADJUSTMENT and order < tuning.MOST_ORDERS:
+        order, left = order + 1, left * reach / (order + 2)
+    return order
 
 
 def _control(setting: Setting, cells: Cells, batches: list[PathValuation]) -> SpikeControl | None:
