@@ -23,6 +23,9 @@ def estimated(task: Task, sampler: BatchSampler, replicates: Replicates) -> Adju
     gross = float(np.abs(replicates["limit of shares"].mean(axis=0)).sum())
     of_steps, of_regression = _step_bias(sampler, gross), float(_distance(replicates["regression"]))
     of_steps += float(_distance(replicates["watches"]))
+    # A few paths that reach a remote barrier may mislead both fits alike. No fit at all then does better than either.
+    move, overshoot = replicates["unfitted"].mean(axis=0)
+    of_regression = max(of_regression, -move * np.sign(overshoot))
     bias = of_steps * (is_adjusted or sampler.is_regressed) + of_regression * sampler.is_regressed
     unseen = pilot.typical * unseen_share(sampler.setting.widest_price, replicates.paths * replicates.count)
     unseen += _of_a_path(sampler) / (replicates.paths * replicates.count)

@@ -60,6 +60,7 @@ class BatchSampler:
     | `share started` | that of the paths which are also started elsewhere |
     | `shares`, `parts` | those of the sum of the terms; with `limit of` before it, those of the limit |
     | `regression`, `rough parts` | how the value and the parts move with a rougher regression |
+    | `unfitted` | how the value moves with no regression at all, and the regression's `overshoot` |
     | `watches` | how the value moves with fewer steps along a bent boundary of exercise |
     | `series step` | how each term moves with twice the step in ε |
     """
@@ -211,12 +212,18 @@ class BatchSampler:
                 np.diff([each.totals[: valuation.counted].mean() for each in sums], prepend=0.0) - found["orders"][:-1]
             )
         fine, rough = (valuation.newton(fit)[0].totals[: valuation.counted].mean() for fit in (pilot.fit, pilot.rough))
-        of_watches = 0.0
+        of_watches, unfitted = 0.0, np.zeros(2)
+        if self.setting.on_prices:
+            unfitted[:] = (
+                valuation.newton(None)[0].totals[: valuation.counted].mean() - fine,
+                valuation.overshoot(pilot.fit),
+            )
         if any(each.is_bent for each in self.setting.on_prices):
             clean = CleanPaths(valuation.clean.paths, self._task.deadline, is_rough=True)
             own = self._linearised_apart(clean, valuation).newton(pilot.fit)[0]
             of_watches = own.totals[: valuation.counted].mean() - fine
-        return found | {"regression": np.array(rough - fine), "watches": np.array(of_watches), "series step": of_step}
+        found = found | {"regression": np.array(rough - fine), "unfitted": unfitted}
+        return found | {"watches": np.array(of_watches), "series step": of_step}
 
     def _parts(self, valuation: PathValuation) -> Figures:
         if not self.parts.is_asked:

@@ -96,6 +96,11 @@ class PathValuation:
         _, proxy, rate, slope = self._linearised(fit)
         return self.solved(self.controlled(rate if proxy is None else rate - slope * proxy), slope), slope
 
+    def overshoot(self, fit: Array) -> float:
+        """How far g's linearisation at a fit lies above g at the clean value. Its sign is that of any fit's bias."""
+        (_, proxy, rate, slope), own = self._linearised(fit), self._linearised(None).rate
+        return 0.0 if proxy is None else float(self.integrated(rate - slope * proxy - own).sum())
+
     def adjoint(self, fit: Array | None, tapes_of: Callable[[Setting], GeneratorTapes]) -> Adjoint:
         """At the solution that a fit stands for or, with none, that of order 1."""
         clean, schedule, (_, proxy, rate, slope) = self.clean, self.clean.paths.schedule, self._linearised(fit)
