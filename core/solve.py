@@ -35,6 +35,9 @@ _NO_OUTPUTS = Outputs()
 # The first solve shows the gross adjustment, unless that is lost in its error; then the second does.
 _MOST_SOLVES = 3
 
+# The share of sampling's three digits that it can reach on the adjustment of a leg that may stop.
+_SAMPLING_REACH = 0.005
+
 _Route = Callable[[], tuple[Solution, ...]]
 
 
@@ -111,34 +114,38 @@ def _routed(
     Legs on a price that may stop go to the general grid or to the paths, and to the other if the first refuses them.
     """
 
-    def as_given(problem: Problem, outputs: Outputs) -> tuple[Solution, ...]:
+    def as_given(problem: Problem, outputs: Outputs, expansion: Expansion) -> tuple[Solution, ...]:
         if problem.has_margin and not problem.rates:
             return (_to_the_adjustment(problem, expansion, store, outputs, deadline),)
         return _solutions(problem, expansion, store, outputs, deadline)
 
-    def as_one_price(rates: RatePart) -> tuple[Solution, ...]:
+    def as_one_price(rates: RatePart, expansion: Expansion) -> tuple[Solution, ...]:
         ordinary = OnePrice(problem, rates, outputs)
         solution = _to_the_adjustment(ordinary.problem, expansion, store, ordinary.outputs, deadline)
         return (ordinary.with_whole_legs(solution),)
 
-    engine = expansion.engine
-    if problem.rates and suits_the_grid(problem, outputs, engine):
-        if engine or not problem.rates.stoppings:
-            return as_one_price(problem.rates)
-        return _either(partial(as_one_price, problem.rates), partial(as_given, problem, outputs))
-    if not (on_paths := problem.on_paths) or engine not in (None, "monte_carlo"):
-        return as_given(problem, outputs)
-    routes: list[_Route] = [lambda: as_given(*on_paths(outputs)), partial(as_given, problem, outputs)]
+    engine, rates, on_paths = expansion.engine, problem.rates, problem.on_paths
+    if rates and suits_the_grid(problem, outputs, engine):
+        if engine or not rates.stoppings:
+            return as_one_price(rates, expansion)
+        by_grid = partial(as_one_price, rates, replace(expansion, engine="pde"))
+        return _either(by_grid, partial(as_given, problem, outputs, replace(expansion, engine="monte_carlo")))
+    if not on_paths or engine not in (None, "monte_carlo"):
+        return as_given(problem, outputs, expansion)
+
+    def by_paths() -> tuple[Solution, ...]:
+        return as_given(*on_paths(outputs), replace(expansion, engine="monte_carlo"))
+
     if engine:
-        return routes[0]()
-    return _either(*routes) if _is_for_paths(problem, expansion) else _either(*routes[::-1])
+        return by_paths()
+    by_grid = partial(as_given, problem, outputs, replace(expansion, engine="pde"))
+    return _either(by_paths, by_grid) if _is_for_paths(problem, expansion) else _either(by_grid, by_paths)
 
 
 def _is_for_paths(problem: Problem, expansion: Expansion) -> bool:
     """Whether they go first. A grid with events takes seconds in three factors, but can meet a tight tolerance."""
-    if expansion.tolerance and not is_linear(problem):
-        return problem.process.dimension > 2 and expansion.tolerance >= default_tolerance(problem, sampling=True) / 100
-    return problem.process.dimension > 2
+    reach = _SAMPLING_REACH * default_tolerance(problem, sampling=True)
+    return problem.process.dimension > 2 and (is_linear(problem) or (expansion.tolerance or math.inf) >= reach)
 
 
 def _either(first: _Route, second: _Route) -> tuple[Solution, ...]:

@@ -64,7 +64,7 @@ def currencies(euro=0.0, dollar=0.0):
 
 
 def test_every_output_agrees_with_the_grid():
-    legs = [knocked("in", upper=120, rebate=1), leg("put", 105, -1, exercise=[0, 0.5]), PUT]
+    legs = [knocked("in", quantity=-1, upper=120, rebate=1), PUT]
     outputs = {"attribution": True, "sensitivities": True, "by_leg": True, "buckets": [0.5], "exercise_boundary": True}
     outputs["exposure"] = {"times": [0, 0.25, 0.9]}
     grid, sampled = (price(MARKET, legs, 1, BOTH_DEFAULT, outputs, engine=name) for name in ("pde", "monte_carlo"))
@@ -85,8 +85,16 @@ def test_every_output_agrees_with_the_grid():
         (MARKET | {"rate": {"times": [0.3, 0.6, 1], "values": [0.08, -0.01, 0.06]}}, [PUT]),
         (MARKET, [{"type": "cash", "amount": 100, "barrier": {"kind": "out", "lower": 88, "upper": 112, "rebate": 1}}]),
         (MARKET, [knocked("out", lower=99.5), knocked("in", "put", quantity=-1, lower=90, times=[0.1, 0.5, 1])]),
+        (MARKET, [leg("put", 105, -1, exercise=[0, 0.5]), leg("put", 150, exercise=[0, 0.5]), leg("call", 100)]),
     ],
-    ids=["normal", "two boundaries", "a pause in exercise", "narrow corridor", "near barrier and listed one"],
+    ids=[
+        "normal",
+        "two boundaries",
+        "a pause in exercise",
+        "narrow corridor",
+        "near barrier and listed one",
+        "listed today",
+    ],
 )
 def test_the_value_and_the_greeks_agree_with_the_grid(model, legs):
     grid = price(model, legs, 1, BOTH_DEFAULT, engine="pde")
@@ -100,6 +108,14 @@ def test_a_netted_book_agrees_with_the_independent_grid():
     expected = stopping.figures(price_request(MARKET, legs, 1, adjustments))
     del expected["orders.0.value"]
     assert_agree(price(MARKET, legs, 1, adjustments, engine="monte_carlo", tolerance=2e-3), expected)
+
+
+def test_the_error_covers_a_knock_in_that_few_paths_reach():
+    """Those few mislead the regression. The leg is bought and pays at its maturity, so default only discounts it."""
+    model, legs = MARKET | {"volatility": 0.37, "rate": -0.02}, [knocked("in", strike=57, lower=11)]
+    clean = price(model, legs, 8, tolerance=1e-5)
+    sampled = price(model, legs, 8, CVA, engine="monte_carlo", tolerance=0.1 * clean["value"])
+    assert_agree(sampled, {"value": (clean["value"] * math.exp(-8 * LOSS), claimed_error(clean))})
 
 
 def test_a_ladder_crosses_the_boundary_of_exercise():
