@@ -151,8 +151,9 @@ REFERENCE_SHARE = 0.02
 
 # With three levels, the one difference between extrapolated values is multiplied by this.
 THREE_LEVEL_SAFETY = 1.5
-# A boundary that crosses cells leaves noise, and an error that falls as log(m)/m² near an expiry.
-MOVING_BOUNDARY_SAFETY = 2.0
+# A boundary that crosses cells leaves noise, and an error that falls as log(m)/m² near an expiry. With 2 in its
+# place, one American value in a hundred is outside its error.
+MOVING_BOUNDARY_SAFETY = 3.0
 # The most that a difference is multiplied by when it is no smaller than the one before: going on, and turning back.
 SLOWEST, NOISY = 4.0, 1.25
 # By the number of factors: no value's error is claimed below this share of the tolerance, unless Richardson's
