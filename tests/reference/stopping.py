@@ -55,8 +55,8 @@ def by_quantlib(request):
 def _american(model, kind, strike, maturity):
     """The high-precision scheme. A scheme with other nodes and another quadrature shows its error."""
     boundary, side = quantlib_options.exercise_boundary(model, kind, strike, maturity), 1 if kind == "call" else -1
-    # Well past the boundary the value is the gain, and QuantLib's noise there would pass for curvature.
-    if boundary and side * math.log(model["spot"] / boundary) > 0.02 * model["volatility"] * math.sqrt(maturity):
+    # Past the boundary the value is the gain, and QuantLib's noise there would pass for curvature.
+    if boundary and side * math.log(model["spot"] / boundary) > 0.004 * model["volatility"] * math.sqrt(maturity):
         return np.array([side * (model["spot"] - strike), side, 0.0]), 1e-12 * np.array([strike, 1, 1 / strike])
     step = _step(model, maturity, [boundary])
     (found, errors), (other, _) = (
