@@ -41,7 +41,7 @@ def run() -> list[Row]:
 
         rows = [
             _error("Our measured error", posted()(), _PRICE),
-            _beside("Over HTTP, beside QuantLib's best finite differences for 1e-4", posted(), grid),
+            _beside("Over HTTP, beside QuantLib's best finite differences for 1e-4", posted(), grid, at_least=50),
             _beside("In process, beside the same", in_process, grid),
             _beside("Over HTTP, beside QdFpAmericanEngine's quickest setting for 1e-4", posted(), integral),
             _beside("In process, beside the same", in_process, integral),
@@ -68,10 +68,10 @@ def _error(name: str, answer: bytes, truth: float) -> Row:
     return Row(name, 1e6 * abs(orjson.loads(answer)["value"] - truth), "× 1e-6", at_most=1e6 * _TOLERANCE)
 
 
-def _beside(name: str, ours: Callable[[], object], peer: Peer) -> Row:
-    our_time, its_time = median_seconds([ours, peer.work], seconds=2)
+def _beside(name: str, ours: Callable[[], object], peer: Peer, at_least: float | None = None) -> Row:
+    our_time, its_time = median_seconds([ours, peer.work], seconds=5)
     note = f"{duration(our_time)} against {duration(its_time)} ({peer.settings}; error {peer.error:.1e})"
-    return Row(name, its_time / our_time, "× as fast", note=note)
+    return Row(name, its_time / our_time, "× as fast", at_least=at_least, note=note)
 
 
 def _peer(engine: ql.PricingEngine, settings: str) -> Peer:
