@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
+from core.arrays import Array
 from core.formulas.expression import Expression
 from core.formulas.piecewise import POSITIVE_PART, Piecewise, line, steps, summed
 
@@ -40,6 +41,9 @@ class Exercise:
     @property
     def strike(self) -> float:
         return -self.gain.intercepts[0] / self.gain.slopes[0]
+
+    def gain_at(self, x: Array) -> Array:
+        return self.gain.intercepts[0] + self.gain.slopes[0] * x
 
 
 @dataclass(frozen=True, slots=True)

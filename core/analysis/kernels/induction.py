@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from core.analysis.kernels.panels import NODES, TERMS, Panels, add_means, polynomial
+from core.analysis.kernels.panels import NODES, TERMS, Panels, add_means
 from core.arrays import Array
 from core.compiled import inlined, kernel, lean_kernel
 from core.kernels.elementary import exp
+from core.kernels.polynomials import horner
 
 # A panel's last two Chebyshev coefficients may be this share of the size of the flows there.
 PRECISION = 1e-12
@@ -89,7 +90,7 @@ def boundaries(edges: Array, fits: Array, low: float, high: float) -> tuple[Arra
         before = first
         for j in range(2 * TERMS if first < last else 0):
             u = first + (last - first) * j / (2 * TERMS - 1)
-            is_here = polynomial(gain, u) > 0
+            is_here = horner(gain, TERMS, u) > 0
             if not is_started:
                 is_first, is_positive, is_started = is_here, is_here, True
             if is_here != is_positive:
@@ -113,7 +114,7 @@ def better(edges: Array, fits: Array, roots: Array, is_first: bool) -> tuple[Arr
                 own, width = coefficients[count], right - left
                 _restrict(own, fits[panel, 2 * is_taken], (low + high - left - right) / width, (high - low) / width)
                 for j in range(TERMS):
-                    heights[count, j] = polynomial(own, NODES[j])
+                    heights[count, j] = horner(own, TERMS, NODES[j])
                 cuts[count + 1], count = high, count + 1
             if is_cut:
                 root, is_taken = root + 1, not is_taken
@@ -152,7 +153,7 @@ def _transform(out: Array, matrix: Array, given: Array) -> None:
 def _bisected(coefficients: Array, low: float, high: float, is_high_positive: bool) -> float:
     for _ in range(50):
         middle = (low + high) / 2
-        low, high = (low, middle) if (polynomial(coefficients, middle) > 0) == is_high_positive else (middle, high)
+        low, high = (low, middle) if (horner(coefficients, TERMS, middle) > 0) == is_high_positive else (middle, high)
     return (low + high) / 2
 
 

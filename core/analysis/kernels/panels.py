@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Array, Indices
-from core.compiled import inlined, kernel, lean_kernel
+from core.compiled import kernel, lean_kernel
 from core.kernels.elementary import exp
 from core.kernels.normal import density, smaller_tail
+from core.kernels.polynomials import horner
 
 # The coefficients of a panel's polynomial.
 TERMS = 16
@@ -74,7 +75,7 @@ def _add_by_nodes(own: tuple[Array, Array, Array], heights: Array, low: float, h
 def _add_by_moments(own: tuple[Array, Array, Array], c: Array, low: float, high: float, deviation: float) -> None:
     """Each truncated moment of the panel's coordinate follows from the two before it, by parts."""
     (values, slopes, z), scale, inverse = own, 2 / (high - low), 1 / deviation
-    width, at_low, at_high = deviation * scale, polynomial(c, -1.0), polynomial(c, 1.0)
+    width, at_low, at_high = deviation * scale, horner(c, TERMS, -1.0), horner(c, TERMS, 1.0)
     for j in range(len(z)):
         below, above, mean = (low - z[j]) * inverse, (high - z[j]) * inverse, (z[j] - low) * scale - 1
         lower, upper = density(below), density(above)
@@ -107,11 +108,3 @@ def add_live_means(
         for k in range(live):
             out[0][row, places[k]] += values[k]
             out[1][row, places[k]] += slopes[k]
-
-
-@inlined
-def polynomial(coefficients: Array, u: float) -> float:
-    total = 0.0
-    for n in range(TERMS - 1, -1, -1):
-        total = total * u + coefficients[n]
-    return total

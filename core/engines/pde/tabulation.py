@@ -10,6 +10,7 @@ from core.analysis.shifts import with_share_of
 from core.arrays import Array, Indices
 from core.engines.pde import tuning
 from core.engines.pde.events.marching import RegimeMarcher
+from core.engines.pde.events.rules import in_the_money
 from core.engines.pde.grid.layout import Layout, Plan, plan
 from core.engines.pde.grid.mesh import Mesh
 from core.engines.pde.hierarchy import Hierarchy
@@ -17,7 +18,7 @@ from core.engines.pde.kernels import tables
 from core.engines.pde.known import sources_in
 from core.engines.pde.outputs.boundary import exercise_boundaries
 from core.engines.pde.outputs.quotients import Difference, derivative, wide_derivative
-from core.engines.pde.outputs.sensitivities import with_sensitivities
+from core.engines.pde.outputs.sensitivities import derivative_along
 from core.engines.pde.pipeline import Result, solve_at_start
 from core.engines.task import Task
 from core.events import NOTHING, Exercise
@@ -85,8 +86,7 @@ class OwnGrid:
         if layout is not self._plan.layout:
             moved, step = lambda by: with_share_of(task.problem, bump, by / width), tuning.WIDE_CURVE_STEP
             return np.ravel(wide_derivative(task, self._result, layout, moved, step))
-        (found,) = with_sensitivities(replace(task, outputs=Outputs(bumps=(bump,))), self._result)
-        return np.array([(each.sensitivities or {})[bump.name] for each in (found, found.error_of)])
+        return np.ravel(derivative_along(task, self._result, bump))
 
     def boundary(self, leg: int) -> ExerciseBoundary:
         outputs = Outputs(rights=((leg, self.task.problem.stoppings[0]),))
@@ -157,7 +157,7 @@ class OwnGrid:
         signs = signs.reshape(mesh.slices, count, -1)[:, margin : count - margin]
         if x[0, 0] > x[0, -1]:
             x, signs = x[:, ::-1], signs[:, ::-1]
-        signs = np.where(right.gain.intercepts[0] + right.gain.slopes[0] * x > 0, signs, -np.abs(signs) - 1e-300)
+        signs = in_the_money(signs, right, x)
         x, is_used = np.broadcast_to(x, signs.shape), signs >= 0
         coordinate = np.log if self._is_lognormal else np.asarray
         bottom, top = coordinate(x[:, 0].min()), coordinate(x[:, -1].max())

@@ -85,7 +85,7 @@ def _chances(law: PriceLaw, knock: Knock, times: Array, prices: Array) -> list[A
 
 def is_exercised(table: Table, right: Exercise, dates: Array, states: Array) -> Flags:
     """By listed date and sample. The value of waiting is smooth in a rate, where the edges may not be."""
-    gains = _gains(right, states[0])
+    gains = right.gain_at(states[0])
     return (gains > 0) & (gains > values_at(table, dates, states, gains > 0)[0])
 
 
@@ -95,7 +95,7 @@ def _misjudged(coarse: Table, fine: Table, law: PriceLaw, right: Exercise) -> fl
     dates = dates[:: 1 + len(dates) // _WINDOWS].copy()
     states = law.typical_states(dates, _STATES_ON_A_DATE)
     rough, decisions = (is_exercised(each, right, dates, states) for each in (coarse, fine))
-    return float(np.abs(((1.0 * rough - decisions) * _gains(right, states[0])).mean(axis=1)).max(initial=0.0))
+    return float(np.abs(((1.0 * rough - decisions) * right.gain_at(states[0])).mean(axis=1)).max(initial=0.0))
 
 
 def _misplaced(coarse: Table, fine: Table, law: PriceLaw, right: Exercise, times: Array) -> Array:
@@ -109,15 +109,11 @@ def _misplaced(coarse: Table, fine: Table, law: PriceLaw, right: Exercise, times
     # By rule and side, the share of paths below the edge. With no exercise, both have left by the end that gains.
     shares = np.where(edges[:, :1] <= edges[:, 1:], ndtr((edges - middles) / deviations), right.gain.slopes[0] > 0)
     between = middles + deviations * ndtri(np.clip(shares.mean(axis=0), _RARE, 1 - _RARE))
-    moved = np.clip(2 * (shares[0] - shares[1]), -1.0, 1.0) * np.abs(_gains(right, law.price(between)))
+    moved = np.clip(2 * (shares[0] - shares[1]), -1.0, 1.0) * np.abs(right.gain_at(law.price(between)))
     is_watched = np.any([(start <= times) & (times < end) for start, end in right.spans], axis=0)
     by_window = np.abs((moved.mean(axis=-1) * is_watched).reshape(2, _WINDOWS, _TIMES).mean(axis=-1)).sum(axis=0)
     # What has been stopped stays so.
     return np.maximum.accumulate(by_window)
-
-
-def _gains(right: Exercise, prices: Array) -> Array:
-    return right.gain.intercepts[0] + right.gain.slopes[0] * prices
 
 
 def _blend(table: Table, times: Array) -> Blend:

@@ -3,8 +3,9 @@
 import numpy as np
 
 from core.arrays import Array, Indices
-from core.compiled import inlined, kernel, lean_kernel
+from core.compiled import kernel, lean_kernel
 from core.kernels.normal import density, smaller_tail
+from core.kernels.polynomials import horner
 
 # The coefficients of the polynomial on one panel.
 TERMS = 12
@@ -18,19 +19,11 @@ _WIDE = 2.0
 _LANES = 4
 
 
-@inlined
-def _horner(coefficients: Array, u: float) -> float:
-    total = 0.0
-    for n in range(TERMS - 1, -1, -1):
-        total = total * u + coefficients[n]
-    return total
-
-
 @lean_kernel
 def _by_moments(out: Array, means: Array, count: int, deviation: float, coefficients: Array) -> None:
     """The integral over [−1, 1] of polynomial × density and its two derivatives, exactly, from truncated moments."""
     variance, inverse = deviation * deviation, 1 / deviation
-    value_low, value_high = _horner(coefficients, -1.0), _horner(coefficients, 1.0)
+    value_low, value_high = horner(coefficients, TERMS, -1.0), horner(coefficients, TERMS, 1.0)
     slope_low = slope_high = 0.0
     for n in range(TERMS - 1, 0, -1):
         slope_low, slope_high = n * coefficients[n] - slope_low, n * coefficients[n] + slope_high
@@ -60,7 +53,7 @@ def _by_quadrature(out: Array, means: Array, count: int, deviation: float, coeff
     for i in range(count):
         out[0, i] = out[1, i] = out[2, i] = 0.0
     for n in range(TERMS):
-        weight = _WEIGHTS[n] * _horner(coefficients, _NODES[n]) * inverse
+        weight = _WEIGHTS[n] * horner(coefficients, TERMS, _NODES[n]) * inverse
         for i in range(count):
             d = (_NODES[n] - means[i]) * inverse
             part = weight * density(d)
@@ -129,7 +122,7 @@ def crossings(coefficients: Array, levels: Array, inside: Array, outside: Array)
         below, above = inside[i], outside[i]
         for _ in range(46):
             found[i] = (below + above) / 2
-            if _horner(coefficients[i], found[i]) > levels[i]:
+            if horner(coefficients[i], TERMS, found[i]) > levels[i]:
                 above = found[i]
             else:
                 below = found[i]

@@ -104,19 +104,22 @@ class DateEvents:
 
     def _payments(self, date: float) -> Array | None:
         if date not in self._paid:
-            schedule = self._schedule
-            due = [(leg, each) for leg, each in enumerate(schedule.stoppings) if each.maturity == date]
-            amounts = np.zeros((schedule.regimes, self._mesh.nodes)) if due or date in schedule.payments else None
-            if amounts is not None and date in schedule.payments:
-                amounts += amount_on(self._mesh, self._sources, schedule.payments[date])
-            for leg, each in due:
-                for has_stopped, amount in enumerate((each.otherwise, each.if_stopped)):
-                    if amounts is not None and any((*amount.slopes, *amount.intercepts)):
-                        amounts[self._regimes >> leg & 1 == has_stopped] += self._on(
-                            schedule.seen_on(amount, date), date
-                        )
-            self._paid[date] = amounts
+            self._paid[date] = self._due_on(date)
         return self._paid[date]
+
+    def _due_on(self, date: float) -> Array | None:
+        schedule = self._schedule
+        due = [(leg, each) for leg, each in enumerate(schedule.stoppings) if each.maturity == date]
+        if not due and date not in schedule.payments:
+            return None
+        amounts = np.zeros((schedule.regimes, self._mesh.nodes))
+        if date in schedule.payments:
+            amounts += amount_on(self._mesh, self._sources, schedule.payments[date])
+        for leg, each in due:
+            for has_stopped, amount in enumerate((each.otherwise, each.if_stopped)):
+                if any((*amount.slopes, *amount.intercepts)):
+                    amounts[self._regimes >> leg & 1 == has_stopped] += self._on(schedule.seen_on(amount, date), date)
+        return amounts
 
     def _barriers(self, date: float) -> list[_Part]:
         """The ranges between all their levels, in each of which the same ones are hit. Two may share a level."""

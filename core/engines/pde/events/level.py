@@ -23,16 +23,15 @@ class EventLevel(Level):
 
     def rules(self, solution: Callable[[], Array]) -> Rules:
         """Where each right is exercised, which may take the whole solution to tell."""
-        if self.scalar.problem.is_reflected and not self.scalar.is_additive:
+        if self._is_own_choice:
             return self.marcher().found_in(solution())
         return self._clean_rules(self.marcher())
 
     def stops(self, value: Array | None = None) -> Array:
         if self._fixed_stops is not None:
             return self._fixed_stops
-        is_own_choice = self.scalar.problem.is_reflected and not self.scalar.is_additive
-        marcher = RegimeMarcher(self.sources, self.mesh, self.hierarchy.is_steady, self.hierarchy.deadline)
-        if is_own_choice:
+        marcher = cast(RegimeMarcher, self._marcher_of(self.sources))
+        if self._is_own_choice:
             sets = level_sets(marcher, self.linear_value()[:, 0] if value is None else value)
         elif self.scalar.is_additive:
             sets = OwnValues(marcher).level_sets(self.linear_value()[1:, 0])
@@ -42,12 +41,17 @@ class EventLevel(Level):
         else:
             sets = []
         stops = places_of([*sets, *barrier_sets(marcher)], self.mesh, self.scalar.problem.process.start)
-        self._fixed_stops = None if is_own_choice else stops
+        self._fixed_stops = None if self._is_own_choice else stops
         return stops
 
     @property
     def is_superposed(self) -> bool:
         return self._follows_clean_rules and self.scalar.problem.clean_measure is None
+
+    @property
+    def _is_own_choice(self) -> bool:
+        """Whether V decides where it stops, and that may differ from the clean rule."""
+        return self.scalar.problem.is_reflected and not self.scalar.is_additive
 
     @property
     def _follows_clean_rules(self) -> bool:

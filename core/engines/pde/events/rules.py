@@ -9,6 +9,7 @@ from core.arrays import Array
 from core.engines.pde.grid.mesh import Mesh
 from core.engines.pde.kernels import tables
 from core.engines.pde.kernels.cut_cells import fill_distances
+from core.events import Exercise
 
 # The key of an obstacle's rule, beside the numbers of the stoppings.
 OBSTACLE = -1
@@ -44,6 +45,11 @@ Rules = Mapping[int, Rule]
 def excess(higher: Array, lower: Array) -> Array:
     """Their difference, which is positive only where that is not due to rounding."""
     return higher - lower - _ROUNDING * np.abs(higher)
+
+
+def in_the_money(signs: Array, right: Exercise, x: Array) -> Array:
+    """A function that is not negative where a right is used, made negative wherever it would gain nothing."""
+    return np.where(right.gain_at(x) > 0, signs, -np.abs(signs) - 1e-300)
 
 
 def contact_distances(mesh: Mesh, gaps: Array) -> Array:

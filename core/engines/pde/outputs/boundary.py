@@ -11,7 +11,7 @@ import numpy as np
 from core.arrays import Array, Indices
 from core.engines.pde import tuning
 from core.engines.pde.events.level import EventLevel
-from core.engines.pde.events.rules import Rule
+from core.engines.pde.events.rules import Rule, in_the_money
 from core.engines.pde.grid.mesh import Mesh
 from core.engines.pde.kernels import tables
 from core.engines.pde.kernels.meshing import LOG
@@ -83,8 +83,7 @@ def _ends(level: Level, stopping: Stopping, rule: Rule) -> Iterator[tuple[_Momen
         if is_after and (time, False) in rule.choices and time in schedule.moves:
             x = np.array([schedule.moves[time](each) for each in x.tolist()])
         if isinstance(stopping.trigger, Exercise):
-            gain, trusted = stopping.trigger.gain, _trusted(mesh, n)
-            signs = np.where(gain.intercepts[0] + gain.slopes[0] * x > 0, signs, -np.abs(signs) - 1e-300)
+            signs, trusted = in_the_money(signs, stopping.trigger, x), _trusted(mesh, n)
             if len(inside := np.flatnonzero(signs[trusted] >= 0)):
                 yield (time, is_after), _edges(x[trusted], signs[trusted], inside[0], inside[-1])
 

@@ -20,7 +20,7 @@ _INSTANT = 1e-6
 
 def with_sensitivities(task: Task, result: Result) -> tuple[Solution, ...]:
     """The solutions, with each sensitivity and its error."""
-    found = {bump.name: _along(task, result, bump) for bump in task.outputs.bumps}
+    found = {bump.name: derivative_along(task, result, bump) for bump in task.outputs.bumps}
     if task.outputs.time_decay:
         found["theta"] = _theta(task, result)
     solutions = []
@@ -32,7 +32,8 @@ def with_sensitivities(task: Task, result: Result) -> tuple[Solution, ...]:
     return tuple(solutions)
 
 
-def _along(task: Task, result: Result, bump: Bump) -> tuple[Array, Array]:
+def derivative_along(task: Task, result: Result, bump: Bump) -> tuple[Array, Array]:
+    """The values and their errors, by equation."""
     level, coordinates = result.estimate.levels[-1], result.coordinates
     layout = level.mesh.layout
     if level.hierarchy.plan.has_moving_boundary and (step := _wide_step(task, bump)) > bump.width:

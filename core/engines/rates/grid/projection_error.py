@@ -15,7 +15,7 @@ from core.engines.rates.figures import floor_error
 from core.engines.rates.grid.level import HermiteLevel
 from core.engines.rates.grid.regimes import Regime
 from core.engines.rates.kernels.pending import LAG, LIFE, ROUGHNESS, SET, VARIANCE
-from core.engines.rates.tuning import FAR, OF_A_CUT_KINK
+from core.engines.rates.tuning import OF_A_CUT_KINK
 from core.normal import normal_density
 
 # The generator's slope counts within this many deviations.
@@ -84,7 +84,7 @@ def _of_cut_kinks(level: HermiteLevel, bends: Array) -> float:
     bends, by_date = bends * residual / (np.hypot(residual, moves) + 1e-300), dict[float, float]()
     for regime in level.regimes:
         if cut := level.rule.get(regime):
-            xi = np.clip(cut.bounds / regime.last_deviation, -FAR, FAR)
+            xi = regime.in_deviations(cut.bounds)
             error = local_error(level, bends, cut.children, cut.bounds) @ (
                 normal_density(xi) * (has_bermudans + xi * xi)
             )
@@ -104,6 +104,6 @@ def _of_exercise(level: HermiteLevel, steepest: Array, weights: Array) -> float:
         if cut := level.rule.get(regime):
             row = regime.rows.stop - 1
             lag = np.abs(level.residual(LAG)[row]) @ weights[row] / np.diff(level.mesh.edges)[level.cells[row]]
-            density = normal_density(np.clip(cut.bounds / regime.last_deviation, -FAR, FAR)).sum()
+            density = normal_density(regime.in_deviations(cut.bounds)).sum()
             error += density * steepest[row:].max() * lag / regime.last_deviation
     return float(error)

@@ -9,6 +9,7 @@ from core.analysis.short_rate import Instants
 from core.arrays import Array, Indices
 from core.cash_flows import UNCONDITIONAL
 from core.deadline import Deadline
+from core.engines.rates import tuning
 from core.engines.rates.book import CurrencyBook, in_pieces
 from core.engines.rates.grid.basis import HermiteBasis
 from core.engines.rates.grid.histories import Histories, History
@@ -66,6 +67,10 @@ class Regime:
         for _, values in self._waiting():
             mean[self.rows] += values
         self._forget()
+
+    def in_deviations(self, bounds: Array) -> Array:
+        """Places in z at its end, as far out as a mode reaches."""
+        return np.clip(bounds / self.last_deviation, -tuning.FAR, tuning.FAR)
 
     def add_sums(self, sums: Array, by_leg: Array, of_mean: Array, of_figures: Array, deadline: Deadline) -> None:
         """The transpose: from weights on those, to derivatives in the logarithm of each flow and waiting Bermudan."""

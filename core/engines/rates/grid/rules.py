@@ -8,7 +8,6 @@ import numpy as np
 
 from core.analysis.bermudan import Ranges
 from core.arrays import Array
-from core.engines.rates import tuning
 from core.engines.rates.grid.choices import Choice
 from core.engines.rates.grid.exercise import Restriction
 from core.engines.rates.grid.regimes import Regime
@@ -109,6 +108,6 @@ class Passages:
     def _restrictions_of(self, regime: Regime, cut: Cut) -> list[Restriction]:
         """Those of the clean rule are kept, since every solve reads them."""
         kept = self._restrictions if cut.is_taken is None else {}
-        boundaries = np.clip(cut.bounds / regime.last_deviation, -tuning.FAR, tuning.FAR).tolist()
+        boundaries = regime.in_deviations(cut.bounds).tolist()
         kept |= {each: Restriction(each, len(self._powers)) for each in boundaries if each not in kept}
         return [kept[each] for each in boundaries]
